@@ -1,0 +1,32 @@
+"""What pyproject.toml cannot declare: the kernel, and the workflow's place in the wheel."""
+
+from pathlib import Path
+
+import pysam
+from Cython.Build import cythonize
+from setuptools import Extension, find_packages, setup
+
+counting = Path("src/outprop/counting")
+
+# Nothing is linked: the kernel finds htslib in pysam when it is imported.
+kernel = Extension(
+    "outprop.counting._kernel",
+    [str(counting / "_kernel.pyx")],
+    include_dirs=[str(counting), *pysam.get_include()],
+    depends=sorted(map(str, [*counting.glob("*.h"), *counting.glob("*.px[id]")])),
+    extra_compile_args=["-O3"],
+)
+
+setup(
+    ext_modules=cythonize([kernel], build_dir="build/cython"),
+    packages=[*find_packages("src"), "outprop.workflow"],
+    package_dir={"": "src", "outprop.workflow": "workflow"},
+    include_package_data=False,
+    package_data={
+        "outprop": ["py.typed"],
+        "outprop.counting": ["*.pyi"],
+        "outprop.report": ["page/*"],
+        "outprop.simulate": ["*.tsv"],
+        "outprop.workflow": ["Snakefile", "**/*.smk", "**/*.yaml", "**/*.rst"],
+    },
+)

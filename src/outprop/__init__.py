@@ -1,0 +1,49 @@
+"""Low-frequency variants in deep sequencing, found as outlying proportions.
+
+The names in ``__all__`` are the whole public interface. Every submodule is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from outprop.errors import OutpropError
+
+if TYPE_CHECKING:
+    from outprop.api import count, judge, read_counts
+    from outprop.pipeline.location import snakefile
+    from outprop.stats.contingency import ompc
+    from outprop.stats.published import Detection, detect
+
+__version__ = "0.1.0"
+__all__ = [
+    "Detection",
+    "OutpropError",
+    "count",
+    "detect",
+    "judge",
+    "ompc",
+    "read_counts",
+    "snakefile",
+]
+
+# Imported on first use, so that the command starts without NumPy, SciPy or pandas.
+_HOMES = {
+    "Detection": "stats.published",
+    "count": "api",
+    "detect": "stats.published",
+    "judge": "api",
+    "ompc": "stats.contingency",
+    "read_counts": "api",
+    "snakefile": "pipeline.location",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'outprop' has no attribute {name!r}")
+        return getattr(import_module(f"outprop.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

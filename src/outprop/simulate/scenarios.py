@@ -1,0 +1,130 @@
+"""Tables of proportions with known outliers, and how well the published method finds them."""
+
+import csv
+from dataclasses import dataclass
+from importlib import resources
+
+import numpy as np
+
+from outprop.arrays import Array
+from outprop.errors import OutpropError
+from outprop.stats.patterns import Patterns, pattern_size
+from outprop.stats.published import check_voting, decide, vote
+from outprop.stats.regions import binomial_log_mass, region_edges
+
+MAX_DEPTH = 10**7
+MAX_COLUMNS = 10**7
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """``columns`` proportions, of which ``outliers`` are drawn from the outlier region."""
+
+    tails: int
+    columns: int
+    outliers: int
+    depths: tuple[int, ...]
+    rate: float
+    alpha: float
+
+    def __post_init__(self) -> None:
+        if not 2 <= self.columns <= MAX_COLUMNS:
+            raise OutpropError(f"columns: expected 2 to {MAX_COLUMNS:,}, found {self.columns}")
+        if not 0 <= self.outliers < self.columns:
+            raise OutpropError(f"outliers: expected 0 to {self.columns - 1}, found {self.outliers}")
+        if not self.depths or not all(1 <= depth <= MAX_DEPTH for depth in self.depths):
+            raise OutpropError(f"depths: expected 1 to {MAX_DEPTH:,}, found {self.depths}")
+        if not 0 < self.rate < 1:
+            raise OutpropError(f"rate: expected a number above 0 and below 1, found {self.rate}")
+
+
+@dataclass(frozen=True)
+class Score:
+    sensitivity: float
+    specificity: float
+    bias: float
+    variance: float
+    mse: float
+
+
+def published_scenarios() -> list[tuple[Scenario, float, float]]:
+    """The paper's settings, each with the sensitivity and specificity that it reports."""
+    lines = resources.files("outprop.simulate").joinpath("published.tsv").read_text().splitlines()
+    return [
+        (
+            Scenario(
+                int(row["tails"]),
+                int(row["columns"]),
+                int(row["outliers"]),
+                tuple(map(int, row["depths"].split(","))),
+                float(row["rate"]),
+                float(row["alpha"]),
+            ),
+            float(row["sensitivity"]),
+            float(row["specificity"]),
+        )
+        for row in csv.DictReader(lines, delimiter="\t")
+    ]
+
+
+def _outlier_distribution(scenario: Scenario, depth: int) -> tuple[Array, Array]:
+    """The region less its edges, each tail that is left being equally likely."""
+    (low,), (high,) = region_edges(np.array([depth]), scenario.rate, scenario.alpha, scenario.tails)
+    tails = [tail for tail in (np.arange(low), np.arange(high + 1, depth + 1)) if tail.size]
+    if not tails:
+        raise OutpropError(
+            f"depth {depth}, rate {scenario.rate}, alpha {scenario.alpha}: expected an outlier "
+            "region to draw from, found none; raise the depth or alpha"
+        )
+    chances = []
+    for tail in tails:
+        log_mass = binomial_log_mass(tail, np.array(depth), scenario.rate)
+        mass = np.exp(log_mass - log_mass.max())
+        chances.append(mass / mass.sum() / len(tails))
+    chance = np.concatenate(chances)
+    return np.concatenate(tails)[chance > 0], chance[chance > 0]
+
+
+def estimate_error(
+    calls: Array, depths: Array, outlier: Array, rate: float, masks: Array
+) -> tuple[Array, Array]:
+    """Bias and variance of each pattern's estimate, with the outliers' counts held fixed."""
+    table = np.column_stack([depths, outlier * (calls - depths * rate), ~outlier * depths])
+    total, excess, inlying = (masks.astype(float) @ table).T
+    return excess / total, rate * (1 - rate) * inlying / total**2
+
+
+def run_scenario(
+    scenario: Scenario,
+    tables: int = 1000,
+    *,
+    pattern_fraction: float = 0.5,
+    ratio: float = 0.5,
+    patterns: int = 1000,
+    seed: int = 0,
+) -> Score:
+    check_voting(scenario.alpha, ratio, patterns, seed, scenario.tails, pattern_fraction)
+    if tables < 1:
+        raise OutpropError(f"tables: expected 1 or more, found {tables}")
+    rng = np.random.default_rng(seed)
+    size = pattern_size(scenario.columns, pattern_fraction)
+    outlier = np.arange(scenario.columns) < scenario.outliers
+    outlying = {d: _outlier_distribution(scenario, d) for d in scenario.depths if outlier.any()}
+    found, errors = np.zeros(scenario.columns), np.zeros(3)
+    for _ in range(tables):
+        depths = rng.choice(scenario.depths, scenario.columns)
+        calls = rng.binomial(depths, scenario.rate)
+        for depth, (counts, chance) in outlying.items():
+            rows = outlier & (depths == depth)
+            calls[rows] = rng.choice(counts, rows.sum(), p=chance)
+        drawn = Patterns(scenario.columns, size, patterns, int(rng.integers(2**63)))
+        votes, checks, _ = vote(calls, depths, drawn, scenario.alpha, scenario.tails)
+        found += decide(calls, depths * scenario.rate, votes, checks, ratio).outlier
+        for masks in drawn:
+            bias, variance = estimate_error(calls, depths, outlier, scenario.rate, masks)
+            errors += bias.sum(), variance.sum(), (bias**2 + variance).sum()
+    return Score(
+        float(found[outlier].mean()) / tables if outlier.any() else float("nan"),
+        1 - float(found[~outlier].mean()) / tables,
+        *(errors / tables / patterns).tolist(),
+    )
