@@ -8,12 +8,14 @@ import numpy as np
 
 from outprop.arrays import Array
 from outprop.errors import OutpropError
+from outprop.settings import Voting, check_share, check_whole
 from outprop.stats.patterns import Patterns, pattern_size
-from outprop.stats.published import check_voting, decide, vote
+from outprop.stats.published import decide, vote
 from outprop.stats.regions import binomial_log_mass, region_edges
 
 MAX_DEPTH = 10**7
 MAX_COLUMNS = 10**7
+MAX_TABLES = 10**7
 
 
 @dataclass(frozen=True)
@@ -28,14 +30,13 @@ class Scenario:
     alpha: float
 
     def __post_init__(self) -> None:
-        if not 2 <= self.columns <= MAX_COLUMNS:
-            raise OutpropError(f"columns: expected 2 to {MAX_COLUMNS:,}, found {self.columns}")
-        if not 0 <= self.outliers < self.columns:
-            raise OutpropError(f"outliers: expected 0 to {self.columns - 1}, found {self.outliers}")
-        if not self.depths or not all(1 <= depth <= MAX_DEPTH for depth in self.depths):
-            raise OutpropError(f"depths: expected 1 to {MAX_DEPTH:,}, found {self.depths}")
-        if not 0 < self.rate < 1:
-            raise OutpropError(f"rate: expected a number above 0 and below 1, found {self.rate}")
+        check_whole("tails", self.tails, 1, 2)
+        check_whole("columns", self.columns, 2, MAX_COLUMNS)
+        check_whole("outliers", self.outliers, 0, self.columns - 1)
+        for depth in self.depths:
+            check_whole("depths", depth, 1, MAX_DEPTH)
+        check_share("rate", self.rate)
+        check_share("alpha", self.alpha)
 
 
 @dataclass(frozen=True)
@@ -94,20 +95,11 @@ def estimate_error(
     return excess / total, rate * (1 - rate) * inlying / total**2
 
 
-def run_scenario(
-    scenario: Scenario,
-    tables: int = 1000,
-    *,
-    pattern_fraction: float = 0.5,
-    ratio: float = 0.5,
-    patterns: int = 1000,
-    seed: int = 0,
-) -> Score:
-    check_voting(scenario.alpha, ratio, patterns, seed, scenario.tails, pattern_fraction)
-    if tables < 1:
-        raise OutpropError(f"tables: expected 1 or more, found {tables}")
-    rng = np.random.default_rng(seed)
-    size = pattern_size(scenario.columns, pattern_fraction)
+def run_scenario(scenario: Scenario, tables: int, voting: Voting) -> Score:
+    """The scenario's own alpha and tails apply, not those of the voting."""
+    check_whole("tables", tables, 1, MAX_TABLES)
+    rng = np.random.default_rng(voting.seed)
+    size = pattern_size(scenario.columns, voting.pattern_fraction)
     outlier = np.arange(scenario.columns) < scenario.outliers
     outlying = {d: _outlier_distribution(scenario, d) for d in scenario.depths if outlier.any()}
     found, errors = np.zeros(scenario.columns), np.zeros(3)
@@ -117,14 +109,14 @@ def run_scenario(
         for depth, (counts, chance) in outlying.items():
             rows = outlier & (depths == depth)
             calls[rows] = rng.choice(counts, rows.sum(), p=chance)
-        drawn = Patterns(scenario.columns, size, patterns, int(rng.integers(2**63)))
+        drawn = Patterns(scenario.columns, size, voting.patterns, int(rng.integers(2**63)))
         votes, checks, _ = vote(calls, depths, drawn, scenario.alpha, scenario.tails)
-        found += decide(calls, depths * scenario.rate, votes, checks, ratio).outlier
+        found += decide(calls, depths * scenario.rate, votes, checks, voting.ratio).outlier
         for masks in drawn:
             bias, variance = estimate_error(calls, depths, outlier, scenario.rate, masks)
             errors += bias.sum(), variance.sum(), (bias**2 + variance).sum()
     return Score(
         float(found[outlier].mean()) / tables if outlier.any() else float("nan"),
         1 - float(found[~outlier].mean()) / tables,
-        *(errors / tables / patterns).tolist(),
+        *(errors / tables / voting.patterns).tolist(),
     )

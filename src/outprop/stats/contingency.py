@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from outprop.arrays import Array
 from outprop.errors import OutpropError
-from outprop.stats.published import Detection, as_counts, check_voting, decide
+from outprop.settings import Voting
+from outprop.stats.published import Detection, as_counts, decide
 from outprop.stats.regions import poisson_outlying
 
 MAX_CELLS = 2500
@@ -48,7 +49,7 @@ def ompc(
     Raises:
         OutpropError: The input is out of range, or the model leaves no cell to check.
     """
-    check_voting(alpha, ratio, _SAMPLED if patterns is None else patterns, seed)
+    Voting(alpha=alpha, ratio=ratio, patterns=_SAMPLED if patterns is None else patterns, seed=seed)
     counts = as_counts(table, "table")
     if not 2 <= counts.size <= MAX_CELLS:
         raise OutpropError(f"table: expected 2 to {MAX_CELLS:,} cells, found {counts.size:,}")

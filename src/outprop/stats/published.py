@@ -1,6 +1,5 @@
 """The method of Mignone and Rapallo: outlying proportions, found by the votes of patterns."""
 
-import numbers
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -9,11 +8,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from outprop.arrays import Array
 from outprop.errors import OutpropError
+from outprop.settings import PAPER_ALPHA, Voting
 from outprop.stats.patterns import Patterns, pattern_size
 from outprop.stats.regions import may_be_outlying, verdict_between
 
 MAX_COUNT = 10**12
-MAX_PATTERNS = 10**6
 _SPLITS = 6
 _ROWS_AT_ONCE = 1 << 13
 
@@ -59,32 +58,11 @@ def as_counts(values: ArrayLike, name: str) -> Array:
     return array.astype(np.int64)
 
 
-def check_voting(
-    alpha: float, ratio: float, patterns: int, seed: int, tails: int = 1, fraction: float = 0.5
-) -> None:
-    whole = numbers.Integral
-    for name, value, valid, expected in (
-        ("alpha", alpha, 0 < alpha < 1, "a number above 0 and below 1"),
-        ("tails", tails, tails in (1, 2), "1 or 2"),
-        ("pattern_fraction", fraction, 0 < fraction < 1, "a number above 0 and below 1"),
-        ("ratio", ratio, 0 <= ratio < 1, "a number from 0 to below 1"),
-        (
-            "patterns",
-            patterns,
-            isinstance(patterns, whole) and 1 <= patterns <= MAX_PATTERNS,
-            f"a whole number from 1 to {MAX_PATTERNS:,}",
-        ),
-        ("seed", seed, isinstance(seed, whole) and seed >= 0, "a whole number, 0 or more"),
-    ):
-        if not valid:
-            raise OutpropError(f"{name}: expected {expected}, found {value}")
-
-
 def detect(
     calls: ArrayLike,
     depths: ArrayLike,
     *,
-    alpha: float = 1e-4,
+    alpha: float = PAPER_ALPHA,
     tails: int = 1,
     pattern_fraction: float = 0.5,
     ratio: float = 0.5,
@@ -100,7 +78,7 @@ def detect(
     Raises:
         OutpropError: A count or a setting is out of range.
     """
-    check_voting(alpha, ratio, patterns, seed, tails, pattern_fraction)
+    Voting(alpha=alpha, tails=tails, pattern_fraction=pattern_fraction, ratio=ratio, patterns=patterns, seed=seed)
     calls, depths = as_counts(calls, "calls"), as_counts(depths, "depths")
     if calls.ndim != 1 or calls.shape != depths.shape:
         raise OutpropError(

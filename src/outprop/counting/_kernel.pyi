@@ -1,0 +1,39 @@
+from collections.abc import Iterator, Sequence
+
+from outprop.arrays import Array
+
+def whole_blocks(raw: bytes | memoryview, most_inflated: int) -> tuple[int, int]: ...
+def inflate(raw: bytes | memoryview, new: int, decompress: int, dispose: int) -> bytes | None: ...
+
+class Source:
+    def __init__(
+        self,
+        name: str,
+        path: bytes,
+        fasta: bytes,
+        read_groups: Sequence[bytes] | None,
+        threads: int,
+    ) -> None: ...
+    def restrict(self, index: bytes, starts: Array, ends: Array) -> list[tuple[int, int]]: ...
+    def feed(self, batches: Iterator[bytes]) -> None: ...
+
+class Counter:
+    key: int
+    records: int
+    def __init__(
+        self,
+        sources: Sequence[Source],
+        fasta: bytes,
+        contigs: Sequence[bytes],
+        lengths: Array,
+        targets: Array,
+        accounted_from: int,
+        account_unplaced: bool,
+        primers: Sequence[Array],
+        min_baseq: int,
+        min_mapq: int,
+        vectors: bool,
+    ) -> None: ...
+    def run(self) -> bool: ...
+    def take(self) -> tuple[dict[str, Array], dict[str, Array], str]: ...
+    def accounting(self) -> tuple[dict[str, int], dict[str, int]]: ...

@@ -1,0 +1,294 @@
+# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
+"""Counts alleles read by read, in one pass over sorted alignments, without the GIL."""
+
+cimport cython
+from cpython.bytes cimport PyBytes_FromStringAndSize
+from libc.math cimport NAN
+from libc.stdint cimport (
+    INT64_MAX, SIZE_MAX, int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
+)
+from libc.stdlib cimport calloc, free, malloc, qsort, realloc
+from libc.string cimport memchr, memcmp, memcpy, memmove, memset, strcmp, strlen
+
+import numpy as np
+
+from outprop.errors import OutpropError
+
+include "externs.pxi"
+include "memory.pxi"
+include "inflate.pxi"
+include "source.pxi"
+include "window.pxi"
+include "alignment.pxi"
+include "votes.pxi"
+include "mates.pxi"
+include "rows.pxi"
+
+cdef enum:
+    FINISH_STEP = 4096
+    LONGEST_ALIGNMENT = 10000000
+    SITES_PER_RUN = 1 << 16
+    RECORDS_PER_RUN = 1 << 18
+
+cdef enum:
+    USED, OTHER_SAMPLE, UNMAPPED, SECONDARY, QC_FAILED, DUPLICATE, LOW_MAPQ, NO_SEQUENCE
+    WITHOUT_QUALITIES, READ_FATES
+
+cdef enum:
+    UNSORTED, NO_SUCH_PLACE, PAST_THE_END, BAD_CIGAR, TOO_LONG
+
+READ_FATE_NAMES = (
+    "used", "other_sample", "unmapped", "secondary", "qc_failed", "duplicate",
+    "low_mapping_quality", "no_sequence", "used_without_qualities",
+)
+BASE_FATE_NAMES = (
+    "used", "primer", "low_base_quality", "ambiguous_base", "mate_overlap", "unknown_reference",
+    "unknown_reference_sites",
+)
+
+
+@cython.final
+cdef class Counter:
+    """Positions are keys: the contig's index times 2**32, plus the 0-based position."""
+
+    cdef list sources, contigs
+    cdef object arrays  # keeps alive what the pointers below point into
+    cdef Vector source_pointers, name_pointers, query
+    cdef const int64_t[::1] lengths
+    cdef PrimerEnds primers[2]
+    cdef int min_mapq, tid
+    cdef int64_t accounted_from, next_finish
+    cdef size_t target
+    cdef bint started, indexed, account_unplaced
+    cdef uint64_t fates[READ_FATES]
+    cdef Tally tally
+    cdef Waiting waiting
+    cdef Rows rows
+    cdef readonly int64_t key, records
+
+    def __cinit__(
+        self, sources, bytes fasta, contigs, lengths, const int64_t[:, ::1] targets,
+        int64_t accounted_from, bint account_unplaced, primers,
+        int min_baseq, int min_mapq, bint vectors
+    ):
+        cdef const int64_t[:, ::1] ends
+        cdef Source source
+        cdef bytes name
+        self.sources, self.contigs, self.lengths = list(sources), list(contigs), lengths
+        self.arrays = targets, primers
+        self.indexed, self.account_unplaced = True, account_unplaced
+        for source in self.sources:
+            (<void **> append(&self.source_pointers, sizeof(void *)))[0] = <void *> source
+            self.indexed = self.indexed and source.regions != NULL
+        for name in self.contigs:
+            (<char **> append(&self.name_pointers, sizeof(char *)))[0] = name
+        self.rows.targets = Intervals(&targets[0, 0], &targets[1, 0], targets.shape[1])
+        for side, ends in enumerate(primers):
+            self.primers[side] = PrimerEnds(&ends[0, 0], &ends[1, 0], &ends[2, 0], ends.shape[1])
+        self.accounted_from, self.min_mapq, self.tid = accounted_from, min_mapq, -1
+        self.tally.min_quality, self.tally.lanes = min_baseq, choose_lanes(vectors)
+        self.tally.allele_slots, self.waiting.slots = kh_init_slots(), kh_init_slots()
+        if self.tally.allele_slots == NULL or self.waiting.slots == NULL:
+            raise MemoryError
+        self.tally.window.fasta = fai_load3(fasta, NULL, NULL, 0)
+        if self.tally.window.fasta == NULL:
+            raise OutpropError(f"{fasta.decode()}: expected an indexed FASTA file")
+
+    def __dealloc__(self):
+        cdef size_t i
+        if self.waiting.slots != NULL:
+            for i in range(self.waiting.slots.n_buckets):
+                if slots_used(self.waiting.slots, i):
+                    free_fragment(<Alignment *> self.waiting.slots.vals[i])
+        for i in range(self.tally.alleles.count):
+            free((<Allele *> self.tally.alleles.data)[i].what.inserted)
+        kh_destroy_slots(self.waiting.slots)
+        kh_destroy_slots(self.tally.allele_slots)
+        fai_destroy(self.tally.window.fasta)
+        free(self.tally.window.sums)
+        free(self.tally.window.reference.data)
+        free(self.tally.alleles.data)
+        free(self.tally.spans.data)
+        free(self.tally.scratch.data)
+        free(self.rows.sites.data)
+        free(self.rows.alleles.data)
+        free(self.rows.letters.data)
+        free(self.source_pointers.data)
+        free(self.name_pointers.data)
+        free(self.query.data)
+
+    def run(self):
+        """Count for a moment. False once all is counted."""
+        cdef int more
+        with nogil:
+            more = self.count_some()
+        return more != 0
+
+    def take(self):
+        """The sites, alleles and indel letters finished since the last call."""
+        cdef Rows *rows = &self.rows
+        reserve(&rows.sites, sizeof(SiteRow))
+        reserve(&rows.alleles, sizeof(AlleleRow))
+        reserve(&rows.letters, 1)
+        sites = np.asarray(<SiteRow[:max(rows.sites.count, 1)]> <SiteRow *> rows.sites.data)
+        alleles = np.asarray(<AlleleRow[:max(rows.alleles.count, 1)]> <AlleleRow *> rows.alleles.data)
+        taken = (
+            {name: sites[name][:rows.sites.count].copy() for name in sites.dtype.names},
+            {name: alleles[name][:rows.alleles.count].copy() for name in alleles.dtype.names},
+            rows.letters.data[:rows.letters.count].decode("ascii"),
+        )
+        rows.sites.count = rows.alleles.count = rows.letters.count = 0
+        return taken
+
+    def accounting(self):
+        return dict(zip(READ_FATE_NAMES, self.fates)), dict(zip(BASE_FATE_NAMES, self.rows.fates))
+
+    cdef str place(self, int64_t key):
+        if key == INT64_MAX:
+            return "the unplaced reads"
+        return f"{self.contigs[key >> 32].decode()}:{<uint32_t> key + 1LL}"
+
+    cdef int refuse(self, Source source, int problem, int64_t found) except -1 with gil:
+        cdef bam1_core_t *core = &source.record.core
+        read = f"read {(<bytes> bam_get_qname(source.record)).decode(errors='replace')}"
+        if problem == NO_SUCH_PLACE:
+            source.refuse(f"{read}: expected a place on a contig of the header, found contig "
+                          f"number {core.tid + 1} and position {core.pos + 1}")
+        if problem == UNSORTED:
+            source.refuse(f"expected reads sorted by coordinate, found {read} at "
+                          f"{self.place(found)} after {self.place(source.key)}; "
+                          "sort the file with 'samtools sort'")
+        read += f" at {self.place(source.key)}"
+        if problem == PAST_THE_END:
+            source.refuse(f"{read}: expected it to end by the contig's end at "
+                          f"{self.lengths[core.tid]}, found its end at {found}")
+        if problem == TOO_LONG:
+            source.refuse(f"{read}: expected it to span at most {LONGEST_ALIGNMENT:,} bases, "
+                          f"found {found:,}")
+        source.refuse(f"{read}: expected a CIGAR of known operations over its {core.l_qseq} "
+                      f"bases, found one over {found}")
+
+    cdef int advance(self, Source source) except -1 nogil:
+        cdef bam1_core_t *core = &source.record.core
+        cdef int64_t key = INT64_MAX
+        source.read()
+        if source.ended:
+            return 0
+        if core.tid >= 0:
+            if core.tid >= self.lengths.shape[0] or not -1 <= core.pos < 0xFFFFFFFFLL:
+                self.refuse(source, NO_SUCH_PLACE, 0)
+            key = (<int64_t> core.tid << 32) + max(core.pos, 0)
+        if key < source.key:
+            self.refuse(source, UNSORTED, key)
+        source.key = key
+        return 0
+
+    cdef int count_some(self) except -1 nogil:
+        cdef void **sources = <void **> self.source_pointers.data
+        cdef void *first
+        cdef size_t i
+        cdef int done
+        if not self.started:
+            for i in range(self.source_pointers.count):
+                self.advance(<Source> sources[i])
+            self.started = True
+        for done in range(RECORDS_PER_RUN):
+            first = NULL
+            for i in range(self.source_pointers.count):
+                if not (<Source> sources[i]).ended:
+                    if first == NULL or (<Source> sources[i]).key < (<Source> first).key:
+                        first = sources[i]
+            # Without an index only the rest of the file can prove that it is sorted.
+            if first == NULL or (self.indexed and self.target == self.rows.targets.count):
+                self.move_to(-1, 0)
+                return 0
+            self.count_record(<Source> first)
+            self.advance(<Source> first)
+            if self.rows.sites.count >= SITES_PER_RUN:
+                break
+        return 1
+
+    cdef int fate_of(self, Source source, Extent *extent) noexcept nogil:
+        cdef bam1_core_t *core = &source.record.core
+        if source.is_other_sample():
+            return OTHER_SAMPLE
+        if core.flag & BAM_FUNMAP or core.tid < 0 or core.pos < 0:
+            return UNMAPPED
+        if core.flag & BAM_FSECONDARY:
+            return SECONDARY
+        if core.flag & BAM_FQCFAIL:
+            return QC_FAILED
+        if core.flag & BAM_FDUP:
+            return DUPLICATE
+        if core.qual < self.min_mapq:
+            return LOW_MAPQ
+        return USED if core.l_qseq and extent.aligned else NO_SEQUENCE
+
+    cdef int count_record(self, Source source) except -1 nogil:
+        cdef bam1_t *record = source.record
+        cdef Intervals *targets = &self.rows.targets
+        cdef Extent extent = measure(record)
+        cdef int fate = self.fate_of(source, &extent)
+        cdef int64_t end = record.core.pos + extent.reference
+        self.key = source.key
+        self.records += 1
+        if fate == USED and end > self.lengths[record.core.tid]:
+            self.refuse(source, PAST_THE_END, end)
+        while self.target < targets.count and targets.ends[self.target] <= source.key:
+            self.target += 1
+        if source.key != INT64_MAX and (
+            self.target == targets.count
+            or targets.starts[self.target] - source.key
+            >= (1 if record.core.flag & BAM_FUNMAP else max(extent.reference, 1))
+        ):
+            return 0
+        # A read that reaches into two shards is on the first one's account.
+        if self.account_unplaced if source.key == INT64_MAX else source.key >= self.accounted_from:
+            self.fates[fate] += 1
+            self.fates[WITHOUT_QUALITIES] += fate == USED and bam_get_qual(record)[0] == 255
+        if fate != USED:
+            return 0
+        if not extent.valid or extent.query != record.core.l_qseq:
+            self.refuse(source, BAD_CIGAR, extent.query)
+        if extent.reference > LONGEST_ALIGNMENT:
+            self.refuse(source, TOO_LONG, extent.reference)
+        if record.core.tid != self.tid or record.core.pos >= self.next_finish:
+            self.move_to(record.core.tid, record.core.pos)
+        elif self.waiting.slots.size >= self.waiting.sweep_at:
+            sweep(&self.waiting, &self.tally, record.core.pos)
+        return self.count_alignment(record, &extent)
+
+    cdef int count_alignment(self, bam1_t *record, Extent *extent) except -1 nogil:
+        cdef Window *window = &self.tally.window
+        cdef int64_t start = record.core.pos, end = start + extent.reference
+        cdef size_t name_size = record.core.l_qname - record.core.l_extranul
+        extend_window(window, end + 1)
+        reserve(&self.query, record.core.l_qseq + 1)
+        cdef uint8_t *query = <uint8_t *> self.query.data
+        cdef Alignment *read = allocate(record, extent)
+        self.tally.lanes.unpack(bam_get_seq(record), record.core.l_qseq, query)
+        lay_out(read, record, query, window)
+        if self.primers[0].count or self.primers[1].count:
+            between_primers(self.primers, record, &start, &end)
+        normalise(read, start, end, window, query)
+        if not read.flag & BAM_FPAIRED or (read.name[0] == c"*" and read.name[1] == 0):
+            return release(&self.tally, read)
+        read.chimeric = read.flag & BAM_FSUPPLEMENTARY or bam_aux_get(record, b"SA") != NULL
+        return admit(&self.waiting, &self.tally, read, name_size)
+
+    cdef int move_to(self, int tid, int64_t position) except -1 nogil:
+        """Finish what no read from this place on can change."""
+        cdef Window *window = &self.tally.window
+        cdef int64_t until
+        if self.tid >= 0:
+            until = sweep(&self.waiting, &self.tally, position if tid == self.tid else window.end)
+            # Sliding costs the part that stays, so wait until as much can go.
+            if until - window.first >= window.end - until:
+                finish_before(&self.rows, &self.tally, <int64_t> self.tid << 32, until)
+        if tid != self.tid and tid >= 0:
+            window.contig = (<char **> self.name_pointers.data)[tid]
+            window.contig_length = self.lengths[tid]
+            window.first = window.end = position
+            window.loaded = position - FLANK
+        self.tid, self.next_finish = tid, position + FINISH_STEP
+        return 0

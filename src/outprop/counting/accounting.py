@@ -1,0 +1,35 @@
+"""What the numbers of reads and bases used and dropped should tell a user."""
+
+from outprop.tables.counts import Counts
+
+# These two count something else than reads or bases dropped.
+_REMARKS = ("used_without_qualities", "unknown_reference_sites")
+# Losing these is what the user asked for, or counts the same fragment twice.
+_INTENDED = ("other_sample", "mate_overlap", "primer")
+
+
+def dropped(fates: dict[str, int]) -> dict[str, int]:
+    return {name: n for name, n in fates.items() if n and name not in ("used", *_REMARKS)}
+
+
+def describe(fates: dict[str, int]) -> str:
+    return ", ".join(f"{name.replace('_', ' ')} {n:,}" for name, n in dropped(fates).items()) or "none"
+
+
+def counting_warnings(counts: Counts) -> list[str]:
+    reads, bases = counts.reads, counts.bases
+    if not reads:
+        return []
+    found = []
+    if not bases["used"]:
+        found.append("no usable reads in the targets, so the result is empty")
+    for what, fates in (("reads", reads), ("bases", bases)):
+        if sum(n for name, n in dropped(fates).items() if name not in _INTENDED) > fates["used"]:
+            found.append(f"most {what} were dropped ({describe(fates)}; used {fates['used']:,})")
+    if n := reads["no_sequence"]:
+        found.append(f"{n:,} reads have no sequence (SEQ is *) or no aligned base, and were dropped")
+    if n := reads["used_without_qualities"]:
+        found.append(f"{n:,} reads have no base qualities (QUAL is *); all their bases were used")
+    if n := bases["unknown_reference_sites"]:
+        found.append(f"{n:,} covered sites were skipped, as the reference is not A, C, G or T there")
+    return found

@@ -1,0 +1,181 @@
+"""An alignment file's header and index, checked before any work."""
+
+import gzip
+import os
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pysam
+
+from outprop.arrays import Array
+from outprop.counting._kernel import Source
+from outprop.errors import OutpropError, listing
+from outprop.files import DAMAGED_GZIP, first_bytes, require_file
+from outprop.reference import Reference
+from outprop.tables.counts import make_keys
+
+# A CRAM container's header and the end-of-file container are together shorter than this.
+_CRAM_TRAILER = 2000
+
+
+def is_alignments(path: Path) -> bool:
+    start = first_bytes(path)
+    return start.startswith((b"BAM\1", b"CRAM", b"@HD\t", b"@SQ\t", b"@RG\t", b"@PG\t", b"@CO\t"))
+
+
+@dataclass(frozen=True)
+class Alignments:
+    path: Path
+    is_bam: bool
+    is_cram: bool
+    contigs: dict[str, int]
+    samples: dict[str, list[str]]  # sample -> its read groups
+    index: Path | None
+    reads: Array | None  # on each contig, where the index tells
+    unplaced: int
+    first_record: int  # BAM's virtual offset
+
+    def source(self, reference: Reference, groups: list[str] | None = None, threads: int = 1) -> Source:
+        return Source(
+            str(self.path),
+            bytes(self.path.absolute()),
+            bytes(reference.indexed_path),
+            None if groups is None else [group.encode() for group in groups],
+            threads,
+        )
+
+
+def whole_contigs(contigs: dict[str, int]) -> Array:
+    lengths = np.array(list(contigs.values()), np.int64)
+    return make_keys(np.arange(len(lengths)), np.array([0 * lengths, lengths]))
+
+
+def find_index(path: Path) -> Path | None:
+    names = [
+        name
+        for file in (path, path.resolve())
+        for ending in (".csi", ".bai", ".crai")
+        if (ending == ".crai") == (first_bytes(path, 4) == b"CRAM")
+        for name in (file.with_name(file.name + ending), file.with_suffix(ending))
+    ]
+    return next((name for name in names if name.is_file()), None)
+
+
+def _open(path: Path, reference: Reference, index: Path | None = None) -> pysam.AlignmentFile:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return pysam.AlignmentFile(
+            str(path.absolute()),
+            check_sq=False,
+            reference_filename=str(reference.indexed_path),
+            index_filename=index and str(index.absolute()),
+        )
+
+
+def inspect(path: Path, reference: Reference, index: Path | None = None) -> Alignments:
+    # Without this, htslib asks a public server for a CRAM's missing sequences.
+    os.environ["REF_PATH"] = os.devnull
+    if not is_alignments(require_file(path)):
+        raise OutpropError(
+            f"{path}: expected BAM, CRAM or SAM with a header, found {first_bytes(path, 20)!r}"
+        )
+    try:
+        with _open(path, reference) as file:
+            contigs = dict(zip(file.references, file.lengths, strict=True))
+            header, is_bam, is_cram = str(file.header), file.is_bam, file.is_cram
+            is_bam = is_bam and file.compression == "BGZF"
+            first_record = file.tell() if is_bam else 0
+    except (OSError, ValueError, NotImplementedError) as error:
+        raise OutpropError(f"{path}: the file is truncated or corrupt ({error})") from error
+    if not contigs:
+        raise OutpropError(f"{path}: expected aligned reads, found a header without contigs")
+
+    samples: dict[str, list[str]] = {}
+    for line in header.splitlines():
+        if line.startswith("@RG\t"):
+            tags = {field[:2]: field[3:] for field in line.split("\t")[1:]}
+            if "SM" in tags:
+                samples.setdefault(tags["SM"], []).append(tags.get("ID", ""))
+
+    index = (index or find_index(path)) if is_bam or is_cram else None
+    reads, unplaced = None, 0
+    if index is not None and is_bam:
+        try:
+            with _open(path, reference, index) as file:
+                reads = np.array([contig.total for contig in file.get_index_statistics()])
+                unplaced = file.nocoordinate
+        except (OSError, ValueError, AttributeError) as error:
+            raise _stale(path, index) from error
+    found = Alignments(path, is_bam, is_cram, contigs, samples, index, reads, unplaced, first_record)
+    if index is not None and not _index_fits(found, index, reference):
+        raise _stale(path, index)
+    return found
+
+
+def _stale(path: Path, index: Path) -> OutpropError:
+    return OutpropError(
+        f"{index}: expected the index of {path}, found one that is stale or corrupt; "
+        "make it again with 'samtools index', or remove it"
+    )
+
+
+def _index_fits(file: Alignments, index: Path, reference: Reference) -> bool:
+    """Copying upsets timestamps, so see whether the index ends where the placed reads do."""
+    if file.is_cram:
+        return _cram_index_fits(file.path, index)
+    chunks = file.source(reference).restrict(bytes(index.absolute()), *whole_contigs(file.contigs))
+    end = max((chunk[1] for chunk in chunks), default=file.first_record)
+    if end >> 16 > file.path.stat().st_size:
+        return False
+    try:
+        with _open(file.path, reference) as reads:
+            reads.seek(end)
+            following = next(reads, None)
+            return following is None or following.reference_id < 0
+    except (OSError, ValueError):
+        return False
+
+
+def _cram_index_fits(path: Path, index: Path) -> bool:
+    try:
+        with gzip.open(index) as lines:
+            last = max((int(line.split()[3]) for line in lines), default=None)
+    except (*DAMAGED_GZIP, IndexError, ValueError):
+        return False
+    with path.open("rb") as file:
+        if last is None:  # then only the container with the header may be there
+            last = 26
+        file.seek(last)
+        length = int.from_bytes(file.read(4), "little")
+    return 0 < path.stat().st_size - last - length < _CRAM_TRAILER
+
+
+def choose_groups(files: list[Alignments], sample: str | None) -> list[list[str] | None]:
+    """The read groups to count in each file; None for all."""
+    names = sorted({name for file in files for name in file.samples})
+    where = listing(file.path for file in files)
+    if sample is None:
+        if len(names) > 1:
+            raise OutpropError(
+                f"{where}: expected one sample in the read groups, found {listing(names, 20)}; "
+                "choose one with --sample"
+            )
+        return [None] * len(files)
+    for file in files:
+        if file.samples and sample not in file.samples:
+            raise OutpropError(
+                f"{file.path}: expected the sample {sample} in the read groups, "
+                f"found {listing(file.samples, 20)}"
+            )
+    return [file.samples[sample] if len(file.samples) > 1 else None for file in files]
+
+
+def build_index(path: Path, index: Path) -> None:
+    try:
+        pysam.samtools.index("-c", str(path.absolute()), str(index.absolute()))
+    except pysam.SamtoolsError as error:
+        raise OutpropError(
+            f"{path}: cannot be indexed; expected whole BAM or CRAM, sorted by coordinate"
+        ) from error

@@ -1,0 +1,98 @@
+"""Inflates the wanted parts of a BAM with libdeflate, ahead of the counting."""
+
+import ctypes
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache, partial
+from importlib import import_module
+from pathlib import Path
+
+from outprop.counting import _kernel
+from outprop.errors import OutpropError
+
+_READ_BYTES = 1 << 18
+_INFLATED_BYTES = 1 << 20
+_LARGEST_BLOCK = 1 << 16
+
+Task = Callable[[], bytes]
+
+
+@cache
+def libdeflate() -> tuple[int, ...] | None:
+    """The addresses of its functions in the deflate package, if this build shows them."""
+    try:
+        library = ctypes.CDLL(import_module("deflate._deflate").__file__)
+        return tuple(
+            ctypes.cast(getattr(library, f"libdeflate_{name}"), ctypes.c_void_p).value or 0
+            for name in ("alloc_decompressor", "gzip_decompress", "free_decompressor")
+        )
+    except (ImportError, OSError, AttributeError):
+        return None
+
+
+def _merged(chunks: Iterable[tuple[int, int]]) -> list[list[int]]:
+    """Join chunks that share a block, so that no block is inflated twice."""
+    merged: list[list[int]] = []
+    for start, end in sorted(chunks):
+        if merged and start >> 16 <= merged[-1][1] >> 16:
+            merged[-1][1] = max(merged[-1][1], end)
+        else:
+            merged.append([start, end])
+    return merged
+
+
+def _corrupt(path: Path, offset: int) -> OutpropError:
+    return OutpropError(
+        f"{path}: expected whole BGZF blocks near byte {offset:,}, found the file truncated or corrupt"
+    )
+
+
+def _inflate(path: Path, offset: int, raw: memoryview, start: int, end: int) -> bytes:
+    inflated = _kernel.inflate(raw, *libdeflate() or ())
+    if inflated is None:
+        raise _corrupt(path, offset)
+    return inflated[start:end]
+
+
+def _tasks(path: Path, chunks: Iterable[tuple[int, int]]) -> Iterator[Task]:
+    """A virtual offset is a block's place in the file times 2**16, plus a place in the block."""
+    with path.open("rb", buffering=0) as file:
+        for start, end in _merged(chunks):
+            offset, skip, last_block = start >> 16, start & 0xFFFF, end >> 16
+            while offset << 16 < end:
+                file.seek(offset)
+                before_last = last_block - offset
+                raw = memoryview(file.read(min(before_last or _LARGEST_BLOCK, _READ_BYTES)))
+                used, size = _kernel.whole_blocks(raw, _INFLATED_BYTES if before_last else 1)
+                if not used:
+                    raise _corrupt(path, offset)
+                yield partial(_inflate, path, offset, raw[:used], skip, size if before_last else end & 0xFFFF)
+                offset, skip = offset + used, 0
+
+
+def inflated_batches(path: Path, chunks: Iterable[tuple[int, int]], threads: int) -> Iterator[bytes]:
+    tasks = _tasks(path, chunks)
+    if threads == 1:
+        yield from (task() for task in tasks)
+        return
+    ahead: deque[tuple[Task, Future[bytes]]] = deque()
+    with ThreadPoolExecutor(threads - 1) as helpers:
+        for task in tasks:
+            ahead.append((task, helpers.submit(task)))
+            if len(ahead) >= 4 * threads:
+                yield _first_result(ahead)
+        while ahead:
+            yield _first_result(ahead)
+
+
+def _first_result(ahead: deque[tuple[Task, Future[bytes]]]) -> bytes:
+    """Rather than wait for the helpers, take over batches that they have not begun."""
+    for at, (task, future) in enumerate(list(ahead)):
+        if ahead[0][1].done():
+            break
+        if future.cancel():
+            taken: Future[bytes] = Future()
+            taken.set_result(task())
+            ahead[at] = (task, taken)
+    return ahead.popleft()[1].result()

@@ -1,0 +1,78 @@
+# Holds the alignments of paired reads, by name, until no more of their fragment can overlap them.
+
+cdef enum:
+    MOST_ALIGNMENTS = 32  # of one fragment at one place; bounds the work on names that repeat
+    FEWEST_TO_SWEEP = 2048
+
+cdef struct Waiting:
+    kh_slots_t *slots  # hash of the name -> the fragment's first alignment
+    size_t sweep_at
+
+
+cdef void free_fragment(Alignment *read) noexcept nogil:
+    cdef Alignment *following
+    while read != NULL:
+        following = read.next
+        free(read)
+        read = following
+
+
+cdef int release(Tally *tally, Alignment *first) except -1 nogil:
+    add_fragment(tally, first)
+    free_fragment(first)
+    return 0
+
+
+cdef inline bint belongs(Alignment *read, Alignment *first) noexcept nogil:
+    cdef int count = 0, role = BAM_FREAD2 | BAM_FSUPPLEMENTARY
+    if strcmp(read.name, first.name) != 0:
+        return False
+    while first != NULL:
+        if not read.flag & BAM_FSUPPLEMENTARY and first.flag & role == read.flag & role:
+            return False
+        count += 1
+        first = first.next
+    return count < MOST_ALIGNMENTS
+
+
+cdef int admit(Waiting *waiting, Tally *tally, Alignment *read, size_t name_size) except -1 nogil:
+    cdef uint64_t key = hash_bytes(read.name, name_size)
+    cdef uint32_t where = 0
+    cdef Alignment **first = <Alignment **> claim_slot(waiting.slots, key, &where)
+    cdef Alignment **link = first
+    cdef Alignment *held = first[0]
+    # The name decides which mate is credited where they agree, so neither strand is favoured.
+    read.rank = 2 * (read.flag & BAM_FSUPPLEMENTARY == 0)
+    read.rank += <int> (key >> 63) ^ (read.flag & BAM_FREAD2 != 0)
+    if held != NULL and not belongs(read, held):
+        first[0] = read
+        return release(tally, held)
+    while link[0] != NULL and link[0].rank >= read.rank:
+        link = &link[0].next
+    read.next, link[0] = link[0], read
+    if held != NULL and first[0].next.next == NULL and not (read.chimeric or held.chimeric):
+        held = first[0]
+        kh_del_slots(waiting.slots, where)
+        release(tally, held)
+    return 0
+
+
+cdef int64_t sweep(Waiting *waiting, Tally *tally, int64_t position) except -1 nogil:
+    """Release the fragments that end by this position. Return where the earliest other starts."""
+    cdef int64_t earliest = position, start, end
+    cdef Alignment *read
+    cdef uint32_t where
+    for where in range(waiting.slots.n_buckets if waiting.slots.size else 0):
+        if not slots_used(waiting.slots, where):
+            continue
+        read, start, end = <Alignment *> waiting.slots.vals[where], position, 0
+        while read != NULL:
+            start, end, read = min(start, read.start), max(end, read.end), read.next
+        if end <= position:
+            kh_del_slots(waiting.slots, where)
+            release(tally, <Alignment *> waiting.slots.vals[where])
+        else:
+            earliest = min(earliest, start)
+    # Sweeping only after the number has grown by half keeps the work linear in the reads.
+    waiting.sweep_at = max(waiting.slots.size * 3 // 2, waiting.slots.n_buckets // 4, FEWEST_TO_SWEEP)
+    return earliest

@@ -1,0 +1,69 @@
+# Growing arrays, hashing and sorted look-up.
+
+cdef struct Vector:
+    char *data
+    size_t count, bytes
+
+
+cdef int out_of_memory() except -1 with gil:
+    raise MemoryError
+
+
+cdef inline int reserve(Vector *vector, size_t size) except -1 nogil:
+    cdef char *grown
+    if size > vector.bytes:
+        grown = <char *> realloc(vector.data, 2 * size)
+        if grown == NULL:
+            out_of_memory()
+        vector.data, vector.bytes = grown, 2 * size
+    return 0
+
+
+cdef inline void *append(Vector *vector, size_t size) except NULL nogil:
+    """Add one zeroed item."""
+    reserve(vector, (vector.count + 1) * size)
+    vector.count += 1
+    return memset(vector.data + (vector.count - 1) * size, 0, size)
+
+
+cdef inline uint64_t mix(uint64_t value) noexcept nogil:
+    value = (value ^ (value >> 32)) * 0x9E3779B97F4A7C15ULL
+    value = (value ^ (value >> 29)) * 0xBF58476D1CE4E5B9ULL
+    return value ^ (value >> 32)
+
+
+cdef inline uint64_t hash_bytes(const void *data, size_t size) noexcept nogil:
+    cdef const uint8_t *at = <const uint8_t *> data
+    cdef uint64_t state = size, word = 0
+    while size >= 8:
+        memcpy(&word, at, 8)
+        state = (state ^ word ^ (state >> 31)) * 0x9E3779B97F4A7C15ULL
+        at += 8
+        size -= 8
+    word = 0
+    while size:
+        size -= 1
+        word = word << 8 | at[size]
+    return mix(state ^ word ^ (state >> 31))
+
+
+cdef inline size_t *claim_slot(kh_slots_t *slots, uint64_t key, uint32_t *where) except NULL nogil:
+    """The value kept for a key; 0 if the key is new."""
+    cdef int outcome = 0
+    where[0] = kh_put_slots(slots, key, &outcome)
+    if outcome < 0:
+        out_of_memory()
+    if outcome:
+        slots.vals[where[0]] = 0
+    return &slots.vals[where[0]]
+
+
+cdef inline size_t first_at_least(const int64_t *keys, size_t count, int64_t key) noexcept nogil:
+    cdef size_t low = 0, middle
+    while low < count:
+        middle = (low + count) // 2
+        if keys[middle] < key:
+            low = middle + 1
+        else:
+            count = middle
+    return low

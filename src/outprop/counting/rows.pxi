@@ -1,0 +1,245 @@
+# Turns the finished part of the window into rows for sites and alleles.
+
+cdef enum:
+    LONGEST_UNIT = 6
+    LONGEST_REPEAT = 48
+    # Beyond this the 32-bit sums of evidence may have wrapped. Counts stay exact.
+    DEEPEST_EVIDENCE = 16000000
+
+cdef enum:
+    BASES_USED, PRIMER_BASES, POOR_BASES, AMBIGUOUS_BASES, OVERLAP_BASES, UNKNOWN_REFERENCE_BASES
+    UNKNOWN_REFERENCE_SITES, BASE_FATES
+
+cdef struct SiteRow:
+    int64_t key
+    uint32_t depth_fwd, depth_rev, poor_fwd, poor_rev, ref_fwd, ref_rev, ref_f1r2, ref_f2r1
+    float ref_baseq_fwd, ref_baseq_rev, ref_mapq, ref_end_distance
+    uint16_t context
+    uint8_t site_unit, site_copies
+
+cdef struct AlleleRow:
+    int64_t key
+    uint32_t calls_fwd, calls_rev, depth_fwd, depth_rev, f1r2, f2r1, length, unit, repeat_length
+    float baseq, mapq, end_distance
+    uint8_t kind
+
+cdef struct Intervals:
+    const int64_t *starts
+    const int64_t *ends
+    size_t count
+
+cdef struct Rows:
+    Vector sites, alleles, letters  # letters: the bases of the indels, one after the other
+    Intervals targets
+    uint32_t aligned, unmasked  # with spanning, the running totals at the window's first position
+    uint32_t spanning[2]
+    uint64_t fates[BASE_FATES]
+
+
+cdef int by_allele(const void *first, const void *second) noexcept nogil:
+    cdef Indel *a = &(<Allele *> first).what
+    cdef Indel *b = &(<Allele *> second).what
+    if a.anchor != b.anchor:
+        return -1 if a.anchor < b.anchor else 1
+    if a.kind != b.kind:
+        return a.kind - b.kind
+    if a.length != b.length or a.kind != INSERTION:
+        return a.length - b.length
+    return memcmp(a.inserted, b.inserted, a.length)
+
+
+cdef inline float mean(uint64_t total, uint32_t count) noexcept nogil:
+    return <float> ((10 * total + count // 2) // count) / 10 if count else NAN
+
+
+cdef inline float site_mean(uint32_t total, uint32_t count) noexcept nogil:
+    return mean(total, count) if count <= DEEPEST_EVIDENCE else NAN
+
+
+cdef void describe_site(SiteRow *site, uint8_t *base) noexcept nogil:
+    """Its five bases of context, and the longest tandem repeat that starts right after it."""
+    cdef int i, unit, length, longest = 0
+    for i in range(-2, 3):
+        site.context = site.context << 3 | base_index(base[i])
+    for unit in range(1, LONGEST_UNIT + 1):
+        if not is_base(base[unit]):
+            break
+        if base[0] == base[unit]:
+            continue
+        length = unit
+        while length < LONGEST_REPEAT and base[length + 1] == base[length + 1 - unit]:
+            length += 1
+        if length > longest and (unit == 1 or length >= 2 * unit):
+            longest, site.site_unit, site.site_copies = length, unit, length // unit
+
+
+cdef SiteRow *add_site(Rows *rows, Window *window, int64_t position) except? NULL nogil:
+    """Account for a position's bases, and give it a row if any was left unmasked."""
+    cdef uint32_t sums[SUM_ROWS]
+    cdef uint32_t matches[2]
+    cdef int i
+    rows.fates[PRIMER_BASES] += rows.aligned - rows.unmasked
+    if reference_at(window, position)[0] == UNKNOWN_REFERENCE:
+        rows.fates[UNKNOWN_REFERENCE_SITES] += 1
+        rows.fates[UNKNOWN_REFERENCE_BASES] += rows.unmasked
+        return NULL
+    for i in range(SUM_ROWS):
+        sums[i] = sums_at(window, i, position)[0]
+    for i in range(2):
+        matches[i] = sums[MATCHES + i] + sums[MATCHES + 2 * F1R2 + i] + sums[MATCHES + 2 * F2R1 + i]
+    cdef uint32_t poor = sums[POOR] + sums[POOR + 1]
+    cdef uint32_t depth = matches[0] + matches[1] + sums[NON_REFERENCE] + sums[NON_REFERENCE + 1]
+    rows.fates[BASES_USED] += depth
+    rows.fates[POOR_BASES] += poor
+    rows.fates[AMBIGUOUS_BASES] += sums[AMBIGUOUS]
+    rows.fates[OVERLAP_BASES] += rows.unmasked - depth - poor - sums[AMBIGUOUS]
+    if not rows.unmasked:
+        return NULL
+    cdef SiteRow *site = <SiteRow *> append(&rows.sites, sizeof(SiteRow))
+    site.depth_fwd = matches[0] + sums[NON_REFERENCE]
+    site.depth_rev = matches[1] + sums[NON_REFERENCE + 1]
+    site.poor_fwd, site.poor_rev = sums[POOR], sums[POOR + 1]
+    site.ref_fwd, site.ref_rev = matches[0], matches[1]
+    site.ref_f1r2 = sums[MATCHES + 2 * F1R2] + sums[MATCHES + 2 * F1R2 + 1]
+    site.ref_f2r1 = sums[MATCHES + 2 * F2R1] + sums[MATCHES + 2 * F2R1 + 1]
+    site.ref_baseq_fwd = site_mean(sums[QUALITY_SUM], matches[0])
+    site.ref_baseq_rev = site_mean(sums[QUALITY_SUM + 1], matches[1])
+    site.ref_mapq = site_mean(sums[MAPQ_SUM], matches[0] + matches[1])
+    site.ref_end_distance = site_mean(sums[DISTANCE_SUM], matches[0] + matches[1])
+    describe_site(site, reference_at(window, position))
+    return site
+
+
+cdef int shortest_period(uint8_t *bases, int length) noexcept nogil:
+    cdef int unit
+    for unit in range(1, length // 2 + 1):
+        if length % unit == 0 and memcmp(bases, bases + unit, length - unit) == 0:
+            return unit
+    return length
+
+
+cdef int add_allele(Rows *rows, Window *window, Allele *allele, SiteRow *site) except -1 nogil:
+    cdef Indel *what = &allele.what
+    cdef uint32_t *calls = allele.calls
+    cdef uint32_t total = calls[0] + calls[1] + calls[2] + calls[3] + calls[4] + calls[5]
+    cdef uint32_t depth[2]
+    cdef int64_t i
+    cdef int strand
+    if not total:
+        return 0
+    cdef AlleleRow *row = <AlleleRow *> append(&rows.alleles, sizeof(AlleleRow))
+    row.key, row.kind, row.length = site.key, what.kind, what.length
+    row.calls_fwd = calls[0] + calls[2] + calls[4]
+    row.calls_rev = total - row.calls_fwd
+    row.f1r2, row.f2r1 = calls[2] + calls[3], calls[4] + calls[5]
+    row.baseq, row.mapq = mean(allele.quality_sum, total), mean(allele.mapq_sum, total)
+    row.end_distance = mean(allele.distance_sum, total)
+    row.depth_fwd, row.depth_rev = site.depth_fwd, site.depth_rev
+    if what.kind < DELETION:
+        return 0
+    for strand in range(2):
+        depth[strand] = rows.spanning[strand] - allele.undecided[strand]
+        for i in range(what.anchor + 1, what.last + 1):
+            depth[strand] -= sums_at(window, SPANS_CLOSED + strand, i)[0]
+    row.depth_fwd, row.depth_rev = depth[0], depth[1]
+    cdef uint8_t *bases = what.inserted
+    if what.kind == DELETION:
+        bases = reference_at(window, what.anchor + 1)
+    row.unit, row.repeat_length = shortest_period(bases, what.length), what.repeat_length
+    cdef const char *letters = b"ACGT"
+    for i in range(what.length):
+        (<char *> append(&rows.letters, 1))[0] = letters[base_index(bases[i])]
+    return 0
+
+
+cdef int restore_inner_spans(Tally *tally, size_t finished) except -1 nogil:
+    """An indel's depth is the spans over its anchor less those that close within its repeat.
+
+    A span that lies wholly inside the repeat was never over the anchor, so it is given back.
+    """
+    cdef Allele *alleles = <Allele *> tally.alleles.data
+    cdef Span *span
+    cdef int64_t longest = 0
+    cdef size_t i, j, count = 0
+    reserve(&tally.scratch, 2 * finished * sizeof(int64_t))
+    cdef int64_t *anchors = <int64_t *> tally.scratch.data
+    cdef int64_t *indels = anchors + finished
+    for i in range(finished):
+        if alleles[i].what.kind >= DELETION:
+            longest = max(longest, alleles[i].what.last - alleles[i].what.anchor)
+            anchors[count], indels[count] = alleles[i].what.anchor, i
+            count += 1
+    for i in range(tally.spans.count):
+        span = <Span *> tally.spans.data + i
+        if span.end - span.start >= longest:
+            continue
+        j = first_at_least(anchors, count, span.end - longest)
+        while j < count and anchors[j] < span.start:
+            if span.end <= alleles[indels[j]].what.last:
+                alleles[indels[j]].undecided[0] -= span.fragments[0]
+                alleles[indels[j]].undecided[1] -= span.fragments[1]
+            j += 1
+    return 0
+
+
+cdef int forget_before(Tally *tally, int64_t position, size_t finished) except -1 nogil:
+    cdef Allele *alleles = <Allele *> tally.alleles.data
+    cdef Span *spans = <Span *> tally.spans.data
+    cdef size_t i, kept = 0
+    for i in range(finished):
+        free(alleles[i].what.inserted)
+    tally.alleles.count -= finished
+    if finished:
+        memmove(alleles, alleles + finished, tally.alleles.count * sizeof(Allele))
+    kh_clear_slots(tally.allele_slots)
+    for i in range(tally.alleles.count):
+        allele_slot(tally, &alleles[i].what)[0] = i + 1
+    for i in range(tally.spans.count):
+        if spans[i].start >= position:
+            spans[kept] = spans[i]
+            kept += 1
+    tally.spans.count = kept
+    slide_window(&tally.window, position)
+    return 0
+
+
+cdef int finish_before(Rows *rows, Tally *tally, int64_t contig, int64_t until) except -1 nogil:
+    cdef Window *window = &tally.window
+    cdef Allele *alleles = <Allele *> tally.alleles.data
+    cdef size_t finished = 0, at = 0
+    cdef size_t target = first_at_least(rows.targets.ends, rows.targets.count, contig + window.first)
+    cdef int64_t position
+    cdef SiteRow *site
+    cdef int strand
+    if tally.alleles.count:
+        qsort(alleles, tally.alleles.count, sizeof(Allele), by_allele)
+    while finished < tally.alleles.count and alleles[finished].what.anchor < until:
+        finished += 1
+    restore_inner_spans(tally, finished)
+    for position in range(window.first, min(until, window.end)):
+        rows.aligned += sums_at(window, ALIGNED_CHANGE, position)[0]
+        rows.unmasked += sums_at(window, UNMASKED_CHANGE, position)[0]
+        for strand in range(2):
+            rows.spanning[strand] += sums_at(window, SPANS_OPENED + strand, position)[0]
+            rows.spanning[strand] -= sums_at(window, SPANS_CLOSED + strand, position)[0]
+        while target < rows.targets.count and rows.targets.ends[target] <= contig + position:
+            target += 1
+        site = NULL
+        if rows.aligned and target < rows.targets.count:
+            if rows.targets.starts[target] <= contig + position:
+                site = add_site(rows, window, position)
+        if site != NULL:
+            site.key = contig + position
+        while at < finished and alleles[at].what.anchor == position:
+            if site != NULL:
+                add_allele(rows, window, &alleles[at], site)
+            at += 1
+        if site != NULL and not site.depth_fwd and not site.depth_rev:
+            # Only an indel, whose depth is its own, can keep a site that has none.
+            if not rows.alleles.count or last_allele(rows).key != site.key:
+                rows.sites.count -= 1
+    return forget_before(tally, until, finished)
+
+
+cdef inline AlleleRow *last_allele(Rows *rows) noexcept nogil:
+    return <AlleleRow *> rows.alleles.data + (rows.alleles.count - 1)

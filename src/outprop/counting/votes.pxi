@@ -1,0 +1,199 @@
+# Adds a fragment to the sums: one vote at each position, and one on each indel that it spans.
+
+cdef enum:
+    RECENT_SPANS = 4096
+
+cdef struct Allele:
+    Indel what  # a substitution has its position as anchor, and length 0
+    uint32_t calls[6]  # by class
+    uint32_t undecided[2]  # fragments whose alignments disagree on an indel, by strand
+    uint64_t quality_sum, mapq_sum, distance_sum
+
+cdef struct Span:
+    int64_t start, end
+    uint32_t fragments[2]
+
+cdef struct Tally:
+    Window window
+    Lanes lanes
+    int min_quality
+    Vector alleles, spans, scratch
+    kh_slots_t *allele_slots
+    uint32_t recent_spans[RECENT_SPANS]  # where equal spans probably stand; checked before use
+
+
+cdef size_t *allele_slot(Tally *tally, Indel *what) except NULL nogil:
+    """One more than the allele's index, or 0 if it is new."""
+    cdef uint64_t key = mix(<uint64_t> what.anchor << 31 ^ <uint64_t> what.length << 3 ^ what.kind)
+    cdef uint32_t where = 0
+    cdef size_t *slot
+    if what.kind == INSERTION:
+        key ^= hash_bytes(what.inserted, what.length)
+    while True:
+        slot = claim_slot(tally.allele_slots, key, &where)
+        if not slot[0] or same_indel(&(<Allele *> tally.alleles.data)[slot[0] - 1].what, what):
+            return slot
+        key += 1
+
+
+cdef Allele *find_allele(Tally *tally, Indel *what) except NULL nogil:
+    cdef size_t *slot = allele_slot(tally, what)
+    cdef Allele *allele
+    if slot[0]:
+        return <Allele *> tally.alleles.data + (slot[0] - 1)
+    allele = <Allele *> append(&tally.alleles, sizeof(Allele))
+    slot[0] = tally.alleles.count
+    allele.what = what[0]
+    if what.kind == INSERTION:
+        allele.what.inserted = <uint8_t *> malloc(what.length)
+        if allele.what.inserted == NULL:
+            out_of_memory()
+        memcpy(allele.what.inserted, what.inserted, what.length)
+    return allele
+
+
+cdef inline int add_call(Tally *tally, Indel *what, Alignment *read) except -1 nogil:
+    cdef Allele *allele = find_allele(tally, what)
+    allele.calls[read.read_class] += 1
+    allele.quality_sum += what.quality
+    allele.mapq_sum += read.mapq
+    allele.distance_sum += what.distance
+    return 0
+
+
+cdef int add_bases(Tally *tally, Alignment *read, Piece *piece) except -1 nogil:
+    cdef Window *window = &tally.window
+    cdef int strand = read.read_class & 1, i, at, code
+    cdef Stretch stretch
+    cdef Indel what
+    stretch.base, stretch.quality = read.base + piece.offset, read.quality + piece.offset
+    stretch.reference = reference_at(window, piece.start)
+    stretch.length, stretch.before = piece.end - piece.start, piece.offset
+    stretch.after = read.bases - piece.offset - stretch.length
+    stretch.min_quality, stretch.mapq = tally.min_quality, read.mapq
+    stretch.matches = sums_at(window, MATCHES + read.read_class, piece.start)
+    stretch.quality_sum = sums_at(window, QUALITY_SUM + strand, piece.start)
+    stretch.mapq_sum = sums_at(window, MAPQ_SUM, piece.start)
+    stretch.distance_sum = sums_at(window, DISTANCE_SUM, piece.start)
+    stretch.poor = sums_at(window, POOR + strand, piece.start)
+    reserve(&tally.scratch, stretch.length * sizeof(int))
+    cdef int *others = <int *> tally.scratch.data
+    memset(&what, 0, sizeof(Indel))
+    for i in range(tally.lanes.tally(&stretch, others)):
+        at = others[i]
+        code = stretch.base[at]
+        if code != DELETED and not is_base(code):
+            sums_at(window, AMBIGUOUS, piece.start)[at] += 1
+            continue
+        sums_at(window, NON_REFERENCE + strand, piece.start)[at] += 1
+        if code != DELETED:
+            what.anchor, what.kind = piece.start + at, base_index(code)
+            what.quality = min(stretch.quality[at], MOST_QUALITY)
+            what.distance = end_distance(&stretch, at)
+            add_call(tally, &what, read)
+    return 0
+
+
+cdef inline int base_index(int code) noexcept nogil:
+    """0 to 3 for A, C, G and T; 4 for an unknown reference base."""
+    return 4 if code == UNKNOWN_REFERENCE else (code >> 1) - (code >> 3)
+
+
+cdef int add_span(Tally *tally, int64_t start, int64_t end, int strand, int weight) except -1 nogil:
+    cdef uint32_t *recent = &tally.recent_spans[(start * 397 + end) & (RECENT_SPANS - 1)]
+    cdef Span *span = NULL
+    sums_at(&tally.window, SPANS_OPENED + strand, start)[0] += weight
+    sums_at(&tally.window, SPANS_CLOSED + strand, end)[0] += weight
+    if recent[0] < tally.spans.count:
+        span = <Span *> tally.spans.data + recent[0]
+    if span == NULL or span.start != start or span.end != end:
+        recent[0] = tally.spans.count
+        span = <Span *> append(&tally.spans, sizeof(Span))
+        span.start, span.end = start, end
+    span.fragments[strand] += weight
+    return 0
+
+
+cdef int share_piece(Tally *tally, Alignment *first, Alignment *read, Piece *piece) except -1 nogil:
+    """Settle a piece's bases with the alignments that outrank it, and add what it alone spans.
+
+    What those others span is taken off by inclusion and exclusion. In order of start, only a
+    piece that reaches further than all before it adds anything.
+    """
+    cdef int strand = read.read_class & 1, i, j, count = 0
+    cdef Alignment *other = first
+    cdef Piece *theirs
+    cdef Piece *shared = NULL
+    cdef int64_t start, end, reach = 0, here, there
+    while other != read:
+        for i in range(other.piece_count):
+            theirs = &other.pieces[i]
+            start, end = max(piece.start, theirs.start), min(piece.end, theirs.end)
+            if start >= end:
+                continue
+            here, there = piece.offset + start - piece.start, theirs.offset + start - theirs.start
+            tally.lanes.settle(other.base + there, other.quality + there, read.base + here,
+                               read.quality + here, end - start, tally.min_quality)
+            reserve(&tally.scratch, (count + 1) * sizeof(Piece))
+            shared, j = <Piece *> tally.scratch.data, count
+            while j and shared[j - 1].start > start:
+                shared[j] = shared[j - 1]
+                j -= 1
+            shared[j].start, shared[j].end = start, end
+            count += 1
+        other = other.next
+    add_span(tally, piece.start, piece.end, strand, 1)
+    for i in range(count):
+        if shared[i].end > reach:
+            add_span(tally, shared[i].start, shared[i].end, strand, -1)
+            if shared[i].start < reach:
+                add_span(tally, shared[i].start, reach, strand, 1)
+            reach = shared[i].end
+    return 0
+
+
+cdef inline bint spans(Alignment *read, Indel *indel) noexcept nogil:
+    cdef int i
+    for i in range(read.piece_count):
+        if read.pieces[i].start <= indel.anchor and indel.last < read.pieces[i].end:
+            return True
+    return False
+
+
+cdef int add_indel(Tally *tally, Alignment *first, Alignment *read, Indel *indel) except -1 nogil:
+    """Its first carrier speaks for the fragment, and only if all that span it agree."""
+    cdef Alignment *other = first
+    cdef Alignment *in_depth = NULL
+    cdef bint agreed = True, outranks = True
+    while other != NULL:
+        outranks = outranks and other != read
+        if other == read or spans(other, indel):
+            if in_depth == NULL:
+                in_depth = other
+            if other != read and not carries(other, indel):
+                agreed = False
+            elif outranks:
+                return 0
+        other = other.next
+    if agreed:
+        return add_call(tally, indel, read)
+    find_allele(tally, indel).undecided[in_depth.read_class & 1] += 1
+    return 0
+
+
+cdef int add_fragment(Tally *tally, Alignment *first) except -1 nogil:
+    cdef Alignment *read = first
+    cdef int i
+    while read != NULL:
+        for i in range(read.piece_count):
+            if read.pieces[i].start < read.pieces[i].end:
+                share_piece(tally, first, read, &read.pieces[i])
+        read = read.next
+    read = first
+    while read != NULL:
+        for i in range(read.piece_count):
+            add_bases(tally, read, &read.pieces[i])
+        for i in range(read.indel_count):
+            add_indel(tally, first, read, &read.indels[i])
+        read = read.next
+    return 0

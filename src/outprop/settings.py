@@ -1,0 +1,91 @@
+"""The settings of counting and of detection, with their defaults and limits."""
+
+import numbers
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from outprop.errors import OutpropError
+
+MODELS = ("calibrated", "paper")
+PAPER_ALPHA = 1e-4
+DEFAULT_FDR = 0.01
+MAX_PATTERNS = 10**6
+MAX_THREADS = 1024
+
+
+def check_whole(name: str, value: object, least: int, most: int) -> None:
+    if not (isinstance(value, numbers.Integral) and least <= int(value) <= most):
+        raise OutpropError(f"{name}: expected a whole number from {least} to {most:,}, found {value}")
+
+
+def check_share(name: str, value: object, zero: bool = False) -> None:
+    if not (isinstance(value, numbers.Real) and (0 < float(value) < 1 or (zero and value == 0))):
+        lowest = "from 0" if zero else "above 0"
+        raise OutpropError(f"{name}: expected a number {lowest} and below 1, found {value}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Counting:
+    targets: Path | None = None
+    primers: Path | None = None
+    min_baseq: int = 20
+    min_mapq: int = 20
+    sample: str | None = None
+    threads: int = 1
+
+    def __post_init__(self) -> None:
+        check_whole("min_baseq", self.min_baseq, 0, 93)
+        check_whole("min_mapq", self.min_mapq, 0, 255)
+        check_whole("threads", self.threads, 1, MAX_THREADS)
+
+    def recorded(self) -> dict[str, Any]:
+        """Those that can change the counts."""
+        return {
+            name: str(value) if isinstance(value, Path) else value
+            for name, value in asdict(self).items()
+            if value is not None and name != "threads"
+        }
+
+
+@dataclass(frozen=True, kw_only=True)
+class Voting:
+    alpha: float | None = None
+    tails: int = 1
+    pattern_fraction: float = 0.5
+    ratio: float = 0.5
+    patterns: int = 1000
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if self.alpha is not None:
+            check_share("alpha", self.alpha)
+        check_whole("tails", self.tails, 1, 2)
+        check_share("pattern_fraction", self.pattern_fraction)
+        check_share("ratio", self.ratio, zero=True)
+        check_whole("patterns", self.patterns, 1, MAX_PATTERNS)
+        check_whole("seed", self.seed, 0, 2**64 - 1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Detecting(Voting):
+    model: str = MODELS[0]
+    fdr: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.model not in MODELS:
+            raise OutpropError(f"model: expected {' or '.join(MODELS)}, found {self.model}")
+        if self.fdr is not None:
+            check_share("fdr", self.fdr)
+            if self.alpha is not None:
+                raise OutpropError("expected alpha or fdr, found both")
+            if self.model == "paper":
+                raise OutpropError("fdr: the paper's model takes a fixed alpha; give that instead")
+
+    def recorded(self) -> dict[str, Any]:
+        """With the threshold that applies filled in."""
+        found = {"model": self.model} | asdict(self)
+        if self.alpha is None and self.fdr is None:
+            found |= {"alpha": PAPER_ALPHA} if self.model == "paper" else {"fdr": DEFAULT_FDR}
+        return {name: value for name, value in found.items() if value is not None}

@@ -1,0 +1,1 @@
+"""Allele counts to and from Parquet, TSV and the tables that users bring."""

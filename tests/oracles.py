@@ -1,0 +1,151 @@
+"""Slow, literal implementations that share no code with the package."""
+
+from collections import Counter, defaultdict
+from itertools import combinations
+
+import numpy as np
+from scipy import stats
+
+from builders import PAIRED, REVERSE, operations
+
+
+def region(masses, alpha, tails):
+    """The outlying counts of a distribution given as its masses at 0, 1, 2 ..."""
+    if tails == 1:
+        return {x for x, tail in enumerate(np.cumsum(masses[::-1])[::-1]) if tail <= alpha}
+    no_more_probable = masses[None, :] <= masses[:, None] * (1 + 1e-9)
+    return set(np.flatnonzero(no_more_probable @ masses <= alpha).tolist())
+
+
+def binomial_region(depth, rate, alpha, tails):
+    return region(stats.binom.pmf(np.arange(depth + 1), depth, rate), alpha, tails)
+
+
+def all_patterns(rows, size):
+    return np.array([[row in chosen for row in range(rows)] for chosen in combinations(range(rows), size)])
+
+
+def literal_votes(calls, depths, patterns, alpha, tails):
+    votes, checks = [0] * len(calls), [0] * len(calls)
+    for inside in patterns:
+        rate = calls[inside].sum() / depths[inside].sum()
+        regions = {d: binomial_region(d, rate, alpha, tails) for d in set(depths[~inside])}
+        for row in np.flatnonzero(~inside):
+            checks[row] += 1
+            votes[row] += int(calls[row] in regions[depths[row]])
+    return votes, checks
+
+
+def _walk(read, reference):
+    """A read's (base, quality) at each position, its stretches between introns, and its indels."""
+    bases = read.bases(reference)
+    qualities = read.qualities(len(bases)) or [255] * len(bases)
+    joined = []
+    for length, code in operations(read.cigar):
+        if joined and joined[-1][1] == code:
+            length += joined.pop()[0]
+        joined.append((length, code))
+    seen, pieces, indels = {}, [[read.start, read.start]], []
+    position, at = read.start, 0
+    for length, code in joined:
+        for step in range(length):
+            if code in "M=X":
+                base = bases[at + step]
+                base = reference[position + step] if base == "=" else base
+                seen[position + step] = base, qualities[at + step]
+            elif code == "D":
+                seen[position + step] = "*", 255
+        if code in "ID":
+            letters = bases[at : at + length] if code == "I" else reference[position : position + length]
+            indels.append((position - 1, code, letters, pieces[-1]))
+        at += length * (code in "M=XIS")
+        position += length * (code in "M=XDN")
+        if code == "N":
+            pieces.append([position, position])
+        pieces[-1][1] = position
+    return seen, pieces, indels
+
+
+def _equivalent_anchors(reference, anchor, code, letters):
+    """Every (anchor, letters) of that length that spells the same haplotype."""
+    size = len(letters)
+    if code == "D":
+        haplotype = reference[: anchor + 1] + reference[anchor + 1 + size :]
+        return [
+            (a, reference[a + 1 : a + 1 + size])
+            for a in range(-1, len(reference) - size)
+            if reference[: a + 1] + reference[a + 1 + size :] == haplotype
+        ]
+    haplotype = reference[: anchor + 1] + letters + reference[anchor + 1 :]
+    return [
+        (a, haplotype[a + 1 : a + 1 + size])
+        for a in range(-1, len(reference))
+        if haplotype[: a + 1] + haplotype[a + 1 + size :] == reference
+    ]
+
+
+def _vote(votes):
+    """The one vote of two usable bases."""
+    if len(votes) == 1 or votes[0][0] == votes[1][0]:
+        return votes[0][0]
+    worse, better = sorted(votes, key=lambda vote: vote[1])
+    return better[0] if "*" not in (worse[0], better[0]) and better[1] >= worse[1] + 10 else None
+
+
+def plain_counts(reads, reference, min_baseq=20, min_mapq=20):
+    """{(1-based position, REF, ALT): (calls, depth, forward calls, forward depth)} on one contig.
+
+    The forward figures hold only where no mates overlap.
+    """
+    reference = reference.upper()
+    fragments = defaultdict(list)
+    for number, read in enumerate(reads):
+        if not read.flag & 0x704 and read.mapq >= min_mapq and read.seq != "*":
+            key = read.name if read.flag & PAIRED else number
+            fragments[key].append((not read.flag & REVERSE, *_walk(read, reference)))
+
+    seen = defaultdict(Counter)
+    for mates in fragments.values():
+        for position in set().union(*(bases for _, bases, _, _ in mates)):
+            usable = [
+                (*bases[position], forward)
+                for forward, bases, _, _ in mates
+                if position in bases and bases[position][0] in "ACGT*"
+                if bases[position][1] >= min_baseq
+            ]
+            if usable and (base := _vote(usable)):
+                seen[position].update([base, "all"] + [f"+{base}", "+all"] * usable[0][2])
+    counts = {
+        (p + 1, reference[p], alt): (n[alt], n["all"], n[f"+{alt}"], n["+all"])
+        for p, n in seen.items()
+        for alt in "ACGT"
+        if reference[p] in "ACGT" and alt != reference[p]
+    }
+
+    reach, carriers = {}, defaultdict(set)
+    for key, mates in fragments.items():
+        for mate, (_, _, _, indels) in enumerate(mates):
+            for anchor, code, letters, (start, end) in indels:
+                if set(letters) - set("ACGT"):
+                    continue
+                places = _equivalent_anchors(reference, anchor, code, letters)
+                (first, letters), deleted = places[0], len(letters) * (code == "D")
+                if start <= first and places[-1][0] + deleted + 1 < end and reference[first] in "ACGT":
+                    alleles = (reference[first] + letters, reference[first])
+                    allele = (first + 1, *(alleles if code == "D" else alleles[::-1]))
+                    reach[allele] = first, places[-1][0] + min(deleted, 20) + 1
+                    carriers[allele].add((key, mate))
+    for allele, (first, last) in reach.items():
+        tally = np.zeros(4, int)
+        for key, mates in fragments.items():
+            opinions = {
+                (key, mate) in carriers[allele]: forward
+                for mate, (forward, _, pieces, _) in enumerate(mates)
+                if any(start <= first and last < end for start, end in pieces)
+            }
+            if len(opinions) == 1:
+                ((carries, forward),) = opinions.items()
+                tally += carries, 1, carries and forward, forward
+        if tally[0]:
+            counts[allele] = tuple(tally.tolist())
+    return {allele: numbers for allele, numbers in counts.items() if numbers[1]}
