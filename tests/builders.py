@@ -104,7 +104,9 @@ def write_alignments(path, contigs, reads, *, sort=True, index=True, header="", 
         return path
     mode = {".bam": "wb", ".cram": "wc"}[path.suffix]
     head = pysam.AlignmentHeader.from_text(text)
-    with pysam.AlignmentFile(path, mode, header=head, reference_filename=fasta and str(fasta)) as out:
+    with pysam.AlignmentFile(
+        path, mode, header=head, reference_filename=fasta and str(fasta)
+    ) as out:
         for record in records:
             out.write(pysam.AlignedSegment.fromstring(record, head))
     if index and sort:

@@ -22,7 +22,9 @@ def binomial_region(depth, rate, alpha, tails):
 
 
 def all_patterns(rows, size):
-    return np.array([[row in chosen for row in range(rows)] for chosen in combinations(range(rows), size)])
+    return np.array(
+        [[row in chosen for row in range(rows)] for chosen in combinations(range(rows), size)]
+    )
 
 
 def literal_votes(calls, depths, patterns, alpha, tails):
@@ -56,7 +58,9 @@ def _walk(read, reference):
             elif code == "D":
                 seen[position + step] = "*", 255
         if code in "ID":
-            letters = bases[at : at + length] if code == "I" else reference[position : position + length]
+            letters = (
+                bases[at : at + length] if code == "I" else reference[position : position + length]
+            )
             indels.append((position - 1, code, letters, pieces[-1]))
         at += length * (code in "M=XIS")
         position += length * (code in "M=XDN")
@@ -130,7 +134,11 @@ def plain_counts(reads, reference, min_baseq=20, min_mapq=20):
                     continue
                 places = _equivalent_anchors(reference, anchor, code, letters)
                 (first, letters), deleted = places[0], len(letters) * (code == "D")
-                if start <= first and places[-1][0] + deleted + 1 < end and reference[first] in "ACGT":
+                if (
+                    start <= first
+                    and places[-1][0] + deleted + 1 < end
+                    and reference[first] in "ACGT"
+                ):
                     alleles = (reference[first] + letters, reference[first])
                     allele = (first + 1, *(alleles if code == "D" else alleles[::-1]))
                     reach[allele] = first, places[-1][0] + min(deleted, 20) + 1

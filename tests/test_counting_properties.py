@@ -36,7 +36,9 @@ def random_read(rng, reference, near=None):
     start = rng.randrange(len(reference)) if near is None else near + rng.randint(-5, 15)
     read.start = max(0, min(start, len(reference) - read.end))
     read.inserted = rng.choice(["A", "T", "AC", "CA", "TTG", "N", "G"])
-    read.changes = {p: rng.choice("ACGTN=Y") for p in range(read.start, read.end) if rng.random() < 0.08}
+    read.changes = {
+        p: rng.choice("ACGTN=Y") for p in range(read.start, read.end) if rng.random() < 0.08
+    }
     length = len(read.bases(reference))
     read.quality = rng.choice([None, 35, rng.choices([2, 19, 20, 25, 30, 41], k=length)])
     read.mapq = rng.choice([60, 60, 60, 60, 20, 19])
@@ -74,7 +76,9 @@ def count(reference, reads, *, shards=1, vectors=True, padding=0):
         for shard in range(1, shards + 1):
             counts = count_alignments([bam], fasta, Counting(), Share(shard, shards), vectors)
             parts += count_rows(counts)
-            fates += Counter(counts.reads) + Counter({f"bases {x}": n for x, n in counts.bases.items()})
+            fates += Counter(counts.reads) + Counter(
+                {f"bases {x}": n for x, n in counts.bases.items()}
+            )
     table = Columns.concat(parts)
     table["pos"] -= padding
     return table, fates

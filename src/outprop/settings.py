@@ -10,13 +10,15 @@ from outprop.errors import OutpropError
 MODELS = ("calibrated", "paper")
 PAPER_ALPHA = 1e-4
 DEFAULT_FDR = 0.01
-MAX_PATTERNS = 10**6
+MAX_PATTERNS = 100_000
 MAX_THREADS = 1024
 
 
 def check_whole(name: str, value: object, least: int, most: int) -> None:
     if not (isinstance(value, numbers.Integral) and least <= int(value) <= most):
-        raise OutpropError(f"{name}: expected a whole number from {least} to {most:,}, found {value}")
+        raise OutpropError(
+            f"{name}: expected a whole number from {least} to {most:,}, found {value}"
+        )
 
 
 def check_share(name: str, value: object, zero: bool = False) -> None:

@@ -1,0 +1,1 @@
+"""From counts and statistics to verdicts."""

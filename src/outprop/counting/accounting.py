@@ -13,7 +13,9 @@ def dropped(fates: dict[str, int]) -> dict[str, int]:
 
 
 def describe(fates: dict[str, int]) -> str:
-    return ", ".join(f"{name.replace('_', ' ')} {n:,}" for name, n in dropped(fates).items()) or "none"
+    return (
+        ", ".join(f"{name.replace('_', ' ')} {n:,}" for name, n in dropped(fates).items()) or "none"
+    )
 
 
 def counting_warnings(counts: Counts) -> list[str]:
@@ -27,9 +29,13 @@ def counting_warnings(counts: Counts) -> list[str]:
         if sum(n for name, n in dropped(fates).items() if name not in _INTENDED) > fates["used"]:
             found.append(f"most {what} were dropped ({describe(fates)}; used {fates['used']:,})")
     if n := reads["no_sequence"]:
-        found.append(f"{n:,} reads have no sequence (SEQ is *) or no aligned base, and were dropped")
+        found.append(
+            f"{n:,} reads have no sequence (SEQ is *) or no aligned base, and were dropped"
+        )
     if n := reads["used_without_qualities"]:
         found.append(f"{n:,} reads have no base qualities (QUAL is *); all their bases were used")
     if n := bases["unknown_reference_sites"]:
-        found.append(f"{n:,} covered sites were skipped, as the reference is not A, C, G or T there")
+        found.append(
+            f"{n:,} covered sites were skipped, as the reference is not A, C, G or T there"
+        )
     return found

@@ -37,7 +37,9 @@ class Alignments:
     unplaced: int
     first_record: int  # BAM's virtual offset
 
-    def source(self, reference: Reference, groups: list[str] | None = None, threads: int = 1) -> Source:
+    def source(
+        self, reference: Reference, groups: list[str] | None = None, threads: int = 1
+    ) -> Source:
         return Source(
             str(self.path),
             bytes(self.path.absolute()),
@@ -108,7 +110,9 @@ def inspect(path: Path, reference: Reference, index: Path | None = None) -> Alig
                 unplaced = file.nocoordinate
         except (OSError, ValueError, AttributeError) as error:
             raise _stale(path, index) from error
-    found = Alignments(path, is_bam, is_cram, contigs, samples, index, reads, unplaced, first_record)
+    found = Alignments(
+        path, is_bam, is_cram, contigs, samples, index, reads, unplaced, first_record
+    )
     if index is not None and not _index_fits(found, index, reference):
         raise _stale(path, index)
     return found

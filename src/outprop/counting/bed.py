@@ -16,7 +16,9 @@ from outprop.tables.text import column_key, read_lines, require_text
 MAX_PRIMER_LENGTH = 200
 # Adapter bases that match by chance make a read start a little before its primer.
 _PRIMER_OVERHANG = 5
-_SIDED_NAME = re.compile(r"(.*)[_-](?:(LEFT|F|FW|FWD|FORWARD)|RIGHT|R|RV|REV|REVERSE)(?:[_-].*)?", re.I)
+_SIDED_NAME = re.compile(
+    r"(.*)[_-](?:(LEFT|F|FW|FWD|FORWARD)|RIGHT|R|RV|REV|REVERSE)(?:[_-].*)?", re.I
+)
 
 
 class _Interval(NamedTuple):

@@ -67,11 +67,15 @@ def _tasks(path: Path, chunks: Iterable[tuple[int, int]]) -> Iterator[Task]:
                 used, size = _kernel.whole_blocks(raw, _INFLATED_BYTES if before_last else 1)
                 if not used:
                     raise _corrupt(path, offset)
-                yield partial(_inflate, path, offset, raw[:used], skip, size if before_last else end & 0xFFFF)
+                yield partial(
+                    _inflate, path, offset, raw[:used], skip, size if before_last else end & 0xFFFF
+                )
                 offset, skip = offset + used, 0
 
 
-def inflated_batches(path: Path, chunks: Iterable[tuple[int, int]], threads: int) -> Iterator[bytes]:
+def inflated_batches(
+    path: Path, chunks: Iterable[tuple[int, int]], threads: int
+) -> Iterator[bytes]:
     tasks = _tasks(path, chunks)
     if threads == 1:
         yield from (task() for task in tasks)

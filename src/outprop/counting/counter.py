@@ -113,7 +113,13 @@ def count_alignments(
 
 def report_accounting(counts: Counts) -> None:
     for what, fates in (("reads", counts.reads), ("bases", counts.bases)):
-        log.info("%s: used %s %s; dropped: %s", counts.source, f"{fates['used']:,}", what, describe(fates))
+        log.info(
+            "%s: used %s %s; dropped: %s",
+            counts.source,
+            f"{fates['used']:,}",
+            what,
+            describe(fates),
+        )
     for warning in counting_warnings(counts):
         log.warning("%s: %s", counts.source, warning)
 
@@ -136,7 +142,11 @@ def _checked_targets(files: list[Alignments], reference: Reference, bed: Path | 
 
 
 def _source(
-    file: Alignments, reference: Reference, groups: list[str] | None, only: Array | None, threads: int
+    file: Alignments,
+    reference: Reference,
+    groups: list[str] | None,
+    only: Array | None,
+    threads: int,
 ) -> Source:
     ours = file.is_bam and bgzf.libdeflate() is not None
     source = file.source(reference, groups, 1 if ours else threads)

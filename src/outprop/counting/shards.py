@@ -18,7 +18,9 @@ def shard_of(targets: Array, reads: Array, shard: int, shards: int) -> tuple[Arr
     first, last = np.interp(np.array([shard - 1, shard]) / shards, work / work[-1], offsets).round()
 
     def cut(start: float, end: float) -> Array:
-        pieces = targets[0] + np.clip(np.array([[start], [end]]) - offsets[:-1], 0, lengths).astype(int)
+        pieces = targets[0] + np.clip(np.array([[start], [end]]) - offsets[:-1], 0, lengths).astype(
+            int
+        )
         return np.ascontiguousarray(pieces[:, pieces[0] < pieces[1]])
 
     return cut(first, last), int(cut(0, first)[1].max(initial=0))

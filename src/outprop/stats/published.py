@@ -78,7 +78,14 @@ def detect(
     Raises:
         OutpropError: A count or a setting is out of range.
     """
-    Voting(alpha=alpha, tails=tails, pattern_fraction=pattern_fraction, ratio=ratio, patterns=patterns, seed=seed)
+    Voting(
+        alpha=alpha,
+        tails=tails,
+        pattern_fraction=pattern_fraction,
+        ratio=ratio,
+        patterns=patterns,
+        seed=seed,
+    )
     calls, depths = as_counts(calls, "calls"), as_counts(depths, "depths")
     if calls.ndim != 1 or calls.shape != depths.shape:
         raise OutpropError(

@@ -114,6 +114,8 @@ def lists_every_substitution(block: Block) -> bool:
         return False
     by_site = {name: values.reshape(-1, 3) for name, values in substituted.items()}
     return bool(
-        all((by_site[x] == block.sites[x][:, None]).all() for x in ("key", "depth_fwd", "depth_rev"))
+        all(
+            (by_site[x] == block.sites[x][:, None]).all() for x in ("key", "depth_fwd", "depth_rev")
+        )
         and (by_site["kind"][:, 1:] > by_site["kind"][:, :-1]).all()
     )

@@ -31,9 +31,16 @@ def read_cells(table: Table, columns: Mapping[str, tuple[int, type]]) -> Columns
                 convert = _whole_numbers if kind is int else _decimals
                 part[name] = convert(cells, lines, table, table.titles[at])
         parts.append(part)
-    return Columns.concat(parts) if parts else Columns(
-        line=np.empty(0, int),
-        **{name: np.empty(0, object if kind is str else kind) for name, (_, kind) in columns.items()},
+    return (
+        Columns.concat(parts)
+        if parts
+        else Columns(
+            line=np.empty(0, int),
+            **{
+                name: np.empty(0, object if kind is str else kind)
+                for name, (_, kind) in columns.items()
+            },
+        )
     )
 
 
@@ -61,5 +68,7 @@ def _decimals(cells: list[str], lines: list[int], table: Table, title: str) -> A
         try:
             values.append(np.nan if cell in ("", ".", "NA") else float(cell.replace(",", ".")))
         except ValueError:
-            raise table.error(line, f"expected a number in column {title}, found {cell[:40]!r}") from None
+            raise table.error(
+                line, f"expected a number in column {title}, found {cell[:40]!r}"
+            ) from None
     return np.array(values, np.float32)

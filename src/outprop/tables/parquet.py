@@ -104,4 +104,6 @@ def read_parquet(path: Path, name: str) -> Counts:
             raise corrupt(error) from error
 
     targets = None if facts["targets"] is None else np.array(facts["targets"], np.int64)
-    return Counts(name, contigs=contigs, blocks=blocks, targets=targets, **{f: facts[f] for f in _FACTS})
+    return Counts(
+        name, contigs=contigs, blocks=blocks, targets=targets, **{f: facts[f] for f in _FACTS}
+    )

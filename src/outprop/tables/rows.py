@@ -5,9 +5,11 @@ import numpy as np
 from outprop.arrays import Array, Columns, locate, ratio
 from outprop.tables.counts import (
     ALLELE_TYPES,
+    COMPLEX,
     DELETION,
     STRAND_COUNTS,
     Block,
+    Counts,
     base_at,
     contig_of,
     filled,
@@ -25,6 +27,7 @@ def listed_rows(block: Block) -> Columns:
         site=np.searchsorted(block.sites["key"], alleles["key"]),
         allele=np.arange(alleles.size),
         kind=alleles["kind"],
+        sequence=alleles["sequence"],
         **{name: alleles[name].astype(np.int64) for name in STRAND_COUNTS},
     )
 
@@ -34,6 +37,7 @@ def unlisted_rows(block: Block, site: Array, kind: Array) -> Columns:
         site=site,
         allele=np.full(len(site), -1),
         kind=kind,
+        sequence=np.full(len(site), "", object),
         calls_fwd=np.zeros(len(site), np.int64),
         calls_rev=np.zeros(len(site), np.int64),
         depth_fwd=block.sites["depth_fwd"].astype(np.int64)[site],
@@ -76,15 +80,17 @@ def allele_columns(block: Block, rows: Columns, names: list[str]) -> Columns:
     return found
 
 
-def find_rows(block: Block, keys: Array, kind: Array, sequence: Array, complete: bool) -> Columns:
+def find_rows(block: Block, keys: Array, kind: Array, sequence: Array, counts: Counts) -> Columns:
     """The rows of these alleles in another block. Where it does not cover them, depth is 0."""
     site, covered = locate(block.sites["key"], keys)
     zeros = np.zeros(len(keys), np.int64)
     if not block.sites.size:
-        return Columns(site=site, allele=zeros - 1, kind=kind, **dict.fromkeys(STRAND_COUNTS, zeros))
-    rows = unlisted_rows(block, site, kind)
-    rows["depth_fwd"] *= covered & complete
-    rows["depth_rev"] *= covered & complete
+        absent = {name: zeros.copy() for name in STRAND_COUNTS}
+        return Columns(site=site, allele=zeros - 1, kind=kind, sequence=sequence, **absent)
+    rows = Columns(unlisted_rows(block, site, kind), sequence=sequence)
+    implied = np.where(kind < DELETION, counts.complete, counts.has_indels & (kind < COMPLEX))
+    rows["depth_fwd"] *= covered & implied
+    rows["depth_rev"] *= covered & implied
 
     alleles = block.alleles
     codes = alleles["key"] * 8 + alleles["kind"]
@@ -92,7 +98,11 @@ def find_rows(block: Block, keys: Array, kind: Array, sequence: Array, complete:
     spelled = np.flatnonzero(listed & (kind >= DELETION))
     theirs = np.flatnonzero(alleles["kind"] >= DELETION)
     known = dict(
-        zip(zip(codes[theirs].tolist(), alleles["sequence"][theirs], strict=True), theirs, strict=True)
+        zip(
+            zip(codes[theirs].tolist(), alleles["sequence"][theirs], strict=True),
+            theirs,
+            strict=True,
+        )
     )
     wanted = zip(codes[index[spelled]].tolist(), sequence[spelled], strict=True)
     index[spelled] = [known.get(allele, -1) for allele in wanted]
@@ -114,8 +124,7 @@ def depth_of(rows: Columns) -> Array:
 def named(block: Block, rows: Columns, contigs: dict[str, int]) -> Columns:
     """The columns with which every table of alleles starts."""
     keys = block.sites["key"][rows["site"]]
-    sequence = allele_columns(block, rows, ["sequence"])["sequence"]
-    ref, alt = spell(block.sites["context"][rows["site"]], rows["kind"], sequence)
+    ref, alt = spell(block.sites["context"][rows["site"]], rows["kind"], rows["sequence"])
     return Columns(
         chrom=np.array(list(contigs), object)[contig_of(keys)],
         pos=position_of(keys) + 1,

@@ -108,7 +108,9 @@ class Table:
             log.warning("%s: skipped lines that start with #: %s", self.name, listing(comments))
 
 
-def open_table(path: Path, name: object, is_header: Callable[[set[str]], bool], wanted: str) -> Table:
+def open_table(
+    path: Path, name: object, is_header: Callable[[set[str]], bool], wanted: str
+) -> Table:
     """Find the header, by the keys of its columns, and with it the separator."""
 
     def fits(cells: Iterable[str]) -> bool:
@@ -131,7 +133,9 @@ def open_table(path: Path, name: object, is_header: Callable[[set[str]], bool], 
     raise OutpropError(f"{name}, line 1: expected a header with {wanted}, found {found}")
 
 
-def _split(lines: Iterator[tuple[int, str]], separator: str, name: object, strict: bool) -> Iterator[Row]:
+def _split(
+    lines: Iterator[tuple[int, str]], separator: str, name: object, strict: bool
+) -> Iterator[Row]:
     number = 0
 
     def texts() -> Iterator[str]:
@@ -171,7 +175,9 @@ def _cell_text(cell: Any) -> str:
     return "" if value is None else str(value)
 
 
-def _open_workbook(path: Path, name: object, fits: Callable[[list[str]], bool], wanted: str) -> Table:
+def _open_workbook(
+    path: Path, name: object, fits: Callable[[list[str]], bool], wanted: str
+) -> Table:
     import openpyxl
 
     def rows_of(sheet: Any) -> Iterator[Row]:

@@ -53,15 +53,17 @@ def count_rows(counts: Counts) -> Iterator[Columns]:
         rows = all_rows(block, counts.complete)
         table = named(block, rows, counts.contigs)
         table.update({name: rows[name] for name in STRAND_COUNTS})
-        table.update(allele_columns(block, rows, [x for x in EVIDENCE_TYPES if x not in SITE_TYPES]))
+        table.update(
+            allele_columns(block, rows, [x for x in EVIDENCE_TYPES if x not in SITE_TYPES])
+        )
         table.update({x: block.sites[x][rows["site"]] for x in EVIDENCE_TYPES if x in SITE_TYPES})
-        table["repeat_unit"] = _repeat_units(block, rows, table["unit"])
+        table["repeat_unit"] = _repeat_units(rows, table["unit"])
         yield table
         block = next(blocks, None)
 
 
-def _repeat_units(block: Block, rows: Columns, lengths: Array) -> Array:
-    units = allele_columns(block, rows, ["sequence"])["sequence"]
+def _repeat_units(rows: Columns, lengths: Array) -> Array:
+    units = rows["sequence"].copy()
     for row in np.flatnonzero(units != ""):
         units[row] = units[row][: lengths[row]]
     return units

@@ -82,10 +82,14 @@ def _place_columns(table: Table) -> dict[str, tuple[int, type]]:
     return _columns(table, **{n: (keys, int if n == "pos" else str) for n, keys in _PLACE.items()})
 
 
-def _read_with_the_rest(table: Table, known: dict[str, tuple[int, type]]) -> tuple[Columns, Columns]:
+def _read_with_the_rest(
+    table: Table, known: dict[str, tuple[int, type]]
+) -> tuple[Columns, Columns]:
     """The known columns, and as text the user's others, to be handed back with the verdicts."""
     used = {at for at, _ in known.values()}
-    rest = {f"#{at}": (at, str) for at, title in enumerate(table.titles) if at not in used and title}
+    rest = {
+        f"#{at}": (at, str) for at, title in enumerate(table.titles) if at not in used and title
+    }
     rows = read_cells(table, known | rest)
     carried = Columns()
     for name, (at, _) in rest.items():
@@ -147,7 +151,9 @@ def _read_alleles(table: Table, counts: Counts, reference: Reference | None) -> 
         _check_strands(rows, table)
     else:
         zeros = np.zeros(rows.size, np.int64)
-        rows.update(calls_fwd=rows["calls"], depth_fwd=rows["depth"], calls_rev=zeros, depth_rev=zeros)
+        rows.update(
+            calls_fwd=rows["calls"], depth_fwd=rows["depth"], calls_rev=zeros, depth_rev=zeros
+        )
     counts.contigs = keyed(rows, reference, table.error)
     if from_ivar:
         kept = _respell_ivar(rows)
@@ -201,16 +207,24 @@ def _read_base_counts(table: Table, counts: Counts, reference: Reference | None)
     counts.contigs, counts.has_indels = keyed(sites, reference, table.error), False
     repeated = np.ones(sites.size, bool)
     repeated[np.unique(sites["key"], return_index=True)[1]] = False
-    refuse_rows(repeated, sites, table.error, "expected each position once, found {chrom}:{pos} again")
+    refuse_rows(
+        repeated, sites, table.error, "expected each position once, found {chrom}:{pos} again"
+    )
     for strand in ("fwd", "rev"):
-        depth = sites[f"depth_{strand}"] = np.sum([sites[x] for x in names if x.endswith(strand)], axis=0)
+        depth = sites[f"depth_{strand}"] = np.sum(
+            [sites[x] for x in names if x.endswith(strand)], axis=0
+        )
         refuse_rows(depth > MAX_COUNT, sites, table.error, f"expected a depth up to {MAX_COUNT:,}")
 
     known_base = np.isin(sites["ref"], list(BASES))
     if sites.size and not known_base.any():
-        raise OutpropError(f"{table.name}: expected A, C, G or T in column ref, found {sites['ref'][0]!r}")
+        raise OutpropError(
+            f"{table.name}: expected A, C, G or T in column ref, found {sites['ref'][0]!r}"
+        )
     if skipped := int((~known_base).sum()):
-        log.warning("%s: %d positions were skipped, as ref is not A, C, G or T", table.name, skipped)
+        log.warning(
+            "%s: %d positions were skipped, as ref is not A, C, G or T", table.name, skipped
+        )
     parts = []
     for base in BASES:
         part = sites.take(known_base & (sites["ref"] != base))

@@ -1,0 +1,119 @@
+"""Counts from any file that holds them, and a judge for them."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from outprop.arrays import locate
+from outprop.calling.judge import Judge
+from outprop.calling.panel import aligned, build_panel, without_member
+from outprop.counting.alignments import is_alignments
+from outprop.counting.counter import count_alignments
+from outprop.errors import OutpropError
+from outprop.files import first_bytes, rereadable
+from outprop.reference import Reference
+from outprop.settings import Counting, Detecting
+from outprop.tables.counts import Counts, base_at, contig_of, position_of
+from outprop.tables.streams import Cursor, kept
+
+log = logging.getLogger(__name__)
+
+
+def load_counts(path: Path, reference: Reference | None) -> Counts:
+    """Stored counts, or a user's table."""
+    with rereadable(path) as file:
+        start = first_bytes(file, 16)
+        if start.startswith(b"PAR1"):
+            from outprop.tables.parquet import read_parquet
+
+            counts = read_parquet(file, str(path))
+            if reference and not counts.contigs.keys() & reference.contigs.keys():
+                reference.check(counts.contigs, list(counts.contigs), path)
+            if reference:
+                reference.check(counts.contigs, [], path)
+            return counts
+        if is_alignments(file):
+            raise OutpropError(
+                f"{path}: expected counts, found alignments; use 'outprop call' or 'outprop count'"
+            )
+        if start.startswith((b"##fileformat=VCF", b"BCF\2")):
+            raise OutpropError(f"{path}: expected counts, found a VCF; use 'outprop filter'")
+        from outprop.tables.user import read_user_table
+
+        return read_user_table(file, path, reference)
+
+
+def load_normal(path: Path, reference: Reference | None, counting: Counting) -> Counts:
+    if not (path.is_file() and is_alignments(path)):
+        return load_counts(path, reference)
+    if reference is None:
+        raise OutpropError(f"{path}: expected --ref with alignments as a control, found none")
+    return count_alignments([path], reference, replace(counting, sample=None))
+
+
+def make_judge(
+    counts: Counts,
+    settings: Detecting,
+    reference: Reference | None = None,
+    controls: Sequence[Path] = (),
+    cohort: Path | None = None,
+    counting: Counting | None = None,
+) -> Judge:
+    """Controls are opened and checked before the sample is counted."""
+    if (controls or cohort) and settings.model == "paper":
+        raise OutpropError("control: the paper's model takes none; use the calibrated model")
+    if controls and cohort:
+        raise OutpropError("expected controls or a cohort, found both")
+    like_the_sample = {
+        x: counts.settings[x] for x in ("min_baseq", "min_mapq") if x in counts.settings
+    }
+    normals = [
+        load_normal(path, reference, counting or Counting(**like_the_sample)) for path in controls
+    ]
+    normals += [load_counts(cohort, reference)] if cohort else []
+    for normal in normals:
+        for name, value in like_the_sample.items():
+            if normal.settings.get(name, value) != value:
+                log.warning(
+                    "%s: counted with %s %s, but the sample with %s",
+                    normal.source,
+                    name,
+                    normal.settings[name],
+                    value,
+                )
+    control = None
+    if normals:
+        control = aligned(normals[0] if len(normals) == 1 else build_panel(normals), counts)
+    counts = kept(counts)
+    if control:
+        control = kept(without_member(control, counts) if cohort else control)
+        _check_overlap(counts, control)
+    return Judge(counts, control, settings)
+
+
+def _check_overlap(counts: Counts, control: Counts) -> None:
+    cursor, sites, covered = Cursor(control), 0, 0
+    for block in counts.blocks():
+        theirs = cursor.alongside(block).sites
+        at, there = locate(block.sites["key"], theirs["key"])
+        ours, other = base_at(block.sites["context"][at], 0), base_at(theirs["context"], 0)
+        if (differs := there & (ours != other) & (ours < 4) & (other < 4)).any():
+            row = int(np.argmax(differs))
+            key = theirs["key"][row]
+            raise OutpropError(
+                f"{control.source}: expected the reference base {'ACGT'[ours[row]]} of {counts.source} at "
+                f"{list(counts.contigs)[contig_of(key)]}:{position_of(key) + 1}, found {'ACGT'[other[row]]}"
+            )
+        sites += block.sites.size
+        covered += int((there & (theirs["depth_fwd"] | theirs["depth_rev"] > 0)).sum())
+    if sites and not covered:
+        raise OutpropError(
+            f"{control.source}: expected a control that covers sites of {counts.source}, found none"
+        )
+    if 2 * covered < sites:
+        log.warning(
+            "%s: covers only %.0f%% of the sample's sites", control.source, 100 * covered / sites
+        )
