@@ -10,7 +10,8 @@ from outprop.calling import features
 from outprop.calling.features import by_strand
 from outprop.settings import Detecting
 from outprop.stats import noise
-from outprop.stats.background import Background, Design, Expectation, fit
+from outprop.stats.background import Background, fit
+from outprop.stats.design import Design, Expectation
 from outprop.stats.controls import site_rates
 from outprop.stats.scales import Scales
 from outprop.tables.counts import DELETION, INSERTION, STRAND_COUNTS, Block, Counts
@@ -152,7 +153,7 @@ class Calibrated:
         known = site_rates(theirs.calls, theirs.depth, context, of_control.outlier_share)
         if self._control and not self._control.stranded:
             known.rate[1], context.rate[1] = known.rate[0], context.rate[0]
-        return replace(design, relative_rate=known.rate, uncertainty=known.dispersion), context
+        return replace(design, relative_rate=known.rate, uncertainty=known.spread), context
 
     def expect(self, stretch: Stretch, rows: Columns) -> Columns:
         """The rows with their noise: ``rate`` by strand, ``mean`` and ``dispersion``.
@@ -178,14 +179,14 @@ class Calibrated:
             expected = alone = part.background.expect(design)
             if context:
                 alone = part.background.expect(
-                    replace(design, relative_rate=context.rate, uncertainty=context.dispersion)
+                    replace(design, relative_rate=context.rate, uncertainty=context.spread)
                 )
             scale = part.scales.deciding[chosen["group"]]
             values = (
                 *np.minimum(expected.rate * scale, 1),
-                expected.dispersion,
+                expected.dispersion(design.depth),
                 (alone.rate * design.depth).sum(axis=0) * scale,
-                alone.dispersion,
+                alone.dispersion(design.depth),
                 scale,
             )
             for name, value in zip(names, values, strict=True):

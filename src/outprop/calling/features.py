@@ -3,7 +3,7 @@
 import numpy as np
 
 from outprop.arrays import Array, Columns, ratio
-from outprop.stats.background import FOLDS, Design
+from outprop.stats.design import FOLDS, Design
 from outprop.stats.scales import GROUPS
 from outprop.tables.counts import BASES, DELETION, INSERTION, UNKNOWN_BASE, Block, base_at
 from outprop.tables.rows import listed_rows, unlisted_rows
@@ -11,16 +11,13 @@ from outprop.tables.rows import listed_rows, unlisted_rows
 _COMPLEMENT = np.array([3, 2, 1, 0, 4, 5, 6, 7], np.int32)
 _STRANDS = np.array([[0], [1]], np.int32)
 _BINS = 16
-_NEIGHBOURS = 3
+_NEIGHBOURS = 10
 # An indel is one unit of the site's repeat, or else short, or long.
 SLIP, SHORT, LONG = range(3)
 SLOTS = 6
 _REPEAT_BINS = np.array([1, 2, 4, 6, 8, 11, 16])
 SUBSTITUTION_FAMILIES = 40
 INDEL_FAMILIES = SLOTS * (len(_REPEAT_BINS) + 1)
-import os
-
-F = os.environ.get("F", "").split(",")
 
 
 def scramble(keys: Array) -> Array:
@@ -48,9 +45,8 @@ def describe_sites(block: Block) -> Columns:
         near = sites["key"][step:] - sites["key"][:-step] <= _NEIGHBOURS
         np.maximum(usual[:, step:], depth[:, :-step] * near, out=usual[:, step:])
         np.maximum(usual[:, :-step], depth[:, step:] * near, out=usual[:, :-step])
-    lost = np.where(
-        poor.any(), ratio(poor + 0.5, depth + poor + 1), ratio(usual - depth + 0.5, usual + 1)
-    )
+    missing = poor if poor.any() else usual - depth
+    lost = (missing + 0.5) / (depth + missing + 1)
     quality = np.nan_to_num(by_strand(sites, "ref_baseq"))
     return Columns(
         context=sites["context"].astype(np.int32),
@@ -58,6 +54,7 @@ def describe_sites(block: Block) -> Columns:
         copies=sites["site_copies"].astype(np.int32),
         group=(scramble(sites["key"]) * GROUPS).astype(np.int32),
         lost=_log_bins(lost, 1.5).T,
+        difficulty=ratio((lost * (depth + missing)).sum(axis=0), (depth + missing).sum(axis=0)),
         quality=np.minimum(quality / 2, 46).astype(np.int32).T,
     )
 
@@ -79,6 +76,7 @@ def _design(
         [np.zeros(shape, np.int32), *(np.broadcast_to(classes, shape) for classes, _ in levels)],
         [1, *(size for _, size in levels)],
         family,
+        sites["difficulty"],
         (sites["group"] % FOLDS).astype(np.intp),
     )
 
@@ -92,25 +90,20 @@ def substitution_design(rows: Columns, described: Columns) -> Design:
     change = _as_read(ref, ref) * 8 + _as_read(kind, kind)
     before, after = _as_read(base[-1], base[1]), _as_read(base[1], base[-1])
     triplet = (change * 5 + before) * 5 + after
-    levels = {
-        "sub": (change, 40),
-        "strand": (change * 2 + _STRANDS, 80),
-        "lost": (sites["lost"].T, _BINS),
-        "q": (sites["quality"].T, 47),
-        "before": (change * 5 + before, 200),
-        "after": (change * 5 + after, 200),
-        "tri": (triplet, 1000),
-        "b2": ((change * 5 + before) * 5 + _as_read(base[-2], base[2]), 1000),
-        "a2": ((change * 5 + after) * 5 + _as_read(base[2], base[-2]), 1000),
-        "sublost": (change * _BINS + sites["lost"].T, 40 * _BINS),
-    }
-    return _design(
-        rows,
-        sites,
-        [v for k, v in levels.items() if "-" + k not in F],
-        change.min(axis=0),
-        np.ones(1),
-    )
+    levels = [
+        (change, 40),
+        (change * 2 + _STRANDS, 80),
+        (sites["lost"].T, _BINS),
+        (sites["quality"].T, 47),
+        (change * 5 + before, 200),
+        (change * 5 + after, 200),
+        (triplet, 1000),
+        (triplet * 2 + _STRANDS, 2000),
+        ((change * 5 + before) * 5 + _as_read(base[-2], base[2]), 1000),
+        ((change * 5 + after) * 5 + _as_read(base[2], base[-2]), 1000),
+        (change * _BINS + sites["lost"].T, 40 * _BINS),
+    ]
+    return _design(rows, sites, levels, change[0], np.ones(1))
 
 
 def indel_slots(rows: Columns, described: Columns) -> Array:

@@ -17,7 +17,8 @@ from outprop.tables.rows import calls_of, depth_of
 
 # Each filter may cost this share of real variants.
 _LEVEL = 0.005
-P = dict(fold=4, weak=0.005, bq=6, cf=2)
+_FOLD = 4
+_GERMLINE = 0.2
 
 
 class Filter(ABC):
@@ -33,7 +34,7 @@ def _lacks(calls: Array, depth: Array, other_calls: Array, other_depth: Array) -
     """Whether the fraction on one side is both clearly and much below the other's."""
     share = ratio(depth, depth + other_depth)
     clearly = binomial_at_most(calls, calls + other_calls, share) < _LEVEL
-    return np.asarray(clearly & (P["fold"] * ratio(calls, depth) < ratio(other_calls, other_depth)))
+    return np.asarray(clearly & (_FOLD * ratio(calls, depth) < ratio(other_calls, other_depth)))
 
 
 class Strand(Filter):
@@ -45,7 +46,7 @@ class Strand(Filter):
         for side, other in (("fwd", "rev"), ("rev", "fwd")):
             calls, depth = rows[f"calls_{side}"], rows[f"depth_{side}"]
             moments = noise.moments(rows[f"rate_{side}"] * depth, depth, rows["dispersion"])
-            only_noise = noise.at_least(calls, *moments) > P["weak"]
+            only_noise = noise.at_least(calls, *moments) > _LEVEL
             failed |= only_noise & _lacks(
                 calls, depth, rows[f"calls_{other}"], rows[f"depth_{other}"]
             )
@@ -92,11 +93,11 @@ class ReadPosition(_LowerMean):
 
 class BaseQuality(_LowerMean):
     name = "base_quality"
-    description = "Base quality well below that of the reference allele"
+    description = "Base quality more than 6 below that of the reference allele"
     measure, deviation = "baseq", 8.0
 
     def much_lower(self, allele: Array, reference: Array) -> Array:
-        return allele < reference - P["bq"]
+        return allele < reference - 6
 
 
 class MappingQuality(_LowerMean):
@@ -117,8 +118,8 @@ class Control(Filter):
             return np.zeros(rows.size, bool)
         calls = rows["control_calls_fwd"] + rows["control_calls_rev"]
         theirs = ratio(calls, rows["control_depth_fwd"] + rows["control_depth_rev"])
-        as_common = (calls > 2) & (P["cf"] * theirs > ratio(calls_of(rows), depth_of(rows)))
-        return np.asarray(as_common)
+        as_common = 2 * theirs > ratio(calls_of(rows), depth_of(rows))
+        return np.asarray((calls > 2) & (as_common | (theirs > _GERMLINE)))
 
 
 FILTERS: list[Filter] = [

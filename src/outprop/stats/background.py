@@ -5,54 +5,29 @@ context and so on). Each factor is shrunk towards 1 as far as its data are thin,
 without the row's own fold, so that no row can hide itself. docs/method.md gives the reasons.
 """
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from outprop.arrays import Array
-from outprop.stats import noise
+from outprop.stats.design import FOLDS, Design, Expectation
+from outprop.stats.mixture import Mixture
+from outprop.stats.variance import Variance, fit_hard_sites, fit_variance
 
-FOLDS = 16
 _ROUNDS = 6
-# What is assumed about a spread (a squared coefficient of variation) before any data, and the
-# weight of that: a standard deviation of 1.
-_PRIOR_SPREAD, _PRIOR_WEIGHT = 0.5, 2.0
+# How much classes are taken to differ before any data, as a squared coefficient of variation:
+# substitutions by about e-fold, and finer classes by about a third.
+_FIRST_SPREAD, _FINER_SPREAD = 1.0, 0.1
 # However well the model fits, no row weighs more than this many calls in the factors.
 _MOST_CALLS_OF_A_ROW = 20.0
 _FEWEST_ROWS_FOR_A_START = 8
 
 
 @dataclass(frozen=True)
-class Design:
-    """Arrays of shape (2, rows) are by strand."""
-
-    calls: Array
-    depth: Array
-    relative_rate: Array  # what is known beforehand, from repeats or controls
-    uncertainty: Array  # of that, as a squared coefficient of variation; one for each row
-    classes: Sequence[Array]  # for each level, coarse to fine
-    sizes: Sequence[int]  # the number of classes at each level
-    family: Array  # rows of a family are alike enough to share a dispersion
-    fold: Array
-
-    def levels(self) -> Iterator[tuple[Array, int]]:
-        """Each level's cell (fold and class) of every row and strand, and its number of classes."""
-        for classes, size in zip(self.classes, self.sizes, strict=True):
-            yield self.fold * size + classes, size
-
-
-@dataclass(frozen=True)
-class Expectation:
-    rate: Array  # by strand
-    dispersion: Array
-
-
-@dataclass(frozen=True)
 class Background:
     factors: list[Array]  # for each level, by cell
     uncertainties: list[Array]
-    dispersion: Array  # by family
+    variance: Variance
     outlier_share: float
 
     def expect(self, design: Design) -> Expectation:
@@ -63,62 +38,48 @@ class Background:
         ):
             rate *= factor[cells]
             unsure += uncertainty[cells]
-        known = _known_dispersion(design, rate, unsure)
-        return Expectation(np.minimum(rate, 1), known + self.dispersion[design.family])
+        spread = self.variance.for_tails(design, _over_strands(unsure, rate, design))
+        return Expectation(np.minimum(rate, 1), spread, self.variance.clumping)
 
 
-def _known_dispersion(design: Design, rate: Array, unsure: Array) -> Array:
+def _over_strands(values: Array, rate: Array, design: Design) -> Array:
     mean = rate * design.depth + 1e-300
-    return np.asarray(design.uncertainty + (mean * unsure).sum(axis=0) / mean.sum(axis=0))
+    return np.asarray((mean * values).sum(axis=0) / mean.sum(axis=0))
 
 
 def fit(design: Design, families: int) -> tuple[Background, Array]:
     """The background, and each row's weight in it: near 0 for a variant."""
-    calls, depth = design.calls.sum(axis=0), design.depth.sum(axis=0)
     levels = [(cells.ravel(), size) for cells, size in design.levels()]
-    mean = _generous_start(design, families)
-    dispersion, share = np.ones(len(calls)), 0.01
-    by_family = np.ones(families)
+    mean, dispersion = _robust_start(design, families), np.ones(len(design.family))
+    mixture, variance = Mixture(design), Variance(np.ones(families))
     for _ in range(_ROUNDS):
-        as_noise = chance_of_noise(calls, depth, mean, dispersion, share)
-        share = (float((1 - as_noise).sum()) + 1) / (len(calls) + 100)
-        bounded = np.maximum(
-            by_family[design.family] + design.uncertainty, 1 / _MOST_CALLS_OF_A_ROW
-        )
-        weight = as_noise / (1 + bounded * mean)
+        as_noise = mixture.weights(mean, dispersion)
+        spread = variance.spread[design.family] + design.uncertainty
+        spread = np.maximum(spread, 1 / _MOST_CALLS_OF_A_ROW)
+        weight = as_noise / (1 + variance.clumping + spread * mean)
         factors, uncertainties, rate, unsure = _fit_factors(design, levels, weight)
-        mean = (np.minimum(rate, 1) * design.depth).sum(axis=0)
-        known = _known_dispersion(design, rate, unsure)
-        by_family = _fit_dispersion(design, mean, known, as_noise, by_family)
-        dispersion = known + by_family[design.family]
-    return Background(factors, uncertainties, by_family, share), weight
+        rate = np.minimum(rate, 1)
+        mean = (rate * design.depth).sum(axis=0)
+        known = design.uncertainty + _over_strands(unsure, rate, design)
+        variance = fit_variance(design, mean, known, as_noise, variance)
+        expected = Expectation(rate, known + variance.spread[design.family], variance.clumping)
+        dispersion = expected.dispersion(design.depth)
+    variance = fit_hard_sites(design, mean, dispersion, mixture.share, variance)
+    return Background(factors, uncertainties, variance, mixture.share), weight
 
 
-def _generous_start(design: Design, families: int) -> Array:
-    """Means from each family's upper quartile, which a quarter of variants cannot move."""
+def _robust_start(design: Design, families: int) -> Array:
+    """Means from each family's median, which a minority of variants cannot move."""
     exposure = (design.depth * design.relative_rate).sum(axis=0)
     covered = exposure > 0
     rates = (design.calls.sum(axis=0)[covered] + 0.5) / exposure[covered]
     if not rates.size:
-        return exposure
+        return np.asarray(exposure)
     family = design.family[covered]
     start = np.full(families, np.quantile(rates, 0.5, method="lower"))
     for kind in np.flatnonzero(np.bincount(family) >= _FEWEST_ROWS_FOR_A_START):
         start[kind] = np.quantile(rates[family == kind], 0.5, method="lower")
     return np.asarray(start[design.family] * exposure)
-
-
-def chance_of_noise(
-    calls: Array, depth: Array, mean: Array, dispersion: Array, share: float
-) -> Array:
-    """The chance that each row is noise, if a share of rows has any fraction on a log scale."""
-    chance = np.ones(len(calls))
-    far = np.flatnonzero((calls > 1.5 * mean + 1) | (calls + 2 < mean / 3))
-    as_noise = noise.log_mass(calls[far], *noise.moments(mean[far], depth[far], dispersion[far]))
-    as_outlier = -np.log((calls[far] + 0.5) * np.log(2 * depth[far] + 2))
-    log_odds = as_outlier - as_noise + np.log(share / (1 - share))
-    chance[far] = 1 / (1 + np.exp(np.minimum(log_odds, 500)))
-    return chance
 
 
 def _fit_factors(
@@ -136,7 +97,8 @@ def _fit_factors(
         expected = np.bincount(cells, exposure * rate, FOLDS * size).reshape(FOLDS, size)
         all_found, all_expected = found.sum(axis=0), expected.sum(axis=0)
         if factors:
-            prior_found = prior_expected = 1 / _spread(all_found, all_expected)
+            guess = _FIRST_SPREAD if len(factors) == 1 else _FINER_SPREAD
+            prior_found = prior_expected = 1 / _spread(all_found, all_expected, guess)
         else:  # the overall rate, with Jeffreys' prior
             prior_found, prior_expected = 0.5, 1e-9
         evidence = prior_found + np.maximum(all_found - found, 0)
@@ -149,34 +111,11 @@ def _fit_factors(
     return factors, uncertainties, rate.reshape(2, -1), unsure.reshape(2, -1)
 
 
-def _spread(found: Array, expected: Array) -> float:
+def _spread(found: Array, expected: Array, guess: float) -> float:
     """How much the classes of a level differ, by the method of moments."""
-    spread = _PRIOR_SPREAD
+    spread, of_guess = guess, 1 / (8 * guess**2)  # as if the guess were off by four times itself
     for _ in range(8):
         weight = 1 / (1 + spread * expected) ** 2
-        excess = weight @ ((found - expected) ** 2 - expected) + _PRIOR_WEIGHT * _PRIOR_SPREAD
-        spread = float(np.clip(excess / (weight @ expected**2 + _PRIOR_WEIGHT), 1e-4, 10))
+        excess = weight @ ((found - expected) ** 2 - expected) + of_guess * guess
+        spread = float(np.clip(excess / (weight @ expected**2 + of_guess), 1e-4, 10))
     return spread
-
-
-def _fit_dispersion(
-    design: Design, mean: Array, known: Array, as_noise: Array, start: Array
-) -> Array:
-    """What the rows of each family vary beyond what is known, shrunk towards that of all rows."""
-    mean, variance = noise.moments(mean, design.depth.sum(axis=0), known)
-    excess = (design.calls.sum(axis=0) - mean) ** 2 - variance
-    dispersion = start
-    for _ in range(3):
-        weight = as_noise * (mean / (variance + dispersion[design.family] * mean**2)) ** 2
-        found = np.bincount(design.family, weight * excess, len(start))
-        information = np.bincount(design.family, weight * mean**2, len(start))
-        overall = (found.sum() + _PRIOR_WEIGHT * _PRIOR_SPREAD) / (
-            information.sum() + _PRIOR_WEIGHT
-        )
-        overall = max(overall, 0)
-        pull = P["pull"] / (overall + 0.01) ** 2
-        dispersion = np.clip((found + pull * overall) / (information + pull), 0, 100)
-    return dispersion
-
-
-P = {"pull": 8}

@@ -3,7 +3,8 @@
 import numpy as np
 
 from outprop.arrays import Array
-from outprop.stats.background import Expectation, chance_of_noise
+from outprop.stats.design import Expectation
+from outprop.stats.mixture import chance_of_noise
 
 # The context's split between the strands counts as this many calls.
 _SPLIT_PRIOR = 4.0
@@ -19,13 +20,18 @@ def site_rates(
     """
     expected = context.rate * depth
     found, mean = calls.sum(axis=0), expected.sum(axis=0) + 1e-300
-    usual = chance_of_noise(found, depth.sum(axis=0), mean, context.dispersion, outlier_share)
-    shape = 1 / np.maximum(context.dispersion, 1e-4)
+    usual = chance_of_noise(
+        found, depth.sum(axis=0), mean, context.dispersion(depth), outlier_share
+    )
+    found, mean = found / (1 + context.clumping), mean / (1 + context.clumping)
+    shape = 1 / np.maximum(context.spread, 1e-4)
     shrunk = (shape + found) / (shape + mean)
     alone = np.where(usual < 1, (found + 0.5) / np.maximum(mean, 1e-12), shrunk)
     effect = usual * shrunk + (1 - usual) * alone
     second = usual * shrunk**2 * (1 + 1 / (shape + found))
     second += (1 - usual) * alone**2 * (1 + 1 / (found + 0.5))
     split = (_SPLIT_PRIOR / 2 + calls) / (_SPLIT_PRIOR / 2 + expected * effect)
-    split /= np.where(expected.any(axis=0), (split * expected).sum(axis=0) / mean, 1)
-    return Expectation(np.minimum(context.rate * effect * split, 1), second / effect**2 - 1)
+    split /= np.where(
+        expected.any(axis=0), (split * expected).sum(axis=0) / (expected.sum(axis=0) + 1e-300), 1
+    )
+    return Expectation(np.minimum(context.rate * effect * split, 1), second / effect**2 - 1, 0.0)
