@@ -27,6 +27,6 @@ setup(
         "outprop.counting": ["*.pyi"],
         "outprop.report": ["page/*"],
         "outprop.simulate": ["*.tsv"],
-        "outprop.workflow": ["Snakefile", "**/*.smk", "**/*.yaml", "**/*.rst"],
+        "outprop.workflow": ["Snakefile", "**/*.smk", "**/*.yaml", "**/*.rst", "**/*.sh"],
     },
 )

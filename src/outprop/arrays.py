@@ -1,6 +1,6 @@
 """Names for array types, and a table of columns that costs no import of pandas."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,15 @@ class Columns(dict[str, Array]):
     def records(self) -> Iterator[dict[str, Any]]:
         for values in zip(*(column.tolist() for column in self.values()), strict=True):
             yield dict(zip(self, values, strict=True))
+
+    @staticmethod
+    def of_rows(rows: Sequence[tuple[Any, ...]], types: Mapping[str, type]) -> "Columns":
+        return Columns(
+            {
+                name: np.array([row[at] for row in rows], kind)
+                for at, (name, kind) in enumerate(types.items())
+            }
+        )
 
     @staticmethod
     def concat(parts: Sequence["Columns"]) -> "Columns":

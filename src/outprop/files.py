@@ -2,6 +2,7 @@
 
 import gzip
 import os
+import resource
 import secrets
 import shutil
 import sys
@@ -57,12 +58,20 @@ def first_bytes(path: Path, count: int = 4096) -> bytes:
         raise OutpropError(f"{path}: the file is truncated or corrupt ({error})") from error
 
 
+def allow_many_open_files() -> None:
+    """For reading a thousand samples side by side: the usual soft limit is 1,024."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (hard if hard > 0 else max(soft, 10_240), hard))
+
+
 class Outputs:
     """Drafts that take their real names together, and only if the block ends without an error."""
 
     def __init__(self, inputs: Iterable[Path | None] = ()) -> None:
         self._inputs = [path for path in inputs if path is not None and path.is_file()]
         self._drafts: dict[Path, Path] = {}
+        self._outdated: list[Path] = []
 
     def draft(self, path: Path) -> Path:
         """An empty file to write in the place of path. Fails now if path cannot be written."""
@@ -81,6 +90,10 @@ class Outputs:
             raise OutpropError(f"{path}: cannot be written: {error.strerror}") from error
         self._drafts[path] = draft
         return draft
+
+    def outdate(self, path: Path) -> None:
+        """Remove a file that the new outputs make wrong, such as an old index."""
+        self._outdated.append(path)
 
     def __enter__(self) -> "Outputs":
         return self
@@ -105,6 +118,8 @@ class Outputs:
             raise OutpropError(f"{name}: was not written: {reason}") from error
 
     def _publish(self) -> None:
+        for path in self._outdated:
+            path.unlink(missing_ok=True)
         for path, draft in self._drafts.items():
             if not is_stream(path):
                 draft.replace(path.resolve())

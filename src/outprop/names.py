@@ -1,13 +1,30 @@
-"""Sample names."""
+"""Sample names, and users' text on its way into other formats."""
 
+import re
 from pathlib import Path
+
+from outprop.errors import OutpropError
+
+_FORMULA = re.compile(r"\s*[=+@-](?!$|[0-9.,]+([eE][+-]?[0-9]+)?$)")
+_UNPRINTABLE = re.compile("[\0-\x1f\x7f\ud800-\udfff]")
 
 
 def sample_name(path: Path) -> str:
     """A file's stem, less .gz."""
-    return (path.with_suffix("") if path.suffix.lower() in (".gz", ".bgz") else path).stem
+    return one_line((path.with_suffix("") if path.suffix.lower() in (".gz", ".bgz") else path).stem)
+
+
+def check_name(name: str) -> str:
+    if not name.strip() or _UNPRINTABLE.search(name):
+        raise OutpropError(f"expected a sample name of printable characters, found {name!r}")
+    return name
+
+
+def one_line(text: str) -> str:
+    """Escape what would end a line or a column."""
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def as_spreadsheet_text(text: str) -> str:
     """A leading apostrophe keeps a spreadsheet from running the text as a formula."""
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+    return f"'{text}" if _FORMULA.match(text) else text

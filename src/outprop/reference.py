@@ -40,11 +40,19 @@ def _has_current_index(path: Path, packed: bool) -> bool:
 def link_indexed(path: Path, link: Path) -> None:
     """Make a link to the FASTA with indexes beside it: copies if they are current, or new ones."""
     source, packed = require_file(path), _is_packed(path)
+    made = [link, _beside(link, ".fai"), _beside(link, ".gzi")]
     link.symlink_to(source.resolve())
-    if _has_current_index(source, packed):
-        for ending in (".fai", ".gzi") if packed else (".fai",):
-            shutil.copyfile(_beside(source, ending), _beside(link, ending))
-    _open(link, path).close()
+    try:
+        for index in made[1:]:
+            index.unlink(missing_ok=True)
+        if _has_current_index(source, packed):
+            for index in made[1 : 2 + packed]:
+                shutil.copyfile(_beside(source, index.suffix), index)
+        _open(link, path).close()
+    except BaseException:
+        for file in made:
+            file.unlink(missing_ok=True)
+        raise
 
 
 def _is_packed(path: Path) -> bool:

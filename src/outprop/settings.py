@@ -6,12 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from outprop.errors import OutpropError
+from outprop.names import check_name
 
 MODELS = ("calibrated", "paper")
 PAPER_ALPHA = 1e-4
 DEFAULT_FDR = 0.01
 MAX_PATTERNS = 100_000
 MAX_THREADS = 1024
+MAX_SHARDS = 1000
 
 
 def check_whole(name: str, value: object, least: int, most: int) -> None:
@@ -33,20 +35,24 @@ class Counting:
     primers: Path | None = None
     min_baseq: int = 20
     min_mapq: int = 20
-    sample: str | None = None
+    sample: str | None = None  # must be among the read groups' samples
+    name: str | None = None  # chooses among several of those only if it is one of them
     threads: int = 1
 
     def __post_init__(self) -> None:
         check_whole("min_baseq", self.min_baseq, 0, 93)
         check_whole("min_mapq", self.min_mapq, 0, 255)
         check_whole("threads", self.threads, 1, MAX_THREADS)
+        for name in (self.sample, self.name):
+            if name is not None:
+                check_name(name)
 
     def recorded(self) -> dict[str, Any]:
         """Those that can change the counts."""
         return {
             name: str(value) if isinstance(value, Path) else value
             for name, value in asdict(self).items()
-            if value is not None and name != "threads"
+            if value is not None and name not in ("threads", "name")
         }
 
 

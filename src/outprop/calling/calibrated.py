@@ -11,8 +11,8 @@ from outprop.calling.features import by_strand
 from outprop.settings import Detecting
 from outprop.stats import noise
 from outprop.stats.background import Background, fit
-from outprop.stats.design import Design, Expectation
 from outprop.stats.controls import site_rates
+from outprop.stats.design import Design, Expectation
 from outprop.stats.scales import Scales
 from outprop.tables.counts import DELETION, INSERTION, STRAND_COUNTS, Block, Counts
 from outprop.tables.rows import all_rows, calls_of, depth_of, find_rows, listed_rows

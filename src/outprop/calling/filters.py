@@ -12,12 +12,14 @@ from scipy import special
 
 from outprop.arrays import Array, Columns, ratio
 from outprop.stats import noise
+from outprop.stats.limits import FEWEST_CALLS
 from outprop.stats.regions import binomial_at_most
 from outprop.tables.rows import calls_of, depth_of
 
 # Each filter may cost this share of real variants.
 _LEVEL = 0.005
 _FOLD = 4
+# No noise is this common, so the control carries the allele, whatever the sample's fraction.
 _GERMLINE = 0.2
 
 
@@ -122,6 +124,14 @@ class Control(Filter):
         return np.asarray((calls > 2) & (as_common | (theirs > _GERMLINE)))
 
 
+class SingleFragment(Filter):
+    name = "single_fragment"
+    description = "Seen in one fragment only, which cannot tell a variant from a rare error"
+
+    def fails(self, rows: Columns) -> Array:
+        return np.asarray(calls_of(rows) < FEWEST_CALLS)
+
+
 FILTERS: list[Filter] = [
     Strand(),
     ReadPosition(),
@@ -129,4 +139,5 @@ FILTERS: list[Filter] = [
     MappingQuality(),
     Orientation(),
     Control(),
+    SingleFragment(),
 ]

@@ -1,6 +1,7 @@
 """Verdicts on a sample's alleles."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,15 @@ from outprop.stats import noise
 from outprop.stats.discoveries import Discoveries
 from outprop.stats.limits import Limits, wilson_interval
 from outprop.tables.counts import STRAND_COUNTS, Block, Counts
-from outprop.tables.rows import all_rows, calls_of, depth_of, evidence, listed_rows, named
+from outprop.tables.rows import (
+    all_rows,
+    calls_of,
+    depth_of,
+    evidence,
+    listed_rows,
+    named,
+    reference_calls,
+)
 
 PASS, NOISE, ANTITYPE, UNTESTED = "PASS", "noise", "antitype", "untested"
 REASONS = {
@@ -29,12 +38,11 @@ class Judge:
 
     def __init__(self, counts: Counts, control: Counts | None, settings: Detecting) -> None:
         self.counts, self.control, self.settings = counts, control, settings
-        self.empty = next(counts.blocks(), None) is None
         self._filters = FILTERS if settings.model == "calibrated" else []
         threshold = settings.recorded()
         self.alpha: float = threshold.get("alpha") or threshold["fdr"]
         self.model: Calibrated | Paper | None = None
-        if self.empty:
+        if next(counts.blocks(), None) is None:
             return
         self.model = (
             Paper(counts, settings)
@@ -54,14 +62,33 @@ class Judge:
     def _clean_p_values(self) -> Iterator[Array]:
         """Artefacts are no discoveries: counting them would loosen the threshold for the rest."""
         for stretch in self.stretches():
-            rows = self.tested(stretch, listed_rows(stretch.block))
+            rows = self._tested(stretch, listed_rows(stretch.block))
             suspects = np.flatnonzero(rows["p_value"] <= self.alpha)
             marked = self._marks(stretch.block, rows.take(suspects)) != ""
             clean = calls_of(rows) > rows["mean"]
             clean[suspects[marked]] = False
             yield rows["p_value"][clean]
 
-    def tested(self, stretch: Stretch, rows: Columns) -> Columns:
+    def recorded(self) -> dict[str, Any]:
+        """How the counts and the verdicts were made."""
+        control = {"control": self.control.source} if self.control else {}
+        return self.counts.settings | self.settings.recorded() | control | {"threshold": self.alpha}
+
+    def expected(self, stretch: Stretch, rows: Columns) -> Columns:
+        assert self.model
+        return self.model.expect(stretch, rows)
+
+    def is_outlying(self, rows: Columns) -> Array:
+        """Whether each row is above its expected noise, or in the control; without the vote."""
+        assert self.model
+        found = np.zeros(rows.size, bool)
+        at = np.flatnonzero(calls_of(rows) > 0)
+        seen = rows.take(at)
+        found[at] = (self.model.p_values(seen) <= self.alpha) & (calls_of(seen) > seen["mean"])
+        found[at] |= self._explained_by_control(seen)
+        return found
+
+    def _tested(self, stretch: Stretch, rows: Columns) -> Columns:
         assert self.model
         rows = self.model.expect(stretch, rows)
         rows["p_value"] = self.model.p_values(rows)
@@ -89,7 +116,7 @@ class Judge:
 
     def _decide(self, stretch: Stretch, rows: Columns) -> Columns:
         assert self.model
-        rows = self.tested(stretch, rows)
+        rows = self._tested(stretch, rows)
         votes, checks = self.model.vote(stretch, rows, self.alpha)
         outlier = ratio(votes, checks) > self.settings.ratio
         above = calls_of(rows) > rows["mean"]
@@ -123,8 +150,10 @@ class Judge:
             p_value=rows["p_value"], q_value=q_values, votes=rows["votes"], checks=rows["checks"]
         )
         table["dispersion"] = rows["dispersion"].astype(np.float32)
+        references = {f"ref_{x}": reference_calls(block, rows, x) for x in ("fwd", "rev")}
+        table["ref_calls"] = references["ref_fwd"] + references["ref_rev"]
         if self.counts.stranded:
-            table.update({name: rows[name] for name in STRAND_COUNTS})
+            table.update({name: rows[name] for name in STRAND_COUNTS} | references)
             table.update(
                 {f"background_{x}": rows[f"rate_{x}"].astype(np.float32) for x in ("fwd", "rev")}
             )

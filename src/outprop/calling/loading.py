@@ -10,6 +10,7 @@ import numpy as np
 from outprop.arrays import locate
 from outprop.calling.judge import Judge
 from outprop.calling.panel import aligned, build_panel, without_member
+from outprop.counting.accounting import counting_warnings
 from outprop.counting.alignments import is_alignments
 from outprop.counting.counter import count_alignments
 from outprop.errors import OutpropError
@@ -46,19 +47,21 @@ def load_counts(path: Path, reference: Reference | None) -> Counts:
         return read_user_table(file, path, reference)
 
 
-def load_normal(path: Path, reference: Reference | None, counting: Counting) -> Counts:
+def load_normal(path: Path | Counts, reference: Reference | None, counting: Counting) -> Counts:
+    if isinstance(path, Counts):
+        return path
     if not (path.is_file() and is_alignments(path)):
         return load_counts(path, reference)
     if reference is None:
         raise OutpropError(f"{path}: expected --ref with alignments as a control, found none")
-    return count_alignments([path], reference, replace(counting, sample=None))
+    return count_alignments([path], reference, replace(counting, sample=None, name=None))
 
 
 def make_judge(
     counts: Counts,
     settings: Detecting,
     reference: Reference | None = None,
-    controls: Sequence[Path] = (),
+    controls: Sequence[Path | Counts] = (),
     cohort: Path | None = None,
     counting: Counting | None = None,
 ) -> Judge:
@@ -67,23 +70,19 @@ def make_judge(
         raise OutpropError("control: the paper's model takes none; use the calibrated model")
     if controls and cohort:
         raise OutpropError("expected controls or a cohort, found both")
-    like_the_sample = {
-        x: counts.settings[x] for x in ("min_baseq", "min_mapq") if x in counts.settings
-    }
-    normals = [
-        load_normal(path, reference, counting or Counting(**like_the_sample)) for path in controls
-    ]
+    if shard := counts.settings.get("shard"):
+        raise OutpropError(
+            f"{counts.source}: expected a whole sample, found shard {shard[0]} of {shard[1]}; "
+            "join them with 'outprop merge'"
+        )
+    counting = counting or _counting_of(counts)
+    normals = [load_normal(path, reference, counting) for path in controls]
     normals += [load_counts(cohort, reference)] if cohort else []
     for normal in normals:
-        for name, value in like_the_sample.items():
-            if normal.settings.get(name, value) != value:
-                log.warning(
-                    "%s: counted with %s %s, but the sample with %s",
-                    normal.source,
-                    name,
-                    normal.settings[name],
-                    value,
-                )
+        _warn_of_other_counting(counts, normal)
+    if "alignments" in counts.settings:
+        for warning in counting_warnings(counts):
+            log.warning("%s: %s", counts.source, warning)
     control = None
     if normals:
         control = aligned(normals[0] if len(normals) == 1 else build_panel(normals), counts)
@@ -92,6 +91,27 @@ def make_judge(
         control = kept(without_member(control, counts) if cohort else control)
         _check_overlap(counts, control)
     return Judge(counts, control, settings)
+
+
+def _counting_of(counts: Counts) -> Counting:
+    """For controls that come as alignments: what the sample was counted with."""
+    like = {x: counts.settings[x] for x in ("min_baseq", "min_mapq") if x in counts.settings}
+    beds = {x: Path(counts.settings[x]) for x in ("targets", "primers") if x in counts.settings}
+    return Counting(**like, **{name: path for name, path in beds.items() if path.is_file()})
+
+
+def _warn_of_other_counting(counts: Counts, normal: Counts) -> None:
+    if "min_baseq" in counts.settings and "min_baseq" in normal.settings:
+        for name in ("min_baseq", "min_mapq", "primers"):
+            ours, theirs = (x.settings.get(name, "none") for x in (counts, normal))
+            if ours != theirs and (name != "primers" or "none" in (ours, theirs)):
+                log.warning(
+                    "%s: counted with %s %s, but the sample with %s",
+                    normal.source,
+                    name,
+                    theirs,
+                    ours,
+                )
 
 
 def _check_overlap(counts: Counts, control: Counts) -> None:

@@ -73,6 +73,11 @@ def build_panel(normals: Sequence[Counts]) -> Counts:
         complete=all(normal.complete for normal in normals),
         has_indels=any(normal.has_indels for normal in normals),
         stranded=all(normal.stranded for normal in normals),
+        settings={
+            x: first.settings[x]
+            for x in ("min_baseq", "min_mapq", "primers")
+            if x in first.settings
+        },
         members=[normal.sample for normal in normals],
     )
 

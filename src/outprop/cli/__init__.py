@@ -1,0 +1,113 @@
+"""The command. Each subcommand is a module with ``add_arguments`` and ``run``."""
+
+import argparse
+import logging
+import os
+import shlex
+import signal
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib import import_module
+from typing import NoReturn
+
+from outprop import __version__
+from outprop.cli.messages import Messages
+from outprop.errors import OutpropError
+
+COMMANDS = {
+    "demo": "simulate a few samples, run the workflow on them, and compare with the truth",
+    "run": "run the whole workflow: alignments or VCFs in, filtered VCFs and a report out",
+    "call": "count and detect, in one process",
+    "count": "count the alleles in alignments",
+    "detect": "find the outlying rows of counts or of a table",
+    "filter": "judge the alleles of another caller's VCF, or of a list of hotspots",
+    "report": "make the report of a folder of results",
+    "simulate": "measure the published method on simulated tables",
+    "panel": "sum the counts of normals into a panel",
+    "merge": "join the shards of one sample's counts",
+    "gather": "put the calls of all samples into one table of proportions",
+    "index": "index a FASTA or alignments, away from the input",
+    "where": "print the path of the Snakefile or of the Slurm profile",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"outprop: error: {message} (see '{self.prog} --help')\n")
+
+
+def _parse(words: list[str]) -> argparse.Namespace:
+    parser = _Parser(prog="outprop", description="Low-frequency variants in deep sequencing.")
+    parser.add_argument("--version", action="version", version=f"outprop {__version__}")
+    _add_common(parser, False)
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    chosen = next((word for word in words if not word.startswith("-")), None)
+    for name, summary in COMMANDS.items():
+        description = f"{summary[0].upper()}{summary[1:]}."
+        command = commands.add_parser(
+            name, help=summary, description=description, allow_abbrev=False
+        )
+        if name == chosen:
+            module = import_module(f"outprop.cli.{name}")
+            module.add_arguments(command)
+            _add_common(command, argparse.SUPPRESS)
+            command.set_defaults(run=module.run)
+    end = words.index("--") if chosen in ("run", "demo") and "--" in words else len(words)
+    args = parser.parse_args(words[:end])
+    args.for_snakemake = words[end + 1 :]
+    args.command_line = shlex.join(["outprop", *words])
+    return args
+
+
+def _add_common(parser: argparse.ArgumentParser, default: object) -> None:
+    for flag, text in (
+        ("--quiet", "print only warnings and errors"),
+        ("--debug", "show tracebacks"),
+    ):
+        parser.add_argument(flag, action="store_true", default=default, help=text)
+
+
+@contextmanager
+def _terminable() -> Iterator[None]:
+    """A scheduler's SIGTERM cleans up as Ctrl-C does."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    # Its pool of threads takes longer to start than the small products here take to compute.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    args = _parse([str(word) for word in (sys.argv[1:] if argv is None else argv)])
+    with Messages(logging.WARNING if args.quiet else logging.INFO) as args.messages:
+        try:
+            with _terminable():
+                args.run(args)
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 128 + signal.SIGPIPE
+        except (Exception, KeyboardInterrupt) as error:
+            if args.debug:
+                raise
+            args.messages.fail(_explain(error))
+            return 128 + signal.SIGINT if isinstance(error, KeyboardInterrupt) else 1
+    return 0
+
+
+def _explain(error: BaseException) -> str:
+    if isinstance(error, OutpropError):
+        return str(error)
+    if isinstance(error, KeyboardInterrupt):
+        return "interrupted; no unfinished output was kept"
+    if isinstance(error, MemoryError):
+        return "out of memory"
+    if isinstance(error, OSError):
+        return f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    return f"unexpected {type(error).__name__}: {error}. This is a bug; --debug shows where"

@@ -156,10 +156,14 @@ def _cram_index_fits(path: Path, index: Path) -> bool:
     return 0 < path.stat().st_size - last - length < _CRAM_TRAILER
 
 
-def choose_groups(files: list[Alignments], sample: str | None) -> list[list[str] | None]:
+def choose_groups(
+    files: list[Alignments], sample: str | None, name: str | None
+) -> list[list[str] | None]:
     """The read groups to count in each file; None for all."""
     names = sorted({name for file in files for name in file.samples})
     where = listing(file.path for file in files)
+    if sample is None and len(names) > 1 and name in names:
+        sample = name
     if sample is None:
         if len(names) > 1:
             raise OutpropError(

@@ -14,10 +14,10 @@ from outprop.counting._kernel import Counter, Source
 from outprop.counting.accounting import counting_warnings, describe
 from outprop.counting.alignments import Alignments, choose_groups, inspect, whole_contigs
 from outprop.counting.bed import read_primers, read_targets
-from outprop.counting.progress import Progress
 from outprop.counting.shards import shard_of
 from outprop.errors import OutpropError, listing
 from outprop.names import sample_name
+from outprop.progress import Progress
 from outprop.reference import Reference
 from outprop.settings import Counting
 from outprop.tables.counts import ALLELE_TYPES, DELETION, SITE_TYPES, Block, Counts, contig_of
@@ -58,7 +58,7 @@ def count_alignments(
                 f"{file.path}: expected the contigs of {files[0].path} ({listing(contigs)}) in "
                 f"the same order and lengths, found {listing(file.contigs)}"
             )
-    groups = choose_groups(files, settings.sample)
+    groups = choose_groups(files, settings.sample, settings.name)
     all_targets = _checked_targets(files, reference, settings.targets)
     primers = [np.empty((3, 0), np.int64)] * 2
     if settings.primers:
@@ -97,7 +97,7 @@ def count_alignments(
 
     counts = Counts(
         listing(paths),
-        settings.sample or sample_name(paths[0]),
+        settings.name or settings.sample or sample_name(paths[0]),
         contigs,
         blocks,
         all_targets,

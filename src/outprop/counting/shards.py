@@ -1,9 +1,13 @@
-"""Equal shares of the targets, for jobs that count one sample side by side."""
+"""Equal shares of the targets, for jobs that count one sample side by side, and their union."""
+
+from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from outprop.arrays import Array
-from outprop.tables.counts import contig_of
+from outprop.errors import OutpropError
+from outprop.tables.counts import Counts, contig_of
 
 
 def shard_of(targets: Array, reads: Array, shard: int, shards: int) -> tuple[Array, int]:
@@ -24,3 +28,32 @@ def shard_of(targets: Array, reads: Array, shard: int, shards: int) -> tuple[Arr
         return np.ascontiguousarray(pieces[:, pieces[0] < pieces[1]])
 
     return cut(first, last), int(cut(0, first)[1].max(initial=0))
+
+
+def merged(shards: list[Counts]) -> Counts:
+    """The counts of an unsharded run, once it is certain that these are all of its shards."""
+    shards = sorted(shards, key=lambda counts: counts.settings.get("shard", [1, 1]))
+    settings = {name: value for name, value in shards[0].settings.items() if name != "shard"}
+    for number, shard in enumerate(shards, 1):
+        found = shard.settings.get("shard", [1, 1])
+        if found != [number, len(shards)]:
+            raise OutpropError(
+                f"{shard.source}: expected shard {number} of {len(shards)}, found "
+                f"{found[0]} of {found[1]}; give each shard once"
+            )
+        if {"shard": found} | shard.settings != {"shard": found} | settings:
+            raise OutpropError(
+                f"{shard.source}: expected the sample and settings of {shards[0].source}, found others"
+            )
+    reads, bases = (
+        {x: sum(getattr(s, what)[x] for s in shards) for x in getattr(shards[0], what)}
+        for what in ("reads", "bases")
+    )
+    return replace(
+        shards[0],
+        source=shards[0].sample,
+        blocks=lambda: chain.from_iterable(shard.blocks() for shard in shards),
+        settings=settings,
+        reads=reads,
+        bases=bases,
+    )

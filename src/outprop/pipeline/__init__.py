@@ -1,0 +1,1 @@
+"""What the Snakemake workflow asks of the package, so that its rules hold no logic."""

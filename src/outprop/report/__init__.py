@@ -1,0 +1,1 @@
+"""The report: summaries of samples, and the page and tables made from them."""

@@ -1,21 +1,25 @@
 """Tables of proportions with known outliers, and how well the published method finds them."""
 
-import csv
 from dataclasses import dataclass
 from importlib import resources
+from pathlib import Path
 
 import numpy as np
 
 from outprop.arrays import Array
 from outprop.errors import OutpropError
+from outprop.files import rereadable
 from outprop.settings import Voting, check_share, check_whole
 from outprop.stats.patterns import Patterns, pattern_size
 from outprop.stats.published import decide, vote
 from outprop.stats.regions import binomial_log_mass, region_edges
+from outprop.tables.cells import read_cells
+from outprop.tables.text import open_table
 
 MAX_DEPTH = 10**7
 MAX_COLUMNS = 10**7
 MAX_TABLES = 10**7
+_PUBLISHED = ("sensitivity", "specificity")
 
 
 @dataclass(frozen=True)
@@ -48,24 +52,47 @@ class Score:
     mse: float
 
 
-def published_scenarios() -> list[tuple[Scenario, float, float]]:
+Case = tuple[Scenario, dict[str, float]]  # with what was published about it
+
+
+def published_scenarios() -> list[Case]:
     """The paper's settings, each with the sensitivity and specificity that it reports."""
-    lines = resources.files("outprop.simulate").joinpath("published.tsv").read_text().splitlines()
-    return [
-        (
-            Scenario(
-                int(row["tails"]),
-                int(row["columns"]),
-                int(row["outliers"]),
-                tuple(map(int, row["depths"].split(","))),
-                float(row["rate"]),
-                float(row["alpha"]),
-            ),
-            float(row["sensitivity"]),
-            float(row["specificity"]),
-        )
-        for row in csv.DictReader(lines, delimiter="\t")
-    ]
+    with resources.as_file(resources.files("outprop.simulate") / "published.tsv") as path:
+        return read_scenarios(path)
+
+
+def read_scenarios(path: Path) -> list[Case]:
+    kinds = {
+        "tails": int,
+        "columns": int,
+        "outliers": int,
+        "depths": str,
+        "rate": str,
+        "alpha": str,
+    }
+    with rereadable(path) as file:
+        table = open_table(file, path, lambda keys: keys >= kinds.keys(), ", ".join(kinds))
+        places = {name: table.find(name) for name in (*kinds, *_PUBLISHED)}
+        wanted = {name: (at, kinds.get(name, str)) for name, at in places.items() if at is not None}
+        rows = list(read_cells(table, wanted).records())
+    if not rows:
+        raise OutpropError(f"{path}: expected at least one scenario, found none")
+    cases = []
+    for row in rows:
+        try:
+            shares = {
+                x: float(row[x].replace(",", "."))
+                for x in ("rate", "alpha", *_PUBLISHED)
+                if x in row
+            }
+            depths = tuple(map(int, row["depths"].split(",")))
+            whole = row["tails"], row["columns"], row["outliers"]
+            cases.append(
+                (Scenario(*whole, depths, shares.pop("rate"), shares.pop("alpha")), shares)
+            )
+        except ValueError as error:
+            raise table.error(row["line"], str(error)) from error
+    return cases
 
 
 def _outlier_distribution(scenario: Scenario, depth: int) -> tuple[Array, Array]:

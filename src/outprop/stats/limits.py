@@ -9,6 +9,7 @@ from outprop.stats.search import first_true
 
 POWER = 0.95
 CONFIDENCE = 0.95
+FEWEST_CALLS = 2
 # Steps to a doubling, of the grids on which mean, dispersion and depth are rounded up.
 _STEPS = np.array([[16], [8], [4]])
 _FLOORS = np.array([[1e-9], [1e-4], [1.0]])
@@ -43,7 +44,7 @@ class Limits:
         mean, variance = noise.moments(mean, depth, dispersion)
         critical = first_true(
             lambda calls, at: noise.at_least(calls, mean[at], variance[at]) <= self._alpha,
-            np.floor(mean),
+            np.maximum(np.floor(mean), FEWEST_CALLS),
             depth + 1,
         )
         low, high = np.maximum(critical - mean, 1) / 4, depth - mean

@@ -13,7 +13,9 @@ from outprop.tables.counts import (
     MAX_POSITION,
     SITE_TYPES,
     UNKNOWN_BASE,
+    UNNAMED,
     Block,
+    Counts,
     base_codes,
     classify,
     contig_of,
@@ -104,6 +106,19 @@ def assemble(rows: Columns, reference: Reference | None, complain: Complaint) ->
     sites = filled(SITE_TYPES, len(keys), **columns(SITE_TYPES, first) | {"context": context})
     alleles = filled(ALLELE_TYPES, rows.size, **columns(ALLELE_TYPES, slice(None)))
     return Block(sites, Columns(alleles, row=rows["row"]))
+
+
+def plain_proportions(calls: Array, depth: Array, counts: Counts) -> Block:
+    """Rows with no place in a genome. The counts are marked as such."""
+    counts.contigs = {".": 0}
+    counts.complete = counts.has_indels = counts.stranded = counts.genomic = False
+    size, index = len(calls), np.arange(len(calls))
+    shared = {"key": index, "depth_fwd": depth.astype(np.uint32)}
+    own = {"kind": np.full(size, UNNAMED, np.uint8), "calls_fwd": calls.astype(np.uint32)}
+    return Block(
+        filled(SITE_TYPES, size, context=np.full(size, 0o44444, np.uint16), **shared),
+        filled(ALLELE_TYPES, size, row=index, **own, **shared),
+    )
 
 
 def lists_every_substitution(block: Block) -> bool:

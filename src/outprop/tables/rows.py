@@ -121,6 +121,20 @@ def depth_of(rows: Columns) -> Array:
     return np.asarray(rows["depth_fwd"] + rows["depth_rev"])
 
 
+def reference_calls(block: Block, rows: Columns, strand: str) -> Array:
+    """For an indel, the fragments without it. A table without ref_fwd gets what is left over."""
+    sites, calls = block.sites, f"calls_{strand}"
+    without = rows[f"depth_{strand}"] - rows[calls]
+    if sites["ref_fwd"].any() or sites["ref_rev"].any():
+        at_site = sites[f"ref_{strand}"][rows["site"]]
+    else:
+        substituted = block.alleles.take(block.alleles["kind"] < DELETION)
+        of_site = np.searchsorted(sites["key"], substituted["key"])
+        others = np.bincount(of_site, substituted[calls], sites.size).astype(np.int64)
+        at_site = np.maximum(rows[f"depth_{strand}"] - others[rows["site"]], 0)
+    return np.where(rows["kind"] < DELETION, at_site, without)
+
+
 def named(block: Block, rows: Columns, contigs: dict[str, int]) -> Columns:
     """The columns with which every table of alleles starts."""
     keys = block.sites["key"][rows["site"]]

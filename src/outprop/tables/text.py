@@ -36,15 +36,15 @@ def _encoding(start: bytes) -> str:
     return "utf-8-sig"
 
 
-def read_lines(path: Path, name: object) -> Iterator[tuple[int, str]]:
+def read_lines(path: Path, name: object, longest: int = MAX_LINE) -> Iterator[tuple[int, str]]:
     """Numbered lines without their ends. Bytes that are not text come as surrogates."""
     encoding, number = _encoding(first_bytes(path)), 0
     try:
         with io.TextIOWrapper(open_unpacked(path), encoding, "surrogateescape") as text:
-            for number, line in enumerate(iter(lambda: text.readline(MAX_LINE + 1), ""), 1):
-                if len(line) > MAX_LINE:
+            for number, line in enumerate(iter(lambda: text.readline(longest + 1), ""), 1):
+                if len(line) > longest:
                     raise OutpropError(
-                        f"{name}, line {number}: expected at most {MAX_LINE:,} characters "
+                        f"{name}, line {number}: expected at most {longest:,} characters "
                         "in a line, found more"
                     )
                 yield number, line.rstrip("\n\x1a").lstrip("\ufeff")

@@ -1,8 +1,10 @@
 """Writing tables as TSV."""
 
 import csv
+import gzip
 import io
 from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +16,8 @@ from outprop.tables.counts import SITE_TYPES, STRAND_COUNTS, Block, Counts
 from outprop.tables.rows import all_rows, allele_columns, named
 from outprop.tables.streams import even_blocks
 from outprop.tables.user import EVIDENCE_TYPES
+
+_QUICK = 3  # gzip's level
 
 
 def _arrow(values: Array) -> pa.Array:
@@ -28,12 +32,17 @@ def _quoted(rows: Iterable[Iterable[object]]) -> bytes:
     return text.getvalue().encode()
 
 
-def write_tsv(parts: Iterable[Columns], path: Path, packed: bool = False) -> None:
+def write_tsv(
+    parts: Iterable[Columns], path: Path, packed: bool = False, header: bool = True
+) -> None:
     """The first part, which may have no rows, gives the header."""
     options = pyarrow.csv.WriteOptions(include_header=False, delimiter="\t", quoting_style="none")
-    with pa.output_stream(path, compression="gzip" if packed else None) as file:
+    with (
+        path.open("wb") as raw,
+        gzip.GzipFile("", "wb", _QUICK, raw, mtime=0) if packed else nullcontext(raw) as file,
+    ):
         for number, part in enumerate(parts):
-            if number == 0:
+            if number == 0 and header:
                 file.write(_quoted([part]))
             table = pa.table({name: _arrow(values) for name, values in part.items()})
             lines = io.BytesIO()

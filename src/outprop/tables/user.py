@@ -9,7 +9,13 @@ from outprop.arrays import Array, Columns
 from outprop.errors import OutpropError
 from outprop.names import sample_name
 from outprop.reference import Reference
-from outprop.tables.assemble import assemble, keyed, lists_every_substitution, refuse_rows
+from outprop.tables.assemble import (
+    assemble,
+    keyed,
+    lists_every_substitution,
+    plain_proportions,
+    refuse_rows,
+)
 from outprop.tables.cells import MAX_COUNT, read_cells
 from outprop.tables.counts import (
     ALLELE_TYPES,
@@ -17,10 +23,8 @@ from outprop.tables.counts import (
     DELETION,
     SITE_TYPES,
     STRAND_COUNTS,
-    UNNAMED,
     Block,
     Counts,
-    filled,
 )
 from outprop.tables.streams import even_blocks
 from outprop.tables.text import Table, column_key, open_table
@@ -107,21 +111,7 @@ def _read_with_the_rest(
 def _read_proportions(table: Table, counts: Counts) -> Block:
     known = _columns(table, calls=(_CALLS, int), depth=(_DEPTH, int))
     rows, counts.carried = _read_with_the_rest(table, known)
-    counts.contigs = {".": 0}
-    counts.complete = counts.has_indels = counts.stranded = counts.genomic = False
-    index = np.arange(rows.size)
-    shared = {"key": index, "depth_fwd": rows["depth"].astype(np.uint32)}
-    return Block(
-        filled(SITE_TYPES, rows.size, context=np.full(rows.size, 0o44444, np.uint16), **shared),
-        filled(
-            ALLELE_TYPES,
-            rows.size,
-            kind=np.full(rows.size, UNNAMED, np.uint8),
-            calls_fwd=rows["calls"].astype(np.uint32),
-            row=index,
-            **shared,
-        ),
-    )
+    return plain_proportions(rows["calls"], rows["depth"], counts)
 
 
 def _upper(cells: Array) -> Array:
@@ -225,6 +215,8 @@ def _read_base_counts(table: Table, counts: Counts, reference: Reference | None)
         log.warning(
             "%s: %d positions were skipped, as ref is not A, C, G or T", table.name, skipped
         )
+    for strand in ("fwd", "rev"):
+        sites[f"ref_{strand}"] = sum(sites[f"{x}_{strand}"] * (sites["ref"] == x) for x in BASES)
     parts = []
     for base in BASES:
         part = sites.take(known_base & (sites["ref"] != base))

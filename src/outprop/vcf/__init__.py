@@ -1,0 +1,1 @@
+"""Callers' dialects in, VCF out."""

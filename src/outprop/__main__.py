@@ -1,0 +1,5 @@
+import sys
+
+from outprop.cli import main
+
+sys.exit(main())

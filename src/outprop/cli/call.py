@@ -1,0 +1,23 @@
+from argparse import ArgumentParser, Namespace
+
+from outprop.cli import options
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    options.add_alignments(parser)
+    options.add_results(parser)
+    options.add_counting(parser)
+    options.add_detection(parser)
+
+
+def run(args: Namespace) -> None:
+    from outprop.cli.detect import judge_and_write
+    from outprop.counting.counter import count_alignments
+
+    counting = options.counting(args)
+    judge_and_write(
+        args,
+        args.alignments,
+        lambda reference: count_alignments(args.alignments, reference, counting),
+        counting,
+    )

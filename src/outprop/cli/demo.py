@@ -1,0 +1,52 @@
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from outprop.errors import OutpropError
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("outprop-demo"),
+        metavar="DIR",
+        help="(outprop-demo)",
+    )
+
+
+def run(args: Namespace) -> None:
+    from outprop.pipeline import layout
+    from outprop.pipeline.launch import CONFIG, absolute, launch, usable_cores
+    from outprop.simulate.demo import compare, write_inputs
+
+    inputs = args.output / "demo-inputs"
+    if (args.output / CONFIG).exists() and not inputs.is_dir():
+        raise OutpropError(
+            f"{args.output}: expected a folder for the demo, found another run's results"
+        )
+    planted = write_inputs(inputs)
+    config = {
+        "ref": absolute(inputs / "ref.fa"),
+        "targets": absolute(inputs / "targets.bed"),
+        "samples": {name: absolute(inputs / f"{name}.bam") for name in planted},
+        "threads": 1,
+    }
+    launch(
+        config, args.output, ["--quiet", "all", "--cores", str(usable_cores()), *args.for_snakemake]
+    )
+
+    rows = list(compare(planted, args.output / "calls"))
+    print(f"\n{'sample':10}{'variant':14}{'planted':>8}{'found':>8}")
+    for sample, variant, *fractions in rows:
+        print(
+            f"{sample:10}{variant:14}",
+            *(f"{f'{x:.2%}' if x else '-':>8}" for x in fractions),
+            sep="",
+        )
+    wanted = [found for _, _, fraction, found in rows if fraction]
+    print(
+        f"\nFound {sum(map(bool, wanted))} of {len(wanted)} planted variants, "
+        f"and {len(rows) - len(wanted)} false ones.\n"
+        f"Calls:  {args.output / 'calls'}\nReport: {args.output / layout.REPORT}"
+    )

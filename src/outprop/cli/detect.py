@@ -1,0 +1,56 @@
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from outprop.cli import options
+from outprop.files import Outputs
+from outprop.names import check_name
+from outprop.settings import Counting
+
+if TYPE_CHECKING:
+    from outprop.tables.counts import Counts
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "table",
+        type=Path,
+        metavar="TABLE",
+        help="counts, or a table of calls and depths; - for standard input",
+    )
+    options.add_reference(parser, required=False)
+    options.add_name(parser)
+    options.add_results(parser)
+    options.add_detection(parser)
+
+
+def run(args: Namespace) -> None:
+    from outprop.calling.loading import load_counts
+
+    def load(reference: Any) -> "Counts":
+        counts = load_counts(args.table, reference)
+        return counts if args.name is None else replace(counts, sample=check_name(args.name))
+
+    judge_and_write(args, [args.table], load, None)
+
+
+def judge_and_write(
+    args: Namespace, sample: list[Path], load: Callable[[Any], "Counts"], counting: Counting | None
+) -> None:
+    """``load`` is given the reference, if there is one."""
+    from outprop.calling.loading import make_judge
+    from outprop.reference import Reference
+    from outprop.results import TargetFiles, VerdictFile
+
+    settings = options.detecting(args, sample)
+    with Outputs(options.inputs(args)) as outputs:
+        verdicts = VerdictFile(outputs, args.output, options.ending(args), args.alleles, args.csi)
+        along_target = TargetFiles(outputs, args.limits, args.summary)
+        reference = args.ref and Reference(args.ref)
+        counts = load(reference)
+        verdicts.check(counts)
+        judge = make_judge(counts, settings, reference, args.control, args.cohort, counting)
+        outliers = verdicts.write(judge, args.command_line)
+        along_target.write(judge, outliers, args.messages.warnings)

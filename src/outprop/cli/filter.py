@@ -1,0 +1,78 @@
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from outprop.cli import options
+from outprop.errors import OutpropError
+from outprop.files import Outputs
+from outprop.names import sample_name
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("vcf", type=Path, metavar="VCF", help="VCF or BCF; - for standard input")
+    evidence = parser.add_mutually_exclusive_group().add_argument
+    evidence(
+        "--bam", action="append", default=[], type=Path, help="the sample's alignments; needs --ref"
+    )
+    evidence("--counts", type=Path, help="the sample's counts")
+    evidence(
+        "--dialect", metavar="NAME", help="where the VCF keeps its own counts, if not as detected"
+    )
+    options.add_reference(parser, required=False)
+    parser.add_argument(
+        "--sample",
+        action="append",
+        default=[],
+        dest="samples",
+        metavar="NAME",
+        help="the sample to judge (the tumour, or else all); repeatable for a VCF alone",
+    )
+    options.add_name(parser)
+    parser.add_argument(
+        "--pass-only", action="store_true", help="drop the records that failed a filter"
+    )
+    parser.add_argument("--sort", action="store_true", help="sort the records, if they are not")
+    options.add_results(parser, tsv=False)
+    options.add_counting(parser)
+    options.add_detection(parser)
+
+
+def run(args: Namespace) -> None:
+    from outprop.reference import Reference
+    from outprop.report.summary import bare_summary, write_summary
+    from outprop.results import TargetFiles
+    from outprop.vcf.filtering import Evidence, Filtering
+    from outprop.vcf.output import VcfOutput
+    from outprop.vcf.source import open_vcf
+
+    counting = options.counting(args)
+    settings = options.detecting(args, [*args.bam, *filter(None, [args.counts])])
+    if args.limits and not (args.bam or args.counts):
+        raise OutpropError("expected --bam or --counts with --limits, found neither")
+    with Outputs(options.inputs(args)) as outputs:
+        output = VcfOutput(outputs, args.output, options.ending(args), args.csi)
+        along_target = TargetFiles(outputs, args.limits, args.summary)
+        evidence = Evidence(
+            alignments=args.bam,
+            counts=args.counts,
+            reference=args.ref and Reference(args.ref),
+            controls=args.control,
+            cohort=args.cohort,
+            samples=args.samples,
+            dialect=args.dialect,
+        )
+        with open_vcf(args.vcf) as source:
+            filtering = Filtering(source, evidence, counting, settings)
+            if args.summary and len(filtering.verdicts) > 1:
+                raise OutpropError(
+                    f"{args.vcf}: expected one sample to summarise, found "
+                    f"{', '.join(source.header.samples[:20])}; choose one with --sample"
+                )
+            filtering.write(output, args.pass_only, args.sort, keep_reported=bool(args.summary))
+        recorded, warnings = filtering.recorded | {"vcf": str(args.vcf)}, args.messages.warnings
+        if filtering.judge:
+            along_target.write(filtering.judge, filtering.reported(), warnings, recorded)
+        elif along_target.summary:
+            name = next(filter(None, [args.name, *args.samples]), sample_name(args.vcf))
+            write_summary(
+                bare_summary(name, recorded, filtering.reported(), warnings), along_target.summary
+            )

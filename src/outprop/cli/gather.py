@@ -1,0 +1,19 @@
+from argparse import ArgumentParser, Namespace
+
+from outprop.cli import options
+from outprop.files import Outputs
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    options.add_folder(parser)
+
+
+def run(args: Namespace) -> None:
+    from outprop.pipeline import layout
+    from outprop.report.proportions import proportions
+    from outprop.report.summary import summary_paths
+    from outprop.tables.tsv import write_tsv
+
+    paths = summary_paths(args.folder, args.samples)
+    with Outputs() as outputs:
+        write_tsv(proportions(args.folder, paths), outputs.draft(args.folder / layout.PROPORTIONS))

@@ -1,0 +1,41 @@
+"""What the command tells its user, on standard error."""
+
+import logging
+import sys
+
+ERROR, WARNING = "outprop: error: ", "outprop: warning: "
+
+_log = logging.getLogger("outprop")
+
+
+class Messages(logging.Handler):
+    """Warnings come at once. Notes wait for the end, so that a failure has just one message."""
+
+    def __init__(self, level: int) -> None:
+        super().__init__(level)
+        self.warnings: list[str] = []
+        self._notes: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        text = record.getMessage()
+        if record.levelno < logging.WARNING:
+            self._notes.append(text)
+        elif text not in self.warnings:
+            self.warnings.append(text)
+            print(WARNING + text, file=sys.stderr)
+
+    def fail(self, problem: str) -> None:
+        self._notes.clear()
+        print(ERROR + problem, file=sys.stderr)
+
+    def __enter__(self) -> "Messages":
+        self._level_before = _log.level
+        _log.setLevel(logging.INFO)
+        _log.addHandler(self)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        _log.removeHandler(self)
+        _log.setLevel(self._level_before)
+        for note in self._notes:
+            print(f"outprop: {note}", file=sys.stderr)

@@ -1,0 +1,190 @@
+"""Options that several subcommands share. Their defaults are those of the settings."""
+
+from argparse import ArgumentParser, Namespace
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from outprop.errors import OutpropError
+from outprop.settings import DEFAULT_FDR, MODELS, PAPER_ALPHA, Counting, Detecting, Voting
+
+VCF_FORMATS = ("vcf", "vcf.gz", "bcf")
+
+
+def add_reference(parser: ArgumentParser, required: bool) -> None:
+    parser.add_argument(
+        "--ref",
+        type=Path,
+        required=required,
+        metavar="FASTA",
+        help="the reference, plain or bgzipped",
+    )
+
+
+def add_output(parser: ArgumentParser, metavar: str, text: str) -> None:
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar=metavar, help=text)
+
+
+def add_alignments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "alignments",
+        nargs="+",
+        type=Path,
+        metavar="BAM",
+        help="one sample's sorted BAM, CRAM or SAM files",
+    )
+    add_reference(parser, required=True)
+    parser.add_argument("--sample", metavar="NAME", help="count only this sample's read groups")
+    add_name(parser)
+
+
+def add_name(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--name", help="the sample's name in the output; it also chooses among an input's samples"
+    )
+
+
+def add_folder(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "folder", type=Path, metavar="DIR", help="results, with a folder of summaries"
+    )
+    parser.add_argument(
+        "--sample",
+        action="append",
+        default=[],
+        dest="samples",
+        metavar="NAME",
+        help="only this one; repeatable",
+    )
+
+
+def add_counting(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("counting").add_argument
+    add("--targets", type=Path, metavar="BED", help="count only here")
+    add("--primers", type=Path, metavar="BED", help="mask each read's own primers")
+    add("--min-baseq", type=int, metavar="Q", help=f"least base quality ({Counting.min_baseq})")
+    add("--min-mapq", type=int, metavar="Q", help=f"least mapping quality ({Counting.min_mapq})")
+    add("--threads", type=int, metavar="N", help=f"threads for a sample ({Counting.threads})")
+
+
+def add_voting(parser: ArgumentParser, title: str = "the vote") -> None:
+    add = parser.add_argument_group(title).add_argument
+    add(
+        "--pattern-fraction",
+        type=float,
+        metavar="F",
+        help=f"share of the rows in a pattern ({Voting.pattern_fraction})",
+    )
+    add(
+        "--ratio",
+        type=float,
+        metavar="R",
+        help=f"an outlier wins more than this share of its checks ({Voting.ratio})",
+    )
+    add("--patterns", type=int, metavar="B", help=f"number of patterns ({Voting.patterns})")
+    add("--seed", type=int, metavar="N", help=f"seed of the patterns ({Voting.seed})")
+
+
+def add_detection(parser: ArgumentParser, cohort_file: bool = True) -> None:
+    add = parser.add_argument_group("detection").add_argument
+    add("--model", choices=MODELS, help=f"the model of the noise ({Detecting.model})")
+    add(
+        "--control",
+        action="append",
+        default=[],
+        type=Path,
+        metavar="FILE",
+        help="a normal's alignments or counts, or a panel; repeat it for several normals",
+    )
+    if cohort_file:
+        add(
+            "--cohort",
+            type=Path,
+            metavar="PANEL",
+            help="a panel with this sample in it; the others are the control",
+        )
+    else:
+        add(
+            "--cohort",
+            action="store_true",
+            default=None,
+            help="the other samples are each one's control",
+        )
+    add("--fdr", type=float, metavar="Q", help=f"false discovery rate ({DEFAULT_FDR})")
+    add(
+        "--alpha",
+        type=float,
+        metavar="A",
+        help=f"a fixed level for each allele instead ({PAPER_ALPHA} for the paper's model)",
+    )
+    add(
+        "--tails",
+        type=int,
+        choices=(1, 2),
+        help=f"2 also finds counts that are too low ({Voting.tails})",
+    )
+    add_voting(parser)
+
+
+def add_results(parser: ArgumentParser, tsv: bool = True) -> None:
+    formats = ("tsv", "tsv.gz") * tsv + VCF_FORMATS
+    endings = ", ".join(f".{name}" for name in formats)
+    add_output(parser, "OUT", f"{endings}, or - for standard output")
+    add = parser.add_argument_group("output").add_argument
+    add("--format", choices=formats, help="if the name of OUT does not tell")
+    if tsv:
+        add(
+            "--alleles",
+            choices=("all", "outliers"),
+            help="which to write (TSV: all; VCF: outliers)",
+        )
+    add("--csi", action="store_true", help="index a VCF by .csi, not .tbi")
+    add(
+        "--limits", type=Path, metavar="BEDGRAPH", help="write the detection limit along the target"
+    )
+    add(
+        "--summary",
+        type=Path,
+        metavar="JSON",
+        help="write what 'outprop report' needs of this sample",
+    )
+
+
+def given(args: Namespace, settings: type[Counting | Voting]) -> dict[str, Any]:
+    values = {field.name: getattr(args, field.name, None) for field in fields(settings)}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def counting(args: Namespace) -> Counting:
+    return Counting(**given(args, Counting))
+
+
+def detecting(args: Namespace, samples: list[Path]) -> Detecting:
+    for control in args.control:
+        if any(control.exists() and path.exists() and control.samefile(path) for path in samples):
+            raise OutpropError(
+                f"{control}: expected a control other than the sample, found the sample"
+            )
+    return Detecting(**given(args, Detecting))
+
+
+def ending(args: Namespace) -> str | None:
+    return f".{args.format}" if args.format else None
+
+
+def inputs(args: Namespace) -> list[Path]:
+    """Every path among the options that is not an output, and the indexes beside them."""
+    values = [
+        value for name, value in vars(args).items() if name not in ("output", "limits", "summary")
+    ]
+    paths = [
+        x
+        for value in values
+        for x in (value if isinstance(value, list) else [value])
+        if isinstance(x, Path)
+    ]
+    return [
+        Path(f"{path}{index}")
+        for path in paths
+        for index in ("", ".bai", ".crai", ".csi", ".fai", ".tbi")
+    ]

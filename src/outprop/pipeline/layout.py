@@ -1,0 +1,12 @@
+"""The files in a folder of results."""
+
+COUNTS = "counts/{sample}.parquet"
+CALLS = "calls/{sample}.vcf.gz"
+LIMITS = "limits/{sample}.bedgraph.gz"
+SUMMARY = "summaries/{sample}.json"
+PANEL = "panel.parquet"
+PROPORTIONS = "proportions.tsv"
+REPORT = "report.html"
+SUMMARY_TSV = "summary.tsv"
+SUMMARY_JSON = "summary.json"
+MULTIQC = "outprop_mqc.json"

@@ -1,0 +1,103 @@
+"""The samples of a run, from a sheet or from the config."""
+
+import logging
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+from outprop.errors import OutpropError
+from outprop.files import rereadable
+from outprop.pipeline.config import check
+from outprop.tables.text import open_table
+
+log = logging.getLogger(__name__)
+
+_COLUMNS = {
+    "sample": ("sample", "samplename", "sampleid"),
+    "bam": ("bam", "bams", "cram", "alignments"),
+    "vcf": ("vcf",),
+    "control": ("control", "controls"),
+}
+# How R, Excel and people write an empty cell. A sample of that name is still found.
+_NOTHING = ("NA", "N/A", "#N/A", "NONE", "NULL", "NAN", ".", "-")
+
+
+@dataclass(frozen=True)
+class Sample:
+    bam: list[str]
+    vcf: str | None
+    control: list[str]  # samples, or files
+
+
+def load_samples(given: str | Mapping[Any, Any]) -> dict[str, Sample]:
+    if isinstance(given, str):
+        return read_sheet(Path(given))
+    samples = {}
+    for name, value in given.items():
+        if not isinstance(name, str):
+            raise OutpropError(
+                f"config: samples: expected names as text, found {name!r}; put it in quotes, "
+                "as YAML reads 001 as a number"
+            )
+        row = {"sample": name} | (value if isinstance(value, dict) else {"bam": value})
+        check(row, "samples", f"config: samples: {name}")
+        samples[name] = Sample(as_list(row.get("bam")), row.get("vcf"), as_list(row.get("control")))
+    return samples
+
+
+def as_list(value: str | list[str] | None) -> list[str]:
+    return [value] if isinstance(value, str) else value or []
+
+
+def read_sheet(path: Path) -> dict[str, Sample]:
+    def is_header(keys: set[str]) -> bool:
+        return bool(keys & {*_COLUMNS["sample"]} and keys & {*_COLUMNS["bam"], "vcf"})
+
+    with rereadable(path) as file:
+        table = open_table(file, path, is_header, "sample, and bam or vcf")
+        places = {name: table.find(*keys) for name, keys in _COLUMNS.items()}
+        rows = [
+            (line, {name: cells[at] for name, at in places.items() if at is not None})
+            for line, cells in table.rows
+        ]
+    lacking = [name for name, at in places.items() if at is None]
+    for key, title in zip(table.keys, table.titles, strict=True):
+        if meant := get_close_matches(key, lacking, 1, 0.8):
+            raise table.error(table.header_line, f"expected the column {meant[0]}, found {title}")
+    if not rows:
+        raise OutpropError(f"{path}: expected at least one sample, found none")
+
+    names = {cells["sample"] for _, cells in rows}
+    samples: dict[str, Sample] = {}
+    for line, cells in rows:
+        name, place = cells.pop("sample"), f"{path}, line {line}"
+        if name in samples:
+            raise table.error(
+                line, f"expected each sample once, found {name} again; join several BAMs with ;"
+            )
+        row: dict[str, Any] = {"sample": name}
+        for column, cell in cells.items():
+            known = names if column == "control" else set()
+            entries = [
+                x
+                for x in re.split(r"\s*;\s*", cell)
+                if x in known or (x and x.upper() not in _NOTHING)
+            ]
+            if files := [x if x in known else _find(x, path, place) for x in entries]:
+                row[column] = files[0] if len(files) == 1 else files
+        check(row, "samples", place)
+        samples[name] = Sample(as_list(row.get("bam")), row.get("vcf"), as_list(row.get("control")))
+    return samples
+
+
+def _find(entry: str, sheet: Path, place: str) -> str:
+    """Relative to the working folder, or else to the sheet's. A host may yet have to make it."""
+    here, beside = Path(entry).expanduser(), sheet.parent / entry
+    if here.exists() and beside.exists() and not here.samefile(beside):
+        raise OutpropError(
+            f"{place}: expected one {entry}, found {beside} too; give the whole path"
+        )
+    return str(beside if beside.exists() and not here.exists() else here)

@@ -1,0 +1,96 @@
+"""The calls of all samples as columns for the page, with what shows why each was made."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from outprop.arrays import Array
+from outprop.names import as_spreadsheet_text
+from outprop.report.proportions import ALLELE
+from outprop.report.summary import Summary
+from outprop.stats import noise
+from outprop.stats.search import first_true
+
+REACH = 0.999
+MOST_OTHERS = 12
+_ROWS_AT_ONCE = 1_000_000
+_SHOWN = [
+    *("calls", "depth", "af_low", "af_high", "background", "q_value", "limit", "votes", "checks"),
+    *("calls_fwd", "depth_fwd", "background_fwd", "background_rev"),
+    *("control_calls", "control_depth", "offset"),
+]
+
+
+def page_calls(summaries: Sequence[Summary], proportions: Path) -> dict[str, Any]:
+    table = pd.concat(
+        [
+            pd.DataFrame(x["calls"], dtype=object).assign(sample=at)
+            for at, x in enumerate(summaries)
+        ],
+        ignore_index=True,
+    )
+    numbers = table.reindex(columns=[*_SHOWN, "dispersion"]).astype(float)
+    alleles = table[list(ALLELE)].astype({"pos": int, "chrom": str, "ref": str, "alt": str})
+    number = alleles.groupby(list(ALLELE), sort=False).ngroup()
+    alleles = alleles.assign(allele=number).drop_duplicates("allele")
+
+    calls = {name: _compact(numbers[name].to_numpy()) for name in _SHOWN}
+    reverse = numbers["depth"] - numbers["depth_fwd"]
+    for side, depth in (("", numbers["depth"]), ("_fwd", numbers["depth_fwd"]), ("_rev", reverse)):
+        mean = numbers[f"background{side}"] * depth
+        values = (x.to_numpy() for x in (mean, depth, numbers["dispersion"]))
+        calls[f"reach{side}"] = _compact(_reach(*values))
+    calls |= {name: table[name].tolist() for name in ("sample", "filter")}
+    return {
+        "calls": calls | {"allele": number.tolist()},
+        "alleles": {name: alleles[name].tolist() for name in ALLELE},
+        "others": _others(alleles, summaries, proportions),
+    }
+
+
+def _compact(values: Array) -> list[Any]:
+    return [
+        None if x != x else int(x) if x.is_integer() else float(f"{x:.3g}") for x in values.tolist()
+    ]
+
+
+def _reach(mean: Array, depth: Array, dispersion: Array) -> Array:
+    """The count that noise stays at or below, with the chance REACH."""
+    found = np.full(len(mean), np.nan)
+    known = np.flatnonzero(np.isfinite(mean + dispersion))
+    mean, variance = noise.moments(mean[known], depth[known], dispersion[known])
+    found[known] = first_true(
+        lambda calls, at: noise.at_most(calls, mean[at], variance[at]) >= REACH,
+        np.zeros(len(known)),
+        depth[known],
+    )
+    return found
+
+
+def _others(alleles: pd.DataFrame, summaries: Sequence[Summary], path: Path) -> list[list[int]]:
+    """For each allele: sample, calls and depth, in turn, of the samples where it is commonest."""
+    found: list[list[int]] = [[] for _ in range(len(alleles))]
+    if not path.is_file():
+        return found
+    samples = {as_spreadsheet_text(x["sample"]): at for at, x in enumerate(summaries)}
+    texts = dict.fromkeys(("chrom", "ref", "alt", "sample"), str)
+    kept = None
+    with pd.read_csv(
+        path, sep="\t", dtype=texts, keep_default_na=False, chunksize=_ROWS_AT_ONCE
+    ) as chunks:
+        for chunk in chunks:
+            rows = chunk.astype({"pos": int}).merge(alleles, on=list(ALLELE))
+            rows = rows.assign(sample=rows["sample"].map(samples)).dropna(subset="sample")
+            rows = rows.loc[rows["depth"] > 0, ["allele", "sample", "calls", "depth"]].astype(int)
+            kept = pd.concat([kept, rows.assign(af=rows["calls"] / rows["depth"])])
+            kept = (
+                kept.sort_values("af", ascending=False, kind="stable")
+                .groupby("allele")
+                .head(MOST_OTHERS)
+            )
+    for allele, *values in [] if kept is None else kept.drop(columns="af").to_numpy().tolist():
+        found[allele] += values
+    return found

@@ -1,0 +1,101 @@
+"""One row for each sample, for the report, for spreadsheets and for MultiQC."""
+
+import csv
+import json
+import statistics
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from outprop import __version__
+from outprop.calling.judge import PASS
+from outprop.counting.accounting import dropped
+from outprop.names import as_spreadsheet_text, one_line
+from outprop.report.summary import Summary
+from outprop.report.tracks import LIMITS
+from outprop.vcf.verdicts import NOT_JUDGED
+
+Row = dict[str, Any]
+UNDER = {f"limit_under_{100 * limit:g}pct": limit for limit in LIMITS}
+_NOISY_FOLD = 3
+_FEWEST_OTHERS = 2
+
+
+def overview(summaries: Sequence[Summary]) -> list[Row]:
+    """What a sample without a background lacks is None."""
+    levels = [summary["noise"] for summary in summaries if summary.get("noise")]
+    typical = statistics.median(levels) if len(levels) > _FEWEST_OTHERS else None
+    return [_row(summary, typical) for summary in summaries]
+
+
+def _row(summary: Summary, typical_noise: float | None) -> Row:
+    verdicts, reads = Counter(summary["calls"]["filter"]), summary.get("reads") or None
+    calls, not_judged = verdicts.pop(PASS, 0), verdicts.pop(NOT_JUDGED, 0)
+    warnings = list(summary["warnings"])
+    if typical_noise and (fold := (summary.get("noise") or 0) / typical_noise) >= _NOISY_FOLD:
+        warnings.append(
+            f"noisy outlier: {fold:.0f} times as noisy as the median sample of this run"
+        )
+    return {
+        "sample": summary["sample"],
+        "median_depth": summary.get("depth"),
+        "target_positions": summary.get("target"),
+        "covered_positions": summary.get("covered"),
+        "reads_used": reads and reads["used"],
+        "reads_dropped": reads and sum(dropped(reads).values()),
+        "noise": summary.get("noise"),
+        **{name: summary.get("under_limit", {}).get(str(limit)) for name, limit in UNDER.items()},
+        "calls": calls,
+        "filtered": verdicts.total(),
+        "not_judged": not_judged,
+        "reads_dropped_by_reason": dropped(reads or {}),
+        "bases_dropped_by_reason": dropped(summary.get("bases", {})),
+        "warnings": warnings,
+    }
+
+
+def write_table(rows: list[Row], path: Path) -> None:
+    def cell(value: Any) -> Any:
+        if isinstance(value, dict):
+            value = [f"{name}={number}" for name, number in value.items()]
+        if isinstance(value, list):
+            value = "; ".join(value)
+        return as_spreadsheet_text(one_line(value)) if isinstance(value, str) else value
+
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, delimiter="\t", lineterminator="\n")
+        writer.writerows([rows[0], *(map(cell, row.values()) for row in rows)])
+
+
+def write_json(rows: list[Row], path: Path) -> None:
+    path.write_text(json.dumps({"version": __version__, "samples": rows}, indent=1) + "\n")
+
+
+def write_multiqc(rows: list[Row], path: Path) -> None:
+    whole, share = {"format": "{:,.0f}"}, {"suffix": "%", "format": "{:,.1f}", "min": 0, "max": 100}
+    headers: dict[str, dict[str, Any]] = {
+        "calls": {"title": "Calls"} | whole,
+        "median_depth": {"title": "Median depth"} | whole,
+        "noise": {"title": "Noise", "suffix": "%", "format": "{:,.4f}"},
+        **{name: {"title": f"Limit under {100 * x:g}%"} | share for name, x in UNDER.items()},
+        "warnings": {"title": "Warnings"} | whole,
+    }
+    data = {}
+    for row in rows:
+        values = row | {"warnings": len(row["warnings"])}
+        data[row["sample"]] = {
+            name: values[name] * (100 if "suffix" in header else 1)
+            for name, header in headers.items()
+            if values[name] is not None
+        }
+    content = {
+        "id": "outprop",
+        "section_name": "outprop",
+        "description": "Low-frequency variants, and the share of the target under each detection limit.",
+        "plot_type": "table",
+        "pconfig": {"id": "outprop_samples", "title": "outprop: samples"},
+        "headers": headers,
+        "data": data,
+    }
+    path.write_text(json.dumps(content, indent=1) + "\n")

@@ -1,0 +1,118 @@
+"""One sample's summary: all that the report needs of it, small enough to keep as JSON."""
+
+import json
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from outprop import __version__
+from outprop.arrays import Array, Columns
+from outprop.calling.judge import Judge
+from outprop.calling.limits import Piece
+from outprop.errors import OutpropError
+from outprop.files import require_file
+from outprop.pipeline import layout
+from outprop.report.diagnosis import Diagnosis
+from outprop.report.tracks import Tracks
+from outprop.tables.counts import make_keys
+
+SUMMARY_VERSION = 1
+Summary = dict[str, Any]
+
+
+class Survey:
+    """Takes in the target, piece by piece."""
+
+    def __init__(self, judge: Judge, target: Array) -> None:
+        self._judge = judge
+        self.tracks = Tracks(judge.counts, target)
+        self.diagnosis = Diagnosis(sum(block.sites.size for block in judge.counts.blocks()))
+
+    def add(self, piece: Piece) -> None:
+        is_noise = np.empty(0, bool)
+        if piece.stretch and piece.rows is not None:
+            is_noise = ~self._judge.is_outlying(piece.rows)
+            self.diagnosis.add(piece.stretch.block, piece.rows, is_noise)
+        self.tracks.add(piece, is_noise)
+
+    def summary(self, settings: dict[str, Any], calls: Columns, warnings: Sequence[str]) -> Summary:
+        counts, tracks = self._judge.counts, self.tracks
+        warnings = [text.removeprefix(f"{counts.source}: ") for text in warnings]
+        index = {name: at for at, name in enumerate(counts.contigs)}
+        keys = make_keys(np.array([index[name] for name in calls["chrom"]], int), calls["pos"] - 1)
+        calls = Columns(calls, offset=tracks.offset(keys)) if tracks.size else calls
+        return bare_summary(counts.sample, settings, calls, warnings) | {
+            "reads": counts.reads,
+            "bases": counts.bases,
+            "target": tracks.size,
+            "covered": tracks.covered(),
+            "depth": tracks.depth,
+            "noise": self.diagnosis.noise_level(),
+            "under_limit": tracks.shares_under_limits(),
+            "tracks": tracks.binned(),
+            "shallow": tracks.shallow(),
+            "spectrum": self.diagnosis.spectrum(),
+            "fit": self.diagnosis.fit(),
+        }
+
+
+def bare_summary(
+    sample: str, settings: dict[str, Any], calls: Columns, warnings: Sequence[str]
+) -> Summary:
+    """All there is of a sample without a background."""
+    return {
+        "summary_version": SUMMARY_VERSION,
+        "version": __version__,
+        "sample": sample,
+        "settings": settings,
+        "warnings": list(dict.fromkeys(warnings)),
+        "calls": {name: values for name, values in calls.items() if name != "row"},
+    }
+
+
+def plain(value: Any) -> Any:
+    """As JSON can hold it, with four digits to a fraction."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {name: plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float):
+        return float(f"{value:.4g}") if math.isfinite(value) else None
+    return value
+
+
+def write_summary(summary: Summary, path: Path) -> None:
+    exact = {"settings": summary["settings"]}
+    path.write_text(json.dumps(plain(summary) | exact, separators=(",", ":")) + "\n")
+
+
+def summary_paths(folder: Path, samples: Sequence[str]) -> list[Path]:
+    """Of the given samples, or else of all that the folder has."""
+    if samples:
+        return [require_file(folder / layout.SUMMARY.format(sample=name)) for name in samples]
+    if not (paths := sorted(folder.glob(layout.SUMMARY.format(sample="*")))):
+        raise OutpropError(
+            f"{folder}: expected {layout.SUMMARY.format(sample='SAMPLE')}, from 'outprop run' or "
+            "--summary, found none"
+        )
+    return paths
+
+
+def read_summary(path: Path) -> Summary:
+    try:
+        summary: Summary = json.loads(path.read_bytes())
+        version = summary["summary_version"]
+    except (ValueError, KeyError, TypeError) as error:
+        raise OutpropError(
+            f"{path}: expected a summary written by outprop, found other text"
+        ) from error
+    if version != SUMMARY_VERSION:
+        raise OutpropError(
+            f"{path}: expected a summary of version {SUMMARY_VERSION}, found {version}; upgrade outprop"
+        )
+    return summary

@@ -1,0 +1,130 @@
+"""A target of any size as a few hundred bins, and its shallow stretches."""
+
+from typing import Any
+
+import numpy as np
+
+from outprop.arrays import Array, Columns, ratio
+from outprop.calling.limits import Piece
+from outprop.tables.counts import Counts, contig_of, position_of
+from outprop.tables.rows import calls_of, depth_of
+
+BINS = 400
+LIMITS = (0.01, 0.005, 0.001)
+SHALLOW_SHARE = 0.2
+_MOST_STRETCHES = 200
+_STEPS = 1024  # to a doubling of depth, in the histogram that gives the median
+
+
+def median_depth(counts: Counts) -> int:
+    """Of the covered sites: exact up to 1,400, and within 0.1% above."""
+    sites = np.zeros(34 * _STEPS, np.int64)
+    for block in counts.blocks():
+        depth = block.sites["depth_fwd"].astype(float) + block.sites["depth_rev"]
+        steps = np.round(np.log2(depth[depth > 0]) * _STEPS).astype(np.int64)
+        sites += np.bincount(steps, minlength=len(sites))
+    middle = np.searchsorted(np.cumsum(sites), sites.sum() / 2)
+    return round(2 ** (int(middle) / _STEPS)) if sites.any() else 0
+
+
+class Tracks:
+    """Positions are laid end to end along the target; that is their *offset*."""
+
+    def __init__(self, counts: Counts, target: Array) -> None:
+        self._target, self._names = target, list(counts.contigs)
+        self._offsets = np.append(0, np.cumsum(target[1] - target[0]))
+        self.size = int(self._offsets[-1])
+        self.depth = median_depth(counts)
+        self._width = max(-(-self.size // BINS), 1)
+        self._bins = -(-self.size // self._width)
+        self._sums = {x: np.zeros(self._bins) for x in ("sites", "depth", "limit", "mean", "of")}
+        self._noise = np.zeros(self._bins)
+        self._under = np.zeros(len(LIMITS), np.int64)
+        self._shallow: list[Columns] = []
+
+    def offset(self, keys: Array) -> Array:
+        at = np.maximum(np.searchsorted(self._target[0], keys, "right") - 1, 0)
+        return np.asarray(self._offsets[at] + keys - self._target[0][at])
+
+    def add(self, piece: Piece, is_noise: Array) -> None:
+        spans = piece.spans
+        self._shallow.append(
+            _joined(
+                spans.take((spans["depth"] < SHALLOW_SHARE * self.depth) | (spans["depth"] == 0))
+            )
+        )
+        if piece.rows is None or piece.stretch is None:
+            return
+        self._under += [(spans["limit"] < limit).sum() for limit in LIMITS]
+        sites = spans.take(spans["depth"] > 0)
+        bins = self.offset(sites["start"]) // self._width
+        of_site = self.offset(piece.stretch.block.sites["key"]) // self._width
+        rows, of_row = piece.rows, of_site[piece.rows["site"]]
+        for name, at, values in (
+            ("sites", bins, None),
+            ("depth", bins, sites["depth"]),
+            ("limit", bins, np.log(sites["limit"])),
+            ("mean", of_row, rows["mean"]),
+            ("of", of_row, depth_of(rows)),
+        ):
+            self._sums[name] += np.bincount(at, values, self._bins)
+        seen = np.flatnonzero(is_noise & (calls_of(rows) > 0))
+        np.maximum.at(self._noise, of_row[seen], calls_of(rows)[seen] / depth_of(rows)[seen])
+
+    def shares_under_limits(self) -> dict[str, float]:
+        shares = self._under / max(self.size, 1)
+        return dict(zip(map(str, LIMITS), shares.tolist(), strict=True))
+
+    def covered(self) -> int:
+        return int(self._sums["sites"].sum())
+
+    def binned(self) -> dict[str, Any]:
+        """A bin's limit is the geometric mean, with 1 for its uncovered positions."""
+        starts = np.arange(self._bins) * self._width
+        widths = np.minimum(self._width, self.size - starts)
+        at = np.searchsorted(self._offsets, starts, "right") - 1
+        keys = self._target[0][at] + starts - self._offsets[at]
+        contigs, first = np.unique(contig_of(self._target[0]), return_index=True)
+        return {
+            "size": self.size,
+            "width": self._width,
+            "contigs": {
+                "name": [self._names[contig] for contig in contigs],
+                "offset": self._offsets[first],
+            },
+            "contig": np.searchsorted(contigs, contig_of(keys)),
+            "pos": position_of(keys) + 1,
+            "depth": self._sums["depth"] / widths,
+            "limit": np.exp(self._sums["limit"] / widths),
+            "background": ratio(self._sums["mean"], self._sums["of"], np.nan),
+            "noise": self._noise,
+        }
+
+    def shallow(self) -> dict[str, Any]:
+        found = _joined(Columns.concat(self._shallow))
+        lengths = found["end"] - found["start"]
+        longest = found.take(np.sort(np.argsort(-lengths, kind="stable")[:_MOST_STRETCHES]))
+        return {
+            "count": found.size,
+            "positions": int(lengths.sum()),
+            "longest": {
+                "chrom": [self._names[contig] for contig in contig_of(longest["start"])],
+                "start": position_of(longest["start"]) + 1,
+                "end": position_of(longest["end"]),
+                "depth": longest["depth"],
+                "limit": longest["limit"],
+            },
+        }
+
+
+def _joined(spans: Columns) -> Columns:
+    """Spans that touch as one, with their least depth and worst limit."""
+    if not spans.size:
+        return spans
+    first = np.flatnonzero(np.append(True, spans["start"][1:] != spans["end"][:-1]))
+    return Columns(
+        start=spans["start"][first],
+        end=np.maximum.reduceat(spans["end"], first),
+        depth=np.minimum.reduceat(spans["depth"], first),
+        limit=np.maximum.reduceat(spans["limit"], first),
+    )

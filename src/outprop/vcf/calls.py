@@ -1,0 +1,89 @@
+"""Verdicts as the lines of a new VCF."""
+
+import math
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from outprop import __version__
+from outprop.arrays import Columns
+from outprop.calling.judge import PASS, REASONS, Judge
+from outprop.errors import OutpropError
+from outprop.names import one_line
+from outprop.tables.counts import Counts
+from outprop.vcf.fields import STATISTICS, cell, definition, filter_definition, settings_line
+
+_CONTIG = re.compile(r"[^\s,<>\"]+")
+_ALLELE = re.compile("[ACGTN]+")
+_MOST_QUALITY = 3000
+_FIXED = 0.9
+_COUNTS = [
+    ("GT", "1", "String", "0/0 for noise, 1/1 for an outlier above 90%, and otherwise 0/1"),
+    ("AD", "R", "Integer", "Fragments with each allele"),
+    ("DP", "1", "Integer", "Fragments with a usable base or a deletion; for an indel, spanning it"),
+    ("AF", "A", "Float", "Fraction of DP with the alternate allele"),
+]
+_STRANDS = [
+    ("ADF", "R", "Integer", "AD on the forward strand"),
+    ("ADR", "R", "Integer", "AD on the reverse strand"),
+]
+
+
+def check_writable(counts: Counts) -> None:
+    if not counts.genomic:
+        raise OutpropError(
+            f"{counts.source}: expected chrom, pos, ref and alt for a VCF, found only counts; "
+            "write .tsv instead"
+        )
+    for name in counts.contigs:
+        if not _CONTIG.fullmatch(name):
+            raise OutpropError(
+                f"{counts.source}: expected a contig name that VCF allows, found {name!r}; "
+                "write .tsv instead"
+            )
+
+
+def vcf_lines(judge: Judge, verdicts: Iterable[Columns], command: str) -> Iterator[str]:
+    counts = judge.counts
+    own = _COUNTS + _STRANDS * counts.stranded
+    yield "##fileformat=VCFv4.2"
+    yield f"##source=outprop {__version__}"
+    yield f"##outprop_command={one_line(command)}"
+    yield settings_line("outprop_settings", judge.recorded())
+    for name, length in counts.contigs.items():
+        yield f"##contig=<ID={name},length={length}>" if length else f"##contig=<ID={name}>"
+    for name, description in {PASS: "All filters passed", **REASONS}.items():
+        yield filter_definition(name, description)
+    for field in own:
+        yield definition("FORMAT", *field)
+    for key, _, kind, description in STATISTICS:
+        yield definition("FORMAT", key, "A", kind, description)
+    yield "\t".join(("#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT", counts.sample))
+    keys = ":".join(field[0] for field in (*own, *STATISTICS))
+    for table in verdicts:
+        for row in table.records():
+            yield _record(row, keys, counts)
+
+
+def _record(row: dict[str, Any], keys: str, counts: Counts) -> str:
+    if not (_ALLELE.fullmatch(row["ref"]) and _ALLELE.fullmatch(row["alt"])):
+        raise OutpropError(
+            f"{counts.source}: expected alleles of A, C, G, T and N for a VCF, found "
+            f"{row['ref']}>{row['alt']} at {row['chrom']}:{row['pos']}; write .tsv instead"
+        )
+    seen = row["calls"] > 0 and row["filter"] not in ("noise", "antitype", "untested")
+    genotype = "0/0" if not seen else "1/1" if row["af"] > _FIXED else "0/1"
+    values = [genotype, f"{row['ref_calls']},{row['calls']}", row["depth"], row["af"]]
+    if counts.stranded:
+        values += [f"{row[f'ref_{x}']},{row[f'calls_{x}']}" for x in ("fwd", "rev")]
+    values += [row[field.column] for field in STATISTICS]
+    quality = -10 * math.log10(row["p_value"]) if row["p_value"] else _MOST_QUALITY
+    fixed = (
+        row["chrom"],
+        row["pos"],
+        ".",
+        row["ref"],
+        row["alt"],
+        min(round(quality), _MOST_QUALITY),
+    )
+    return "\t".join((*map(str, fixed), row["filter"], ".", keys, ":".join(map(cell, values))))

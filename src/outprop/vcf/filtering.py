@@ -1,0 +1,183 @@
+"""The whole of ``outprop filter``: one VCF in, the same VCF with verdicts out."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from outprop.arrays import Columns
+from outprop.calling.judge import PASS, Judge
+from outprop.calling.loading import load_counts, make_judge
+from outprop.counting.alignments import inspect
+from outprop.counting.counter import count_alignments
+from outprop.errors import OutpropError, listing
+from outprop.reference import Reference
+from outprop.settings import Counting, Detecting
+from outprop.tables.counts import Counts
+from outprop.vcf.against_itself import NO_BACKGROUND, judge_by_own_counts
+from outprop.vcf.against_reads import check_same_reference, judge_by_counts, sample_column
+from outprop.vcf.dialects import choose_dialect
+from outprop.vcf.marking import Marker
+from outprop.vcf.output import VcfOutput
+from outprop.vcf.source import CHROM, FILTER, POS, VcfSource
+from outprop.vcf.verdicts import NOT_JUDGED, SampleVerdicts
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evidence:
+    """What the alleles are judged by. Without alignments or counts, that is the VCF itself."""
+
+    alignments: Sequence[Path]
+    counts: Path | None
+    reference: Reference | None
+    controls: Sequence[Path]
+    cohort: Path | None
+    samples: Sequence[str]
+    dialect: str | None
+
+
+class Filtering:
+    def __init__(
+        self, source: VcfSource, evidence: Evidence, counting: Counting, settings: Detecting
+    ) -> None:
+        self._source, self._evidence = source, evidence
+        self._skipped: Counter[str] = Counter()
+        self.judge: Judge | None = None
+        self.recorded: dict[str, Any] = settings.recorded()
+        columns = source.header.samples
+        if columns and (unknown := [name for name in evidence.samples if name not in columns]):
+            raise OutpropError(
+                f"{source.name}: expected the sample {unknown[0]}, found {listing(columns, 20)}"
+            )
+        if evidence.alignments or evidence.counts:
+            self.verdicts = self._by_counts(counting, settings)
+        else:
+            self.verdicts = self._by_itself(counting, settings)
+        self._marker = Marker(source, self.verdicts)
+
+    def _counts(self, counting: Counting) -> tuple[Counts, list[str]]:
+        """And the names that the sample goes by."""
+        evidence, reference = self._evidence, self._evidence.reference
+        if evidence.counts:
+            counts = load_counts(evidence.counts, reference)
+            return counts, [counting.name or counts.sample]
+        if reference is None:
+            raise OutpropError("expected --ref with --bam, found none")
+        in_groups = list(
+            {x: None for path in evidence.alignments for x in inspect(path, reference).samples}
+        )
+        # A VCF's column need not have the name of the read groups, unless that is to choose them.
+        if evidence.samples and (len(in_groups) > 1 or evidence.samples[0] in in_groups):
+            counting = replace(counting, sample=evidence.samples[0])
+        counts = count_alignments(evidence.alignments, reference, counting)
+        return counts, [*filter(None, [counting.name]), *in_groups, counts.sample]
+
+    def _by_counts(self, counting: Counting, settings: Detecting) -> list[SampleVerdicts]:
+        source, evidence = self._source, self._evidence
+        if len(evidence.samples) > 1 or evidence.dialect:
+            raise OutpropError(
+                "with --bam or --counts: expected one --sample at most, and no --dialect"
+            )
+        counts, names = self._counts(counting)
+        if not counts.genomic:
+            raise OutpropError(
+                f"{counts.source}: expected chrom, pos, ref and alt, found only counts"
+            )
+        check_same_reference(source, counts, evidence.reference)
+        column = sample_column(source, next(iter(evidence.samples), None), names)
+        if len(source.header.samples) > 1 and column is not None:
+            log.info("%s: judging the sample %s", source.name, source.header.samples[column])
+        self.judge = make_judge(
+            counts,
+            settings,
+            evidence.reference,
+            evidence.controls,
+            evidence.cohort,
+            counting if evidence.alignments else None,
+        )
+        self.recorded = self.judge.recorded()
+        tables = judge_by_counts(source, self.judge, evidence.reference, self._skipped)
+        return [SampleVerdicts(column, tables)]
+
+    def _by_itself(self, counting: Counting, settings: Detecting) -> list[SampleVerdicts]:
+        source, evidence, header = self._source, self._evidence, self._source.header
+        if evidence.cohort:
+            raise OutpropError("expected --bam or --counts with --cohort, found neither")
+        if not source.size:
+            return []
+        dialect = choose_dialect(header, source.used, evidence.dialect, source.name)
+        named = [name for name in header.samples if name == counting.name]
+        samples = list(dict.fromkeys(evidence.samples)) or named or header.in_role("tumour")
+        samples = (samples or header.samples) if header.samples else []
+        log.info(
+            "%s: dialect %s (%s)%s",
+            *(source.name, dialect.name, dialect.fields),
+            f"; judging {listing(samples)}" if samples and dialect.by_sample else "",
+        )
+        self.recorded["dialect"] = dialect.name
+        return judge_by_own_counts(
+            source,
+            dialect,
+            samples,
+            settings,
+            counting,
+            evidence.reference,
+            evidence.controls,
+            self._skipped,
+        )
+
+    def write(self, output: VcfOutput, pass_only: bool, sort: bool, keep_reported: bool) -> None:
+        source, header, reference = self._source, self._source.header, self._evidence.reference
+        lengths = (
+            self.judge.counts.contigs if self.judge else reference.contigs if reference else {}
+        )
+        header.mend(source.used, lengths)
+        self._marker.describe(header, self.recorded)
+
+        def lines() -> Iterator[str]:
+            yield from header.lines
+            yield "\t".join(header.columns)
+            records = self._marker.records(keep_reported)
+            if sort and not source.is_sorted:
+                rank = {name: at for at, name in enumerate(source.used.contigs)}
+                records = iter(sorted(records, key=lambda x: (rank[x[CHROM]], int(x[POS]))))
+            yield from ("\t".join(x) for x in records if not pass_only or x[FILTER] in (PASS, "."))
+
+        output.write(lines())
+        if sort or source.is_sorted:
+            output.index(max([source.furthest, *lengths.values()]))
+        elif output.indexable:
+            log.warning(
+                "%s: is not sorted, so the output has no index; --sort gives one", source.name
+            )
+        self._account()
+
+    def _account(self) -> None:
+        name, outcomes = self._source.name, self._marker.outcomes
+        counted = ", ".join(f"{n:,} {x.replace('_', ' ')}" for x, n in sorted(outcomes.items()))
+        if not outcomes:
+            log.warning("%s: has no records", name)
+        else:
+            unexplained = set(outcomes) == {NOT_JUDGED} and not self._skipped[NO_BACKGROUND]
+            level = logging.WARNING if unexplained else logging.INFO
+            log.log(level, "%s: %s records: %s", name, f"{outcomes.total():,}", counted)
+        if skipped := ", ".join(f"{n:,} {why}" for why, n in self._skipped.items() if n):
+            log.info("%s: alleles that were not judged: %s", name, skipped)
+
+    def reported(self) -> Columns:
+        """After writing: the alleles that were not found absent, for the report."""
+        rows = self._marker.reported
+        names = dict.fromkeys(("chrom", "pos", "ref", "alt", "calls", "depth", "filter"))
+        names |= {x: None for row in rows for x in row if x not in ("line", "number", "verdict")}
+        return Columns(
+            {
+                x: np.array([row.get(x) for row in rows], int if x == "pos" else object)
+                for x in names
+            }
+        )

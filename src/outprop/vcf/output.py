@@ -1,0 +1,73 @@
+"""Writes lines of VCF as plain text, bgzip or BCF, with an index where one can be made."""
+
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+
+import pysam
+import pysam.bcftools
+
+from outprop.errors import OutpropError
+from outprop.files import Outputs, format_of, is_stream
+
+FORMATS = (".vcf", ".vcf.gz", ".vcf.bgz", ".bcf")
+TABIX_LIMIT = 2**29
+
+
+class VcfOutput:
+    def __init__(
+        self, outputs: Outputs, path: Path, ending: str | None = None, csi: bool = False
+    ) -> None:
+        self._outputs, self._path = outputs, path
+        self._ending = ending or format_of(path, FORMATS)
+        self._csi = csi or self._ending == ".bcf"
+        self._draft = outputs.draft(path)
+        self.indexable = self._ending != ".vcf" and not is_stream(path)
+        if self.indexable:
+            for kind in (".tbi", ".csi"):
+                outputs.outdate(path.with_name(path.name + kind))
+
+    def write(self, lines: Iterable[str]) -> None:
+        if self._ending == ".vcf":
+            _write_text(lines, self._draft)
+            return
+        with tempfile.NamedTemporaryFile(dir=self._draft.parent, prefix=".outprop-") as text:
+            _write_text(lines, Path(text.name))
+            if self._ending != ".bcf":
+                _compress(Path(text.name), self._draft)
+                return
+            bcftools(
+                f"{self._path}: cannot be written as BCF",
+                *("view", "--no-version", "-Ob", "-o", str(self._draft), text.name),
+            )
+
+    def index(self, furthest: int) -> None:
+        """The records must be sorted. ``furthest`` is the largest position among them."""
+        if self.indexable:
+            kind = "csi" if self._csi or furthest >= TABIX_LIMIT else "tbi"
+            draft = self._outputs.draft(self._path.with_name(f"{self._path.name}.{kind}"))
+            bcftools(
+                f"{self._path}: cannot be indexed",
+                *("index", "--force", f"--{kind}", "-o", str(draft), str(self._draft)),
+            )
+
+
+def _write_text(lines: Iterable[str], path: Path) -> None:
+    with path.open("w", encoding="utf-8", errors="surrogateescape", newline="") as file:
+        file.writelines(f"{line}\n" for line in lines)
+
+
+def _compress(source: Path, target: Path) -> None:
+    pysam.tabix_compress(str(source), str(target), force=True)
+
+
+def bcftools(failure: str, command: str, *arguments: str) -> None:
+    """Run the bcftools inside pysam, and turn its complaint into one message."""
+    quiet = pysam.set_verbosity(1)
+    try:
+        getattr(pysam.bcftools, command)(*arguments, catch_stdout=False)
+    except pysam.SamtoolsError as error:
+        reason = str(error.value).partition("stderr=")[2].strip().partition("\n")[0]
+        raise OutpropError(f"{failure}: {reason}") from error
+    finally:
+        pysam.set_verbosity(quiet)

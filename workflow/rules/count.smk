@@ -1,0 +1,111 @@
+ruleorder: merge_shards > count
+
+
+rule index_reference:
+    input:
+        plan.ref,
+    output:
+        "<results>/indexes/reference.fa",
+        "<results>/indexes/reference.fa.fai",
+    log:
+        "<logs>/indexes/reference.log",
+    benchmark:
+        "<results>/benchmarks/indexes/reference.tsv"
+    conda:
+        "../envs/outprop.yaml"
+    threads: 1
+    resources:
+        mem_mb=needs.INDEX.mem_mb,
+        runtime=needs.INDEX.runtime,
+    shell:
+        "{OUTPROP} index {input:q} -o {output[0]:q} 2> {log:q}"
+
+
+rule index_alignments:
+    input:
+        plan.alignment_file,
+    output:
+        "<results>/indexes/{sample}/{file}.index",
+    log:
+        "<logs>/indexes/{sample}/{file}.log",
+    benchmark:
+        "<results>/benchmarks/indexes/{sample}/{file}.tsv"
+    conda:
+        "../envs/outprop.yaml"
+    threads: 1
+    resources:
+        mem_mb=needs.INDEX.mem_mb,
+        runtime=needs.INDEX.runtime,
+    shell:
+        "{OUTPROP} index {input:q} -o {output:q} 2> {log:q}"
+
+
+rule count:
+    input:
+        alignments=plan.alignments,
+        ref="<results>/indexes/reference.fa",
+        beds=plan.beds,
+    output:
+        "<results>/counts/{sample}.parquet",
+    log:
+        "<logs>/counts/{sample}.log",
+    benchmark:
+        "<results>/benchmarks/counts/{sample}.tsv"
+    conda:
+        "../envs/outprop.yaml"
+    threads: plan.threads
+    resources:
+        mem_mb=needs.COUNT.mem_mb,
+        runtime=needs.COUNT.runtime,
+    params:
+        options=plan.counting,
+    shell:
+        "{OUTPROP} count {input.alignments:q} --ref {input.ref:q} {params.options:q}"
+        " --threads {threads} -o {output:q} 2> {log:q}"
+
+
+rule count_shard:
+    input:
+        alignments=plan.alignments,
+        indexes=plan.indexes,
+        ref="<results>/indexes/reference.fa",
+        beds=plan.beds,
+    output:
+        temp("<results>/shards/{sample}/{shard}of{shards}.parquet"),
+    log:
+        "<logs>/shards/{sample}/{shard}of{shards}.log",
+    benchmark:
+        "<results>/benchmarks/shards/{sample}/{shard}of{shards}.tsv"
+    conda:
+        "../envs/outprop.yaml"
+    threads: plan.threads
+    resources:
+        mem_mb=needs.COUNT.mem_mb,
+        runtime=needs.COUNT.runtime,
+    params:
+        options=plan.counting,
+    shell:
+        "{OUTPROP} count {input.alignments:q} --ref {input.ref:q} {params.options:q}"
+        " --shard {wildcards.shard}/{wildcards.shards} --indexes {input.indexes:q}"
+        " --threads {threads} -o {output:q} 2> {log:q}"
+
+
+rule merge_shards:
+    input:
+        plan.shards,
+    output:
+        "<results>/counts/{sample}.parquet",
+    log:
+        "<logs>/counts/{sample}.merge.log",
+    benchmark:
+        "<results>/benchmarks/counts/{sample}.merge.tsv"
+    wildcard_constraints:
+        sample=plan.sharded,
+    conda:
+        "../envs/outprop.yaml"
+    threads: 1
+    resources:
+        mem_mb=needs.MERGE.mem_mb,
+        runtime=needs.MERGE.runtime,
+    shell:
+        "{OUTPROP} merge {input:q} -o {output:q} 2> {log:q}"

@@ -1,0 +1,117 @@
+ruleorder: filter_alone > filter > detect
+
+
+rule panel:
+    input:
+        plan.panel,
+    output:
+        "<results>/panel.parquet",
+    log:
+        "<logs>/panel.log",
+    benchmark:
+        "<results>/benchmarks/panel.tsv"
+    conda:
+        "../envs/outprop.yaml"
+    threads: 1
+    resources:
+        mem_mb=needs.PANEL.mem_mb,
+        runtime=needs.PANEL.runtime,
+    shell:
+        "{OUTPROP} panel {input:q} -o {output:q} 2> {log:q}"
+
+
+rule detect:
+    input:
+        counts="<results>/counts/{sample}.parquet",
+        controls=plan.controls,
+    output:
+        calls=report(
+            "<results>/calls/{sample}.vcf.gz",
+            caption="../report/calls.rst",
+            category="Calls",
+        ),
+        index="<results>/calls/{sample}.vcf.gz." + plan.index,
+        summary="<results>/summaries/{sample}.json",
+        limits="<results>/limits/{sample}.bedgraph.gz",
+    log:
+        "<logs>/calls/{sample}.log",
+    benchmark:
+        "<results>/benchmarks/calls/{sample}.tsv"
+    conda:
+        "../envs/outprop.yaml"
+    threads: 1
+    resources:
+        mem_mb=needs.DETECT.mem_mb,
+        runtime=needs.DETECT.runtime,
+    params:
+        options=plan.detection,
+    shell:
+        "{OUTPROP} detect {input.counts:q} {params.options:q} -o {output.calls:q}"
+        " --summary {output.summary:q} --limits {output.limits:q} 2> {log:q}"
+
+
+rule filter:
+    input:
+        vcf=plan.vcf,
+        counts="<results>/counts/{sample}.parquet",
+        controls=plan.controls,
+        ref="<results>/indexes/reference.fa",
+    output:
+        calls=report(
+            "<results>/calls/{sample}.vcf.gz",
+            caption="../report/calls.rst",
+            category="Calls",
+        ),
+        index="<results>/calls/{sample}.vcf.gz." + plan.index,
+        summary="<results>/summaries/{sample}.json",
+        limits="<results>/limits/{sample}.bedgraph.gz",
+    log:
+        "<logs>/calls/{sample}.filter.log",
+    benchmark:
+        "<results>/benchmarks/calls/{sample}.filter.tsv"
+    wildcard_constraints:
+        sample=plan.with_vcf,
+    conda:
+        "../envs/outprop.yaml"
+    threads: 1
+    resources:
+        mem_mb=needs.FILTER.mem_mb,
+        runtime=needs.FILTER.runtime,
+    params:
+        options=plan.detection,
+    shell:
+        "{OUTPROP} filter {input.vcf:q} --counts {input.counts:q} --ref {input.ref:q}"
+        " {params.options:q} --sort -o {output.calls:q}"
+        " --summary {output.summary:q} --limits {output.limits:q} 2> {log:q}"
+
+
+rule filter_alone:
+    input:
+        vcf=plan.vcf,
+        controls=plan.controls,
+        ref="<results>/indexes/reference.fa",
+    output:
+        calls=report(
+            "<results>/calls/{sample}.vcf.gz",
+            caption="../report/calls.rst",
+            category="Calls",
+        ),
+        index="<results>/calls/{sample}.vcf.gz." + plan.index,
+        summary="<results>/summaries/{sample}.json",
+    log:
+        "<logs>/calls/{sample}.alone.log",
+    benchmark:
+        "<results>/benchmarks/calls/{sample}.alone.tsv"
+    wildcard_constraints:
+        sample=plan.only_vcf,
+    conda:
+        "../envs/outprop.yaml"
+    threads: 1
+    resources:
+        mem_mb=needs.FILTER.mem_mb,
+        runtime=needs.FILTER.runtime,
+    params:
+        options=plan.detection,
+    shell:
+        "{OUTPROP} filter {input.vcf:q} --ref {input.ref:q} {params.options:q} --sort"
+        " -o {output.calls:q} --summary {output.summary:q} 2> {log:q}"

@@ -1,0 +1,59 @@
+rule gather:
+    input:
+        plan.summaries,
+        plan.counts,
+    output:
+        report(
+            "<results>/proportions.tsv",
+            caption="../report/proportions.rst",
+            category="Overview",
+        ),
+    log:
+        "<logs>/proportions.log",
+    benchmark:
+        "<results>/benchmarks/proportions.tsv"
+    conda:
+        "../envs/outprop.yaml"
+    threads: 1
+    resources:
+        mem_mb=needs.GATHER.mem_mb,
+        runtime=needs.GATHER.runtime,
+    params:
+        folder=subpath(output[0], parent=True),
+        samples=plan.names,
+    shell:
+        "{OUTPROP} gather {params.folder:q} {params.samples:q} 2> {log:q}"
+
+
+rule report:
+    input:
+        plan.summaries,
+        "<results>/proportions.tsv",
+    output:
+        report(
+            "<results>/report.html",
+            caption="../report/report.rst",
+            category="Overview",
+        ),
+        report(
+            "<results>/summary.tsv",
+            caption="../report/summary.rst",
+            category="Overview",
+        ),
+        "<results>/summary.json",
+        "<results>/outprop_mqc.json",
+    log:
+        "<logs>/report.log",
+    benchmark:
+        "<results>/benchmarks/report.tsv"
+    conda:
+        "../envs/outprop.yaml"
+    threads: 1
+    resources:
+        mem_mb=needs.REPORT.mem_mb,
+        runtime=needs.REPORT.runtime,
+    params:
+        folder=subpath(output[0], parent=True),
+        samples=plan.names,
+    shell:
+        "{OUTPROP} report {params.folder:q} {params.samples:q} 2> {log:q}"

@@ -1,0 +1,34 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+description: The config of the outprop workflow. A title completes the sentence "expected ...".
+type: object
+required: [ref, samples]
+additionalProperties: false
+properties:
+  ref: {title: the path of a FASTA, type: string, minLength: 1}
+  samples:
+    title: the path of a sample sheet, or a mapping of names to BAMs
+    type: [string, object]
+    minLength: 1
+    minProperties: 1
+  targets: {title: the path of a BED, type: string, minLength: 1}
+  primers: {title: the path of a BED, type: string, minLength: 1}
+  min_baseq: {title: a whole number from 0 to 93, type: integer, minimum: 0, maximum: 93}
+  min_mapq: {title: a whole number from 0 to 255, type: integer, minimum: 0, maximum: 255}
+  panel:
+    title: a list of samples or files
+    type: [array, string]
+    items: {type: string, minLength: 1}
+  cohort: {title: true or false, type: boolean}
+  model: {title: calibrated or paper, enum: [calibrated, paper]}
+  fdr: &share {title: a number above 0 and below 1, type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
+  alpha: *share
+  tails: {title: 1 or 2, type: integer, enum: [1, 2]}
+  pattern_fraction: *share
+  ratio: {title: a number from 0 and below 1, type: number, minimum: 0, exclusiveMaximum: 1}
+  patterns: {title: a whole number from 1 to 100000, type: integer, minimum: 1, maximum: 100000}
+  seed: {title: a whole number from 0, type: integer, minimum: 0}
+  threads: {title: a whole number from 1 to 1024, type: integer, minimum: 1, maximum: 1024}
+  shards: {title: a whole number from 1 to 1000, type: integer, minimum: 1, maximum: 1000}
+  shard_mb: {title: a number of megabytes above 0, type: number, exclusiveMinimum: 0}
+  csi: {title: true or false, type: boolean}
+  pathvars: {title: a mapping such as results to a folder, type: object}
