@@ -88,12 +88,12 @@ def _equivalent_anchors(reference, anchor, code, letters):
     ]
 
 
-def _vote(votes):
-    """The one vote of two usable bases."""
-    if len(votes) == 1 or votes[0][0] == votes[1][0]:
-        return votes[0][0]
-    worse, better = sorted(votes, key=lambda vote: vote[1])
-    return better[0] if "*" not in (worse[0], better[0]) and better[1] >= worse[1] + 10 else None
+def one_vote(votes):
+    """The one vote of a fragment's usable bases, each with its quality."""
+    base, quality = max(votes, key=lambda vote: vote[1])[:2]
+    dissent = [vote for vote in votes if vote[0] != base]
+    outvoted = all("*" not in (base, vote[0]) and quality >= vote[1] + 10 for vote in dissent)
+    return base if outvoted else None
 
 
 def plain_counts(reads, reference, min_baseq=20, min_mapq=20):
@@ -117,7 +117,7 @@ def plain_counts(reads, reference, min_baseq=20, min_mapq=20):
                 if position in bases and bases[position][0] in "ACGT*"
                 if bases[position][1] >= min_baseq
             ]
-            if usable and (base := _vote(usable)):
+            if usable and (base := one_vote(usable)):
                 seen[position].update([base, "all"] + [f"+{base}", "+all"] * usable[0][2])
     counts = {
         (p + 1, reference[p], alt): (n[alt], n["all"], n[f"+{alt}"], n["+all"])

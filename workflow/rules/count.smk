@@ -5,8 +5,8 @@ rule index_reference:
     input:
         plan.ref,
     output:
-        "<results>/indexes/reference.fa",
-        "<results>/indexes/reference.fa.fai",
+        ref="<results>/indexes/reference.fa",
+        index="<results>/indexes/reference.fa.fai",
     log:
         "<logs>/indexes/reference.log",
     benchmark:
@@ -17,8 +17,10 @@ rule index_reference:
     resources:
         mem_mb=needs.INDEX.mem_mb,
         runtime=needs.INDEX.runtime,
+    params:
+        outprop=OUTPROP,
     shell:
-        "{OUTPROP} index {input:q} -o {output[0]:q} 2> {log:q}"
+        "{params.outprop} index {input:q} -o {output.ref:q} 2> {log:q}"
 
 
 rule index_alignments:
@@ -36,8 +38,10 @@ rule index_alignments:
     resources:
         mem_mb=needs.INDEX.mem_mb,
         runtime=needs.INDEX.runtime,
+    params:
+        outprop=OUTPROP,
     shell:
-        "{OUTPROP} index {input:q} -o {output:q} 2> {log:q}"
+        "{params.outprop} index {input:q} -o {output:q} 2> {log:q}"
 
 
 rule count:
@@ -58,9 +62,10 @@ rule count:
         mem_mb=needs.COUNT.mem_mb,
         runtime=needs.COUNT.runtime,
     params:
+        outprop=OUTPROP,
         options=plan.counting,
     shell:
-        "{OUTPROP} count {input.alignments:q} --ref {input.ref:q} {params.options:q}"
+        "{params.outprop} count {input.alignments:q} --ref {input.ref:q} {params.options:q}"
         " --threads {threads} -o {output:q} 2> {log:q}"
 
 
@@ -83,9 +88,10 @@ rule count_shard:
         mem_mb=needs.COUNT.mem_mb,
         runtime=needs.COUNT.runtime,
     params:
+        outprop=OUTPROP,
         options=plan.counting,
     shell:
-        "{OUTPROP} count {input.alignments:q} --ref {input.ref:q} {params.options:q}"
+        "{params.outprop} count {input.alignments:q} --ref {input.ref:q} {params.options:q}"
         " --shard {wildcards.shard}/{wildcards.shards} --indexes {input.indexes:q}"
         " --threads {threads} -o {output:q} 2> {log:q}"
 
@@ -107,5 +113,7 @@ rule merge_shards:
     resources:
         mem_mb=needs.MERGE.mem_mb,
         runtime=needs.MERGE.runtime,
+    params:
+        outprop=OUTPROP,
     shell:
-        "{OUTPROP} merge {input:q} -o {output:q} 2> {log:q}"
+        "{params.outprop} merge {input:q} -o {output:q} 2> {log:q}"

@@ -16,8 +16,10 @@ rule panel:
     resources:
         mem_mb=needs.PANEL.mem_mb,
         runtime=needs.PANEL.runtime,
+    params:
+        outprop=OUTPROP,
     shell:
-        "{OUTPROP} panel {input:q} -o {output:q} 2> {log:q}"
+        "{params.outprop} panel {input:q} -o {output:q} 2> {log:q}"
 
 
 rule detect:
@@ -30,7 +32,7 @@ rule detect:
             caption="../report/calls.rst",
             category="Calls",
         ),
-        index="<results>/calls/{sample}.vcf.gz." + plan.index,
+        index=plan.index,
         summary="<results>/summaries/{sample}.json",
         limits="<results>/limits/{sample}.bedgraph.gz",
     log:
@@ -44,9 +46,10 @@ rule detect:
         mem_mb=needs.DETECT.mem_mb,
         runtime=needs.DETECT.runtime,
     params:
+        outprop=OUTPROP,
         options=plan.detection,
     shell:
-        "{OUTPROP} detect {input.counts:q} {params.options:q} -o {output.calls:q}"
+        "{params.outprop} detect {input.counts:q} {params.options:q} -o {output.calls:q}"
         " --summary {output.summary:q} --limits {output.limits:q} 2> {log:q}"
 
 
@@ -62,7 +65,7 @@ rule filter:
             caption="../report/calls.rst",
             category="Calls",
         ),
-        index="<results>/calls/{sample}.vcf.gz." + plan.index,
+        index=plan.index,
         summary="<results>/summaries/{sample}.json",
         limits="<results>/limits/{sample}.bedgraph.gz",
     log:
@@ -78,9 +81,10 @@ rule filter:
         mem_mb=needs.FILTER.mem_mb,
         runtime=needs.FILTER.runtime,
     params:
+        outprop=OUTPROP,
         options=plan.detection,
     shell:
-        "{OUTPROP} filter {input.vcf:q} --counts {input.counts:q} --ref {input.ref:q}"
+        "{params.outprop} filter {input.vcf:q} --counts {input.counts:q} --ref {input.ref:q}"
         " {params.options:q} --sort -o {output.calls:q}"
         " --summary {output.summary:q} --limits {output.limits:q} 2> {log:q}"
 
@@ -96,7 +100,7 @@ rule filter_alone:
             caption="../report/calls.rst",
             category="Calls",
         ),
-        index="<results>/calls/{sample}.vcf.gz." + plan.index,
+        index=plan.index,
         summary="<results>/summaries/{sample}.json",
     log:
         "<logs>/calls/{sample}.alone.log",
@@ -111,7 +115,8 @@ rule filter_alone:
         mem_mb=needs.FILTER.mem_mb,
         runtime=needs.FILTER.runtime,
     params:
+        outprop=OUTPROP,
         options=plan.detection,
     shell:
-        "{OUTPROP} filter {input.vcf:q} --ref {input.ref:q} {params.options:q} --sort"
+        "{params.outprop} filter {input.vcf:q} --ref {input.ref:q} {params.options:q} --sort"
         " -o {output.calls:q} --summary {output.summary:q} 2> {log:q}"

@@ -19,10 +19,11 @@ rule gather:
         mem_mb=needs.GATHER.mem_mb,
         runtime=needs.GATHER.runtime,
     params:
+        outprop=OUTPROP,
         folder=subpath(output[0], parent=True),
         samples=plan.names,
     shell:
-        "{OUTPROP} gather {params.folder:q} {params.samples:q} 2> {log:q}"
+        "{params.outprop} gather {params.folder:q} {params.samples:q} 2> {log:q}"
 
 
 rule report:
@@ -53,7 +54,8 @@ rule report:
         mem_mb=needs.REPORT.mem_mb,
         runtime=needs.REPORT.runtime,
     params:
+        outprop=OUTPROP,
         folder=subpath(output[0], parent=True),
         samples=plan.names,
     shell:
-        "{OUTPROP} report {params.folder:q} {params.samples:q} 2> {log:q}"
+        "{params.outprop} report {params.folder:q} {params.samples:q} 2> {log:q}"

@@ -9,6 +9,7 @@ from outprop.arrays import Array, Columns, ratio
 from outprop.calling.calibrated import Calibrated, Stretch
 from outprop.calling.filters import FILTERS, Control
 from outprop.calling.paper import Paper
+from outprop.errors import listing
 from outprop.settings import Detecting
 from outprop.stats import noise
 from outprop.stats.discoveries import Discoveries
@@ -71,7 +72,10 @@ class Judge:
 
     def recorded(self) -> dict[str, Any]:
         """How the counts and the verdicts were made."""
-        control = {"control": self.control.source} if self.control else {}
+        control = {}
+        if self.control:
+            members = self.control.members
+            control["control"] = self.control.source + f" ({listing(members)})" * bool(members)
         return self.counts.settings | self.settings.recorded() | control | {"threshold": self.alpha}
 
     def expected(self, stretch: Stretch, rows: Columns) -> Columns:

@@ -150,7 +150,8 @@ def without_member(panel: Counts, member: Counts) -> Counts:
                 sites[name] = _less(sites[name], taken, panel, member)
             yield Block(sites, alleles)
 
-    return replace(panel, blocks=blocks)
+    others = [name for name in panel.members if name != member.sample]
+    return replace(panel, blocks=blocks, members=others)
 
 
 def _less(total: Array, part: Array, panel: Counts, member: Counts) -> Array:

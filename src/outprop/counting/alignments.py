@@ -1,6 +1,5 @@
 """An alignment file's header and index, checked before any work."""
 
-import gzip
 import os
 import warnings
 from dataclasses import dataclass
@@ -11,13 +10,11 @@ import pysam
 
 from outprop.arrays import Array
 from outprop.counting._kernel import Source
+from outprop.counting.indexes import cram_index_fits, find_index, is_whole, stale
 from outprop.errors import OutpropError, listing
-from outprop.files import DAMAGED_GZIP, first_bytes, require_file
+from outprop.files import first_bytes, require_file
 from outprop.reference import Reference
 from outprop.tables.counts import make_keys
-
-# A CRAM container's header and the end-of-file container are together shorter than this.
-_CRAM_TRAILER = 2000
 
 
 def is_alignments(path: Path) -> bool:
@@ -54,17 +51,6 @@ def whole_contigs(contigs: dict[str, int]) -> Array:
     return make_keys(np.arange(len(lengths)), np.array([0 * lengths, lengths]))
 
 
-def find_index(path: Path) -> Path | None:
-    names = [
-        name
-        for file in (path, path.resolve())
-        for ending in (".csi", ".bai", ".crai")
-        if (ending == ".crai") == (first_bytes(path, 4) == b"CRAM")
-        for name in (file.with_name(file.name + ending), file.with_suffix(ending))
-    ]
-    return next((name for name in names if name.is_file()), None)
-
-
 def _open(path: Path, reference: Reference, index: Path | None = None) -> pysam.AlignmentFile:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -83,8 +69,12 @@ def inspect(path: Path, reference: Reference, index: Path | None = None) -> Alig
         raise OutpropError(
             f"{path}: expected BAM, CRAM or SAM with a header, found {first_bytes(path, 20)!r}"
         )
+    magic = first_bytes(path, 4)
+    index = (index or find_index(path)) if magic in (b"BAM\1", b"CRAM") else None
+    if index is not None and magic != b"CRAM" and not is_whole(index):
+        raise stale(path, index)
     try:
-        with _open(path, reference) as file:
+        with _open(path, reference, index if magic != b"CRAM" else None) as file:
             contigs = dict(zip(file.references, file.lengths, strict=True))
             header, is_bam, is_cram = str(file.header), file.is_bam, file.is_cram
             is_bam = is_bam and file.compression == "BGZF"
@@ -101,7 +91,7 @@ def inspect(path: Path, reference: Reference, index: Path | None = None) -> Alig
             if "SM" in tags:
                 samples.setdefault(tags["SM"], []).append(tags.get("ID", ""))
 
-    index = (index or find_index(path)) if is_bam or is_cram else None
+    index = index if is_bam or is_cram else None
     reads, unplaced = None, 0
     if index is not None and is_bam:
         try:
@@ -109,51 +99,30 @@ def inspect(path: Path, reference: Reference, index: Path | None = None) -> Alig
                 reads = np.array([contig.total for contig in file.get_index_statistics()])
                 unplaced = file.nocoordinate
         except (OSError, ValueError, AttributeError) as error:
-            raise _stale(path, index) from error
+            raise stale(path, index) from error
     found = Alignments(
         path, is_bam, is_cram, contigs, samples, index, reads, unplaced, first_record
     )
     if index is not None and not _index_fits(found, index, reference):
-        raise _stale(path, index)
+        raise stale(path, index)
     return found
-
-
-def _stale(path: Path, index: Path) -> OutpropError:
-    return OutpropError(
-        f"{index}: expected the index of {path}, found one that is stale or corrupt; "
-        "make it again with 'samtools index', or remove it"
-    )
 
 
 def _index_fits(file: Alignments, index: Path, reference: Reference) -> bool:
     """Copying upsets timestamps, so see whether the index ends where the placed reads do."""
     if file.is_cram:
-        return _cram_index_fits(file.path, index)
+        return cram_index_fits(file.path, index)
     chunks = file.source(reference).restrict(bytes(index.absolute()), *whole_contigs(file.contigs))
     end = max((chunk[1] for chunk in chunks), default=file.first_record)
     if end >> 16 > file.path.stat().st_size:
         return False
     try:
-        with _open(file.path, reference) as reads:
+        with _open(file.path, reference, index) as reads:
             reads.seek(end)
             following = next(reads, None)
             return following is None or following.reference_id < 0
     except (OSError, ValueError):
         return False
-
-
-def _cram_index_fits(path: Path, index: Path) -> bool:
-    try:
-        with gzip.open(index) as lines:
-            last = max((int(line.split()[3]) for line in lines), default=None)
-    except (*DAMAGED_GZIP, IndexError, ValueError):
-        return False
-    with path.open("rb") as file:
-        if last is None:  # then only the container with the header may be there
-            last = 26
-        file.seek(last)
-        length = int.from_bytes(file.read(4), "little")
-    return 0 < path.stat().st_size - last - length < _CRAM_TRAILER
 
 
 def choose_groups(
@@ -178,12 +147,3 @@ def choose_groups(
                 f"found {listing(file.samples, 20)}"
             )
     return [file.samples[sample] if len(file.samples) > 1 else None for file in files]
-
-
-def build_index(path: Path, index: Path) -> None:
-    try:
-        pysam.samtools.index("-c", str(path.absolute()), str(index.absolute()))
-    except pysam.SamtoolsError as error:
-        raise OutpropError(
-            f"{path}: cannot be indexed; expected whole BAM or CRAM, sorted by coordinate"
-        ) from error

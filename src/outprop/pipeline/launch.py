@@ -16,7 +16,7 @@ from outprop.cli.messages import ERROR, WARNING
 from outprop.errors import OutpropError
 from outprop.files import Outputs
 from outprop.pipeline.location import snakefile
-from outprop.pipeline.plan import Plan
+from outprop.pipeline.plan import VARIABLE, Plan
 from outprop.pipeline.samples import Sample
 
 log = logging.getLogger(__name__)
@@ -46,11 +46,13 @@ def anchored(samples: dict[str, Sample]) -> dict[str, dict[str, Any]]:
 
 def launch(config: dict[str, Any], folder: Path, options: Sequence[str]) -> None:
     Plan(config)
+    # Snakemake warns of every path under ".", but would misread some folders' names.
+    results = "." if VARIABLE.search(str(folder.resolve())) else str(folder.resolve())
     folder.mkdir(parents=True, exist_ok=True)
     with (folder / ".lock").open("w") as lock:
         own_lock = _take(lock, folder)
         with Outputs() as outputs:
-            text = yaml.safe_dump(config | {"pathvars": {"results": "."}}, sort_keys=False)
+            text = yaml.safe_dump(config | {"pathvars": {"results": results}}, sort_keys=False)
             outputs.draft(folder / CONFIG).write_text(text)
         before = _logs(folder)
         command = [sys.executable, "-P", "-m", "snakemake", *["--nolock"] * own_lock]
@@ -60,7 +62,7 @@ def launch(config: dict[str, Any], folder: Path, options: Sequence[str]) -> None
             "--configfile",
             str(folder.absolute() / CONFIG),
         ]
-        command += ["--directory", str(folder.absolute())]
+        command += ["--directory", str(folder.absolute()), "--rerun-incomplete"]
         status = _wait(subprocess.Popen([*command, *options], pass_fds=[lock.fileno()]))
 
     lines = [

@@ -18,11 +18,10 @@ from outprop.settings import Counting, Detecting
 SHARD_MB = 4000
 MOST_SHARDS = 64
 THREADS = 2
-REFERENCE = "<results>/indexes/reference.fa"
 SHARD = "<results>/shards/{sample}/{shard}of{shards}.parquet"
 INDEX = "<results>/indexes/{sample}/{file}.index"
 _ALIGNMENTS = (".bam", ".cram", ".sam", ".sam.gz")
-_PATHVAR = re.compile("<[a-z][a-z0-9_]*>|[{}]")
+VARIABLE = re.compile("<[a-z][a-z0-9_]*>|[{}]")
 
 Wildcards = Any
 
@@ -40,6 +39,17 @@ def _flags(values: Mapping[str, Any], settings: type[Counting | Detecting]) -> l
     return [f"--{name.replace('_', '-')}={values[name]}" for name in names if name in values]
 
 
+class Command:
+    """How a rule calls outprop. It is no string, or moving the environment would rerun all jobs."""
+
+    def __init__(self, with_conda: bool) -> None:
+        # A console script is not found from an inactive environment, but conda's Python must win.
+        self._python = "python" if with_conda else shlex.quote(sys.executable)
+
+    def __str__(self) -> str:
+        return f"{self._python} -P -m outprop"
+
+
 class Plan:
     def __init__(self, config: Mapping[str, Any], as_module: bool = False) -> None:
         self._config = config = checked_config(config, as_module)
@@ -47,9 +57,9 @@ class Plan:
         self.ref: str = config["ref"]
         self.beds: list[str] = [config[key] for key in ("targets", "primers") if key in config]
         self.threads: int = config.get("threads", THREADS)
-        self.index = "csi" if config.get("csi") else "tbi"
+        self.index = f"<results>/{layout.CALLS}.{'csi' if config.get('csi') else 'tbi'}"
         self._counting, self._detection = _flags(config, Counting), _flags(config, Detecting)
-        self._detection += ["--csi"] * (self.index == "csi")
+        self._detection += ["--csi"] * config.get("csi", False)
         settings = Detecting(
             **{x.name: config[x.name] for x in fields(Detecting) if x.name in config}
         )
@@ -81,7 +91,7 @@ class Plan:
     def _check_paths(self) -> None:
         for name, sample in self.samples.items():
             for text in (name, *sample.bam, *sample.control, sample.vcf, self.ref, *self.beds):
-                if found := _PATHVAR.search(text or ""):
+                if found := VARIABLE.search(text or ""):
                     raise OutpropError(
                         f"{text}: expected a name without {found[0]}, which Snakemake takes for "
                         "a variable"
@@ -115,11 +125,6 @@ class Plan:
             return int(self._config.get("shards", 1))
         size = sum(path.stat().st_size for path in map(Path, alignments) if path.is_file())
         return min(max(-int(-size // (megabytes * 1e6)), 1), MOST_SHARDS)
-
-    @staticmethod
-    def command(with_conda: bool) -> str:
-        """A console script is not found from an inactive environment, but conda's must win."""
-        return f"{'python' if with_conda else shlex.quote(sys.executable)} -P -m outprop"
 
     def calls(self, _: Wildcards) -> list[str]:
         return [_result(layout.CALLS, name) for name in self.samples]

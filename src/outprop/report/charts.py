@@ -14,7 +14,9 @@ BLUE, ORANGE, GREEN, VERMILION, GREY, INK = (
     "#1c2630",
 )
 _PERCENT = "format(datum.value, '.3~p')"
-_LEGEND = alt.Legend(title=None, orient="top", direction="horizontal", columns=3)
+_LEGEND = alt.Legend(
+    title=None, orient="top", direction="horizontal", columns={"expr": "width < 560 ? 2 : 5"}
+)
 
 
 def _chart(name: str) -> alt.Chart:
@@ -27,15 +29,13 @@ def _fraction_axis(title: str | None) -> alt.Axis:
 
 def _strands() -> Any:
     base = _chart("rows").encode(alt.Y("label:N", sort=None, title=None))
-    axis = alt.Axis(
-        title="Fragments with the allele (square-root scale)", tickCount=5, tickMinStep=1
-    )
+    axis = alt.Axis(title="Count (square-root scale)", tickCount=5, tickMinStep=1)
     noise = base.mark_bar(color=GREY, opacity=0.6, height=18).encode(
         alt.X("reach:Q", scale=alt.Scale(type="sqrt"), axis=axis)
     )
     mean = base.mark_tick(color=INK, thickness=2, size=18).encode(x="mean:Q")
     seen = base.mark_point(color=VERMILION, filled=True, size=130, opacity=1).encode(x="calls:Q")
-    return alt.layer(noise, mean, seen).properties(height=alt.Step(34))
+    return alt.layer(noise, mean, seen)
 
 
 def _others() -> Any:
@@ -53,15 +53,16 @@ def _others() -> Any:
             alt.Color("own:N", scale=colours, legend=None),
             tooltip=["label:N", alt.Tooltip("af:Q", format=".3~p", title="fraction")],
         )
-        .properties(height=alt.Step(22))
     )
 
 
 def _along() -> tuple[Any, Any]:
     """The x axis counts positions along the target. Contigs are marked where they begin."""
-    x = alt.X("offset:Q", scale=alt.Scale(nice=False, domain={"expr": "[0, size]"}))
+    x = alt.X("offset:Q", axis=None, scale=alt.Scale(nice=False, domain={"expr": "[0, size]"}))
     size = alt.param(name="size", value=1)
-    labelled = x.axis(title="Position along the target", grid=False, tickCount=6, format="~s")
+    labelled = x.axis(
+        title="Position along the target", grid=False, tickCount=6, format=",d", labelOverlap=True
+    )
     kinds = ["Detection limit", "Background", "Highest noise", "Call", "Filtered out"]
     colour = alt.Color(
         "kind:N",
@@ -83,9 +84,9 @@ def _along() -> tuple[Any, Any]:
         _chart("contigs")
         .mark_text(
             align="left",
-            baseline="top",
+            baseline="bottom",
             dx=3,
-            y=2,
+            y={"expr": "height - 2"},
             color="#55606b",
             limit={"expr": "datum.length / size * width - 5"},
             fontSize=11,
@@ -103,7 +104,7 @@ def _along() -> tuple[Any, Any]:
     calls = (
         _chart("calls")
         .mark_point(filled=True, size=90, opacity=1)
-        .encode(labelled, y, colour, shape, tooltip=tips)
+        .encode(x, y, colour, shape, tooltip=tips)
     )
     depth = (
         _chart("depth")
@@ -116,7 +117,7 @@ def _along() -> tuple[Any, Any]:
     )
     return (
         alt.layer(edges, noise, lines, calls, names).add_params(size).properties(height=290),
-        alt.layer(depth, edges).add_params(size).properties(height=80),
+        depth.add_params(size).properties(height=80),
     )
 
 

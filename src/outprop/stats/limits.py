@@ -12,7 +12,7 @@ CONFIDENCE = 0.95
 FEWEST_CALLS = 2
 # Steps to a doubling, of the grids on which mean, dispersion and depth are rounded up.
 _STEPS = np.array([[16], [8], [4]])
-_FLOORS = np.array([[1e-9], [1e-4], [1.0]])
+_FLOORS = np.array([[1e-9], [1e-7], [1.0]])
 _CELLS = 4096
 
 

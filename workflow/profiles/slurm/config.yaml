@@ -3,6 +3,7 @@ executor: slurm
 jobs: 200
 retries: 2
 keep-going: true
+rerun-incomplete: true
 latency-wait: 60
 # default-resources:
 #   slurm_account: my-lab

@@ -39,8 +39,8 @@ const change = (call) => `${shorten(call.ref, 12)}>${shorten(call.alt, 12)}`;
 // Charts are drawn one after another, so that a slow one cannot overwrite its successor.
 const views = {};
 let drawing = Promise.resolve();
-function draw(name, datasets, size) {
-  const spec = { ...data.charts[name], datasets, ...(size && { params: [{ name: "size", value: size }] }) };
+function draw(name, datasets, settings = {}) {
+  const spec = { ...data.charts[name], datasets, ...settings };
   const renderer = datasets.calls?.length > MOST_SVG_POINTS ? "canvas" : "svg";
   drawing = drawing
     .then(async () => {
@@ -66,7 +66,7 @@ const COLUMNS = [
   { title: "95% interval", show: (x) => (x.af_low == null ? NONE : `${percent(x.af_low, 3)} – ${percent(x.af_high, 3)}`), number: "af_low" },
   { title: "Count", show: (x) => whole(x.calls), number: "calls" },
   { title: "Depth", show: (x) => whole(x.depth), number: "depth" },
-  { title: "Background", show: (x) => percent(x.background), number: "background" },
+  { title: "Background", show: (x) => (x.background != null && x.background < 1e-6 ? "<0.0001%" : percent(x.background)), number: "background" },
   { title: "q-value", show: (x) => chance(x.q_value), number: "q_value" },
   { title: "Filter", show: (x) => x.filter, order: byText("filter") },
 ];
@@ -162,7 +162,7 @@ function explain(call) {
     );
   }
   $("#against-noise").hidden = !judged;
-  if (judged) draw("strands", { rows: sides });
+  if (judged) draw("strands", { rows: sides }, { height: 34 * sides.length });
 
   const bars = [];
   const bar = (name, calls, depth, own = false) => {
@@ -176,7 +176,7 @@ function explain(call) {
   for (let at = 0; at < others.length; at += 3) {
     if (others[at] !== call.sample) bar(data.samples[others[at]].sample, others[at + 1], others[at + 2]);
   }
-  draw("others", { rows: bars });
+  draw("others", { rows: bars }, { height: 22 * bars.length });
 }
 
 // 3. What could have been missed?
@@ -188,6 +188,7 @@ function drawTracks(tracks, own) {
     values.map((value, at) => ({ ...bins[at], offset: bins[at].offset + shift, kind, value: value || null }));
   const toTheEnd = (rows) => [...rows, { ...rows.at(-1), offset: size }];
   const edges = rowsOf(contigs).map((x, at) => ({ ...x, length: (contigs.offset[at + 1] ?? size) - x.offset }));
+  const extent = { params: [{ name: "size", value: size }] };
   const shown = edges.filter((x) => x.length > size / NAMED_CONTIGS);
   $("#binning").textContent = width > 1 ? `Lines are means over ${whole(width)} positions; the track file has each one.` : "";
   draw("track", {
@@ -195,8 +196,8 @@ function drawTracks(tracks, own) {
     lines: [...toTheEnd(series("Detection limit", tracks.limit)), ...toTheEnd(series("Background", tracks.background))],
     noise: series("Highest noise", tracks.noise, width / 2).filter((x) => x.value),
     calls: own.map((x) => ({ offset: x.offset + 0.5, value: x.af, place: `${x.chrom}:${x.pos} ${change(x)}`, kind: isFilteredOut(x) ? "Filtered out" : "Call" })),
-  }, size);
-  draw("depth", { contigs: shown, depth: toTheEnd(bins.map((bin, at) => ({ ...bin, depth: tracks.depth[at] }))) }, size);
+  }, extent);
+  draw("depth", { depth: toTheEnd(bins.map((bin, at) => ({ ...bin, depth: tracks.depth[at] }))) }, extent);
 }
 
 function listShallow({ count, positions, longest }) {
@@ -208,9 +209,9 @@ function listShallow({ count, positions, longest }) {
   });
   $("#shallow tbody").replaceChildren(...rows);
   $("#shallow").hidden = !count;
-  const listed = count > rows.length ? `, of which the ${rows.length} longest are listed,` : "";
+  const listed = count > rows.length ? ` (the ${rows.length} longest are listed)` : "";
   $("#shallow-text").textContent = count
-    ? `${whole(positions)} of the positions, in ${whole(count)} ${count > 1 ? "stretches" : "stretch"}${listed}, are`.replace(",,", ",")
+    ? `${whole(positions)} of the positions, in ${whole(count)} ${count > 1 ? "stretches" : "stretch"}${listed}, are`
     : "No position is";
 }
 

@@ -1,2 +1,0 @@
-# Outputs appear whole or not at all, so a job that was cut off can simply run again.
-rerun-incomplete: true
