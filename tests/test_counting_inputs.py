@@ -16,7 +16,7 @@ import pytest
 
 import outprop
 from outprop import progress
-from outprop.counting import bgzf
+from outprop.counting import bgzf, pieces
 
 from builders import Read, random_bases, write_alignments, write_fasta
 from conftest import read_tsv, vcf_records
@@ -261,3 +261,21 @@ def test_progress_shows_on_a_terminal_only(monkeypatch, capsys):
         monkeypatch.setattr(sys.stderr, "isatty", lambda on=on_terminal: on)
         outprop.count("reads.bam", "ref.fa")
         assert ("reads, at chr" in capsys.readouterr().err) == on_terminal
+
+
+def test_many_pieces_on_several_threads_and_records_that_straddle_blocks(here, monkeypatch):
+    contigs = {"chr1": random_bases(300_000), "empty": "ACGT", "chr2": random_bases(100_000, 1)}
+    reads = [
+        Read(start, "40M30000N40M" if start % 5000 == 0 else "80M", {start + 9: "A"}, contig=name)
+        for name in ("chr1", "chr2")
+        for start in range(0, len(contigs[name]) - 31_000, 25)
+    ]
+    bam, ref = write_alignments(here / "a.bam", contigs, reads), write_fasta(here / "a.fa", contigs)
+    with pysam.BGZFile("b.bam", "wb") as packed:  # as htsjdk does, with no regard for records
+        packed.write(gzip.decompress(bam.read_bytes()))
+    pysam.index("b.bam")
+    expected = outprop.count(bam, ref)
+    monkeypatch.setattr(pieces, "_PIECE_BYTES", 1000)
+    monkeypatch.setattr(pieces, "_SITES_AHEAD", 1)
+    found = outprop.count("b.bam", ref, threads=3)
+    assert found.equals(expected) and found.attrs["reads"] == expected.attrs["reads"]

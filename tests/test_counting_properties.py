@@ -62,7 +62,7 @@ def random_library(seed, paired):
     return reference, reads
 
 
-def count(reference, reads, *, shards=1, vectors=True, padding=0):
+def count(reference, reads, *, shards=1, vectors=True, padding=0, threads=1):
     """The rows and the accounting. Padding moves the reads across the kernel's window edges."""
     with tempfile.TemporaryDirectory() as folder:
         contigs = {"chr1": "N" * padding + reference}
@@ -74,7 +74,9 @@ def count(reference, reads, *, shards=1, vectors=True, padding=0):
         bam = write_alignments(Path(folder, "reads.bam"), contigs, opener + moved)
         parts, fates = [], Counter()
         for shard in range(1, shards + 1):
-            counts = count_alignments([bam], fasta, Counting(), Share(shard, shards), vectors)
+            counts = count_alignments(
+                [bam], fasta, Counting(threads=threads), Share(shard, shards), vectors
+            )
             parts += count_rows(counts)
             fates += Counter(counts.reads) + Counter(
                 {f"bases {x}": n for x, n in counts.bases.items()}
@@ -114,12 +116,14 @@ def test_pairs_match_the_plain_counter(seed, shards, padding):
 
 
 @given(seeds, st.integers(2, 40))
-def test_shards_and_the_portable_loops_change_nothing(seed, shards):
+def test_shards_threads_and_the_portable_loops_change_nothing(seed, shards):
     reference, reads = random_library(seed, paired=True)
     whole, fates = count(reference, reads)
     for table, other_fates in (
         count(reference, reads, shards=shards),
         count(reference, reads, vectors=False),
+        count(reference, reads, threads=shards % 5 + 2),
+        count(reference, reads, shards=3, threads=2),
     ):
         assert repr(list(table.records())) == repr(list(whole.records()))
         assert other_fates == fates

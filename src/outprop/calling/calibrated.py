@@ -18,8 +18,8 @@ from outprop.tables.counts import DELETION, INSERTION, STRAND_COUNTS, Block, Cou
 from outprop.tables.rows import all_rows, calls_of, depth_of, find_rows, listed_rows
 from outprop.tables.streams import Cursor
 
-# Enough sites to pin down a few thousand classes; more would only cost time.
-_FIT_SITES = 60_000
+# The fit takes as many sites as hold this many errors, within these bounds. More cost only time.
+_FIT_ERRORS, _FIT_SITES = 10_000, (20_000, 100_000)
 _FIT_SITES_OF_A_REPEAT_LENGTH = 4_000
 
 
@@ -45,7 +45,7 @@ class _Part:
 class Calibrated:
     def __init__(self, counts: Counts, control: Counts | None, settings: Detecting) -> None:
         self._counts, self._control, self._settings = counts, control, settings
-        self.tests = 0
+        self.tests, self._knows_poor = 0, False
         substitutions, indels, described = self._sample()
         self._parts = [
             self._fit(
@@ -60,40 +60,46 @@ class Calibrated:
                 self._fit(indels, described, features.indel_design, features.INDEL_FAMILIES)
             )
 
-    def stretches(self) -> Iterator[Stretch]:
+    def stretches(self, choose: Callable[[Block], Array] | None = None) -> Iterator[Stretch]:
+        """Of all sites, or of those that are chosen in each block."""
         cursor = Cursor(self._control) if self._control else None
         for block in self._counts.blocks():
+            chosen = choose(block) if choose else None
             yield Stretch(
-                block, features.describe_sites(block), cursor.alongside(block) if cursor else None
+                block if chosen is None else block.at_sites(chosen),
+                features.describe_sites(
+                    block, slice(None) if chosen is None else chosen, self._knows_poor
+                ),
+                cursor.alongside(block) if cursor else None,
             )
 
     def _sample(self) -> tuple[Columns, Columns, Columns]:
         """Rows to fit on. Sites are drawn by their key alone, never by their calls."""
         by_repeat = np.zeros(features.INDEL_FAMILIES // features.SLOTS, np.int64)
+        errors = 0
         for block in self._counts.blocks():
-            bins = features.repeat_bins(Columns(copies=block.sites["site_copies"]))
+            bins = features.repeat_bins(block.sites["site_copies"])
             by_repeat += np.bincount(bins, minlength=len(by_repeat))
+            errors += int(np.count_nonzero(calls_of(block.alleles)))
+            self._knows_poor |= bool(block.sites["poor_fwd"].any() or block.sites["poor_rev"].any())
             self.tests += 3 * block.sites.size if self._counts.complete else block.alleles.size
-        if self._counts.has_indels:
-            self.tests += int(by_repeat.sum())
+        sites = int(by_repeat.sum())
+        self.tests += sites * self._counts.has_indels
+        wanted = np.clip(_FIT_ERRORS * sites / (errors + 1), *_FIT_SITES)
+
+        def drawn(block: Block) -> tuple[Array, Array]:
+            draw = features.scramble(~block.sites["key"])
+            alike = by_repeat[features.repeat_bins(block.sites["site_copies"])]
+            for_indels = (draw * alike < _FIT_SITES_OF_A_REPEAT_LENGTH) & self._counts.has_indels
+            return draw * sites < wanted, for_indels
 
         parts: tuple[list[Columns], ...] = ([], [], [])
         before = 0
-        for stretch in self.stretches():
-            block, draw = stretch.block, features.scramble(~stretch.block.sites["key"])
-            chosen = draw * by_repeat.sum() < _FIT_SITES
-            for_indels = (
-                draw * by_repeat[features.repeat_bins(stretch.described)]
-                < _FIT_SITES_OF_A_REPEAT_LENGTH
-            )
-            for_indels &= self._counts.has_indels
-            used = chosen | for_indels
-            stretch = replace(
-                stretch, block=block.at_sites(used), described=stretch.described.take(used)
-            )
+        for stretch in self.stretches(lambda block: np.logical_or(*drawn(block))):
+            chosen, for_indels = drawn(stretch.block)
             rows = all_rows(stretch.block, self._counts.complete)
-            rows = rows.take(chosen[used][rows["site"]] & (self._part_of(rows) == 0))
-            slots = features.slot_rows(stretch.block, stretch.described, for_indels[used])
+            rows = rows.take(chosen[rows["site"]] & (self._part_of(rows) == 0))
+            slots = features.slot_rows(stretch.block, stretch.described, for_indels)
             for found, table in zip(parts, (rows, slots), strict=False):
                 table = self._with_control(stretch, table)
                 found.append(Columns(table, site=table["site"] + before))
@@ -169,7 +175,8 @@ class Calibrated:
             stretch.described["group"][rows["site"]],
         )
         for number, part in enumerate(self._parts):
-            at = np.flatnonzero(found["part"] == number)
+            if not (at := np.flatnonzero(found["part"] == number)).size:
+                continue
             chosen = found.take(at) if len(at) < rows.size else Columns(found)
             if number:
                 chosen["slot"] = features.indel_slots(chosen, stretch.described)

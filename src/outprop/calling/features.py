@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from outprop.arrays import Array, Columns, ratio
+from outprop.arrays import Array, Columns
 from outprop.stats.design import FOLDS, Design
 from outprop.stats.scales import GROUPS
 from outprop.tables.counts import BASES, DELETION, INSERTION, UNKNOWN_BASE, Block, base_at
@@ -16,6 +16,7 @@ _NEIGHBOURS = 10
 SLIP, SHORT, LONG = range(3)
 SLOTS = 6
 _REPEAT_BINS = np.array([1, 2, 4, 6, 8, 11, 16])
+_BIN_OF_COPIES = np.searchsorted(_REPEAT_BINS, np.arange(_REPEAT_BINS[-1] + 1), "right")
 SUBSTITUTION_FAMILIES = 40
 INDEL_FAMILIES = SLOTS * (len(_REPEAT_BINS) + 1)
 
@@ -35,26 +36,30 @@ def _log_bins(share: Array, steps: float) -> Array:
     return np.minimum(-steps * np.log2(np.clip(share, 1e-9, 1)), _BINS - 1).astype(np.int32)
 
 
-def describe_sites(block: Block) -> Columns:
-    """What is known of each site apart from its alleles. Bins are by strand, side by side."""
-    sites = block.sites
-    depth, poor = by_strand(sites, "depth"), by_strand(sites, "poor")
-    # Hard stretches lose bases to the quality filter, which shows as a dip in a strand's depth.
+def _dips(sites: Columns) -> Array:
+    """In the place of a count of poor bases: how far a strand's depth is below its neighbours'."""
+    depth = by_strand(sites, "depth")
     usual = depth.copy()
     for step in range(1, _NEIGHBOURS + 1):
         near = sites["key"][step:] - sites["key"][:-step] <= _NEIGHBOURS
         np.maximum(usual[:, step:], depth[:, :-step] * near, out=usual[:, step:])
         np.maximum(usual[:, :-step], depth[:, step:] * near, out=usual[:, :-step])
-    missing = poor if poor.any() else usual - depth
-    lost = (missing + 0.5) / (depth + missing + 1)
+    return np.asarray(usual - depth)
+
+
+def describe_sites(block: Block, chosen: Array | slice, knows_poor: bool) -> Columns:
+    """What is known of the chosen sites apart from their alleles. Bins are by strand."""
+    sites = block.sites.take(chosen)
+    missing = by_strand(sites, "poor") if knows_poor else _dips(block.sites)[:, chosen]
+    bases = by_strand(sites, "depth") + missing + 1
     quality = np.nan_to_num(by_strand(sites, "ref_baseq"))
     return Columns(
         context=sites["context"].astype(np.int32),
         unit=sites["site_unit"].astype(np.int32),
         copies=sites["site_copies"].astype(np.int32),
         group=(scramble(sites["key"]) * GROUPS).astype(np.int32),
-        lost=_log_bins(lost, 1.5).T,
-        difficulty=ratio((lost * (depth + missing)).sum(axis=0), (depth + missing).sum(axis=0)),
+        lost=_log_bins((missing + 0.5) / bases, 1.5).T,
+        difficulty=(missing + 0.5).sum(axis=0) / bases.sum(axis=0),
         quality=np.minimum(quality / 2, 46).astype(np.int32).T,
     )
 
@@ -128,13 +133,13 @@ def slot_rows(block: Block, described: Columns, chosen: Array) -> Columns:
     return Columns.concat([listed, Columns(unseen, slot=slot)])
 
 
-def repeat_bins(described: Columns) -> Array:
-    return np.searchsorted(_REPEAT_BINS, described["copies"], side="right")
+def repeat_bins(copies: Array) -> Array:
+    return np.asarray(_BIN_OF_COPIES[np.minimum(copies, _REPEAT_BINS[-1])])
 
 
 def indel_design(rows: Columns, described: Columns) -> Design:
     sites, slot = described.take(rows["site"]), rows["slot"]
-    family = slot * (len(_REPEAT_BINS) + 1) + repeat_bins(sites)
+    family = slot * (len(_REPEAT_BINS) + 1) + repeat_bins(sites["copies"])
     repeated = base_at(sites["context"], 1)
     in_unit = family * 3 + np.clip(sites["unit"] - 1, 0, 2)
     levels = [

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from outprop.arrays import Array, Columns, ratio
+from outprop.arrays import Array, Columns, locate, ratio
 from outprop.calling.calibrated import Calibrated, Stretch
 from outprop.calling.filters import FILTERS, Control
 from outprop.calling.paper import Paper
@@ -42,6 +42,7 @@ class Judge:
         self._filters = FILTERS if settings.model == "calibrated" else []
         threshold = settings.recorded()
         self.alpha: float = threshold.get("alpha") or threshold["fdr"]
+        self._suspects = [np.empty(0, np.int64)]
         self.model: Calibrated | Paper | None = None
         if next(counts.blocks(), None) is None:
             return
@@ -57,18 +58,21 @@ class Judge:
             self.alpha = self._discoveries.alpha(threshold["fdr"])
         self._limits = Limits(self.alpha / settings.tails)
 
-    def stretches(self) -> Iterator[Stretch]:
-        return self.model.stretches() if self.model else iter(())
+    def stretches(self, choose: Callable[[Block], Array] | None = None) -> Iterator[Stretch]:
+        return self.model.stretches(choose) if self.model else iter(())
 
     def _clean_p_values(self) -> Iterator[Array]:
         """Artefacts are no discoveries: counting them would loosen the threshold for the rest."""
-        for stretch in self.stretches():
+        for stretch in self.stretches(_with_calls):
             rows = self._tested(stretch, listed_rows(stretch.block))
             suspects = np.flatnonzero(rows["p_value"] <= self.alpha)
             marked = self._marks(stretch.block, rows.take(suspects)) != ""
             clean = calls_of(rows) > rows["mean"]
             clean[suspects[marked]] = False
             yield rows["p_value"][clean]
+            # The threshold can only fall from here, so no other site can hold an outlier.
+            near = (rows["p_value"] <= 2 * self.alpha) | self._explained_by_control(rows)
+            self._suspects.append(stretch.block.sites["key"][rows["site"][near]])
 
     def recorded(self) -> dict[str, Any]:
         """How the counts and the verdicts were made."""
@@ -172,7 +176,8 @@ class Judge:
 
     def outliers(self) -> Iterator[Columns]:
         """The calls, and the outliers that a filter marked."""
-        for stretch in self.stretches():
+        suspects = np.concatenate(self._suspects)
+        for stretch in self.stretches(lambda block: locate(suspects, block.sites["key"])[1]):
             yield self.verdicts(stretch, listed_rows(stretch.block), is_reported)
 
     def every_allele(self) -> Iterator[Columns]:
@@ -191,6 +196,13 @@ class Judge:
             )
         )
         return self._table(block, rows, none, none)
+
+
+def _with_calls(block: Block) -> Array:
+    chosen = np.zeros(block.sites.size, bool)
+    keys = block.alleles["key"][calls_of(block.alleles) > 0]
+    chosen[np.searchsorted(block.sites["key"], keys)] = True
+    return chosen
 
 
 def is_reported(verdicts: Array) -> Array:

@@ -34,7 +34,8 @@ class Paper:
         self._votes[order], self._checks[order] = found.votes, found.checks
         self._rate = float(np.nansum(found.expected) / max(table["depth"].sum(), 1))
 
-    def stretches(self) -> Iterator[Stretch]:
+    def stretches(self, choose: object = None) -> Iterator[Stretch]:
+        """Always of all sites, since votes are kept by their place in the table."""
         return (Stretch(block, Columns(), None) for block in self._counts.blocks())
 
     def expect(self, stretch: Stretch, rows: Columns) -> Columns:

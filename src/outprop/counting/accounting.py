@@ -8,6 +8,10 @@ _REMARKS = ("used_without_qualities", "unknown_reference_sites")
 _INTENDED = ("other_sample", "mate_overlap", "primer")
 
 
+def summed(parts: list[dict[str, int]]) -> dict[str, int]:
+    return {name: sum(part[name] for part in parts) for name in parts[0]}
+
+
 def dropped(fates: dict[str, int]) -> dict[str, int]:
     return {name: n for name, n in fates.items() if n and name not in ("used", *_REMARKS)}
 

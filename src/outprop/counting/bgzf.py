@@ -11,8 +11,8 @@ from pathlib import Path
 from outprop.counting import _kernel
 from outprop.errors import OutpropError
 
-_READ_BYTES = 1 << 18
-_INFLATED_BYTES = 1 << 20
+_READ_BYTES = 1 << 17
+_INFLATED_BYTES = 1 << 18
 _LARGEST_BLOCK = 1 << 16
 
 Task = Callable[[], bytes]
@@ -88,6 +88,19 @@ def inflated_batches(
                 yield _first_result(ahead)
         while ahead:
             yield _first_result(ahead)
+
+
+def from_key(batches: Iterator[bytes], key: int) -> Iterator[bytes]:
+    """Pass over the records that end before the key, at half the cost of parsing them."""
+    rest = b""
+    for batch in batches:
+        rest += batch
+        passed, more = _kernel.records_before(rest, key)
+        rest = rest[passed:]
+        if not more:
+            break
+    yield rest
+    yield from batches
 
 
 def _first_result(ahead: deque[tuple[Task, Future[bytes]]]) -> bytes:

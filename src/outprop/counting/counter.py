@@ -4,23 +4,24 @@ import logging
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
-from outprop.arrays import Array, Columns
-from outprop.counting import bgzf
-from outprop.counting._kernel import Counter, Source
-from outprop.counting.accounting import counting_warnings, describe
+from outprop.arrays import Array
+from outprop.counting.accounting import counting_warnings, describe, summed
 from outprop.counting.alignments import Alignments, choose_groups, inspect, whole_contigs
 from outprop.counting.bed import read_primers, read_targets
-from outprop.counting.shards import shard_of
+from outprop.counting.job import Job, Library
+from outprop.counting.pieces import cuts, in_order
+from outprop.counting.shards import share_of
 from outprop.errors import OutpropError, listing
 from outprop.names import sample_name
 from outprop.progress import Progress
 from outprop.reference import Reference
 from outprop.settings import Counting
-from outprop.tables.counts import ALLELE_TYPES, DELETION, SITE_TYPES, Block, Counts, contig_of
+from outprop.tables.counts import DELETION, Block, Counts, contig_of
 
 log = logging.getLogger(__name__)
 
@@ -64,34 +65,25 @@ def count_alignments(
     if settings.primers:
         primers = read_primers(settings.primers, contigs)
 
-    known = [file.reads for file in files if file.reads is not None]
-    weights = np.sum(known, axis=0) if known else np.array(list(contigs.values()))
-    targets, accounted_from = shard_of(all_targets, weights, share.shard, share.shards)
-    partial = bool(settings.targets or share.shards > 1) and all(file.index for file in files)
-    counter = Counter(
-        [
-            _source(file, reference, chosen, targets if partial else None, settings.threads)
-            for file, chosen in zip(files, groups, strict=True)
-        ],
-        bytes(reference.indexed_path),
-        [name.encode() for name in contigs],
-        np.array(list(contigs.values()), np.int64),
-        targets,
-        accounted_from,
-        share.shard == 1 and not partial,
-        primers,
-        settings.min_baseq,
-        settings.min_mapq,
-        vectors,
-    )
+    # Threads count pieces side by side where an index allows it, and otherwise only inflate.
+    side_by_side = settings.threads > 1 and all(file.index and file.is_bam for file in files)
+    in_parts = bool(settings.targets) or share.shards > 1 or side_by_side
+    by_index = in_parts and all(file.index for file in files)
+    library = Library(files, groups, reference, primers, settings, by_index, vectors)
+    jobs = _jobs(library, all_targets, share, side_by_side)
 
     def blocks() -> Iterator[Block]:
-        yield from _run(counter, counts, reference)
-        reads, bases = counter.accounting()
-        if partial and share.shard == 1:
-            reads["unmapped"] += sum(file.unplaced for file in files)
-        counts.reads.update(reads)
-        counts.bases.update(bases)
+        stream = (
+            in_order([job.blocks for job in jobs], settings.threads)
+            if jobs[1:]
+            else jobs[0].blocks()
+        )
+        with closing(stream):
+            yield from _watched(stream, jobs, counts)
+        counts.reads.update(summed([job.reads for job in jobs]))
+        counts.bases.update(summed([job.bases for job in jobs]))
+        if by_index and share.shard == 1:
+            counts.reads["unmapped"] += sum(file.unplaced for file in files)
         if share.shards == 1:
             report_accounting(counts)
 
@@ -141,55 +133,42 @@ def _checked_targets(files: list[Alignments], reference: Reference, bed: Path | 
     return np.ascontiguousarray(targets[:, in_reference[contig_of(targets[0])]])
 
 
-def _source(
-    file: Alignments,
-    reference: Reference,
-    groups: list[str] | None,
-    only: Array | None,
-    threads: int,
-) -> Source:
-    ours = file.is_bam and bgzf.libdeflate() is not None
-    source = file.source(reference, groups, 1 if ours else threads)
-    chunks = [(file.first_record, file.path.stat().st_size << 16)]
-    if only is not None and file.index:
-        chunks = source.restrict(bytes(file.index.absolute()), *only)
-    if ours:
-        source.feed(bgzf.inflated_batches(file.path, chunks, threads))
-    return source
+def _jobs(library: Library, all_targets: Array, share: Share, side_by_side: bool) -> list[Job]:
+    files, threads = library.files, library.settings.threads
+    known = [file.reads for file in files if file.reads is not None]
+    weights = np.sum(known, axis=0) if known else np.array(list(files[0].contigs.values()))
+    edges = (share.shard - 1) / share.shards, share.shard / share.shards
+    targets, before = share_of(all_targets, weights, *edges)
+    if not (side_by_side and targets.size):
+        return [Job(library, targets, before, share.shard == 1 and not library.by_index, threads)]
+    size = sum(file.path.stat().st_size for file in files) // share.shards
+    with_reads = targets[:, weights[contig_of(targets[0])] > 0]
+    pieces = (
+        share_of(targets, weights, *edges) for edges in pairwise(cuts(with_reads, size, threads))
+    )
+    return [Job(library, piece, max(start, before), False, 1) for piece, start in pieces]
 
 
-def _run(counter: Counter, counts: Counts, reference: Reference) -> Iterator[Block]:
-    names = list(counts.contigs)
-    sites = differing = 0
+def _watched(blocks: Iterator[Block], jobs: list[Job], counts: Counts) -> Iterator[Block]:
+    """Shows progress, and stops if the reads are not of this reference."""
+    names, sites, differing = list(counts.contigs), 0, 0
     with closing(Progress()) as progress:
-        more = True
-        while more:
-            more = counter.run()
-            block = _as_block(*counter.take())
+        for block in blocks:
             depth = block.sites["depth_fwd"] + block.sites["depth_rev"]
-            substituted = block.alleles.take(block.alleles["kind"] < DELETION)
-            calls = substituted["calls_fwd"] + substituted["calls_rev"]
-            at = np.searchsorted(block.sites["key"], substituted["key"])
+            alleles = block.alleles
+            calls = (alleles["calls_fwd"] + alleles["calls_rev"]) * (alleles["kind"] < DELETION)
+            at = np.searchsorted(block.sites["key"], alleles["key"])
             sites += block.sites.size
             differing += int((2 * np.bincount(at, calls, len(depth)) > depth).sum())
             if sites >= _SITES_TO_TELL and differing > _WRONG_REFERENCE_SHARE * sites:
                 raise OutpropError(
-                    f"{counts.source}: expected reads aligned to {reference.name}, found that they "
-                    f"differ from it at {differing / sites:.0%} of the sites: is it the wrong reference?"
+                    f"{counts.source}: expected reads aligned to {counts.settings['ref']}, found "
+                    f"that they differ from it at {differing / sites:.0%} of the sites: is it the "
+                    "wrong reference?"
                 )
-            if counter.key >> 32 < len(names):
-                place = f"{names[counter.key >> 32]}:{(counter.key & 0xFFFFFFFF) + 1:,}"
-                progress.show(f"{counts.sample}: {counter.records:,} reads, at {place}")
+            if (key := max(job.key for job in jobs)) >> 32 < len(names):
+                reads = sum(job.records for job in jobs)
+                place = f"{names[key >> 32]}:{(key & 0xFFFFFFFF) + 1:,}"
+                progress.show(f"{counts.sample}: {reads:,} reads, at {place}")
             if block.sites.size:
                 yield block
-
-
-def _as_block(sites: dict[str, Array], alleles: dict[str, Array], letters: str) -> Block:
-    indels = np.flatnonzero(alleles["kind"] >= DELETION)
-    ends = np.cumsum(alleles["length"][indels]).tolist()
-    alleles["sequence"] = np.full(len(alleles["key"]), "", object)
-    alleles["sequence"][indels] = [letters[a:b] for a, b in zip([0, *ends], ends, strict=False)]
-    return Block(
-        Columns({name: sites[name] for name in SITE_TYPES}),
-        Columns({name: alleles[name] for name in ALLELE_TYPES}),
-    )

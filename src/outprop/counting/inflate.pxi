@@ -4,10 +4,17 @@ cdef enum:
     BLOCK_HEADER = 18
     BLOCK_FOOTER = 8
     LARGEST_BLOCK = 65536
+    RECORD_HEADER = 36
+    LARGEST_PASSED = 1 << 20
+    CONSUMES_REFERENCE = 0b110001101  # a bit for each CIGAR operation: M, D, N, = and X
 
 ctypedef void *(*NewDecompressor)() noexcept nogil
 ctypedef void (*FreeDecompressor)(void *) noexcept nogil
 ctypedef int (*Decompress)(void *, const void *, size_t, void *, size_t, size_t *) noexcept nogil
+
+
+cdef inline uint32_t little_endian(const uint8_t *at) noexcept nogil:
+    return at[0] | at[1] << 8 | at[2] << 16 | <uint32_t> at[3] << 24
 
 
 cdef inline size_t block_size(const uint8_t *block) noexcept nogil:
@@ -15,8 +22,7 @@ cdef inline size_t block_size(const uint8_t *block) noexcept nogil:
 
 
 cdef inline size_t inflated_size(const uint8_t *block) noexcept nogil:
-    cdef const uint8_t *field = block + block_size(block) - 4
-    return field[0] | field[1] << 8 | field[2] << 16 | <size_t> field[3] << 24
+    return little_endian(block + block_size(block) - 4)
 
 
 def whole_blocks(const uint8_t[::1] raw, size_t most_inflated):
@@ -56,3 +62,31 @@ def inflate(const uint8_t[::1] raw, size_t new, size_t decompress, size_t dispos
             at += block_size(&raw[at])
     (<FreeDecompressor> dispose)(decompressor)
     return None if status else result
+
+
+def records_before(const uint8_t[::1] inflated, int64_t key):
+    """The bytes of whole records at the start that end before this key, and whether more may.
+
+    It stops at anything odd, and leaves that to htslib.
+    """
+    cdef size_t at = 0, size = inflated.shape[0], length, cigar, operations, i
+    cdef const uint8_t *record
+    cdef uint32_t operation
+    cdef int64_t end
+    cdef bint more = True
+    with nogil:
+        while more and size - at >= RECORD_HEADER:
+            record = &inflated[at]
+            length, cigar = <size_t> little_endian(record) + 4, RECORD_HEADER + record[12]
+            operations = record[16] | record[17] << 8
+            more = cigar + 4 * operations <= length <= LARGEST_PASSED
+            more = more and (record[7] | record[11]) < 128  # it has a contig and a position
+            if not more or length > size - at:
+                break
+            end = (<int64_t> little_endian(record + 4) << 32) + little_endian(record + 8)
+            for i in range(operations):
+                operation = little_endian(record + cigar + 4 * i)
+                end += (operation >> 4) * (CONSUMES_REFERENCE >> (operation & 15) & 1)
+            more = end < key
+            at += length * more
+    return at, more

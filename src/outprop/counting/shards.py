@@ -6,12 +6,13 @@ from itertools import chain
 import numpy as np
 
 from outprop.arrays import Array
+from outprop.counting.accounting import summed
 from outprop.errors import OutpropError
 from outprop.tables.counts import Counts, contig_of
 
 
-def shard_of(targets: Array, reads: Array, shard: int, shards: int) -> tuple[Array, int]:
-    """One share (from 1) of the targets, and the key at which the share before it ends.
+def share_of(targets: Array, reads: Array, begin: float, stop: float) -> tuple[Array, int]:
+    """The targets between two shares of the work, and the key at which those before them end.
 
     ``reads`` estimates each contig's reads, which are taken to be even over its targets.
     """
@@ -19,7 +20,7 @@ def shard_of(targets: Array, reads: Array, shard: int, shards: int) -> tuple[Arr
     density = (reads[contig] + 1) / np.bincount(contig, lengths)[contig]
     work = np.append(0, np.cumsum(lengths * density))
     offsets = np.append(0, np.cumsum(lengths))
-    first, last = np.interp(np.array([shard - 1, shard]) / shards, work / work[-1], offsets).round()
+    first, last = np.interp([begin, stop], work / work[-1], offsets).round()
 
     def cut(start: float, end: float) -> Array:
         pieces = targets[0] + np.clip(np.array([[start], [end]]) - offsets[:-1], 0, lengths).astype(
@@ -45,15 +46,11 @@ def merged(shards: list[Counts]) -> Counts:
             raise OutpropError(
                 f"{shard.source}: expected the sample and settings of {shards[0].source}, found others"
             )
-    reads, bases = (
-        {x: sum(getattr(s, what)[x] for s in shards) for x in getattr(shards[0], what)}
-        for what in ("reads", "bases")
-    )
     return replace(
         shards[0],
         source=shards[0].sample,
         blocks=lambda: chain.from_iterable(shard.blocks() for shard in shards),
         settings=settings,
-        reads=reads,
-        bases=bases,
+        reads=summed([shard.reads for shard in shards]),
+        bases=summed([shard.bases for shard in shards]),
     )

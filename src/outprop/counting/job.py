@@ -1,0 +1,88 @@
+"""One run of the kernel, over some of a sample's targets."""
+
+from collections.abc import Generator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from outprop.arrays import Array, Columns
+from outprop.counting import bgzf
+from outprop.counting._kernel import Counter, Source
+from outprop.counting.alignments import Alignments
+from outprop.reference import Reference
+from outprop.settings import Counting
+from outprop.tables.counts import ALLELE_TYPES, DELETION, SITE_TYPES, Block
+
+
+@dataclass(frozen=True)
+class Library:
+    """What all the jobs of a sample share."""
+
+    files: list[Alignments]
+    groups: list[list[str] | None]
+    reference: Reference
+    primers: list[Array]
+    settings: Counting
+    by_index: bool  # read only what the indexes list for the targets
+    vectors: bool
+
+
+@dataclass
+class Job:
+    library: Library
+    targets: Array
+    accounted_from: int  # reads that start before this key are on an earlier job's account
+    accounts_unplaced: bool
+    threads: int  # that inflate
+    key: int = 0
+    records: int = 0
+    reads: dict[str, int] = field(default_factory=dict)
+    bases: dict[str, int] = field(default_factory=dict)
+
+    def blocks(self) -> Generator[Block, None, None]:
+        """Some are empty: they come often enough to show progress, or to stop."""
+        library = self.library
+        contigs = library.files[0].contigs
+        counter = Counter(
+            [self._source(*each) for each in zip(library.files, library.groups, strict=True)],
+            bytes(library.reference.indexed_path),
+            [name.encode() for name in contigs],
+            np.array(list(contigs.values()), np.int64),
+            self.targets,
+            self.accounted_from,
+            self.accounts_unplaced,
+            library.primers,
+            library.settings.min_baseq,
+            library.settings.min_mapq,
+            library.vectors,
+        )
+        more = True
+        while more:
+            more = counter.run()
+            self.key, self.records = counter.key, counter.records
+            yield _as_block(*counter.take())
+        self.reads, self.bases = counter.accounting()
+
+    def _source(self, file: Alignments, groups: list[str] | None) -> Source:
+        ours = file.is_bam and bgzf.libdeflate() is not None
+        source = file.source(self.library.reference, groups, 1 if ours else self.threads)
+        chunks = [(file.first_record, file.path.stat().st_size << 16)]
+        if self.library.by_index and file.index:
+            chunks = source.restrict(bytes(file.index.absolute()), *self.targets)
+        if ours:
+            batches = bgzf.inflated_batches(file.path, chunks, self.threads)
+            if self.library.by_index and self.targets.size:
+                batches = bgzf.from_key(batches, int(self.targets[0, 0]))
+            source.feed(batches)
+        return source
+
+
+def _as_block(sites: dict[str, Array], alleles: dict[str, Array], letters: str) -> Block:
+    indels = np.flatnonzero(alleles["kind"] >= DELETION)
+    ends = np.cumsum(alleles["length"][indels]).tolist()
+    alleles["sequence"] = np.full(len(alleles["key"]), "", object)
+    alleles["sequence"][indels] = [letters[a:b] for a, b in zip([0, *ends], ends, strict=False)]
+    return Block(
+        Columns({name: sites[name] for name in SITE_TYPES}),
+        Columns({name: alleles[name] for name in ALLELE_TYPES}),
+    )

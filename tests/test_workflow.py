@@ -1,0 +1,225 @@
+"""The workflow, as users run it."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+import outprop
+
+from builders import write_vcf
+from conftest import ROOT, calls_in, read_tsv, require_tools, tool, vcf_records
+
+OUTPROP = [sys.executable, "-m", "outprop"]
+
+
+def snakemake(*options, status=0):
+    done = subprocess.run(
+        [sys.executable, "-m", "snakemake", "--cores", "2", *options],
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == status, done.stderr
+    return done.stdout + done.stderr
+
+
+def times(folder):
+    return {path.name: path.stat().st_mtime_ns for path in Path(folder).iterdir()}
+
+
+def test_real_samples_from_a_folder_that_stays_untouched(data, succeeds):
+    folder = data / "reads/ctdna"
+    before = times(folder)
+    run = [
+        "run",
+        folder / "mixture.bam",
+        folder / "wildtype1.bam",
+        "--ref",
+        folder / "ref.fa",
+        "--targets",
+        folder / "targets.bed",
+        "-o",
+        "out",
+    ]
+    succeeds(*run)
+    truth = set(
+        read_tsv(folder / "truth.tsv")[["pos", "ref", "alt"]].itertuples(index=False, name=None)
+    )
+    assert (
+        calls_in("out/calls/mixture.vcf.gz") >= truth
+        and Path("out/calls/mixture.vcf.gz.tbi").exists()
+    )
+    assert times(folder) == before
+
+    written = times("out/calls"), times("out/counts"), times("out")["report.html"]
+    assert "Nothing to be done" in succeeds(*run)
+    assert (times("out/calls"), times("out/counts"), times("out")["report.html"]) == written
+
+    succeeds(*run[:3], folder / "wildtype2.bam", *run[3:], "--alpha", "1e-6")
+    assert (
+        times("out/counts").items() > written[1].items()
+        and not times("out/calls").items() & written[0].items()
+    )
+    assert read_tsv("out/summary.tsv")["sample"].tolist() == ["mixture", "wildtype1", "wildtype2"]
+
+
+def test_a_sheet_with_controls_vcfs_shards_and_awkward_names(panel, succeeds, here):
+    inputs = here / 'it\'s "my" $data'
+    inputs.mkdir()
+    tumour, normal, ref = (
+        shutil.copy(path, inputs) for path in (panel.tumour, panel.normal, panel.ref)
+    )
+    alleles = [
+        *sorted(panel.somatic),
+        (750, panel.text[749], "N"),
+        (760, panel.text[759:761], panel.text[759]),
+    ]
+    write_vcf(inputs / "in.vcf", ["chr1 {} . {} {} . . . AD 900,30".format(*x) for x in alleles])
+    name = "=a b;'c' <i x>"
+    rows = [
+        ("001", tumour, "", "-n"),
+        ("-n", normal, "", ""),
+        (name, tumour, inputs / "in.vcf", panel.normal),
+        ("NA", "", inputs / "in.vcf", ""),
+    ]
+    Path("sheet.tsv").write_text(
+        "sample\tbam\tvcf\tcontrol\n" + "".join("\t".join(map(str, x)) + "\n" for x in rows)
+    )
+    before = times(inputs)
+    said = succeeds(
+        "run",
+        "--samples",
+        "sheet.tsv",
+        "--ref",
+        ref,
+        "--targets",
+        panel.targets,
+        "--shards",
+        "2",
+        "-o",
+        "my out",
+    )
+    assert "holds no background" in said and times(inputs) == before
+
+    succeeds("call", panel.tumour, *panel.options, "--control", panel.normal, "-o", "unsharded.vcf")
+    assert vcf_records("my out/calls/001.vcf.gz") == vcf_records("unsharded.vcf")
+    assert (
+        calls_in("my out/calls/001.vcf.gz")
+        == calls_in(f"my out/calls/{name}.vcf.gz")
+        == panel.somatic
+    )
+    assert len(vcf_records("my out/calls/NA.vcf.gz")) == len(alleles)
+    gathered = read_tsv("my out/proportions.tsv").query("pos == 700").set_index("sample")
+    assert gathered["filter"].to_dict() == {
+        "001": "PASS",
+        "'-n": ".",
+        f"'{name}": "PASS",
+        "NA": "not_judged",
+    }
+    counted = outprop.count(panel.normal, panel.ref).merge(gathered.iloc[:1][["pos", "ref", "alt"]])
+    assert (
+        gathered.iloc[1][["calls", "depth"]].tolist()
+        == counted.iloc[0][["calls", "depth"]].tolist()
+    )
+
+
+def test_a_cohort_is_summed_once(panel, succeeds):
+    succeeds(
+        "run", panel.tumour, panel.normal, panel.other, *panel.options, "--cohort", "-o", "out"
+    )
+    assert calls_in("out/calls/tumour.vcf.gz") == panel.somatic
+    assert (
+        outprop.read_counts("out/panel.parquet")["depth"].median()
+        > 2.5 * outprop.read_counts("out/counts/other.parquet")["depth"].median()
+    )
+
+
+def test_a_corrupt_sample_is_named_and_does_not_stop_the_others(panel, here):
+    Path("broken.bam").write_bytes(panel.other.read_bytes()[:50_000])
+    command = [
+        *OUTPROP,
+        "run",
+        "broken.bam",
+        panel.tumour,
+        *panel.options,
+        "-o",
+        "out",
+        "--",
+        "--keep-going",
+    ]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 1 and "Traceback" not in done.stderr
+    assert done.stderr.splitlines()[-1].startswith(f"outprop: error: {here}/broken.bam: ")
+    assert sorted(times("out/calls")) == ["tumour.vcf.gz", "tumour.vcf.gz.tbi"]
+
+
+def test_a_run_killed_mid_write_resumes_to_the_same_result(panel, succeeds, fails):
+    run = ["run", panel.tumour, *panel.options, "-o", "out"]
+    process = subprocess.Popen([*OUTPROP, *run], start_new_session=True, stderr=subprocess.DEVNULL)
+    while not list(Path().glob("out/calls/.outprop-*")):
+        assert process.poll() is None
+        time.sleep(0.01)
+    os.killpg(process.pid, signal.SIGSTOP)
+    assert "another run" in fails(*run)
+    os.killpg(process.pid, signal.SIGKILL)
+    process.wait()
+    succeeds(*run)
+    succeeds("call", panel.tumour, *panel.options, "-o", "direct.vcf")
+    assert vcf_records("out/calls/tumour.vcf.gz") == vcf_records("direct.vcf")
+    assert not list(Path("out").rglob(".outprop-*"))
+
+
+@pytest.mark.parametrize(
+    ("files", "message"),
+    [([], "neither"), (["no.bam"], "no such file"), (["a/x.bam", "b/x.bam"], "--samples")],
+)
+def test_run_checks_its_inputs_first(panel, fails, files, message):
+    for folder in "ab":
+        Path(folder).mkdir()
+        Path(folder, "x.bam").touch()
+    assert message in fails("run", *files, *panel.options, "-o", "out")
+
+
+def test_snakemake_in_a_checkout_with_its_own_report(here):
+    for name in ("workflow", "config", ".test"):
+        shutil.copytree(ROOT / name, name, ignore=shutil.ignore_patterns(".snakemake", "results"))
+    said = snakemake("--config", "alpha=7", status=1)
+    assert (
+        "alpha: expected a number above 0 and below 1, found 7" in said and "Traceback" not in said
+    )
+    snakemake()
+    assert [x[0] for x in calls_in("results/calls/tumour.vcf.gz")] == [700]
+    snakemake("--report", "snakemake.html")
+    assert "One row for each sample" in Path("snakemake.html").read_text()
+
+
+def test_the_example_uses_the_module_twice_on_bams_that_it_makes(panel, here):
+    require_tools("bwa", "samtools", "freebayes")
+    shutil.copy(ROOT / "examples/bwa-freebayes/Snakefile", here)
+    shutil.copy(panel.ref, here)
+    Path("reads").mkdir()
+    tool("samtools", "collate", "-o", "pairs.bam", panel.tumour)
+    tool("samtools", "fastq", "-1", "reads/t_1.fastq.gz", "-2", "reads/t_2.fastq.gz", "pairs.bam")
+    snakemake()
+    assert calls_in("called/calls/t.vcf.gz") == panel.somatic | panel.germline
+    candidates, filtered = vcf_records("candidates/t.vcf"), vcf_records("filtered/calls/t.vcf.gz")
+    assert (
+        len(candidates) == len(filtered) > 30 and 4 <= len(calls_in("filtered/calls/t.vcf.gz")) <= 5
+    )
+    assert json.loads(Path("filtered/summary.json").read_text())["samples"][0]["calls"] >= 4
+    assert "Nothing to be done" in snakemake()
+
+
+def test_a_module_leaves_the_hosts_default_target(here):
+    Path("Snakefile").write_text(
+        "import outprop\n\nmodule it:\n    snakefile: outprop.snakefile()\n"
+        '    config: {"ref": "r.fa", "samples": {"a": "a.bam"}}\n\n'
+        'rule mine:\n    output: touch("mine")\n\nuse rule * from it as it_*\n'
+    )
+    assert "it_" not in snakemake() and Path("mine").exists()
