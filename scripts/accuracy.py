@@ -210,13 +210,20 @@ def peer_calls(peer, folder, sample):
     files = folder / f"{sample}.bam", folder / "ref.fa", folder / "targets.bed"
     listed = "bcftools norm -a -m- 2>/dev/null | bcftools query -f '%CHROM\\t%POS\\t%REF\\t%ALT\\n'"
     bam, ref, bed = (shlex.quote(str(path)) for path in files)
-    filtered = f"{shlex.quote(sys.executable)} -m outprop filter - --bam {bam} --ref {ref} --targets {bed} --pass-only -o -"
+    filtered = (
+        f"{shlex.quote(sys.executable)} -m outprop filter - --bam {bam} --ref {ref} --targets "
+        f"{bed} --pass-only -o -"
+    )
     with tempfile.TemporaryDirectory() as work:
         command = {
-            "iVar": f"{peers.ivar(*files, 'ivar')} >&2 && awk '$14 == \"TRUE\"' ivar.tsv | cut -f1-4",
+            "iVar": (
+                f"{peers.ivar(*files, 'ivar')} >&2 && awk '$14 == \"TRUE\"' ivar.tsv | cut -f1-4"
+            ),
             "bcftools": f"{peers.bcftools_mpileup(*files)} | bcftools call -mv | {listed}",
             "freebayes": f"{peers.freebayes(*files)} | {listed}",
-            "freebayes, then `outprop filter`": f"{peers.freebayes(*files)} | bcftools norm -a -m- | {filtered} | {listed}",
+            "freebayes, then `outprop filter`": " | ".join(
+                [peers.freebayes(*files), "bcftools norm -a -m-", filtered, listed]
+            ),
         }[peer]
         done = subprocess.run(
             ["bash", "-o", "pipefail", "-c", command], cwd=work, capture_output=True, check=True

@@ -118,7 +118,8 @@ class Bench:
     def check(self, what, found, sign, target):
         met = found <= target if sign == "<=" else found >= target
         self.checks.append(
-            f"| {what} | {found:,.{2 if found < 100 else 0}f} | {sign} {target:,} | {'yes' if met else 'NO'} |"
+            f"| {what} | {found:,.{2 if found < 100 else 0}f} | {sign} {target:,} | "
+            f"{'yes' if met else 'NO'} |"
         )
 
     def outprop(self, case, command, options="", label=None, bam=None, bed="bed"):
@@ -147,7 +148,10 @@ class Bench:
         self.run(case, "bcftools mpileup", peers.bcftools_mpileup(*files))
         if slow_peers:
             tenth = f"{case}.tenth.bam", files[1], f"{case}.tenth.bed"
-            cut = f"samtools view -b -M -L {tenth[2]} -o {tenth[0]} {files[0]} && samtools index {tenth[0]}"
+            cut = (
+                f"samtools view -b -M -L {tenth[2]} -o {tenth[0]} {files[0]} && samtools index "
+                f"{tenth[0]}"
+            )
             subprocess.run(cut, shell=True, check=True, cwd=self.work)
             self.run(case, "iVar *", peers.ivar(*tenth, "ivar"), times=10)
             self.run(case, "freebayes *", peers.freebayes(*tenth), times=10)
@@ -286,13 +290,15 @@ def main(argv=None):
 
     print("| Measure | Found | Target | Met |\n|---|--:|--:|---|", *bench.checks, sep="\n")
     print(
-        "\n| Input | Command | CPU s | Wall s | MB | CPU, wall and memory over `call` |\n|---|---|--:|--:|--:|---|"
+        "\n| Input | Command | CPU s | Wall s | MB | CPU, wall and memory over `call` "
+        "|\n|---|---|--:|--:|--:|---|"
     )
     for (case, label), cost in bench.costs.items():
         measures = ("cpu", "wall", "megabytes") * ((case, "outprop call") in bench.costs)
         ratios = ", ".join(f"{bench.ratio(case, label, 'outprop call', x):.2f}" for x in measures)
         print(
-            f"| {case} | {label} | {cost.cpu:.1f} | {cost.wall:.1f} | {cost.megabytes:.0f} | {ratios} |"
+            f"| {case} | {label} | {cost.cpu:.1f} | {cost.wall:.1f} | {cost.megabytes:.0f} | "
+            f"{ratios} |"
         )
 
 

@@ -92,7 +92,7 @@ def test_a_hosts_own_keys_are_ignored_but_not_a_slip(caplog):
 
 def test_yamls_text_for_a_number_is_a_number():
     options = Plan(CONFIG | {"alpha": "1e-3", "ref": Path("r.fa")}).detection(
-        SimpleNamespace(sample="a"), SimpleNamespace(controls=[])
+        SimpleNamespace(sample="a")
     )
     assert options == ["--name=a", "--alpha=0.001"]
 

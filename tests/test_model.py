@@ -190,3 +190,24 @@ def test_a_limit_has_95_percent_power_against_a_binomial(depth, rate):
     (limit,) = Limits(1e-5)(np.array([rate * depth]), np.zeros(1), np.array([depth]))
     critical = max(stats.binom.isf(1e-5, depth, rate) + 1, 2)
     assert 0.94 < stats.binom.sf(critical - 1, depth, rate + limit * (1 - rate)) < 0.99
+
+
+@st.composite
+def odd_tables(draw):
+    rows = []
+    for pos in range(1, draw(st.integers(1, 12)) + 1):
+        for alt in draw(st.sets(st.sampled_from(["C", "G", "T", "AT", "ATTTTT"]), min_size=1)):
+            depth = draw(st.sampled_from([0, 1, 2, 50, 10**9]))
+            calls = round(depth * draw(st.sampled_from([0, 0, 1e-6, 0.02, 0.5, 1])))
+            rows.append(("c", pos, "A", alt, calls, depth))
+    return pd.DataFrame(sorted(rows), columns=["chrom", "pos", "ref", "alt", "calls", "depth"])
+
+
+@given(odd_tables(), st.none() | odd_tables(), st.sampled_from([1, 2]))
+def test_any_table_gets_verdicts_that_make_sense(table, control, tails):
+    usable = control is not None and control.loc[control["pos"] == 1, "depth"].all()
+    verdicts = outprop.judge(table, controls=[control] * bool(usable), tails=tails, patterns=20)
+    assert verdicts[["calls", "depth"]].equals(table[["calls", "depth"]])
+    assert verdicts[["p_value", "q_value", "limit"]].stack().between(0, 1).all()
+    assert (verdicts.loc[verdicts["filter"] == "PASS", "calls"] >= 2).all()
+    assert set(verdicts.loc[verdicts["depth"] == 0, "filter"]) <= {"untested"}

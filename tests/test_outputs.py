@@ -146,7 +146,8 @@ def test_help_imports_nothing_heavy():
         for words in [[], *([name] for name in {list(COMMANDS)})]:
             with contextlib.suppress(SystemExit):
                 main([*words, "--help"])
-        sys.exit(", ".join({{"numpy", "pandas", "pysam", "scipy", "snakemake"}} & set(sys.modules)) or None)
+        heavy = {{"numpy", "pandas", "pysam", "scipy", "snakemake"}}
+        sys.exit(", ".join(heavy & set(sys.modules)) or None)
     """
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert (done.returncode, done.stderr, done.stdout.count("usage: ")) == (

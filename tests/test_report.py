@@ -133,8 +133,8 @@ def test_multiqc_takes_the_custom_content(results, here):
     subprocess.run(
         [sys.executable, "-m", "multiqc", *options, results / "outprop_mqc.json"], check=True
     )
-    (table,) = Path("multiqc_data").glob("multiqc_outprop*.json")
-    assert json.loads(table.read_text())["tumour"]["calls"] == 5
+    saved = json.loads(Path("multiqc_data/multiqc_data.json").read_text())["report_saved_raw_data"]
+    assert [table["tumour"]["calls"] for table in saved.values()] == [5]
 
 
 @pytest.mark.parametrize("width", [1280, 380])

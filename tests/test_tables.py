@@ -142,7 +142,9 @@ def test_base_counts(here):
         "ref",
         *(f"{x}_{side}" for side in ("fwd", "rev") for x in (*"ACGT", "del")),
     ]
-    Path("t.tsv").write_text(text([titles, ["c", "2", "C", *"1 50 0 3 2 0 40 0 4 1".split()]]))
+    Path("t.tsv").write_text(
+        text([titles, ["c", "2", "C", *["1", "50", "0", "3", "2", "0", "40", "0", "4", "1"]]])
+    )
     row = outprop.read_counts("t.tsv").set_index("alt").loc["T"]
     assert row[["calls", "depth", "calls_fwd", "depth_fwd", "depth_rev"]].tolist() == [
         7,
@@ -189,8 +191,9 @@ def test_stored_counts_carry_their_version_and_settings(panel, succeeds, fails, 
 @pytest.mark.parametrize("name", ["counts-v1", "panel-v1"])
 def test_what_earlier_releases_stored_opens_whole(name):
     """Never write these files anew: add others when the format changes."""
-    expected = read_tsv(ROOT / f"tests/stored/{name}.tsv").fillna({"repeat_unit": ""})
+    expected = read_tsv(ROOT / f"tests/stored/{name}.tsv")
     found = outprop.read_counts(ROOT / f"tests/stored/{name}.parquet")
+    expected["repeat_unit"] = expected["repeat_unit"].astype(object).fillna("")
     pd.testing.assert_frame_equal(found[expected.columns], expected, check_dtype=False)
 
 

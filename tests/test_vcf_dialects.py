@@ -11,7 +11,7 @@ from outprop.vcf.own_counts import read_own_counts
 from outprop.vcf.source import open_vcf
 
 from builders import write_vcf
-from conftest import DATA, tool, vcf_records
+from conftest import DATA, vcf_records
 
 # File, sample, position, dialect, and the calls and depth of the first alternate allele.
 REAL = [
@@ -112,7 +112,7 @@ def test_every_callers_file_goes_through_intact_and_twice_alike(data, succeeds, 
             x[6] for x in vcf_records("once.vcf")
         ]
     succeeds("filter", source, "--model", model, "-o", "out.bcf")
-    assert tool("bcftools", "view", "-H", "out.bcf").count("\n") == len(vcf_records(source))
+    assert len(list(pysam.VariantFile("out.bcf"))) == len(vcf_records(source))
 
 
 def test_no_file_is_left_out(data):

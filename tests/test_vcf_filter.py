@@ -229,7 +229,8 @@ class TestAlone:
         rows = sorted(one_for_each_site(rng, sites, 2))
         a, b = planted(rng, sites, rows, 0.03), planted(rng, redrawn(rng, sites), rows[:1], 0.03)
         self.records = [
-            f"chr1 {x.pos} . {x.ref} {x.alt} . PASS . AD {x.depth - x.calls},{x.calls} {y.depth - y.calls},{y.calls}"
+            f"chr1 {x.pos} . {x.ref} {x.alt} . PASS . AD {x.depth - x.calls},{x.calls} "
+            f"{y.depth - y.calls},{y.calls}"
             for x, y in zip(a.itertuples(), b.itertuples(), strict=True)
         ]
         self.shared, self.own = ((a.pos[row], a.ref[row], a.alt[row]) for row in rows)

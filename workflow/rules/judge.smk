@@ -48,9 +48,11 @@ rule detect:
     params:
         outprop=OUTPROP,
         options=plan.detection,
+        controls=plan.control_options,
     shell:
         "{params.outprop} detect {input.counts:q} {params.options:q} -o {output.calls:q}"
-        " --summary {output.summary:q} --limits {output.limits:q} 2> {log:q}"
+        " --summary {output.summary:q} --limits {output.limits:q}"
+        " {params.controls:q} 2> {log:q}"
 
 
 rule filter:
@@ -83,10 +85,12 @@ rule filter:
     params:
         outprop=OUTPROP,
         options=plan.detection,
+        controls=plan.control_options,
     shell:
         "{params.outprop} filter {input.vcf:q} --counts {input.counts:q} --ref {input.ref:q}"
         " {params.options:q} --sort -o {output.calls:q}"
-        " --summary {output.summary:q} --limits {output.limits:q} 2> {log:q}"
+        " --summary {output.summary:q} --limits {output.limits:q}"
+        " {params.controls:q} 2> {log:q}"
 
 
 rule filter_alone:
@@ -117,6 +121,8 @@ rule filter_alone:
     params:
         outprop=OUTPROP,
         options=plan.detection,
+        controls=plan.control_options,
     shell:
         "{params.outprop} filter {input.vcf:q} --ref {input.ref:q} {params.options:q} --sort"
-        " -o {output.calls:q} --summary {output.summary:q} 2> {log:q}"
+        " -o {output.calls:q} --summary {output.summary:q}"
+        " {params.controls:q} 2> {log:q}"

@@ -33,7 +33,7 @@ def by_strand(table: Columns, name: str) -> Array:
 
 
 def _log_bins(share: Array, steps: float) -> Array:
-    return np.minimum(-steps * np.log2(np.clip(share, 1e-9, 1)), _BINS - 1).astype(np.int32)
+    return np.asarray(np.minimum(-steps * np.log2(np.clip(share, 1e-9, 1)), _BINS - 1), np.int32)
 
 
 def _dips(sites: Columns) -> Array:

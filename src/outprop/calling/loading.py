@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -95,9 +96,13 @@ def make_judge(
 
 def _counting_of(counts: Counts) -> Counting:
     """For controls that come as alignments: what the sample was counted with."""
-    like = {x: counts.settings[x] for x in ("min_baseq", "min_mapq") if x in counts.settings}
-    beds = {x: Path(counts.settings[x]) for x in ("targets", "primers") if x in counts.settings}
-    return Counting(**like, **{name: path for name, path in beds.items() if path.is_file()})
+    like: dict[str, Any] = {
+        x: counts.settings[x] for x in ("min_baseq", "min_mapq") if x in counts.settings
+    }
+    for name in ("targets", "primers"):
+        if name in counts.settings and (bed := Path(counts.settings[name])).is_file():
+            like[name] = bed
+    return Counting(**like)
 
 
 def _warn_of_other_counting(counts: Counts, normal: Counts) -> None:
@@ -124,8 +129,10 @@ def _check_overlap(counts: Counts, control: Counts) -> None:
             row = int(np.argmax(differs))
             key = theirs["key"][row]
             raise OutpropError(
-                f"{control.source}: expected the reference base {'ACGT'[ours[row]]} of {counts.source} at "
-                f"{list(counts.contigs)[contig_of(key)]}:{position_of(key) + 1}, found {'ACGT'[other[row]]}"
+                f"{control.source}: expected the reference base {'ACGT'[ours[row]]} of "
+                f"{counts.source} at "
+                f"{list(counts.contigs)[contig_of(key)]}:{position_of(key) + 1}, found "
+                f"{'ACGT'[other[row]]}"
             )
         sites += block.sites.size
         covered += int((there & (theirs["depth_fwd"] | theirs["depth_rev"] > 0)).sum())

@@ -24,7 +24,8 @@ def aligned(control: Counts, counts: Counts) -> Counts:
     for table in (counts, control):
         if not table.genomic:
             raise OutpropError(
-                f"{table.source}: expected chrom, pos, ref and alt to match a control by, found only counts"
+                f"{table.source}: expected chrom, pos, ref and alt to match a control by, "
+                "found only counts"
             )
     unshared = not control.contigs.keys() & counts.contigs.keys()
     check_contigs(
@@ -129,7 +130,8 @@ def without_member(panel: Counts, member: Counts) -> Counts:
     """The panel as it would be without one of its samples. Both must have the same contigs."""
     if member.sample not in panel.members:
         raise OutpropError(
-            f"{panel.source}: expected a cohort with {member.sample} in it, found {listing(panel.members)}"
+            f"{panel.source}: expected a cohort with {member.sample} in it, found "
+            f"{listing(panel.members)}"
         )
 
     def blocks() -> Iterator[Block]:

@@ -43,6 +43,7 @@ def run(args: Namespace) -> None:
     from outprop.progress import Progress
     from outprop.settings import check_whole
     from outprop.simulate.scenarios import (
+        Case,
         Scenario,
         Score,
         published_scenarios,
@@ -57,6 +58,7 @@ def run(args: Namespace) -> None:
         raise OutpropError(
             "expected --paper, or --scenarios, or --columns, --outliers, --depths and --rate"
         )
+    cases: list[Case]
     if own:
         alpha = voting.alpha or PAPER_ALPHA
         cases = [

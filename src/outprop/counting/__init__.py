@@ -2,7 +2,7 @@
 
 import ctypes
 
-import pysam.libchtslib
+from pysam import libchtslib
 
 # The kernel links nothing. It finds htslib here, so this must come before its import.
-ctypes.CDLL(pysam.libchtslib.__file__, mode=ctypes.RTLD_GLOBAL)
+ctypes.CDLL(libchtslib.__file__, mode=ctypes.RTLD_GLOBAL)

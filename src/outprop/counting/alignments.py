@@ -58,7 +58,7 @@ def _open(path: Path, reference: Reference, index: Path | None = None) -> pysam.
             str(path.absolute()),
             check_sq=False,
             reference_filename=str(reference.indexed_path),
-            index_filename=index and str(index.absolute()),
+            index_filename=str(index.absolute()) if index else None,
         )
 
 

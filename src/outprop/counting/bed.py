@@ -50,7 +50,8 @@ def _read_bed(path: Path, contigs: dict[str, int]) -> Iterator[_Interval]:
             name, start, end = cells[0], int(cells[1]), int(cells[2])
             if name not in index:
                 raise OutpropError(
-                    f"{place}: expected a contig of the alignments ({listing(contigs)}), found {name}"
+                    f"{place}: expected a contig of the alignments ({listing(contigs)}), "
+                    f"found {name}"
                 )
             if not start < end <= contigs[name]:
                 raise OutpropError(

@@ -44,7 +44,8 @@ def _merged(chunks: Iterable[tuple[int, int]]) -> list[list[int]]:
 
 def _corrupt(path: Path, offset: int) -> OutpropError:
     return OutpropError(
-        f"{path}: expected whole BGZF blocks near byte {offset:,}, found the file truncated or corrupt"
+        f"{path}: expected whole BGZF blocks near byte {offset:,}, found the file truncated "
+        "or corrupt"
     )
 
 

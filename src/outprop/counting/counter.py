@@ -50,7 +50,7 @@ def count_alignments(
     share = share or Share()
     if len({path.resolve() for path in paths}) < len(paths):
         raise OutpropError(f"{listing(paths)}: expected different files, found one twice")
-    indexes = share.indexes or [None] * len(paths)
+    indexes: Sequence[Path | None] = share.indexes or [None for _ in paths]
     files = [inspect(path, reference, index) for path, index in zip(paths, indexes, strict=True)]
     contigs = files[0].contigs
     for file in files[1:]:

@@ -33,6 +33,7 @@ def stale(path: Path, index: Path) -> OutpropError:
 
 def is_whole(index: Path) -> bool:
     """Walk a BAI or CSI to its end. htslib can crash on one that is cut short."""
+    raw, at = b"", 4
 
     def count(skip: int = 0) -> int:
         nonlocal at
@@ -42,7 +43,7 @@ def is_whole(index: Path) -> bool:
 
     try:
         with open_unpacked(index) as file:
-            raw, at = file.read(), 4
+            raw = file.read()
         if is_csi := raw.startswith(b"CSI\1"):
             extra = count(skip=8)
             at += extra
@@ -73,7 +74,7 @@ def cram_index_fits(path: Path, index: Path) -> bool:
 
 def build_index(path: Path, index: Path) -> None:
     try:
-        pysam.samtools.index("-c", str(path.absolute()), str(index.absolute()))
+        pysam.samtools.index("-c", "-o", str(index.absolute()), str(path.absolute()))
     except pysam.SamtoolsError as error:
         raise OutpropError(
             f"{path}: cannot be indexed; expected whole BAM or CRAM, sorted by coordinate"

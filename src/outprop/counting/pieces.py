@@ -29,7 +29,7 @@ def cuts(targets: Array, size: int, threads: int) -> Array:
         return np.linspace(0, 1, threads * rounds + 1)
 
     # A short target: one piece for each thread, shorter by what it must pass over first.
-    lengths = np.zeros(1)
+    lengths: Array = np.zeros(1)
     if targets.size:
         keys = np.concatenate([np.arange(*target) for target in targets.T])
         lengths = np.unique(keys >> _WINDOW_BITS, return_counts=True)[1]

@@ -44,7 +44,8 @@ def merged(shards: list[Counts]) -> Counts:
             )
         if {"shard": found} | shard.settings != {"shard": found} | settings:
             raise OutpropError(
-                f"{shard.source}: expected the sample and settings of {shards[0].source}, found others"
+                f"{shard.source}: expected the sample and settings of {shards[0].source}, "
+                "found others"
             )
     return replace(
         shards[0],

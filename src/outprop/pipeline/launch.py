@@ -5,6 +5,7 @@ import logging
 import os
 import subprocess
 import sys
+import time
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -29,7 +30,8 @@ def absolute(path: Path | str) -> str:
     """Of a file that must be there."""
     if not Path(path).is_file():
         raise OutpropError(
-            f"{path}: expected a file, found {'a folder' if Path(path).is_dir() else 'no such file'}"
+            f"{path}: expected a file, found "
+            f"{'a folder' if Path(path).is_dir() else 'no such file'}"
         )
     return str(Path(path).absolute())
 
@@ -90,14 +92,16 @@ def _first(messages: list[str], folder: Path) -> list[str]:
 
 def _take(lock: IO[str], folder: Path) -> bool:
     """Unlike Snakemake's lock, this one ends with a run that is killed. False if there is none."""
-    try:
-        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        raise OutpropError(
-            f"{folder}: expected a folder of its own, found another run in it"
-        ) from None
-    except OSError:
-        return False
+    for _ in range(20):  # the processes of a killed run take a moment to end
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            break
+        except BlockingIOError:
+            time.sleep(0.1)
+        except OSError:
+            return False
+    else:
+        raise OutpropError(f"{folder}: expected a folder of its own, found another run in it")
     for pattern in ("", "*/", "*/*/"):
         for draft in folder.glob(f"{pattern}.outprop-*"):
             if draft.is_file():

@@ -182,7 +182,10 @@ class Plan:
     def counting(self, wildcards: Wildcards) -> list[str]:
         return [f"--name={wildcards.sample}", *self._counting]
 
-    def detection(self, wildcards: Wildcards, input: Any) -> list[str]:
+    def detection(self, wildcards: Wildcards) -> list[str]:
+        """Apart from control_options: Snakemake does not watch parameters that use the input."""
+        return [f"--name={wildcards.sample}", *self._detection]
+
+    def control_options(self, wildcards: Wildcards, input: Any) -> list[str]:
         flag = "cohort" if self._is_member(wildcards.sample) else "control"
-        controls = [f"--{flag}={path}" for path in input.controls]
-        return [f"--name={wildcards.sample}", *self._detection, *controls]
+        return [f"--{flag}={path}" for path in input.controls]

@@ -73,7 +73,7 @@ def _along() -> tuple[Any, Any]:
     shape = alt.Shape("kind:N", scale=alt.Scale(domain=kinds, range=shapes), legend=_LEGEND)
     y = alt.Y(
         "value:Q",
-        scale=alt.Scale(type="log"),
+        scale=alt.Scale(type="log", domain={"expr": "[least, 1]"}),
         axis=alt.Axis(
             title="Fraction", labelExpr=_PERCENT, values=[10.0**-n for n in range(8)], minExtent=52
         ),
@@ -116,7 +116,9 @@ def _along() -> tuple[Any, Any]:
         )
     )
     return (
-        alt.layer(edges, noise, lines, calls, names).add_params(size).properties(height=290),
+        alt.layer(edges, noise, lines, calls, names)
+        .add_params(size, alt.param(name="least", value=1e-5))
+        .properties(height=290),
         depth.add_params(size).properties(height=80),
     )
 

@@ -37,8 +37,8 @@ class Diagnosis:
         context = block.sites["context"].astype(np.intp)
         of_site = base_at(context, 0) * 100 + base_at(context, -1) * 5 + base_at(context, 1)
         cell = of_site[rows["site"]] + rows["kind"].astype(np.intp) * 25
-        self._calls.flat += np.bincount(cell, rows["calls"], self._calls.size)
-        self._depth.flat += np.bincount(cell, rows["depth"], self._depth.size)
+        for sums, name in ((self._calls, "calls"), (self._depth, "depth")):
+            sums += np.bincount(cell, rows[name], sums.size).reshape(sums.shape)
         for side, values in enumerate(allele_columns(block, rows, ["f1r2", "f2r1"]).values()):
             self._oriented[side] += np.bincount(cell // 25, values, 20).reshape(5, 4)
 

@@ -34,7 +34,7 @@ _LIBRARIES = ("pysam", "numpy", "scipy", "snakemake")
 
 
 def render(summaries: Sequence[Summary], rows: list[Row], proportions: Path) -> str:
-    data = page_calls(summaries, proportions) | {
+    data: dict[str, Any] = page_calls(summaries, proportions) | {
         "samples": [
             {name: summary.get(name) for name in ("sample", "tracks", "shallow", "spectrum", "fit")}
             for summary in summaries
@@ -66,7 +66,8 @@ def render(summaries: Sequence[Summary], rows: list[Row], proportions: Path) -> 
     )
     if len(page) > MOST_BYTES:
         log.warning(
-            "the report takes %.0f MB, as it keeps all %s calls; --sample makes one of fewer samples",
+            "the report takes %.0f MB, as it keeps all %s calls; --sample makes one of fewer "
+            "samples",
             *(len(page) / 1e6, f"{len(data['calls']['allele']):,}"),
         )
     return page
@@ -93,9 +94,8 @@ def _asset(name: str) -> Markup:
 
 def _vega() -> Markup:
     version = ".".join(altair.SCHEMA_VERSION.split(".")[:2])
-    return Markup(
-        vl_convert.javascript_bundle(vl_version=version).replace("</script", "<\\/script")
-    )
+    bundle = vl_convert.javascript_bundle("window.vegaEmbed = vegaEmbed;", vl_version=version)
+    return Markup(bundle.replace("</script", "<\\/script"))
 
 
 def _embedded(data: dict[str, Any]) -> dict[str, str]:

@@ -92,7 +92,9 @@ def write_multiqc(rows: list[Row], path: Path) -> None:
     content = {
         "id": "outprop",
         "section_name": "outprop",
-        "description": "Low-frequency variants, and the share of the target under each detection limit.",
+        "description": (
+            "Low-frequency variants, and the share of the target under each detection limit."
+        ),
         "plot_type": "table",
         "pconfig": {"id": "outprop_samples", "title": "outprop: samples"},
         "headers": headers,

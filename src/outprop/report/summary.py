@@ -113,6 +113,7 @@ def read_summary(path: Path) -> Summary:
         ) from error
     if version != SUMMARY_VERSION:
         raise OutpropError(
-            f"{path}: expected a summary of version {SUMMARY_VERSION}, found {version}; upgrade outprop"
+            f"{path}: expected a summary of version {SUMMARY_VERSION}, found {version}; "
+            "upgrade outprop"
         )
     return summary

@@ -140,7 +140,8 @@ class _Batch:
         slips = rng.random(len(fragment)) * most < genome.slippage[position]
         for at, pos in zip(fragment[slips].tolist(), position[slips].tolist(), strict=True):
             alleles = genome.text[pos - 1 : pos + 1], genome.text[pos - 1]
-            self._indels[at] = Variant(pos, *alleles[:: 1 if rng.random() < 0.7 else -1], 0)
+            ref, alt = alleles if rng.random() < 0.7 else alleles[::-1]
+            self._indels[at] = Variant(pos, ref, alt, 0)
 
     def _plant(self, variant: Variant) -> None:
         offset = variant.pos - 1 - self._start

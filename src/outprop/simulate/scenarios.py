@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -80,12 +81,9 @@ def read_scenarios(path: Path) -> list[Case]:
     cases = []
     for row in rows:
         try:
-            shares = {
-                x: float(row[x].replace(",", "."))
-                for x in ("rate", "alpha", *_PUBLISHED)
-                if x in row
-            }
-            depths = tuple(map(int, row["depths"].split(",")))
+            shares = {x: _number(row[x], x) for x in ("rate", "alpha", *_PUBLISHED) if x in row}
+            numbers = (_number(depth, "depths") for depth in row["depths"].split(","))
+            depths: Any = tuple(int(x) if x.is_integer() else x for x in numbers)
             whole = row["tails"], row["columns"], row["outliers"]
             cases.append(
                 (Scenario(*whole, depths, shares.pop("rate"), shares.pop("alpha")), shares)
@@ -93,6 +91,13 @@ def read_scenarios(path: Path) -> list[Case]:
         except ValueError as error:
             raise table.error(row["line"], str(error)) from error
     return cases
+
+
+def _number(text: str, column: str) -> float:
+    try:
+        return float(text.replace(",", "."))
+    except ValueError:
+        raise OutpropError(f"expected a number in column {column}, found {text!r:.40}") from None
 
 
 def _outlier_distribution(scenario: Scenario, depth: int) -> tuple[Array, Array]:

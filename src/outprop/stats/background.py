@@ -91,7 +91,8 @@ def _fit_factors(
     exposure = (design.depth * weight).ravel()
     rate = (design.relative_rate * np.ones(design.depth.shape)).ravel()
     unsure = np.zeros(len(rate))
-    factors, uncertainties = [], []
+    factors: list[Array] = []
+    uncertainties = []
     for cells, size in levels:
         found = np.bincount(cells[seen], calls, FOLDS * size).reshape(FOLDS, size)
         expected = np.bincount(cells, exposure * rate, FOLDS * size).reshape(FOLDS, size)

@@ -86,8 +86,10 @@ def ompc(
         checks += outside.sum(axis=0)
         medians.append(np.ma.median(np.ma.array(means, mask=~outside), axis=0))
     expected = np.ma.median(np.ma.array(medians), axis=0).filled(np.nan)
-    expected, votes, checks = (x.reshape(counts.shape) for x in (expected, votes, checks))
-    return decide(counts, expected, votes, checks, ratio)
+    shape = counts.shape
+    return decide(
+        counts, expected.reshape(shape), votes.reshape(shape), checks.reshape(shape), ratio
+    )
 
 
 def _independence(shape: tuple[int, ...]) -> Array:
@@ -142,4 +144,6 @@ def _fit(cells: Array, basis: Array, inside: Array) -> Array:
         log_mean = np.clip((design @ parameters)[..., 0], -_LOG_MEAN_LIMIT, _LOG_MEAN_LIMIT)
         if np.allclose(np.exp(log_mean), mean, rtol=1e-9, atol=1e-7):
             break
-    return np.exp(np.clip((basis @ parameters)[..., 0], -_LOG_MEAN_LIMIT, _LOG_MEAN_LIMIT))
+    return np.asarray(
+        np.exp(np.clip((basis @ parameters)[..., 0], -_LOG_MEAN_LIMIT, _LOG_MEAN_LIMIT))
+    )

@@ -59,7 +59,7 @@ def _edges(calls: Array, depth: Array, rate: Array, tails: int) -> tuple[Array, 
 def binomial_p_value(calls: Array, depth: Array, rate: Array, tails: int) -> Array:
     low, high = _edges(calls, depth, rate, tails)
     mass = binomial_at_most(low, depth, rate) + binomial_at_least(high, depth, rate)
-    return np.minimum(mass, 1.0)
+    return np.asarray(np.minimum(mass, 1.0))
 
 
 def is_outlying(calls: Array, depth: Array, rate: Array, alpha: float, tails: int) -> Array:

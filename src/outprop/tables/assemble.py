@@ -45,7 +45,8 @@ def keyed(rows: Columns, reference: Reference | None, complain: Complaint) -> di
         at = int(np.argmax(contig < 0))
         raise complain(
             rows["line"][at],
-            f"expected a contig of {reference.name} ({listing(contigs)}), found {rows['chrom'][at]}",
+            f"expected a contig of {reference.name} ({listing(contigs)}), found "
+            f"{rows['chrom'][at]}",
         )
     last = np.array([length or MAX_POSITION for length in contigs.values()], np.int64)[contig]
     refuse_rows(
@@ -113,8 +114,11 @@ def plain_proportions(calls: Array, depth: Array, counts: Counts) -> Block:
     counts.contigs = {".": 0}
     counts.complete = counts.has_indels = counts.stranded = counts.genomic = False
     size, index = len(calls), np.arange(len(calls))
-    shared = {"key": index, "depth_fwd": depth.astype(np.uint32)}
-    own = {"kind": np.full(size, UNNAMED, np.uint8), "calls_fwd": calls.astype(np.uint32)}
+    shared: dict[str, Array] = {"key": index, "depth_fwd": depth.astype(np.uint32)}
+    own: dict[str, Array] = {
+        "kind": np.full(size, UNNAMED, np.uint8),
+        "calls_fwd": calls.astype(np.uint32),
+    }
     return Block(
         filled(SITE_TYPES, size, context=np.full(size, 0o44444, np.uint16), **shared),
         filled(ALLELE_TYPES, size, row=index, **own, **shared),

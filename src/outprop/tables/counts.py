@@ -40,7 +40,7 @@ ALLELE_TYPES: dict[str, type] = {
 
 def filled(types: dict[str, type], size: int, **given: Array) -> Columns:
     """The given columns, and for the others what stands for "not known"."""
-    unknown = {object: "", np.float32: np.nan}
+    unknown: dict[type, object] = {object: "", np.float32: np.nan}
     return Columns(
         {name: np.full(size, unknown.get(kind, 0), kind) for name, kind in types.items()} | given
     )

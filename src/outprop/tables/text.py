@@ -8,7 +8,7 @@ import re
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -118,18 +118,26 @@ def open_table(
 
     if first_bytes(path, 4) == b"PK\x03\x04":
         return _open_workbook(path, name, fits, wanted)
-    lines, first = read_lines(path, name), ""
-    for number, line in islice(lines, _LINES_BEFORE_HEADER):
-        first = first or line.strip()
+    lines = read_lines(path, name)
+    top = [(number, line) for number, line in islice(lines, _LINES_BEFORE_HEADER) if line.strip()]
+
+    def as_header(at: int) -> tuple[str, list[str]] | None:
         for separator in "\t,;| ":
-            if separator in line and "\0" not in line:
-                _, titles = next(_split(iter([(number, line)]), separator, name, False))
+            if at < len(top) and separator in top[at][1] and "\0" not in top[at][1]:
+                _, titles = next(_split(iter(top[at : at + 1]), separator, name, False))
                 if fits(titles):
-                    rows = _split(lines, separator, name, True)
-                    if separator == " ":
-                        rows = _full_rows(rows, len(titles), name)
-                    return Table(name, [title.strip() for title in titles], number, rows)
-    found = repr(first[:80]) if first else "an empty file"
+                    return separator, titles
+        return None
+
+    for at, (number, _) in enumerate(top):
+        # A title may have the words of a header, but then the header follows it.
+        if (header := as_header(at)) and not as_header(at + 1):
+            separator, titles = header
+            rows = _split(chain(top[at + 1 :], lines), separator, name, True)
+            if separator == " ":
+                rows = _full_rows(rows, len(titles), name)
+            return Table(name, [title.strip() for title in titles], number, rows)
+    found = repr(top[0][1].strip()[:80]) if top else "an empty file"
     raise OutpropError(f"{name}, line 1: expected a header with {wanted}, found {found}")
 
 

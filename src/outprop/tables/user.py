@@ -60,6 +60,8 @@ def read_user_table(path: Path, name: Path, reference: Reference | None) -> Coun
         block = _read_base_counts(table, counts, reference)
     elif None in place.values():
         block = _read_proportions(table, counts)
+        if len(lacking := [column for column, at in place.items() if at is None]) < len(place):
+            log.warning("%s: has no column %s, so its rows are plain proportions", name, lacking[0])
     else:
         block = _read_alleles(table, counts, reference)
     if not block.sites.size:
@@ -216,7 +218,9 @@ def _read_base_counts(table: Table, counts: Counts, reference: Reference | None)
             "%s: %d positions were skipped, as ref is not A, C, G or T", table.name, skipped
         )
     for strand in ("fwd", "rev"):
-        sites[f"ref_{strand}"] = sum(sites[f"{x}_{strand}"] * (sites["ref"] == x) for x in BASES)
+        sites[f"ref_{strand}"] = np.sum(
+            [sites[f"{x}_{strand}"] * (sites["ref"] == x) for x in BASES], axis=0
+        )
     parts = []
     for base in BASES:
         part = sites.take(known_base & (sites["ref"] != base))

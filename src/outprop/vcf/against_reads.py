@@ -87,7 +87,8 @@ def _wanted(
                 raise source.error(
                     line,
                     f"expected REF {there[:20]} at {contig}:{pos}, as "
-                    f"{reference.name if reference else counts.source} has it, found {allele.ref[:20]}",
+                    f"{reference.name if reference else counts.source} has it, found "
+                    f"{allele.ref[:20]}",
                 )
             if reference and pos > reference.contigs[contig]:
                 problem = (

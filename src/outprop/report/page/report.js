@@ -188,7 +188,8 @@ function drawTracks(tracks, own) {
     values.map((value, at) => ({ ...bins[at], offset: bins[at].offset + shift, kind, value: value || null }));
   const toTheEnd = (rows) => [...rows, { ...rows.at(-1), offset: size }];
   const edges = rowsOf(contigs).map((x, at) => ({ ...x, length: (contigs.offset[at + 1] ?? size) - x.offset }));
-  const extent = { params: [{ name: "size", value: size }] };
+  const least = [tracks.background, tracks.noise, own.map((x) => x.af)].flat().reduce((a, b) => Math.min(a, b || 1), 0.001);
+  const extent = { params: [{ name: "size", value: size }, { name: "least", value: 10 ** Math.floor(Math.log10(least)) }] };
   const shown = edges.filter((x) => x.length > size / NAMED_CONTIGS);
   $("#binning").textContent = width > 1 ? `Lines are means over ${whole(width)} positions; the track file has each one.` : "";
   draw("track", {
