@@ -154,7 +154,7 @@ class Bench:
             )
             subprocess.run(cut, shell=True, check=True, cwd=self.work)
             self.run(case, "iVar *", peers.ivar(*tenth, "ivar"), times=10)
-            self.run(case, "freebayes *", peers.freebayes(*tenth), times=10)
+            self.run(case, "freebayes *", peers.freebayes(*tenth, sensitive=False), times=10)
 
     def ratio(self, case, top, bottom, measure="cpu"):
         return getattr(self.costs[case, top], measure) / getattr(self.costs[case, bottom], measure)

@@ -21,8 +21,10 @@ def bcftools_mpileup(bam, ref, bed):
     )
 
 
-def freebayes(bam, ref, bed):
-    options = f"--pooled-continuous -F {MIN_FRACTION} -C 2 -q 20 -m 20 --haplotype-length -1"
+def freebayes(bam, ref, bed, sensitive=True):
+    """It is many times as fast at its own least fraction, 5%, which the benchmark uses."""
+    options = "--pooled-continuous -q 20 -m 20"
+    options += f" -F {MIN_FRACTION} -C 2 --haplotype-length -1" * sensitive
     return "freebayes {options} -f {ref} -t {bed} {bam}".format(
         options=options, **_words(bam=bam, ref=ref, bed=bed)
     )

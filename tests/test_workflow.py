@@ -129,6 +129,15 @@ def test_a_sheet_with_controls_vcfs_shards_and_awkward_names(panel, succeeds, he
     )
 
 
+def test_a_sharded_sample_is_counted_again_only_when_its_counts_would_differ(panel, succeeds):
+    run = ["run", panel.tumour, *panel.options, "--shards", "2", "-o", "out"]
+    counts = str(Path("out/counts/tumour.parquet").resolve())
+    succeeds(*run, "--", counts)
+    assert "Nothing to be done" in succeeds(*run, "--fdr", "0.1", "--", counts)
+    succeeds(*run, "--min-baseq", "30", "--", counts)
+    assert outprop.read_counts(counts).attrs["settings"]["min_baseq"] == 30
+
+
 def test_a_cohort_is_summed_once(panel, succeeds):
     succeeds(
         "run", panel.tumour, panel.normal, panel.other, *panel.options, "--cohort", "-o", "out"

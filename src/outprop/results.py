@@ -58,7 +58,7 @@ class VerdictFile:
 
         if isinstance(self._output, VcfOutput):
             self._output.write(vcf_lines(judge, verdicts(), command))
-            self._output.index(max([furthest, *judge.counts.contigs.values()]))
+            self._output.index(furthest)
         else:
             from outprop.tables.tsv import write_tsv
 

@@ -114,6 +114,7 @@ rule merge_shards:
         mem_mb=needs.MERGE.mem_mb,
         runtime=needs.MERGE.runtime,
     params:
+        counted_from=plan.counted_from,
         outprop=OUTPROP,
     shell:
         "{params.outprop} merge {input:q} -o {output:q} 2> {log:q}"

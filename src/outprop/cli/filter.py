@@ -5,6 +5,7 @@ from outprop.cli import options
 from outprop.errors import OutpropError
 from outprop.files import Outputs
 from outprop.names import sample_name
+from outprop.settings import Counting
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -48,6 +49,9 @@ def run(args: Namespace) -> None:
     settings = options.detecting(args, [*args.bam, *filter(None, [args.counts])])
     if args.limits and not (args.bam or args.counts):
         raise OutpropError("expected --bam or --counts with --limits, found neither")
+    if (idle := options.given(args, Counting).keys() - {"name", "threads"}) and not args.bam:
+        flag = min(idle).replace("_", "-")
+        raise OutpropError(f"expected --bam with --{flag}, which says how to count, found none")
     with Outputs(options.inputs(args)) as outputs:
         output = VcfOutput(outputs, args.output, options.ending(args), args.csi)
         along_target = TargetFiles(outputs, args.limits, args.summary)

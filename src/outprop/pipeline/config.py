@@ -18,15 +18,14 @@ log = logging.getLogger(__name__)
 
 
 @cache
-def _validator(name: str) -> Any:
-    schema = yaml.safe_load((snakefile().parent / "schemas" / f"{name}.schema.yaml").read_text())
-    return jsonschema.Draft202012Validator(schema)
+def schema(name: str) -> Any:
+    return yaml.safe_load((snakefile().parent / "schemas" / f"{name}.schema.yaml").read_text())
 
 
-def check(values: Mapping[str, Any], schema: str, place: str) -> None:
+def check(values: Mapping[str, Any], name: str, place: str) -> None:
     """Each property's ``title`` in the schema says what is expected of it."""
-    validator = _validator(schema)
-    properties = validator.schema["properties"]
+    properties = schema(name)["properties"]
+    validator: Any = jsonschema.Draft202012Validator(schema(name))
     for error in validator.iter_errors(values):
         if error.path:
             key = error.path[0]
@@ -53,7 +52,7 @@ def plain_values(value: Any) -> Any:
 
 def checked_config(config: Mapping[str, Any], as_module: bool) -> dict[str, Any]:
     """A host may pass its whole config. Its own keys are left out, unless they look like a slip."""
-    properties = _validator("config").schema["properties"]
+    properties = schema("config")["properties"]
     samples = config.get("samples")
     if isinstance(samples, Mapping) and (empty := [x for x in samples if samples[x] is None]):
         raise OutpropError(f"config: samples: {empty[0]}: expected a BAM or a VCF, found neither")

@@ -182,6 +182,10 @@ class Plan:
     def counting(self, wildcards: Wildcards) -> list[str]:
         return [f"--name={wildcards.sample}", *self._counting]
 
+    def counted_from(self, wildcards: Wildcards) -> list[str]:
+        """Shards are removed once merged, so the merge must notice when they would differ."""
+        return [*self.alignments(wildcards), *self.counting(wildcards)]
+
     def detection(self, wildcards: Wildcards) -> list[str]:
         """Apart from control_options: Snakemake does not watch parameters that use the input."""
         return [f"--name={wildcards.sample}", *self._detection]

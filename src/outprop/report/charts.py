@@ -15,7 +15,11 @@ BLUE, ORANGE, GREEN, VERMILION, GREY, INK = (
 )
 _PERCENT = "format(datum.value, '.3~p')"
 _LEGEND = alt.Legend(
-    title=None, orient="top", direction="horizontal", columns={"expr": "width < 560 ? 2 : 5"}
+    title=None,
+    orient="top",
+    direction="horizontal",
+    symbolStrokeWidth=3,
+    columns={"expr": "width < 560 ? 2 : 5"},
 )
 
 

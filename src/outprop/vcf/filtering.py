@@ -151,7 +151,7 @@ class Filtering:
 
         output.write(lines())
         if sort or source.is_sorted:
-            output.index(max([source.furthest, *lengths.values()]))
+            output.index(source.furthest)
         elif output.indexable:
             log.warning(
                 "%s: is not sorted, so the output has no index; --sort gives one", source.name

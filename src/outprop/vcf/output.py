@@ -1,5 +1,6 @@
 """Writes lines of VCF as plain text, bgzip or BCF, with an index where one can be made."""
 
+import logging
 import tempfile
 from collections.abc import Iterable
 from pathlib import Path
@@ -10,8 +11,10 @@ import pysam.bcftools
 from outprop.errors import OutpropError
 from outprop.files import Outputs, format_of, is_stream
 
+log = logging.getLogger(__name__)
+
 FORMATS = (".vcf", ".vcf.gz", ".vcf.bgz", ".bcf")
-TABIX_LIMIT = 2**29
+TABIX_LIMIT = 2**29 - 2**20  # with room for a long allele
 
 
 class VcfOutput:
@@ -45,6 +48,8 @@ class VcfOutput:
         """The records must be sorted. ``furthest`` is the largest position among them."""
         if self.indexable:
             kind = "csi" if self._csi or furthest >= TABIX_LIMIT else "tbi"
+            if kind == "csi" and not self._csi:
+                log.warning("%s: has positions beyond .tbi's reach; ask for csi", self._path)
             draft = self._outputs.draft(self._path.with_name(f"{self._path.name}.{kind}"))
             bcftools(
                 f"{self._path}: cannot be indexed",

@@ -1,0 +1,11 @@
+# Untested. In a checkout: conda env create -f environment.yml
+name: outprop
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python >=3.11
+  - c-compiler
+  - pip
+  - pip:
+      - .
