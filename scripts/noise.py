@@ -41,7 +41,14 @@ def planted(rng, table, rows, fraction):
     for side in ("fwd", "rev"):
         others = table.loc[rows, f"depth_{side}"] - table.loc[rows, f"calls_{side}"]
         table.loc[rows, f"calls_{side}"] += rng.binomial(others, fraction)
-    return table.assign(calls=table["calls_fwd"] + table["calls_rev"])
+    calls = table["calls_fwd"] + table["calls_rev"]
+    if "baseq" in table:  # the new calls are as good as the reference's
+        old = (table["calls"] / calls).fillna(1)
+        good = table.assign(ref_baseq=table[["ref_baseq_fwd", "ref_baseq_rev"]].mean(axis=1))
+        for name in ("baseq", "mapq", "end_distance"):
+            mixed = old * table[name].fillna(0) + (1 - old) * good[f"ref_{name}"]
+            table[name] = mixed.where(old < 1, table[name])
+    return table.assign(calls=calls)
 
 
 def one_for_each_site(rng, table, count):
