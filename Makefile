@@ -27,6 +27,7 @@ $(VENV)/.requirements: requirements-dev.lock
 
 $(VENV)/.project: $(VENV)/.requirements pyproject.toml setup.py $(KERNEL)
 	$(BIN)/pip install --quiet --no-deps --no-build-isolation --editable .
+	$(BIN)/python -m compileall -q src
 	touch $@
 
 # Needs uv.
