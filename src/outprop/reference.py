@@ -3,7 +3,7 @@
 import shutil
 import tempfile
 import weakref
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 import pysam
@@ -94,6 +94,11 @@ class Reference:
 
     def check(self, contigs: Mapping[str, int], needed: list[str], source: object) -> None:
         check_contigs(contigs, needed, source, self.contigs, self.name)
+
+
+def all_unless_shared(names: Collection[str], expected: Mapping[str, int]) -> list[str]:
+    """The contigs to insist on. Some may be extra, but none in common means other names."""
+    return list(names) if expected.keys().isdisjoint(names) else []
 
 
 def check_contigs(

@@ -104,18 +104,19 @@ class TargetFiles:
         target = target_of(judge.counts)
         survey = Survey(judge, target) if self.summary else None
 
-        def lines() -> Iterator[Columns]:
+        def spans() -> Iterator[Columns]:
             for piece in along_target(judge, target):
                 if survey:
                     survey.add(piece)
-                yield as_bedgraph(piece.spans, judge.counts.contigs)
+                yield piece.spans
 
         if self._limits:
             from outprop.tables.tsv import write_tsv
 
-            write_tsv(lines(), self._limits, self._packed, header=False)
+            lines = (as_bedgraph(part, judge.counts.contigs) for part in spans())
+            write_tsv(lines, self._limits, self._packed, header=False)
         else:
-            for _ in lines():
+            for _ in spans():
                 pass
         if survey and self.summary:
             found = [*warnings, *(diagnosed := survey.diagnosis.warnings())]

@@ -141,7 +141,7 @@ class Calibrated:
             of_control, _ = fit(_as_control(design, rows), families)
             design, _ = self._informed(design, rows, of_control)
         background, weight = fit(design, families)
-        expected = (background.expect(design).rate * design.depth).sum(axis=0)
+        expected = background.expect(design).mean(design.depth)
         group = described["group"][rows["site"]]
         return _Part(
             make,
@@ -192,7 +192,7 @@ class Calibrated:
             values = (
                 *np.minimum(expected.rate * scale, 1),
                 expected.dispersion(design.depth),
-                (alone.rate * design.depth).sum(axis=0) * scale,
+                alone.mean(design.depth) * scale,
                 alone.dispersion(design.depth),
                 scale,
             )

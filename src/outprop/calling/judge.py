@@ -26,6 +26,7 @@ from outprop.tables.rows import (
 )
 
 PASS, NOISE, ANTITYPE, UNTESTED = "PASS", "noise", "antitype", "untested"
+UNREPORTED = (NOISE, ANTITYPE, UNTESTED)
 REASONS = {
     NOISE: "Fits the noise of the sample",
     ANTITYPE: "An outlier, but below its expected count",
@@ -206,4 +207,4 @@ def _with_calls(block: Block) -> Array:
 
 
 def is_reported(verdicts: Array) -> Array:
-    return np.asarray((verdicts != NOISE) & (verdicts != UNTESTED) & (verdicts != ANTITYPE))
+    return np.asarray(np.all([verdicts != name for name in UNREPORTED], axis=0))

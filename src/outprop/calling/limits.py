@@ -25,11 +25,11 @@ def target_of(counts: Counts) -> Array:
         return targets
     runs = [np.empty((2, 0), np.int64)]
     for block in counts.blocks():
-        runs.append(_runs(block.sites["key"], block.sites["key"] + 1)[0])
-    return _runs(*np.hstack(runs))[0]
+        runs.append(touching(block.sites["key"], block.sites["key"] + 1)[0])
+    return touching(*np.hstack(runs))[0]
 
 
-def _runs(starts: Array, ends: Array, values: Array | None = None) -> tuple[Array, Array]:
+def touching(starts: Array, ends: Array, values: Array | None = None) -> tuple[Array, Array]:
     """Join neighbours that touch and have one value. Also gives each run's first member."""
     apart = np.ones(len(starts) + 1, bool)
     apart[1:-1] = starts[1:] != ends[:-1]
@@ -82,7 +82,7 @@ def as_bedgraph(spans: Columns, contigs: dict[str, int]) -> Columns:
     """Limits rounded up to two digits, so that neighbours can share a line."""
     scale = 10 ** (1 - np.floor(np.log10(spans["limit"])))
     rounded = np.ceil(spans["limit"] * scale - 1e-9) / scale
-    (starts, ends), first = _runs(spans["start"], spans["end"], rounded)
+    (starts, ends), first = touching(spans["start"], spans["end"], rounded)
     return Columns(
         chrom=np.array(list(contigs), object)[contig_of(starts)],
         start=position_of(starts),

@@ -16,7 +16,7 @@ from outprop.counting.alignments import is_alignments
 from outprop.counting.counter import count_alignments
 from outprop.errors import OutpropError
 from outprop.files import first_bytes, rereadable
-from outprop.reference import Reference
+from outprop.reference import Reference, all_unless_shared
 from outprop.settings import Counting, Detecting
 from outprop.tables.counts import Counts, base_at, contig_of, position_of
 from outprop.tables.streams import Cursor, kept
@@ -32,10 +32,9 @@ def load_counts(path: Path, reference: Reference | None) -> Counts:
             from outprop.tables.parquet import read_parquet
 
             counts = read_parquet(file, str(path))
-            if reference and not counts.contigs.keys() & reference.contigs.keys():
-                reference.check(counts.contigs, list(counts.contigs), path)
             if reference:
-                reference.check(counts.contigs, [], path)
+                needed = all_unless_shared(counts.contigs, reference.contigs)
+                reference.check(counts.contigs, needed, path)
             return counts
         if is_alignments(file):
             raise OutpropError(

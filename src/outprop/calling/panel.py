@@ -7,7 +7,7 @@ import numpy as np
 
 from outprop.arrays import Array, Columns, locate, ratio
 from outprop.errors import OutpropError, listing
-from outprop.reference import check_contigs
+from outprop.reference import all_unless_shared, check_contigs
 from outprop.stats import noise
 from outprop.tables.counts import ALLELE_TYPES, SITE_TYPES, STRAND_COUNTS, Block, Counts, filled
 from outprop.tables.rows import calls_of, depth_of, find_rows
@@ -27,14 +27,8 @@ def aligned(control: Counts, counts: Counts) -> Counts:
                 f"{table.source}: expected chrom, pos, ref and alt to match a control by, "
                 "found only counts"
             )
-    unshared = not control.contigs.keys() & counts.contigs.keys()
-    check_contigs(
-        control.contigs,
-        list(control.contigs) * unshared,
-        control.source,
-        counts.contigs,
-        counts.source,
-    )
+    needed = all_unless_shared(control.contigs, counts.contigs)
+    check_contigs(control.contigs, needed, control.source, counts.contigs, counts.source)
     return with_contigs(control, counts.contigs)
 
 

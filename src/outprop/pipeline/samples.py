@@ -1,6 +1,5 @@
 """The samples of a run, from a sheet or from the config."""
 
-import logging
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,8 +11,6 @@ from outprop.errors import OutpropError
 from outprop.files import rereadable
 from outprop.pipeline.config import check
 from outprop.tables.text import open_table
-
-log = logging.getLogger(__name__)
 
 _COLUMNS = {
     "sample": ("sample", "samplename", "sampleid"),

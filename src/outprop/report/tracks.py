@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from outprop.arrays import Array, Columns, ratio
-from outprop.calling.limits import Piece
+from outprop.calling.limits import Piece, touching
 from outprop.tables.counts import Counts, contig_of, position_of
 from outprop.tables.rows import calls_of, depth_of
 
@@ -121,10 +121,10 @@ def _joined(spans: Columns) -> Columns:
     """Spans that touch as one, with their least depth and worst limit."""
     if not spans.size:
         return spans
-    first = np.flatnonzero(np.append(True, spans["start"][1:] != spans["end"][:-1]))
+    (starts, ends), first = touching(spans["start"], spans["end"])
     return Columns(
-        start=spans["start"][first],
-        end=np.maximum.reduceat(spans["end"], first),
+        start=starts,
+        end=ends,
         depth=np.minimum.reduceat(spans["depth"], first),
         limit=np.maximum.reduceat(spans["limit"], first),
     )

@@ -114,6 +114,13 @@ def base_codes(letters: str) -> Array:
     return np.asarray(codes[np.frombuffer(letters.encode("ascii", "replace"), np.uint8)])
 
 
+def as_in_vcf(ref: str, alt: str) -> tuple[str, str]:
+    """iVar and VarScan may write an indel as +SEQ or -SEQ."""
+    if alt.startswith("+"):
+        return ref, ref + alt[1:]
+    return (ref + alt[1:], ref) if alt.startswith("-") else (ref, alt)
+
+
 def classify(ref: str, alt: str) -> tuple[int, str]:
     """The kind and sequence of an allele as VCF writes it."""
     if ref and alt and not (ref + alt).strip(BASES):

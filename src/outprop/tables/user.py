@@ -25,6 +25,7 @@ from outprop.tables.counts import (
     STRAND_COUNTS,
     Block,
     Counts,
+    as_in_vcf,
 )
 from outprop.tables.streams import even_blocks
 from outprop.tables.text import Table, column_key, open_table
@@ -184,9 +185,7 @@ def _respell_ivar(rows: Columns) -> Array:
     """Write +SEQ and -SEQ as VCF does. Return the rows less those repeated for another gene."""
     first: dict[tuple[object, ...], int] = {}
     for at, (ref, alt) in enumerate(zip(rows["ref"], rows["alt"], strict=True)):
-        if alt[0] in "+-":
-            longer = ref + alt[1:]
-            rows["ref"][at], rows["alt"][at] = (ref, longer) if alt[0] == "+" else (longer, ref)
+        rows["ref"][at], rows["alt"][at] = as_in_vcf(ref, alt)
         first.setdefault(tuple(rows[x][at] for x in ("key", "ref", "alt", "calls", "depth")), at)
     return np.array(list(first.values()), np.intp)
 

@@ -8,9 +8,9 @@ from functools import partial
 import numpy as np
 
 from outprop.arrays import Array, Columns, locate
-from outprop.calling.judge import PASS, Judge
+from outprop.calling.judge import NOISE, PASS, Judge
 from outprop.errors import OutpropError, listing
-from outprop.reference import Reference, check_contigs
+from outprop.reference import Reference, all_unless_shared, check_contigs
 from outprop.tables.counts import Counts, base_at, classify, make_keys
 from outprop.tables.rows import find_rows
 from outprop.vcf.alleles import (
@@ -33,12 +33,11 @@ Fetch = Callable[[str, int, int], str]
 
 
 def check_same_reference(source: VcfSource, counts: Counts, reference: Reference | None) -> None:
-    used = list(source.used.contigs)
-    unshared = not set(used) & counts.contigs.keys()
-    lengths = source.header.contig_lengths()
-    check_contigs(lengths, used * unshared, source.name, counts.contigs, counts.source)
+    used, lengths = source.used.contigs, source.header.contig_lengths()
+    needed = all_unless_shared(used, counts.contigs)
+    check_contigs(lengths, needed, source.name, counts.contigs, counts.source)
     if reference:
-        reference.check(lengths, used * (not set(used) & reference.contigs.keys()), source.name)
+        reference.check(lengths, all_unless_shared(used, reference.contigs), source.name)
 
 
 def _bases_of(counts: Counts) -> Fetch:
@@ -113,8 +112,9 @@ def judge_by_counts(
     wanted = _wanted(source, counts, reference, skipped)
     wanted = wanted.take(np.argsort(wanted["key"], kind="stable"))
     covered, tables = np.zeros(wanted.size, bool), []
-    for stretch in judge.stretches():
-        keys = stretch.block.sites["key"]
+    for stretch in judge.stretches(lambda block: locate(wanted["key"], block.sites["key"])[1]):
+        if not (keys := stretch.block.sites["key"]).size:
+            continue
         at = np.arange(*np.searchsorted(wanted["key"], [keys[0], keys[-1] + 1]))
         at = at[locate(keys, wanted["key"][at])[1]]
         covered[at] = True
@@ -155,7 +155,7 @@ def _uncovered(wanted: Columns, like: Columns) -> Columns:
 def _deciding(table: Columns) -> Array:
     """An MNV is no more present than its weakest substitution, which therefore speaks for it."""
     verdict = table["filter"]
-    strength = (verdict != "noise").astype(int) + (verdict == PASS)
+    strength = (verdict != NOISE).astype(int) + (verdict == PASS)
     order = np.lexsort((np.nan_to_num(table["af"]), strength, table["number"], table["line"]))
     line, number = table["line"][order], table["number"][order]
     first = np.ones(table.size, bool)

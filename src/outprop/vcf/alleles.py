@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from outprop.tables.counts import BASES
+from outprop.tables.counts import BASES, as_in_vcf
 from outprop.vcf.source import ALT, REF
 
 # These stand for "any other allele" or for another record's deletion, not for a variant.
@@ -23,10 +23,7 @@ def alleles_of(cells: list[str]) -> list[str]:
 
 
 def spelled(pos: int, ref: str, alt: str) -> Allele:
-    """VarScan and iVar may write an indel as +SEQ or -SEQ."""
-    if len(ref) != 1 or not alt.startswith(("+", "-")):
-        return Allele(pos, ref, alt)
-    return Allele(pos, ref, ref + alt[1:]) if alt[0] == "+" else Allele(pos, ref + alt[1:], ref)
+    return Allele(pos, *as_in_vcf(ref, alt)) if len(ref) == 1 else Allele(pos, ref, alt)
 
 
 def is_plain(allele: Allele) -> bool:

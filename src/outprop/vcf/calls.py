@@ -7,7 +7,7 @@ from typing import Any
 
 from outprop import __version__
 from outprop.arrays import Columns
-from outprop.calling.judge import PASS, REASONS, Judge
+from outprop.calling.judge import PASS, REASONS, UNREPORTED, Judge
 from outprop.errors import OutpropError
 from outprop.names import one_line
 from outprop.tables.counts import Counts
@@ -71,7 +71,7 @@ def _record(row: dict[str, Any], keys: str, counts: Counts) -> str:
             f"{counts.source}: expected alleles of A, C, G, T and N for a VCF, found "
             f"{row['ref']}>{row['alt']} at {row['chrom']}:{row['pos']}; write .tsv instead"
         )
-    seen = row["calls"] > 0 and row["filter"] not in ("noise", "antitype", "untested")
+    seen = row["calls"] > 0 and row["filter"] not in UNREPORTED
     genotype = "0/0" if not seen else "1/1" if row["af"] > _FIXED else "0/1"
     values = [genotype, f"{row['ref_calls']},{row['calls']}", row["depth"], row["af"]]
     if counts.stranded:

@@ -37,7 +37,7 @@ class VcfOutput:
         with tempfile.NamedTemporaryFile(dir=self._draft.parent, prefix=".outprop-") as text:
             _write_text(lines, Path(text.name))
             if self._ending != ".bcf":
-                _compress(Path(text.name), self._draft)
+                pysam.tabix_compress(text.name, str(self._draft), force=True)
                 return
             bcftools(
                 f"{self._path}: cannot be written as BCF",
@@ -60,10 +60,6 @@ class VcfOutput:
 def _write_text(lines: Iterable[str], path: Path) -> None:
     with path.open("w", encoding="utf-8", errors="surrogateescape", newline="") as file:
         file.writelines(f"{line}\n" for line in lines)
-
-
-def _compress(source: Path, target: Path) -> None:
-    pysam.tabix_compress(str(source), str(target), force=True)
 
 
 def bcftools(failure: str, command: str, *arguments: str) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from outprop.arrays import Array, Columns, locate
 from outprop.errors import OutpropError
 from outprop.tables.cells import MAX_COUNT
-from outprop.tables.counts import BASES
+from outprop.tables.counts import BASES, make_keys
 from outprop.vcf.alleles import PLACEHOLDERS, alleles_of, is_plain, spelled, trimmed
 from outprop.vcf.dialects import Dialect, Reading
 from outprop.vcf.source import CHROM, FIRST_SAMPLE, FORMAT, INFO, POS, VcfSource
@@ -90,8 +90,8 @@ def _entries(
 
 def _is_crowded(rows: Columns) -> Array:
     """Whether a row's site has other listed sites close by on both sides."""
-    contig = np.unique(rows["chrom"], return_inverse=True)[1].astype(np.int64)
-    keys = (contig << 32) + rows["pos"]
+    contig = np.unique(rows["chrom"], return_inverse=True)[1]
+    keys = make_keys(contig, rows["pos"])
     sites, steps = np.unique(keys), np.arange(1, _NEAR + 1)
     near = [[locate(sites, keys + side * step)[1] for step in steps] for side in (-1, 1)]
     return np.asarray(np.any(near, axis=1).all(axis=0))
