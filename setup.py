@@ -13,7 +13,7 @@ kernel = Extension(
     "outprop.counting._kernel",
     [str(counting / "_kernel.pyx")],
     include_dirs=[str(counting), *pysam.get_include()],
-    depends=sorted(map(str, [*counting.glob("*.h"), *counting.glob("*.px[id]")])),
+    depends=sorted(map(str, [*counting.rglob("*.h"), *counting.rglob("*.px[id]")])),
     extra_compile_args=["-O3"],
 )
 

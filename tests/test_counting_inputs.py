@@ -16,7 +16,8 @@ import pytest
 
 import outprop
 from outprop import progress
-from outprop.counting import bgzf, pieces
+from outprop.counting.decoding import bgzf
+from outprop.counting.jobs import pieces
 
 from builders import Read, random_bases, write_alignments, write_fasta
 from conftest import read_tsv, vcf_records

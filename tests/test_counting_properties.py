@@ -8,7 +8,7 @@ from pathlib import Path
 from hypothesis import given
 from hypothesis import strategies as st
 
-from outprop.arrays import Columns
+from outprop.arrays import records, stacked
 from outprop.counting.counter import Share, count_alignments
 from outprop.reference import Reference
 from outprop.settings import Counting
@@ -81,7 +81,7 @@ def count(reference, reads, *, shards=1, vectors=True, padding=0, threads=1):
             fates += Counter(counts.reads) + Counter(
                 {f"bases {x}": n for x, n in counts.bases.items()}
             )
-    table = Columns.concat(parts)
+    table = stacked(parts)
     table["pos"] -= padding
     return table, fates
 
@@ -89,7 +89,7 @@ def count(reference, reads, *, shards=1, vectors=True, padding=0, threads=1):
 def by_allele(table, *columns):
     return {
         (row["pos"], row["ref"], row["alt"]): tuple(row[name] for name in columns)
-        for row in table.records()
+        for row in records(table)
         if row["depth"]
     }
 
@@ -125,5 +125,5 @@ def test_shards_threads_and_the_portable_loops_change_nothing(seed, shards):
         count(reference, reads, threads=shards % 5 + 2),
         count(reference, reads, shards=3, threads=2),
     ):
-        assert repr(list(table.records())) == repr(list(whole.records()))
+        assert repr(list(records(table))) == repr(list(records(whole)))
         assert other_fates == fates

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from outprop.calling.judge import REASONS
+from outprop.calling.verdicts import REASONS
 from outprop.pipeline.config import schema
 from outprop.vcf.dialects import NAMES
 

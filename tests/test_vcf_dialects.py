@@ -6,6 +6,7 @@ from pathlib import Path
 import pysam
 import pytest
 
+from outprop.arrays import records
 from outprop.vcf.dialects import choose_dialect
 from outprop.vcf.own_counts import read_own_counts
 from outprop.vcf.source import open_vcf
@@ -39,7 +40,7 @@ def own_counts(path, sample, override=None):
         dialect = choose_dialect(source.header, source.used, override, "")
         column = source.header.samples.index(sample) if sample else None
         (rows,) = read_own_counts(source, dialect, [column], Counter())
-    return dialect.name, [row for row in rows.records() if row["number"]]
+    return dialect.name, [row for row in records(rows.columns()) if row["number"]]
 
 
 @pytest.mark.parametrize(("name", "sample", "pos", "dialect", "calls", "depth"), REAL)
@@ -125,9 +126,9 @@ def test_no_file_is_left_out(data):
     ids=lambda x: f"{x.parent.name}/{x.name}",
 )
 def test_files_without_counts_say_so_and_survive_being_rewritten(data, succeeds, fails, path):
-    if records := vcf_records(path):
+    if listed := vcf_records(path):
         assert "no counts" in fails("filter", path, "-o", "out.vcf")
-    names = {x[0] for x in records} or {"1"}
+    names = {x[0] for x in listed} or {"1"}
     Path("counts.tsv").write_text(
         "chrom\tpos\tref\talt\tcalls\tdepth\n"
         + "".join(f"{x}\t2000000000\tA\tC\t0\t9\n" for x in names)
@@ -135,4 +136,4 @@ def test_files_without_counts_say_so_and_survive_being_rewritten(data, succeeds,
     with open_vcf(path) as source:
         sample = [f"--sample={name}" for name in source.header.samples[:1]]
     succeeds("filter", path, "--counts", "counts.tsv", *sample, "-o", "out.vcf")
-    assert_intact(records, vcf_records("out.vcf"))
+    assert_intact(listed, vcf_records("out.vcf"))

@@ -8,15 +8,15 @@ from typing import Literal
 
 import pandas as pd
 
-from outprop.arrays import Columns
-from outprop.calling.loading import load_counts, make_judge
+from outprop.arrays import stacked
 from outprop.counting.counter import count_alignments
+from outprop.counts.blocks import Counts
 from outprop.reference import Reference
 from outprop.settings import Counting, Detecting
-from outprop.tables.counts import Counts
+from outprop.steps.loading import load_counts, make_judge
 from outprop.tables.tsv import count_rows
 from outprop.tables.user import read_user_table
-from outprop.tables.verdicts import as_given
+from outprop.tables.verdicts import verdict_columns
 
 StrPath = str | os.PathLike[str]
 Sample = StrPath | pd.DataFrame
@@ -117,8 +117,8 @@ def judge(
     else:
         sample = load_counts(Path(counts), reference)
     judging = make_judge(sample, settings, reference, normals)
-    parts = as_given(judging.every_allele(), sample, judging.no_verdicts())
-    verdicts = pd.DataFrame(Columns.concat(list(parts)))
+    parts = verdict_columns(judging.every_allele(), sample, judging.no_verdicts())
+    verdicts = pd.DataFrame(stacked(list(parts)))
     verdicts.attrs["settings"] = judging.recorded()
     return verdicts
 
@@ -128,7 +128,7 @@ def _reference(path: StrPath | None) -> Reference | None:
 
 
 def _frame_of(counts: Counts) -> pd.DataFrame:
-    frame = pd.DataFrame(Columns.concat(list(count_rows(counts))))
+    frame = pd.DataFrame(stacked(list(count_rows(counts))))
     frame = frame.astype({name: "int64" for name in frame if frame[name].dtype.kind == "u"})
     frame.attrs = {name: getattr(counts, name) for name in ("sample", "settings", "reads", "bases")}
     return frame

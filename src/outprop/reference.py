@@ -3,12 +3,13 @@
 import shutil
 import tempfile
 import weakref
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 
 import pysam
 
-from outprop.errors import OutpropError, listing
+from outprop.counts.keys import check_contigs
+from outprop.errors import OutpropError
 from outprop.files import first_bytes, require_file
 
 _BGZF = b"\x1f\x8b\x08\x04"
@@ -94,29 +95,3 @@ class Reference:
 
     def check(self, contigs: Mapping[str, int], needed: list[str], source: object) -> None:
         check_contigs(contigs, needed, source, self.contigs, self.name)
-
-
-def all_unless_shared(names: Collection[str], expected: Mapping[str, int]) -> list[str]:
-    """The contigs to insist on. Some may be extra, but none in common means other names."""
-    return list(names) if expected.keys().isdisjoint(names) else []
-
-
-def check_contigs(
-    found: Mapping[str, int],
-    needed: list[str],
-    source: object,
-    expected: Mapping[str, int],
-    authority: object,
-) -> None:
-    """Refuse other names or another assembly. A length of 0 is unknown."""
-    if missing := [name for name in needed if name not in expected]:
-        raise OutpropError(
-            f"{source}: expected the contigs of {authority} ({listing(expected)}), "
-            f"found {listing(missing)}"
-        )
-    for name, length in found.items():
-        if length and expected.get(name) and length != expected[name]:
-            raise OutpropError(
-                f"{source}: expected {name} to have the {expected[name]} bases that it has in "
-                f"{authority}, found {length}: are they of different assemblies?"
-            )

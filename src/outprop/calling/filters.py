@@ -5,16 +5,20 @@ significant, and with few calls any large one can be chance.
 """
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 from scipy import special
 
-from outprop.arrays import Array, Columns, ratio
-from outprop.stats import noise
+from outprop.arrays import Array, Flags, Floats, Texts, ratio
+from outprop.calling.model import Model, Noise
+from outprop.counts.blocks import Block
+from outprop.counts.evidence import Evidence, allele_evidence, reference_evidence
+from outprop.counts.proportions import Proportions
+from outprop.stats import noise as distribution
 from outprop.stats.limits import FEWEST_CALLS
 from outprop.stats.regions import binomial_at_most
-from outprop.tables.rows import calls_of, depth_of
 
 # Each filter may cost this share of real variants.
 _LEVEL = 0.005
@@ -23,16 +27,25 @@ _FOLD = 4
 _GERMLINE = 0.2
 
 
+@dataclass(frozen=True)
+class Outliers:
+    """What a filter sees."""
+
+    rows: Proportions
+    noise: Noise
+    allele: Evidence
+    reference: Evidence
+
+
 class Filter(ABC):
     name: ClassVar[str]
     description: ClassVar[str]
 
     @abstractmethod
-    def fails(self, rows: Columns) -> Array:
-        """Rows have counts, evidence and the expected noise; what is not known is NaN or 0."""
+    def fails(self, outliers: Outliers) -> Flags: ...
 
 
-def _lacks(calls: Array, depth: Array, other_calls: Array, other_depth: Array) -> Array:
+def _lacks(calls: Array, depth: Array, other_calls: Array, other_depth: Array) -> Flags:
     """Whether the fraction on one side is both clearly and much below the other's."""
     share = ratio(depth, depth + other_depth)
     clearly = binomial_at_most(calls, calls + other_calls, share) < _LEVEL
@@ -43,28 +56,21 @@ class Strand(Filter):
     name = "strand"
     description = "One strand has the depth to show the allele, but shows only noise"
 
-    def fails(self, rows: Columns) -> Array:
-        failed = np.zeros(rows.size, bool)
-        for side, other in (("fwd", "rev"), ("rev", "fwd")):
-            calls, depth = rows[f"calls_{side}"], rows[f"depth_{side}"]
-            moments = noise.moments(rows[f"rate_{side}"] * depth, depth, rows["dispersion"])
-            only_noise = noise.at_least(calls, *moments) > _LEVEL
-            failed |= only_noise & _lacks(
-                calls, depth, rows[f"calls_{other}"], rows[f"depth_{other}"]
-            )
-        return failed
+    def fails(self, outliers: Outliers) -> Flags:
+        calls, depth, noise = outliers.rows.strand_calls, outliers.rows.strand_depth, outliers.noise
+        moments = distribution.moments(noise.rate * depth, depth, noise.dispersion)
+        only_noise = distribution.at_least(calls, *moments) > _LEVEL
+        return np.asarray((only_noise & _lacks(calls, depth, calls[::-1], depth[::-1])).any(axis=0))
 
 
 class Orientation(Filter):
     name = "orientation"
     description = "Nearly all in one pair orientation, as after oxidation or FFPE damage"
 
-    def fails(self, rows: Columns) -> Array:
-        first, second = (
-            (rows[x].astype(float), rows[x] + rows[f"ref_{x}"].astype(float))
-            for x in ("f1r2", "f2r1")
-        )
-        return np.asarray(_lacks(*first, *second) | _lacks(*second, *first))
+    def fails(self, outliers: Outliers) -> Flags:
+        calls = outliers.allele.oriented
+        depth = calls + outliers.reference.oriented
+        return np.asarray(_lacks(calls, depth, calls[::-1], depth[::-1]).any(axis=0))
 
 
 class _LowerMean(Filter):
@@ -74,11 +80,12 @@ class _LowerMean(Filter):
     deviation: ClassVar[float]  # a generous standard deviation of one fragment's score
 
     @abstractmethod
-    def much_lower(self, allele: Array, reference: Array) -> Array: ...
+    def much_lower(self, allele: Floats, reference: Floats) -> Flags: ...
 
-    def fails(self, rows: Columns) -> Array:
-        allele, reference = rows[self.measure], rows[f"ref_{self.measure}"]
-        fragments = np.maximum([calls_of(rows), rows["ref_fwd"] + rows["ref_rev"]], 1)
+    def fails(self, outliers: Outliers) -> Flags:
+        sides = outliers.allele, outliers.reference
+        allele, reference = (getattr(side, self.measure) for side in sides)
+        fragments = np.maximum([side.fragments for side in sides], 1)
         error = self.deviation * np.sqrt((1 / fragments).sum(axis=0))
         clearly = allele - reference < special.ndtri(_LEVEL) * error
         return np.asarray(clearly & self.much_lower(allele, reference))
@@ -89,7 +96,7 @@ class ReadPosition(_LowerMean):
     description = "Less than half as far from the ends of reads as the reference allele"
     measure, deviation = "end_distance", 17.0
 
-    def much_lower(self, allele: Array, reference: Array) -> Array:
+    def much_lower(self, allele: Floats, reference: Floats) -> Flags:
         return allele < reference / 2
 
 
@@ -98,7 +105,7 @@ class BaseQuality(_LowerMean):
     description = "Base quality more than 6 below that of the reference allele"
     measure, deviation = "baseq", 8.0
 
-    def much_lower(self, allele: Array, reference: Array) -> Array:
+    def much_lower(self, allele: Floats, reference: Floats) -> Flags:
         return allele < reference - 6
 
 
@@ -107,7 +114,7 @@ class MappingQuality(_LowerMean):
     description = "Mapping quality more than 15 below that of the reference allele"
     measure, deviation = "mapq", 15.0
 
-    def much_lower(self, allele: Array, reference: Array) -> Array:
+    def much_lower(self, allele: Floats, reference: Floats) -> Flags:
         return allele < reference - 15
 
 
@@ -115,21 +122,21 @@ class Control(Filter):
     name = "control"
     description = "Present in the control"
 
-    def fails(self, rows: Columns) -> Array:
-        if "control_calls_fwd" not in rows:
+    def fails(self, outliers: Outliers) -> Flags:
+        rows, control = outliers.rows, outliers.noise.control
+        if control is None:
             return np.zeros(rows.size, bool)
-        calls = rows["control_calls_fwd"] + rows["control_calls_rev"]
-        theirs = ratio(calls, rows["control_depth_fwd"] + rows["control_depth_rev"])
-        as_common = 2 * theirs > ratio(calls_of(rows), depth_of(rows))
-        return np.asarray((calls > 2) & (as_common | (theirs > _GERMLINE)))
+        theirs = ratio(control.calls, control.depth)
+        as_common = 2 * theirs > ratio(rows.calls, rows.depth)
+        return np.asarray((control.calls > 2) & (as_common | (theirs > _GERMLINE)))
 
 
 class SingleFragment(Filter):
     name = "single_fragment"
     description = "Seen in one fragment only, which cannot tell a variant from a rare error"
 
-    def fails(self, rows: Columns) -> Array:
-        return np.asarray(calls_of(rows) < FEWEST_CALLS)
+    def fails(self, outliers: Outliers) -> Flags:
+        return np.asarray(outliers.rows.calls < FEWEST_CALLS)
 
 
 FILTERS: list[Filter] = [
@@ -141,3 +148,25 @@ FILTERS: list[Filter] = [
     Control(),
     SingleFragment(),
 ]
+
+
+def failed_filters(model: Model, block: Block, rows: Proportions, noise: Noise) -> Texts:
+    """For each outlier, the names of the filters that it fails, joined by semicolons."""
+    marks = np.full(rows.size, "", object)
+    if model.settings.model == "calibrated" and rows.size:
+        outliers = Outliers(
+            rows, noise, allele_evidence(block, rows), reference_evidence(block, rows)
+        )
+        for rule in FILTERS:
+            failed = np.flatnonzero(rule.fails(outliers))
+            marks[failed] = [f"{x};{rule.name}" if x else rule.name for x in marks[failed]]
+    return marks
+
+
+def explained_by_control(rows: Proportions, noise: Noise, alpha: float) -> Flags:
+    """Outliers but for what the control shows at the site."""
+    if (control := noise.control) is None:
+        return np.zeros(rows.size, bool)
+    moments = distribution.moments(control.mean_without, rows.depth, control.dispersion_without)
+    raised = (noise.mean > control.mean_without) & (control.calls > 0)
+    return np.asarray(raised & (distribution.at_least(rows.calls, *moments) <= alpha))

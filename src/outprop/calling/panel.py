@@ -2,16 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from outprop.arrays import Array, Columns, locate, ratio
+from outprop.arrays import Array, Flags, Floats, locate, ratio
+from outprop.counts.blocks import STRAND_COUNTS, Alleles, Block, Counts, Sites
+from outprop.counts.keys import all_unless_shared, check_contigs
+from outprop.counts.proportions import Proportions, find_rows
+from outprop.counts.streams import Cursor, even_blocks, with_contigs
 from outprop.errors import OutpropError, listing
-from outprop.reference import all_unless_shared, check_contigs
 from outprop.stats import noise
-from outprop.tables.counts import ALLELE_TYPES, SITE_TYPES, STRAND_COUNTS, Block, Counts, filled
-from outprop.tables.rows import calls_of, depth_of, find_rows
-from outprop.tables.streams import Cursor, even_blocks, with_contigs
 
 _CELLS_AT_ONCE = 1 << 20  # sites times samples
 # A carrier is beyond what a run three times as noisy as the typical normal would show.
@@ -32,13 +33,17 @@ def aligned(control: Counts, counts: Counts) -> Counts:
     return with_contigs(control, counts.contigs)
 
 
-def _carries(rows: Columns, typical: Array) -> Array:
-    depth = depth_of(rows)
-    moments = noise.moments(_CARRIER_FOLD * typical * depth, depth, _BETWEEN_RUNS)
+def _carries(rows: Proportions, typical: Floats) -> Flags:
+    mean, variance = noise.moments(_CARRIER_FOLD * typical * rows.depth, rows.depth, _BETWEEN_RUNS)
     found = np.zeros(rows.size, bool)
-    at = np.flatnonzero(calls_of(rows) > moments[0])
-    found[at] = noise.at_least(calls_of(rows)[at], moments[0][at], moments[1][at]) < _CARRIER_LEVEL
+    at = np.flatnonzero(rows.calls > mean)
+    found[at] = noise.at_least(rows.calls[at], mean[at], variance[at]) < _CARRIER_LEVEL
     return found
+
+
+def _without_carriers(rows: Proportions, typical: Floats) -> Array:
+    """Shape (4, rows), in the order of STRAND_COUNTS."""
+    return np.asarray(np.vstack([rows.strand_calls, rows.strand_depth]) * ~_carries(rows, typical))
 
 
 def build_panel(normals: Sequence[Counts]) -> Counts:
@@ -56,7 +61,7 @@ def build_panel(normals: Sequence[Counts]) -> Counts:
 
     def blocks() -> Iterator[Block]:
         cursors = [Cursor(normal) for normal in normals]
-        while heads := [head.sites["key"] for cursor in cursors if (head := cursor.peek())]:
+        while heads := [head.sites.key for cursor in cursors if (head := cursor.peek())]:
             end = min(int(keys[:step][-1]) + 1 for keys in heads)
             yield _summed([cursor.between(0, end) for cursor in cursors], normals)
 
@@ -78,46 +83,50 @@ def build_panel(normals: Sequence[Counts]) -> Counts:
 
 
 def _summed(blocks: list[Block], normals: Sequence[Counts]) -> Block:
-    every = Columns.concat([Columns({x: b.sites[x] for x in SITE_TYPES}) for b in blocks])
-    keys, first, site = np.unique(every["key"], return_index=True, return_inverse=True)
-    sites = filled(
-        SITE_TYPES,
-        len(keys),
-        **{x: every[x][first] for x in ("key", "context", "site_unit", "site_copies")},
-    )
-    depths = [np.bincount(site, every[x]) for x in ("depth_fwd", "depth_rev")]
+    every = Sites.concat([block.sites for block in blocks])
+    keys, first, site = np.unique(every.key, return_index=True, return_inverse=True)
+    depths = np.array([np.bincount(site, depth) for depth in every.strand_depth])
 
-    names = Columns.concat(
-        [Columns({x: b.alleles[x] for x in ("key", "kind", "sequence")}) for b in blocks]
+    key, kind, sequence = (
+        np.concatenate([getattr(block.alleles, name) for block in blocks])
+        for name in ("key", "kind", "sequence")
     )
-    spelled = np.flatnonzero(names["sequence"] != "")
-    spelling = np.zeros(names.size, np.int64)
-    spelling[spelled] = np.unique(names["sequence"][spelled], return_inverse=True)[1]
-    codes = (np.searchsorted(keys, names["key"]) * 8 + names["kind"]) * (
-        len(spelled) + 1
-    ) + spelling
-    names = names.take(np.unique(codes, return_index=True)[1])
+    spelled = np.flatnonzero(sequence != "")
+    spelling = np.zeros(len(key), np.int64)
+    spelling[spelled] = np.unique(sequence[spelled], return_inverse=True)[1]
+    codes = (np.searchsorted(keys, key) * 8 + kind) * (len(spelled) + 1) + spelling
+    distinct = np.unique(codes, return_index=True)[1]
+    key, kind, sequence = key[distinct], kind[distinct], sequence[distinct]
 
-    def each() -> Iterator[Columns]:
+    def each() -> Iterator[Proportions]:
         for block, normal in zip(blocks, normals, strict=True):
-            yield find_rows(block, names["key"], names["kind"], names["sequence"], normal)
+            yield find_rows(block, key, kind, sequence, normal)
 
     # The lower median: with one call added, so that a shallow normal cannot vouch for a site.
     fractions = np.array(
-        [ratio(calls_of(r) + 1.0, depth_of(r), np.inf) for r in each()], np.float32
+        [ratio(rows.calls + 1.0, rows.depth, np.inf) for rows in each()], np.float32
     )
     fractions.sort(axis=0)
     middle = np.maximum(np.isfinite(fractions).sum(axis=0) - 1, 0) // 2
-    typical = np.minimum(fractions[middle, np.arange(names.size)], 1)
-    sums = np.zeros((len(STRAND_COUNTS), names.size), np.int64)
+    typical = np.minimum(fractions[middle, np.arange(len(key))], 1)
+    sums = np.zeros((len(STRAND_COUNTS), len(key)), np.int64)
     for rows in each():
-        sums += np.array([rows[name] for name in STRAND_COUNTS]) * ~_carries(rows, typical)
+        sums += _without_carriers(rows, typical)
 
-    if max(sums.max(initial=0), *(depth.max() for depth in depths)) > _MOST:
+    if max(sums.max(initial=0), depths.max()) > _MOST:
         raise OutpropError(f"panel: expected a summed depth of at most {_MOST:,}, found more")
-    sites["depth_fwd"], sites["depth_rev"] = np.array(depths, np.uint32)
-    counts = dict(zip(STRAND_COUNTS, sums.astype(np.uint32), strict=True))
-    return Block(sites, filled(ALLELE_TYPES, names.size, **names, **counts, typical=typical))
+    sites = Sites.of(
+        key=keys,
+        context=every.context[first],
+        site_unit=every.site_unit[first],
+        site_copies=every.site_copies[first],
+        depth_fwd=depths[0],
+        depth_rev=depths[1],
+    )
+    counts = dict(zip(STRAND_COUNTS, sums, strict=True))
+    return Block(
+        sites, Alleles.of(key=key, kind=kind, sequence=sequence, typical=typical, **counts)
+    )
 
 
 def without_member(panel: Counts, member: Counts) -> Counts:
@@ -131,20 +140,19 @@ def without_member(panel: Counts, member: Counts) -> Counts:
     def blocks() -> Iterator[Block]:
         cursor = Cursor(member)
         for block in panel.blocks():
-            own, sites, alleles = (
-                cursor.alongside(block),
-                Columns(block.sites),
-                Columns(block.alleles),
+            own, sites, alleles = cursor.alongside(block), block.sites, block.alleles
+            assert alleles.typical is not None
+            rows = find_rows(own, alleles.key, alleles.kind, alleles.sequence, member)
+            summed = zip(STRAND_COUNTS, _without_carriers(rows, alleles.typical), strict=True)
+            left: dict[str, Any] = {
+                name: _less(getattr(alleles, name), part, panel, member) for name, part in summed
+            }
+            at, there = locate(sites.key, own.sites.key)
+            taken = [np.bincount(at[there], x[there], sites.size) for x in own.sites.strand_depth]
+            forward, reverse = _less(sites.strand_depth, np.array(taken), panel, member)
+            yield Block(
+                replace(sites, depth_fwd=forward, depth_rev=reverse), replace(alleles, **left)
             )
-            rows = find_rows(own, alleles["key"], alleles["kind"], alleles["sequence"], member)
-            summed = ~_carries(rows, alleles["typical"])
-            for name in STRAND_COUNTS:
-                alleles[name] = _less(alleles[name], rows[name] * summed, panel, member)
-            at, there = locate(sites["key"], own.sites["key"])
-            for name in ("depth_fwd", "depth_rev"):
-                taken = np.bincount(at[there], own.sites[name][there], sites.size)
-                sites[name] = _less(sites[name], taken, panel, member)
-            yield Block(sites, alleles)
 
     others = [name for name in panel.members if name != member.sample]
     return replace(panel, blocks=blocks, members=others)

@@ -13,8 +13,8 @@ from importlib import import_module
 from typing import NoReturn
 
 from outprop import __version__
-from outprop.cli.messages import Messages
 from outprop.errors import OutpropError
+from outprop.messages import Messages
 
 COMMANDS = {
     "demo": "simulate a few samples, run the workflow on them, and compare with the truth",

@@ -16,7 +16,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    from outprop.pipeline import layout
+    from outprop import layout
     from outprop.pipeline.launch import CONFIG, absolute, launch, usable_cores
     from outprop.simulate.demo import compare, write_inputs
 

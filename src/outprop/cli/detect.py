@@ -10,7 +10,7 @@ from outprop.names import check_name
 from outprop.settings import Counting
 
 if TYPE_CHECKING:
-    from outprop.tables.counts import Counts
+    from outprop.counts.blocks import Counts
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -27,7 +27,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    from outprop.calling.loading import load_counts
+    from outprop.steps.loading import load_counts
 
     def load(reference: Any) -> "Counts":
         counts = load_counts(args.table, reference)
@@ -40,9 +40,9 @@ def judge_and_write(
     args: Namespace, sample: list[Path], load: Callable[[Any], "Counts"], counting: Counting | None
 ) -> None:
     """``load`` is given the reference, if there is one."""
-    from outprop.calling.loading import make_judge
     from outprop.reference import Reference
-    from outprop.results import TargetFiles, VerdictFile
+    from outprop.steps.loading import make_judge
+    from outprop.steps.results import TargetFiles, VerdictFile
 
     settings = options.detecting(args, sample)
     with Outputs(options.inputs(args)) as outputs:

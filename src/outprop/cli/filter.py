@@ -40,8 +40,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     from outprop.reference import Reference
     from outprop.report.summary import bare_summary, write_summary
-    from outprop.results import TargetFiles
-    from outprop.vcf.filtering import Evidence, Filtering
+    from outprop.steps.filtering import Filtering, Grounds
+    from outprop.steps.results import TargetFiles
     from outprop.vcf.output import VcfOutput
     from outprop.vcf.source import open_vcf
 
@@ -55,7 +55,7 @@ def run(args: Namespace) -> None:
     with Outputs(options.inputs(args)) as outputs:
         output = VcfOutput(outputs, args.output, options.ending(args), args.csi)
         along_target = TargetFiles(outputs, args.limits, args.summary)
-        evidence = Evidence(
+        grounds = Grounds(
             alignments=args.bam,
             counts=args.counts,
             reference=args.ref and Reference(args.ref),
@@ -65,7 +65,7 @@ def run(args: Namespace) -> None:
             dialect=args.dialect,
         )
         with open_vcf(args.vcf) as source:
-            filtering = Filtering(source, evidence, counting, settings)
+            filtering = Filtering(source, grounds, counting, settings)
             if args.summary and len(filtering.verdicts) > 1:
                 raise OutpropError(
                     f"{args.vcf}: expected one sample to summarise, found "

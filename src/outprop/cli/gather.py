@@ -9,7 +9,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    from outprop.pipeline import layout
+    from outprop import layout
     from outprop.report.proportions import proportions
     from outprop.report.summary import summary_paths
     from outprop.tables.tsv import write_tsv

@@ -14,8 +14,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    from outprop.counting.alignments import is_alignments
-    from outprop.counting.indexes import build_index, find_index
+    from outprop.counting.decoding.alignments import is_alignments
+    from outprop.counting.decoding.indexes import build_index, find_index
     from outprop.reference import link_indexed
 
     if is_alignments(require_file(args.file)):

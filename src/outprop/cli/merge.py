@@ -14,7 +14,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     from outprop.counting.counter import report_accounting
-    from outprop.counting.shards import merged
+    from outprop.counting.jobs.shards import merged
     from outprop.tables.parquet import read_parquet, write_parquet
 
     format_of(args.output, [".parquet"])

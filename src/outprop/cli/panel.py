@@ -19,9 +19,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    from outprop.calling.loading import load_normal
     from outprop.calling.panel import build_panel
     from outprop.reference import Reference
+    from outprop.steps.loading import load_normal
     from outprop.tables.parquet import write_parquet
 
     format_of(args.output, [".parquet"])

@@ -12,7 +12,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    from outprop.pipeline import layout
+    from outprop import layout
     from outprop.report import overview
     from outprop.report.html import render
     from outprop.report.summary import read_summary, summary_paths

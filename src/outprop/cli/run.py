@@ -59,7 +59,7 @@ def _samples(args: Namespace) -> dict[str, Any]:
 
 
 def run(args: Namespace) -> None:
-    from outprop.pipeline import layout
+    from outprop import layout
     from outprop.pipeline.launch import absolute, launch, usable_cores
     from outprop.pipeline.location import slurm_profile
 

@@ -1,4 +1,7 @@
-"""From alignments to allele counts."""
+"""From alignments to allele counts. The folders follow the steps that a read takes:
+
+decoding -> reads -> molecules -> alleles -> sums. ``_kernel.pyx`` includes their ``.pxi`` parts.
+"""
 
 import ctypes
 

@@ -14,15 +14,17 @@ import numpy as np
 
 from outprop.errors import OutpropError
 
-include "externs.pxi"
-include "memory.pxi"
-include "inflate.pxi"
-include "source.pxi"
-include "window.pxi"
-include "alignment.pxi"
-include "votes.pxi"
-include "mates.pxi"
-include "rows.pxi"
+include "support/externs.pxi"
+include "support/memory.pxi"
+include "decoding/inflate.pxi"
+include "decoding/source.pxi"
+include "sums/window.pxi"
+include "reads/layout.pxi"
+include "reads/primers.pxi"
+include "reads/indels.pxi"
+include "alleles/votes.pxi"
+include "molecules/mates.pxi"
+include "sums/rows.pxi"
 
 cdef enum:
     FINISH_STEP = 4096

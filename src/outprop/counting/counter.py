@@ -10,18 +10,21 @@ from pathlib import Path
 import numpy as np
 
 from outprop.arrays import Array
-from outprop.counting.accounting import counting_warnings, describe, summed
-from outprop.counting.alignments import Alignments, choose_groups, inspect, whole_contigs
-from outprop.counting.bed import read_primers, read_targets
-from outprop.counting.job import Job, Library
-from outprop.counting.pieces import cuts, in_order
-from outprop.counting.shards import share_of
+from outprop.counting.decoding.alignments import Alignments, choose_groups, inspect, whole_contigs
+from outprop.counting.jobs.job import Job, Library
+from outprop.counting.jobs.pieces import cuts, in_order
+from outprop.counting.jobs.shards import share_of
+from outprop.counting.reads.primers import read_primers
+from outprop.counts.accounting import counting_warnings, describe, summed
+from outprop.counts.blocks import Block, Counts
+from outprop.counts.keys import contig_of
+from outprop.counts.spelling import DELETION
 from outprop.errors import OutpropError, listing
 from outprop.names import sample_name
 from outprop.progress import Progress
 from outprop.reference import Reference
 from outprop.settings import Counting
-from outprop.tables.counts import DELETION, Block, Counts, contig_of
+from outprop.tables.bed import read_targets
 
 log = logging.getLogger(__name__)
 
@@ -154,10 +157,8 @@ def _watched(blocks: Iterator[Block], jobs: list[Job], counts: Counts) -> Iterat
     names, sites, differing = list(counts.contigs), 0, 0
     with closing(Progress()) as progress:
         for block in blocks:
-            depth = block.sites["depth_fwd"] + block.sites["depth_rev"]
-            alleles = block.alleles
-            calls = (alleles["calls_fwd"] + alleles["calls_rev"]) * (alleles["kind"] < DELETION)
-            at = np.searchsorted(block.sites["key"], alleles["key"])
+            depth, at = block.sites.depth, block.site_of_alleles()
+            calls = block.alleles.calls * (block.alleles.kind < DELETION)
             sites += block.sites.size
             differing += int((2 * np.bincount(at, calls, len(depth)) > depth).sum())
             if sites >= _SITES_TO_TELL and differing > _WRONG_REFERENCE_SHARE * sites:

@@ -13,9 +13,9 @@ from typing import IO, Any
 
 import yaml
 
-from outprop.cli.messages import ERROR, WARNING
 from outprop.errors import OutpropError
 from outprop.files import Outputs
+from outprop.messages import ERROR, WARNING
 from outprop.pipeline.location import snakefile
 from outprop.pipeline.plan import VARIABLE, Plan
 from outprop.pipeline.samples import Sample

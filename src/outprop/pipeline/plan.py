@@ -9,8 +9,8 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from outprop import layout
 from outprop.errors import OutpropError
-from outprop.pipeline import layout
 from outprop.pipeline.config import checked_config
 from outprop.pipeline.samples import as_list, load_samples
 from outprop.settings import Counting, Detecting

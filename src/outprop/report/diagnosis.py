@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from outprop.arrays import Array, Columns, ratio
-from outprop.calling.features import scramble
+from outprop.arrays import Array, Flags, ratio
+from outprop.calling.limits import Substitutions
+from outprop.counts.keys import scramble
+from outprop.counts.spelling import BASES, base_at
 from outprop.stats import noise
 from outprop.stats.regions import binomial_at_least
-from outprop.tables.counts import BASES, Block, base_at
-from outprop.tables.rows import allele_columns, calls_of, depth_of
 
 _ROWS_FOR_THE_FIT = 200_000
 _POINTS = 60
@@ -29,24 +29,23 @@ class Diagnosis:
         self._oriented = np.zeros((2, 5, 4))
         self._p_values = [np.empty(0)]
 
-    def add(self, block: Block, rows: Columns, is_noise: Array) -> None:
-        """Rows are substitutions with their expected noise."""
-        wanted = ("site", "allele", "kind", "mean", "dispersion")
-        rows = Columns({x: rows[x] for x in wanted}, calls=calls_of(rows), depth=depth_of(rows))
-        rows = rows.take(is_noise & (rows["depth"] > 0))
-        context = block.sites["context"].astype(np.intp)
+    def add(self, seen: Substitutions, is_noise: Flags) -> None:
+        block, at = seen.block, np.flatnonzero(is_noise & (seen.rows.depth > 0))
+        rows = seen.rows.take(at)
+        context = block.sites.context.astype(np.intp)
         of_site = base_at(context, 0) * 100 + base_at(context, -1) * 5 + base_at(context, 1)
-        cell = of_site[rows["site"]] + rows["kind"].astype(np.intp) * 25
-        for sums, name in ((self._calls, "calls"), (self._depth, "depth")):
-            sums += np.bincount(cell, rows[name], sums.size).reshape(sums.shape)
-        for side, values in enumerate(allele_columns(block, rows, ["f1r2", "f2r1"]).values()):
-            self._oriented[side] += np.bincount(cell // 25, values, 20).reshape(5, 4)
+        cell = of_site[rows.site] + rows.kind.astype(np.intp) * 25
+        for sums, values in ((self._calls, rows.calls), (self._depth, rows.depth)):
+            sums += np.bincount(cell, values, sums.size).reshape(sums.shape)
+        for side, values in enumerate((block.alleles.f1r2, block.alleles.f2r1)):
+            oriented = rows.of_listed(values, 0)
+            self._oriented[side] += np.bincount(cell // 25, oriented, 20).reshape(5, 4)
 
-        names = block.sites["key"][rows["site"]] * 4 + rows["kind"]
+        names = block.sites.key[rows.site] * 4 + rows.kind
         drawn = scramble(names) < self._share
-        rows = rows.take(drawn)
-        moments = noise.moments(rows["mean"], rows["depth"], rows["dispersion"])
-        high, low = (noise.at_least(rows["calls"] + step, *moments) for step in (0, 1))
+        rows, expected = rows.take(drawn), seen.noise.take(at[drawn])
+        moments = noise.moments(expected.mean, rows.depth, expected.dispersion)
+        high, low = (noise.at_least(rows.calls + step, *moments) for step in (0, 1))
         # Counts are whole, so p-values are uniform only when spread over their step.
         self._p_values.append(low + (high - low) * scramble(-names[drawn] - 1))
 

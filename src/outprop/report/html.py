@@ -16,8 +16,8 @@ import vl_convert
 from jinja2.utils import htmlsafe_json_dumps
 from markupsafe import Markup
 
-from outprop.calling.judge import REASONS
-from outprop.counting.accounting import describe
+from outprop.calling.verdicts import REASONS
+from outprop.counts.accounting import describe
 from outprop.report.calls import MOST_OTHERS, REACH, page_calls
 from outprop.report.charts import specifications
 from outprop.report.overview import UNDER, Row

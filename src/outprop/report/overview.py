@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from outprop import __version__
-from outprop.calling.judge import PASS
-from outprop.counting.accounting import dropped
+from outprop.calling.verdicts import PASS
+from outprop.counts.accounting import dropped
 from outprop.names import as_spreadsheet_text, one_line
 from outprop.report.summary import Summary
 from outprop.report.tracks import LIMITS

@@ -8,16 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from outprop import __version__
-from outprop.arrays import Array, Columns
+from outprop import __version__, layout
+from outprop.arrays import Array, Titled
 from outprop.calling.judge import Judge
-from outprop.calling.limits import Piece
+from outprop.calling.limits import TargetPiece
+from outprop.counts.keys import contig_numbers, make_keys
 from outprop.errors import OutpropError
 from outprop.files import require_file
-from outprop.pipeline import layout
 from outprop.report.diagnosis import Diagnosis
 from outprop.report.tracks import Tracks
-from outprop.tables.counts import make_keys
 
 SUMMARY_VERSION = 1
 Summary = dict[str, Any]
@@ -31,19 +30,18 @@ class Survey:
         self.tracks = Tracks(judge.counts, target)
         self.diagnosis = Diagnosis(sum(block.sites.size for block in judge.counts.blocks()))
 
-    def add(self, piece: Piece) -> None:
+    def add(self, piece: TargetPiece) -> None:
         is_noise = np.empty(0, bool)
-        if piece.stretch and piece.rows is not None:
-            is_noise = ~self._judge.is_outlying(piece.rows)
-            self.diagnosis.add(piece.stretch.block, piece.rows, is_noise)
+        if seen := piece.substitutions:
+            is_noise = ~self._judge.is_outlying(seen.rows, seen.noise)
+            self.diagnosis.add(seen, is_noise)
         self.tracks.add(piece, is_noise)
 
-    def summary(self, settings: dict[str, Any], calls: Columns, warnings: Sequence[str]) -> Summary:
+    def summary(self, settings: dict[str, Any], calls: Titled, warnings: Sequence[str]) -> Summary:
         counts, tracks = self._judge.counts, self.tracks
         warnings = [text.removeprefix(f"{counts.source}: ") for text in warnings]
-        index = {name: at for at, name in enumerate(counts.contigs)}
-        keys = make_keys(np.array([index[name] for name in calls["chrom"]], int), calls["pos"] - 1)
-        calls = Columns(calls, offset=tracks.offset(keys)) if tracks.size else calls
+        keys = make_keys(contig_numbers(calls["chrom"], counts.contigs), calls["pos"] - 1)
+        calls = calls | {"offset": tracks.offset(keys)} if tracks.size else calls
         return bare_summary(counts.sample, settings, calls, warnings) | {
             "reads": counts.reads,
             "bases": counts.bases,
@@ -60,7 +58,7 @@ class Survey:
 
 
 def bare_summary(
-    sample: str, settings: dict[str, Any], calls: Columns, warnings: Sequence[str]
+    sample: str, settings: dict[str, Any], calls: Titled, warnings: Sequence[str]
 ) -> Summary:
     """All there is of a sample without a background."""
     return {
@@ -69,7 +67,7 @@ def bare_summary(
         "sample": sample,
         "settings": settings,
         "warnings": list(dict.fromkeys(warnings)),
-        "calls": {name: values for name, values in calls.items() if name != "row"},
+        "calls": calls,
     }
 
 

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from outprop.arrays import Array, Columns, ratio
-from outprop.calling.limits import Piece, touching
-from outprop.tables.counts import Counts, contig_of, position_of
-from outprop.tables.rows import calls_of, depth_of
+from outprop.arrays import Array, Flags, ratio
+from outprop.calling.limits import Spans, TargetPiece
+from outprop.counts.blocks import Counts
+from outprop.counts.keys import contig_of, position_of, touching
 
 BINS = 400
 LIMITS = (0.01, 0.005, 0.001)
@@ -20,7 +20,7 @@ def median_depth(counts: Counts) -> int:
     """Of the covered sites: exact up to 1,400, and within 0.1% above."""
     sites = np.zeros(34 * _STEPS, np.int64)
     for block in counts.blocks():
-        depth = block.sites["depth_fwd"].astype(float) + block.sites["depth_rev"]
+        depth = block.sites.depth
         steps = np.round(np.log2(depth[depth > 0]) * _STEPS).astype(np.int64)
         sites += np.bincount(steps, minlength=len(sites))
     middle = np.searchsorted(np.cumsum(sites), sites.sum() / 2)
@@ -40,36 +40,34 @@ class Tracks:
         self._sums = {x: np.zeros(self._bins) for x in ("sites", "depth", "limit", "mean", "of")}
         self._noise = np.zeros(self._bins)
         self._under = np.zeros(len(LIMITS), np.int64)
-        self._shallow: list[Columns] = []
+        self._shallow: list[Spans] = []
 
     def offset(self, keys: Array) -> Array:
         at = np.maximum(np.searchsorted(self._target[0], keys, "right") - 1, 0)
         return np.asarray(self._offsets[at] + keys - self._target[0][at])
 
-    def add(self, piece: Piece, is_noise: Array) -> None:
+    def add(self, piece: TargetPiece, is_noise: Flags) -> None:
         spans = piece.spans
         self._shallow.append(
-            _joined(
-                spans.take((spans["depth"] < SHALLOW_SHARE * self.depth) | (spans["depth"] == 0))
-            )
+            _joined(spans.take((spans.depth < SHALLOW_SHARE * self.depth) | (spans.depth == 0)))
         )
-        if piece.rows is None or piece.stretch is None:
+        if (seen := piece.substitutions) is None:
             return
-        self._under += [(spans["limit"] < limit).sum() for limit in LIMITS]
-        sites = spans.take(spans["depth"] > 0)
-        bins = self.offset(sites["start"]) // self._width
-        of_site = self.offset(piece.stretch.block.sites["key"]) // self._width
-        rows, of_row = piece.rows, of_site[piece.rows["site"]]
+        self._under += [(spans.limit < limit).sum() for limit in LIMITS]
+        sites = spans.take(spans.depth > 0)
+        bins = self.offset(sites.start) // self._width
+        of_site = self.offset(seen.block.sites.key) // self._width
+        rows, of_row = seen.rows, of_site[seen.rows.site]
         for name, at, values in (
             ("sites", bins, None),
-            ("depth", bins, sites["depth"]),
-            ("limit", bins, np.log(sites["limit"])),
-            ("mean", of_row, rows["mean"]),
-            ("of", of_row, depth_of(rows)),
+            ("depth", bins, sites.depth),
+            ("limit", bins, np.log(sites.limit)),
+            ("mean", of_row, seen.noise.mean),
+            ("of", of_row, rows.depth),
         ):
             self._sums[name] += np.bincount(at, values, self._bins)
-        seen = np.flatnonzero(is_noise & (calls_of(rows) > 0))
-        np.maximum.at(self._noise, of_row[seen], calls_of(rows)[seen] / depth_of(rows)[seen])
+        noisy = np.flatnonzero(is_noise & (rows.calls > 0))
+        np.maximum.at(self._noise, of_row[noisy], rows.calls[noisy] / rows.depth[noisy])
 
     def shares_under_limits(self) -> dict[str, float]:
         shares = self._under / max(self.size, 1)
@@ -101,30 +99,30 @@ class Tracks:
         }
 
     def shallow(self) -> dict[str, Any]:
-        found = _joined(Columns.concat(self._shallow))
-        lengths = found["end"] - found["start"]
+        found = _joined(Spans.concat(self._shallow))
+        lengths = found.end - found.start
         longest = found.take(np.sort(np.argsort(-lengths, kind="stable")[:_MOST_STRETCHES]))
         return {
             "count": found.size,
             "positions": int(lengths.sum()),
             "longest": {
-                "chrom": [self._names[contig] for contig in contig_of(longest["start"])],
-                "start": position_of(longest["start"]) + 1,
-                "end": position_of(longest["end"]),
-                "depth": longest["depth"],
-                "limit": longest["limit"],
+                "chrom": [self._names[contig] for contig in contig_of(longest.start)],
+                "start": position_of(longest.start) + 1,
+                "end": position_of(longest.end),
+                "depth": longest.depth,
+                "limit": longest.limit,
             },
         }
 
 
-def _joined(spans: Columns) -> Columns:
+def _joined(spans: Spans) -> Spans:
     """Spans that touch as one, with their least depth and worst limit."""
     if not spans.size:
         return spans
-    (starts, ends), first = touching(spans["start"], spans["end"])
-    return Columns(
+    (starts, ends), first = touching(spans.start, spans.end)
+    return Spans(
         start=starts,
         end=ends,
-        depth=np.minimum.reduceat(spans["depth"], first),
-        limit=np.maximum.reduceat(spans["limit"], first),
+        depth=np.minimum.reduceat(spans.depth, first),
+        limit=np.maximum.reduceat(spans.limit, first),
     )

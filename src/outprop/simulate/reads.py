@@ -9,7 +9,7 @@ import numpy as np
 import pysam
 
 from outprop.arrays import Array
-from outprop.tables.counts import BASES, base_codes
+from outprop.counts.spelling import BASES, base_codes
 
 READ_LENGTH = 150
 _PAIRS_AT_ONCE = 50_000

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from outprop.arrays import Array
+from outprop.arrays import Array, records
 from outprop.errors import OutpropError
 from outprop.files import rereadable
 from outprop.settings import Voting, check_share, check_whole
@@ -75,7 +75,7 @@ def read_scenarios(path: Path) -> list[Case]:
         table = open_table(file, path, lambda keys: keys >= kinds.keys(), ", ".join(kinds))
         places = {name: table.find(name) for name in (*kinds, *_PUBLISHED)}
         wanted = {name: (at, kinds.get(name, str)) for name, at in places.items() if at is not None}
-        rows = list(read_cells(table, wanted).records())
+        rows = list(records(read_cells(table, wanted)))
     if not rows:
         raise OutpropError(f"{path}: expected at least one scenario, found none")
     cases = []

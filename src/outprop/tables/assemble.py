@@ -1,65 +1,68 @@
 """Builds counts from a list of alleles, such as the rows of a table or a VCF."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from outprop.arrays import Array, Columns, locate
-from outprop.errors import OutpropError, listing
-from outprop.reference import Reference
-from outprop.tables.counts import (
+from outprop.arrays import Array, Flags, Ints, Texts, Titled, locate
+from outprop.counts.blocks import (
     ALLELE_TYPES,
-    DELETION,
-    MAX_POSITION,
     SITE_TYPES,
-    UNKNOWN_BASE,
-    UNNAMED,
+    STRAND_COUNTS,
+    Alleles,
     Block,
     Counts,
-    base_codes,
-    classify,
-    contig_of,
-    filled,
-    make_keys,
-    position_of,
+    Sites,
 )
+from outprop.counts.keys import MAX_POSITION, contig_numbers, contig_of, make_keys, position_of
+from outprop.counts.proportions import Fractions, Names
+from outprop.counts.spelling import DELETION, INSERTION, UNKNOWN_BASE, UNNAMED, base_codes, classify
+from outprop.errors import OutpropError, listing
+from outprop.reference import Reference
 
 Complaint = Callable[[int, str], OutpropError]  # from a row's line and its problem
 _FETCH_GAP = 1000
 
 
-def refuse_rows(bad: Array, rows: Columns, complain: Complaint, problem: str) -> None:
-    """Raise for the first bad row. The problem may name its columns in braces."""
+@dataclass(frozen=True, eq=False)
+class ListedAlleles(Names):
+    line: Ints
+    fractions: Fractions
+
+
+def refuse_rows(
+    bad: Flags | np.bool_, lines: Ints, complain: Complaint, problem: str, **shown: Array
+) -> None:
+    """Raise for the first bad row. The problem may name the ``shown`` columns in braces."""
     if bad.any():
-        row = next(rows.take(np.flatnonzero(bad)[:1]).records())
-        raise complain(row["line"], problem.format(**row))
+        at = int(np.argmax(bad))
+        cells = {name: values[at : at + 1].tolist()[0] for name, values in shown.items()}
+        raise complain(int(lines[at]), problem.format(**cells))
 
 
-def keyed(rows: Columns, reference: Reference | None, complain: Complaint) -> dict[str, int]:
-    """Give the rows a ``key``, and return the contigs that it counts."""
-    refuse_rows(rows["chrom"] == "", rows, complain, "expected a contig, found an empty cell")
-    contigs = reference.contigs if reference else dict.fromkeys(rows["chrom"], 0)
-    index = {name: at for at, name in enumerate(contigs)}
-    contig = np.array([index.get(name, -1) for name in rows["chrom"]], np.int64)
+def unstranded(calls: Ints, depth: Ints) -> Fractions:
+    return Fractions(np.array([calls, 0 * calls]), np.array([depth, 0 * depth]))
+
+
+def keys_of(
+    chrom: Texts, pos: Ints, lines: Ints, reference: Reference | None, complain: Complaint
+) -> tuple[Ints, dict[str, int]]:
+    """The rows' keys, and the contigs that those count."""
+    refuse_rows(chrom == "", lines, complain, "expected a contig, found an empty cell")
+    contigs = reference.contigs if reference else dict.fromkeys(chrom, 0)
+    contig = contig_numbers(chrom, contigs)
     if reference and (contig < 0).any():
         at = int(np.argmax(contig < 0))
-        raise complain(
-            rows["line"][at],
-            f"expected a contig of {reference.name} ({listing(contigs)}), found "
-            f"{rows['chrom'][at]}",
-        )
+        problem = f"expected a contig of {reference.name} ({listing(contigs)}), found {chrom[at]}"
+        raise complain(lines[at], problem)
     last = np.array([length or MAX_POSITION for length in contigs.values()], np.int64)[contig]
-    refuse_rows(
-        (rows["pos"] < 1) | (rows["pos"] > last),
-        Columns(rows, last=last),
-        complain,
-        "expected a position on {chrom} from 1 to {last}, found {pos}",
-    )
-    rows["key"] = make_keys(contig, rows["pos"] - 1)
-    return contigs
+    problem = "expected a position on {chrom} from 1 to {last}, found {pos}"
+    refuse_rows((pos < 1) | (pos > last), lines, complain, problem, chrom=chrom, pos=pos, last=last)
+    return make_keys(contig, pos - 1), contigs
 
 
-def contexts(keys: Array, bases: Array, reference: Reference | None) -> Array:
+def contexts(keys: Ints, bases: Ints, reference: Reference | None) -> Ints:
     """From the reference, or failing that from the neighbouring sites. The keys are sorted."""
     if reference is None or not len(keys):
         neighbours = (locate(keys, keys + offset) for offset in range(-2, 3))
@@ -74,67 +77,65 @@ def contexts(keys: Array, bases: Array, reference: Reference | None) -> Array:
     return np.asarray(8 ** np.arange(4, -1, -1) @ around, np.uint16)
 
 
-def assemble(rows: Columns, reference: Reference | None, complain: Complaint) -> Block:
-    """Rows need line, key, ref, alt and the counts by strand. Other known columns are kept.
+def assemble(
+    rows: ListedAlleles,
+    reference: Reference | None,
+    complain: Complaint,
+    stored: Titled | None = None,
+) -> tuple[Block, dict[str, int]]:
+    """The block, and its contigs. ``stored`` are further columns of sites or alleles, by row."""
+    keys, contigs = keys_of(rows.chrom, rows.pos, rows.line, reference, complain)
+    pairs = list(zip(rows.ref, rows.alt, strict=True))
+    known = {pair: classify(*pair) for pair in set(pairs)}
+    kind = np.array([known[pair][0] for pair in pairs], np.uint8)
+    sequence = np.array([known[pair][1] for pair in pairs], object)
+    order = np.lexsort((kind, keys))
+    counts = *rows.fractions.strand_calls, *rows.fractions.strand_depth
+    given = {"key": keys, "kind": kind, "sequence": sequence}
+    given |= dict(zip(STRAND_COUNTS, counts, strict=True)) | (stored or {})
+    rows, columns = rows.take(order), {name: values[order] for name, values in given.items()}
 
-    Each allele remembers the ``row`` that it came from.
-    """
-    kinds = {pair: classify(*pair) for pair in set(zip(rows["ref"], rows["alt"], strict=True))}
-    described = [kinds[pair] for pair in zip(rows["ref"], rows["alt"], strict=True)]
-    rows["kind"] = np.array([kind for kind, _ in described], np.uint8)
-    rows["sequence"] = np.array([sequence for _, sequence in described], object)
-    rows["row"] = np.arange(rows.size)
-    rows["base"] = base_codes("".join(ref[:1] or "N" for ref in rows["ref"]))
-    rows = rows.take(np.lexsort((rows["kind"], rows["key"])))
-
-    keys, first, site = np.unique(rows["key"], return_index=True, return_inverse=True)
+    keys, first, site = np.unique(columns["key"], return_index=True, return_inverse=True)
+    base = base_codes("".join(ref[:1] or "N" for ref in rows.ref))
     bases = np.full(len(keys), UNKNOWN_BASE, np.uint8)
-    np.minimum.at(bases, site, rows["base"])
+    np.minimum.at(bases, site, base)
     context = contexts(keys, bases, reference)
     there = (context >> 6 & 7)[site]
+    authority = "the reference" if reference else "another row"
     refuse_rows(
-        (rows["base"] != there) & (rows["base"] != UNKNOWN_BASE),
-        Columns(rows, there=np.array([*"ACGTN"], object)[there]),
+        (base != there) & (base != UNKNOWN_BASE),
+        rows.line,
         complain,
-        "expected the base {there} at {chrom}:{pos}, as "
-        + ("the reference" if reference else "another row")
-        + " has it, found {ref}",
+        f"expected the base {{there}} at {{chrom}}:{{pos}}, as {authority} has it, found {{ref}}",
+        there=np.array([*"ACGTN"], object)[there],
+        chrom=rows.chrom,
+        pos=rows.pos,
+        ref=rows.ref,
     )
-
-    def columns(types: dict[str, type], chosen: Array | slice) -> dict[str, Array]:
-        return {name: rows[name][chosen].astype(types[name]) for name in types if name in rows}
-
-    sites = filled(SITE_TYPES, len(keys), **columns(SITE_TYPES, first) | {"context": context})
-    alleles = filled(ALLELE_TYPES, rows.size, **columns(ALLELE_TYPES, slice(None)))
-    return Block(sites, Columns(alleles, row=rows["row"]))
+    sites = Sites.of(
+        context=context, **{x: v[first] for x, v in columns.items() if x in SITE_TYPES}
+    )
+    alleles = Alleles.of(input_row=order, **{x: v for x, v in columns.items() if x in ALLELE_TYPES})
+    return Block(sites, alleles), contigs
 
 
-def plain_proportions(calls: Array, depth: Array, counts: Counts) -> Block:
+def plain_proportions(calls: Ints, depth: Ints, counts: Counts) -> Block:
     """Rows with no place in a genome. The counts are marked as such."""
     counts.contigs = {".": 0}
     counts.complete = counts.has_indels = counts.stranded = counts.genomic = False
-    size, index = len(calls), np.arange(len(calls))
-    shared: dict[str, Array] = {"key": index, "depth_fwd": depth.astype(np.uint32)}
-    own: dict[str, Array] = {
-        "kind": np.full(size, UNNAMED, np.uint8),
-        "calls_fwd": calls.astype(np.uint32),
-    }
+    index, kind = np.arange(len(calls)), np.full(len(calls), UNNAMED)
     return Block(
-        filled(SITE_TYPES, size, context=np.full(size, 0o44444, np.uint16), **shared),
-        filled(ALLELE_TYPES, size, row=index, **own, **shared),
+        Sites.of(key=index, depth_fwd=depth, context=np.full(len(calls), 0o44444)),
+        Alleles.of(key=index, kind=kind, calls_fwd=calls, depth_fwd=depth, input_row=index),
     )
 
 
 def lists_every_substitution(block: Block) -> bool:
     """Three different substitutions at every site, all of one depth, and no other oddity."""
-    alleles = block.alleles
-    substituted = alleles.take(alleles["kind"] < DELETION)
-    if substituted.size != 3 * block.sites.size or (alleles["kind"] > DELETION + 1).any():
+    sites, substituted = block.sites, block.alleles.take(block.alleles.kind < DELETION)
+    if substituted.size != 3 * sites.size or (block.alleles.kind > INSERTION).any():
         return False
-    by_site = {name: values.reshape(-1, 3) for name, values in substituted.items()}
-    return bool(
-        all(
-            (by_site[x] == block.sites[x][:, None]).all() for x in ("key", "depth_fwd", "depth_rev")
-        )
-        and (by_site["kind"][:, 1:] > by_site["kind"][:, :-1]).all()
+    return bool((np.diff(substituted.kind.reshape(-1, 3).astype(int)) > 0).all()) and all(
+        (getattr(substituted, name) == np.repeat(getattr(sites, name), 3)).all()
+        for name in ("key", "depth_fwd", "depth_rev")
     )

@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from outprop.arrays import Array, Columns
+from outprop.arrays import Array, Titled, stacked
 from outprop.tables.text import Table
 
 MAX_COUNT = 2**32 - 1
@@ -16,12 +16,15 @@ _WHOLE = re.compile(r"\+?[0-9]{1,20}([.,]0{1,2}|[.,]0{4,20}|(\.[0-9]{1,20})?[eE]
 _GROUPED = re.compile(r"[0-9]{1,3}([,.' \u00a0\u202f][0-9]{3})+")
 
 
-def read_cells(table: Table, columns: Mapping[str, tuple[int, type]]) -> Columns:
+def read_cells(table: Table, columns: Mapping[str, tuple[int, type]]) -> Titled:
     """Each named column, by its place, as str, int or float; and each row's ``line``."""
-    parts = []
+    empty: Titled = {
+        x: np.empty(0, object if kind is str else kind) for x, (_, kind) in columns.items()
+    }
+    parts: list[Titled] = []
     while rows := list(islice(table.rows, _ROWS_AT_ONCE)):
         lines = [number for number, _ in rows]
-        part = Columns(line=np.array(lines))
+        part = {"line": np.array(lines)}
         for name, (at, kind) in columns.items():
             cells = [row[at] for _, row in rows]
             if kind is str:
@@ -31,17 +34,7 @@ def read_cells(table: Table, columns: Mapping[str, tuple[int, type]]) -> Columns
                 convert = _whole_numbers if kind is int else _decimals
                 part[name] = convert(cells, lines, table, table.titles[at])
         parts.append(part)
-    return (
-        Columns.concat(parts)
-        if parts
-        else Columns(
-            line=np.empty(0, int),
-            **{
-                name: np.empty(0, object if kind is str else kind)
-                for name, (_, kind) in columns.items()
-            },
-        )
-    )
+    return stacked(parts) if parts else {"line": np.empty(0, int), **empty}
 
 
 def _whole_numbers(cells: list[str], lines: list[int], table: Table, title: str) -> Array:

@@ -9,10 +9,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from outprop import __version__
-from outprop.arrays import Array, Columns
+from outprop.arrays import Array
+from outprop.counts.blocks import Alleles, Block, Counts, Sites
+from outprop.counts.keys import contig_of, make_keys, position_of
+from outprop.counts.streams import BLOCK_SITES, even_blocks
 from outprop.errors import OutpropError
-from outprop.tables.counts import Block, Counts, contig_of, make_keys, position_of
-from outprop.tables.streams import BLOCK_SITES, even_blocks
 
 FORMAT_VERSION = 1
 _FACTS = ("sample", "complete", "has_indels", "stranded", "settings", "reads", "bases", "members")
@@ -23,14 +24,14 @@ def _arrow(values: Array) -> pa.Array:
 
 
 def _as_table(block: Block, contigs: pa.Array) -> pa.Table:
-    keys = block.sites["key"]
-    fields = {name: _arrow(values) for name, values in block.alleles.items() if name != "key"}
-    offsets = np.append(np.searchsorted(block.alleles["key"], keys), block.alleles.size)
+    keys = block.sites.key
+    fields = {x: _arrow(values) for x, values in block.alleles.columns().items() if x != "key"}
+    offsets = np.append(np.searchsorted(block.alleles.key, keys), block.alleles.size)
     return pa.table(
         {
             "chrom": contigs.take(contig_of(keys)),
             "pos": position_of(keys) + 1,
-            **{name: values for name, values in block.sites.items() if name != "key"},
+            **{name: values for name, values in block.sites.columns().items() if name != "key"},
             "alleles": pa.ListArray.from_arrays(
                 offsets.astype(np.int32), pa.StructArray.from_arrays(fields.values(), fields)
             ),
@@ -72,7 +73,7 @@ def _as_block(batch: pa.RecordBatch, contigs: dict[str, int]) -> Block:
     listed = batch["alleles"].flatten()
     alleles = {f.name: listed.field(f.name).to_numpy(zero_copy_only=False) for f in listed.type}
     of_allele = np.repeat(keys, np.diff(batch["alleles"].offsets.to_numpy()))
-    return Block(Columns(key=keys, **sites), Columns(key=of_allele, **alleles))
+    return Block(Sites.of(key=keys, **sites), Alleles.of(key=of_allele, **alleles))
 
 
 def read_parquet(path: Path, name: str) -> Counts:

@@ -5,16 +5,17 @@ import gzip
 import io
 from collections.abc import Iterable, Iterator
 from contextlib import nullcontext
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from outprop.arrays import Array, Columns
-from outprop.tables.counts import SITE_TYPES, STRAND_COUNTS, Block, Counts
-from outprop.tables.rows import all_rows, allele_columns, named
-from outprop.tables.streams import even_blocks
+from outprop.arrays import Array, Titled
+from outprop.counts.blocks import SITE_TYPES, STRAND_COUNTS, Block, Counts
+from outprop.counts.proportions import all_rows, names_of
+from outprop.counts.streams import even_blocks
 from outprop.tables.user import EVIDENCE_TYPES
 
 _QUICK = 3  # gzip's level
@@ -33,7 +34,7 @@ def _quoted(rows: Iterable[Iterable[object]]) -> bytes:
 
 
 def write_tsv(
-    parts: Iterable[Columns], path: Path, packed: bool = False, header: bool = True
+    parts: Iterable[Titled], path: Path, packed: bool = False, header: bool = True
 ) -> None:
     """The first part, which may have no rows, gives the header."""
     options = pyarrow.csv.WriteOptions(include_header=False, delimiter="\t", quoting_style="none")
@@ -54,25 +55,21 @@ def write_tsv(
                 file.write(_quoted(zip(*texts, strict=True)))
 
 
-def count_rows(counts: Counts) -> Iterator[Columns]:
+def count_rows(counts: Counts) -> Iterator[Titled]:
     """One row for each allele, zero calls included: the layout of counts as TSV."""
     blocks = even_blocks(counts.blocks())
-    block: Block | None = next(blocks, Block.concat([]))
-    while block is not None:
+    for block in chain([next(blocks, Block.concat([]))], blocks):
         rows = all_rows(block, counts.complete)
-        table = named(block, rows, counts.contigs)
-        table.update({name: rows[name] for name in STRAND_COUNTS})
-        table.update(
-            allele_columns(block, rows, [x for x in EVIDENCE_TYPES if x not in SITE_TYPES])
-        )
-        table.update({x: block.sites[x][rows["site"]] for x in EVIDENCE_TYPES if x in SITE_TYPES})
-        table["repeat_unit"] = _repeat_units(rows, table["unit"])
+        table = names_of(block, rows, counts.contigs).columns()
+        table |= {"calls": rows.calls, "depth": rows.depth}
+        table |= zip(STRAND_COUNTS, (*rows.strand_calls, *rows.strand_depth), strict=True)
+        for name, kind in EVIDENCE_TYPES.items():
+            if name in SITE_TYPES:
+                table[name] = getattr(block.sites, name)[rows.site]
+            else:
+                unknown = np.nan if kind is np.float32 else 0
+                table[name] = rows.of_listed(getattr(block.alleles, name), unknown)
+        table["repeat_unit"] = units = rows.sequence.copy()
+        for row in np.flatnonzero(units != ""):
+            units[row] = units[row][: table["unit"][row]]
         yield table
-        block = next(blocks, None)
-
-
-def _repeat_units(rows: Columns, lengths: Array) -> Array:
-    units = rows["sequence"].copy()
-    for row in np.flatnonzero(units != ""):
-        units[row] = units[row][: lengths[row]]
-    return units

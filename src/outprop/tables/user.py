@@ -1,33 +1,29 @@
 """The tables that users bring: alleles, base counts, iVar's output, or plain proportions."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from outprop.arrays import Array, Columns
+from outprop.arrays import Ints, Texts, Titled
+from outprop.counts.blocks import ALLELE_TYPES, SITE_TYPES, STRAND_COUNTS, Block, Counts
+from outprop.counts.proportions import Fractions
+from outprop.counts.spelling import BASES, DELETION, as_in_vcf
+from outprop.counts.streams import even_blocks
 from outprop.errors import OutpropError
 from outprop.names import sample_name
 from outprop.reference import Reference
 from outprop.tables.assemble import (
+    ListedAlleles,
     assemble,
-    keyed,
+    keys_of,
     lists_every_substitution,
     plain_proportions,
     refuse_rows,
+    unstranded,
 )
 from outprop.tables.cells import MAX_COUNT, read_cells
-from outprop.tables.counts import (
-    ALLELE_TYPES,
-    BASES,
-    DELETION,
-    SITE_TYPES,
-    STRAND_COUNTS,
-    Block,
-    Counts,
-    as_in_vcf,
-)
-from outprop.tables.streams import even_blocks
 from outprop.tables.text import Table, column_key, open_table
 
 log = logging.getLogger(__name__)
@@ -67,7 +63,7 @@ def read_user_table(path: Path, name: Path, reference: Reference | None) -> Coun
         block = _read_alleles(table, counts, reference)
     if not block.sites.size:
         log.warning("%s: the table has no rows, so the result is empty", name)
-    elif not counts.complete and (block.alleles["calls_fwd"] | block.alleles["calls_rev"]).all():
+    elif not counts.complete and block.alleles.calls.all():
         log.warning(
             "%s: no row has zero calls. If such rows were left out, the noise is overstated "
             "and variants will be missed",
@@ -89,35 +85,35 @@ def _place_columns(table: Table) -> dict[str, tuple[int, type]]:
     return _columns(table, **{n: (keys, int if n == "pos" else str) for n, keys in _PLACE.items()})
 
 
-def _read_with_the_rest(
-    table: Table, known: dict[str, tuple[int, type]]
-) -> tuple[Columns, Columns]:
+def _read_with_the_rest(table: Table, known: dict[str, tuple[int, type]]) -> tuple[Titled, Titled]:
     """The known columns, and as text the user's others, to be handed back with the verdicts."""
     used = {at for at, _ in known.values()}
     rest = {
         f"#{at}": (at, str) for at, title in enumerate(table.titles) if at not in used and title
     }
     rows = read_cells(table, known | rest)
-    carried = Columns()
+    others: Titled = {}
     for name, (at, _) in rest.items():
         title = table.titles[at]
-        carried[f"{title}_{at + 1}" if title in carried else title] = rows.pop(name)
+        others[f"{title}_{at + 1}" if title in others else title] = rows.pop(name)
     refuse_rows(
         rows["calls"] > rows["depth"],
-        rows,
+        rows["line"],
         table.error,
         "expected no more calls than the depth of {depth}, found {calls}",
+        depth=rows["depth"],
+        calls=rows["calls"],
     )
-    return rows, carried
+    return rows, others
 
 
 def _read_proportions(table: Table, counts: Counts) -> Block:
     known = _columns(table, calls=(_CALLS, int), depth=(_DEPTH, int))
-    rows, counts.carried = _read_with_the_rest(table, known)
+    rows, counts.other_columns = _read_with_the_rest(table, known)
     return plain_proportions(rows["calls"], rows["depth"], counts)
 
 
-def _upper(cells: Array) -> Array:
+def _upper(cells: Texts) -> Texts:
     return np.array([cell.upper() for cell in cells], object)
 
 
@@ -132,99 +128,93 @@ def _read_alleles(table: Table, counts: Counts, reference: Reference | None) -> 
             if ours and (at := table.find(column_key(name))) is not None:
                 known[name] = at, float if kind is np.float32 else int
     from_ivar = table.find("altdp") is not None
-    rows, carried = _read_with_the_rest(table, known)
-    rows["ref"], rows["alt"] = _upper(rows["ref"]), _upper(rows["alt"])
-    refuse_rows(
-        (rows["ref"] == "") | (rows["alt"] == "") | (rows["ref"] == rows["alt"]),
-        rows,
-        table.error,
-        "expected a reference allele and another, found {ref!r} and {alt!r}",
-    )
+    cells, others = _read_with_the_rest(table, known)
+    fractions = unstranded(cells["calls"], cells["depth"])
     if counts.stranded:
-        _check_strands(rows, table)
-    else:
-        zeros = np.zeros(rows.size, np.int64)
-        rows.update(
-            calls_fwd=rows["calls"], depth_fwd=rows["depth"], calls_rev=zeros, depth_rev=zeros
-        )
-    counts.contigs = keyed(rows, reference, table.error)
+        fractions = _checked_strands(cells, table)
+    ref, alt = _upper(cells["ref"]), _upper(cells["alt"])
+    problem = "expected a reference allele and another, found {ref!r} and {alt!r}"
+    bad = (ref == "") | (alt == "") | (ref == alt)
+    refuse_rows(bad, cells["line"], table.error, problem, ref=ref, alt=alt)
+    rows = ListedAlleles(cells["chrom"], cells["pos"], ref, alt, cells["line"], fractions)
+    evidence = {name: cells[name] for name in EVIDENCE_TYPES if name in cells}
     if from_ivar:
         kept = _respell_ivar(rows)
-        rows, carried = rows.take(kept), carried.take(kept)
+        rows, others = rows.take(kept), {title: x[kept] for title, x in others.items()}
+        evidence = {name: values[kept] for name, values in evidence.items()}
 
-    block = assemble(rows, reference, table.error)
-    counts.carried = carried
+    block, counts.contigs = assemble(rows, reference, table.error, evidence)
+    counts.other_columns = others
     counts.complete = lists_every_substitution(block)
     counts.has_indels = counts.complete and (
-        "site_unit" in rows or bool((block.alleles["kind"] >= DELETION).any())
+        "site_unit" in evidence or bool((block.alleles.kind >= DELETION).any())
     )
-    if (twice := rows.size - len(set(zip(rows["key"], rows["ref"], rows["alt"], strict=True)))) > 0:
+    distinct = set(zip(rows.chrom, rows.pos, rows.ref, rows.alt, strict=True))
+    if (twice := rows.size - len(distinct)) > 0:
         log.warning("%s: %d rows repeat an allele; each row is judged by itself", table.name, twice)
     return block
 
 
-def _check_strands(rows: Columns, table: Table) -> None:
-    for name in ("calls", "depth"):
-        refuse_rows(
-            rows[f"{name}_fwd"] + rows[f"{name}_rev"] != rows[name],
-            rows,
-            table.error,
+def _checked_strands(cells: Titled, table: Table) -> Fractions:
+    shown = {name: cells[name] for name in ("calls", "depth", *STRAND_COUNTS)}
+    calls, depth = (np.array([cells[f"{x}_fwd"], cells[f"{x}_rev"]]) for x in ("calls", "depth"))
+    for name, by_strand in (("calls", calls), ("depth", depth)):
+        problem = (
             f"expected {name} by strand that add up to {{{name}}}, "
-            f"found {{{name}_fwd}} and {{{name}_rev}}",
+            f"found {{{name}_fwd}} and {{{name}_rev}}"
         )
-    refuse_rows(
-        (rows["calls_fwd"] > rows["depth_fwd"]) | (rows["calls_rev"] > rows["depth_rev"]),
-        rows,
-        table.error,
+        bad = by_strand.sum(axis=0) != cells[name]
+        refuse_rows(bad, cells["line"], table.error, problem, **shown)
+    problem = (
         "expected no more calls than depth on each strand, found {calls_fwd} of {depth_fwd} "
-        "and {calls_rev} of {depth_rev}",
+        "and {calls_rev} of {depth_rev}"
     )
+    refuse_rows((calls > depth).any(axis=0), cells["line"], table.error, problem, **shown)
+    return Fractions(calls, depth)
 
 
-def _respell_ivar(rows: Columns) -> Array:
+def _respell_ivar(rows: ListedAlleles) -> Ints:
     """Write +SEQ and -SEQ as VCF does. Return the rows less those repeated for another gene."""
+    for at, pair in enumerate(zip(rows.ref, rows.alt, strict=True)):
+        rows.ref[at], rows.alt[at] = as_in_vcf(*pair)
+    counts = rows.fractions.calls, rows.fractions.depth
     first: dict[tuple[object, ...], int] = {}
-    for at, (ref, alt) in enumerate(zip(rows["ref"], rows["alt"], strict=True)):
-        rows["ref"][at], rows["alt"][at] = as_in_vcf(ref, alt)
-        first.setdefault(tuple(rows[x][at] for x in ("key", "ref", "alt", "calls", "depth")), at)
+    for at, row in enumerate(zip(rows.chrom, rows.pos, rows.ref, rows.alt, *counts, strict=True)):
+        first.setdefault(row, at)
     return np.array(list(first.values()), np.intp)
 
 
 def _read_base_counts(table: Table, counts: Counts, reference: Reference | None) -> Block:
-    names = [x for x in _BASE_COLUMNS if x[0] != "d" or table.find(column_key(x)) is not None]
+    with_deletions = any(table.find(key) is not None for key in ("delfwd", "delrev"))
+    names = [name for name in _BASE_COLUMNS if with_deletions or not name.startswith("del")]
     known = _place_columns(table) | _columns(table, **{x: ((column_key(x),), int) for x in names})
-    sites = read_cells(table, known)
-    sites["ref"] = _upper(sites["ref"])
-    counts.contigs, counts.has_indels = keyed(sites, reference, table.error), False
-    repeated = np.ones(sites.size, bool)
-    repeated[np.unique(sites["key"], return_index=True)[1]] = False
-    refuse_rows(
-        repeated, sites, table.error, "expected each position once, found {chrom}:{pos} again"
-    )
-    for strand in ("fwd", "rev"):
-        depth = sites[f"depth_{strand}"] = np.sum(
-            [sites[x] for x in names if x.endswith(strand)], axis=0
-        )
-        refuse_rows(depth > MAX_COUNT, sites, table.error, f"expected a depth up to {MAX_COUNT:,}")
+    cells = read_cells(table, known)
+    chrom, pos, ref, lines = cells["chrom"], cells["pos"], _upper(cells["ref"]), cells["line"]
+    keys, _ = keys_of(chrom, pos, lines, reference, table.error)
+    repeated = np.ones(len(keys), bool)
+    repeated[np.unique(keys, return_index=True)[1]] = False
+    problem = "expected each position once, found {chrom}:{pos} again"
+    refuse_rows(repeated, lines, table.error, problem, chrom=chrom, pos=pos)
+    by_strand = np.array([cells[x] for x in names]).reshape(2, len(names) // 2, len(keys))
+    depth = by_strand.sum(axis=1)
+    problem = f"expected a depth up to {MAX_COUNT:,}"
+    refuse_rows(depth.max(axis=0) > MAX_COUNT, lines, table.error, problem)
 
-    known_base = np.isin(sites["ref"], list(BASES))
-    if sites.size and not known_base.any():
-        raise OutpropError(
-            f"{table.name}: expected A, C, G or T in column ref, found {sites['ref'][0]!r}"
-        )
+    known_base = np.isin(ref, list(BASES))
+    if len(ref) and not known_base.any():
+        raise OutpropError(f"{table.name}: expected A, C, G or T in column ref, found {ref[0]!r}")
     if skipped := int((~known_base).sum()):
         log.warning(
             "%s: %d positions were skipped, as ref is not A, C, G or T", table.name, skipped
         )
-    for strand in ("fwd", "rev"):
-        sites[f"ref_{strand}"] = np.sum(
-            [sites[f"{x}_{strand}"] * (sites["ref"] == x) for x in BASES], axis=0
-        )
-    parts = []
-    for base in BASES:
-        part = sites.take(known_base & (sites["ref"] != base))
-        part.update(calls_fwd=part[f"{base}_fwd"], calls_rev=part[f"{base}_rev"])
-        parts.append(Columns(part, alt=np.full(part.size, base, object)))
-    block = assemble(Columns.concat(parts), reference, table.error)
-    del block.alleles["row"]
-    return block
+    letters = np.array(list(BASES), object)
+    is_ref = ref == letters[:, None]
+    base, site = np.nonzero(known_base & ~is_ref)
+    fractions = Fractions(by_strand[:, base, site], depth[:, site])
+    rows = ListedAlleles(chrom[site], pos[site], ref[site], letters[base], lines[site], fractions)
+    forward, reverse = (by_strand[:, : len(BASES)] * is_ref).sum(axis=1)[:, site]
+    block, counts.contigs = assemble(
+        rows, reference, table.error, {"ref_fwd": forward, "ref_rev": reverse}
+    )
+    counts.has_indels = False
+    return Block(block.sites, replace(block.alleles, input_row=None))

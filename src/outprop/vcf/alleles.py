@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from outprop.tables.counts import BASES, as_in_vcf
+from outprop.counts.spelling import BASES, as_in_vcf
 from outprop.vcf.source import ALT, REF
 
 # These stand for "any other allele" or for another record's deletion, not for a variant.

@@ -6,11 +6,12 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from outprop import __version__
-from outprop.arrays import Columns
-from outprop.calling.judge import PASS, REASONS, UNREPORTED, Judge
+from outprop.arrays import records
+from outprop.calling.judge import Judge
+from outprop.calling.verdicts import PASS, REASONS, UNREPORTED, Verdicts
+from outprop.counts.blocks import Counts
 from outprop.errors import OutpropError
 from outprop.names import one_line
-from outprop.tables.counts import Counts
 from outprop.vcf.fields import STATISTICS, cell, definition, filter_definition, settings_line
 
 _CONTIG = re.compile(r"[^\s,<>\"]+")
@@ -43,7 +44,7 @@ def check_writable(counts: Counts) -> None:
             )
 
 
-def vcf_lines(judge: Judge, verdicts: Iterable[Columns], command: str) -> Iterator[str]:
+def vcf_lines(judge: Judge, verdicts: Iterable[Verdicts], command: str) -> Iterator[str]:
     counts = judge.counts
     own = _COUNTS + _STRANDS * counts.stranded
     yield "##fileformat=VCFv4.2"
@@ -61,7 +62,7 @@ def vcf_lines(judge: Judge, verdicts: Iterable[Columns], command: str) -> Iterat
     yield "\t".join(("#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT", counts.sample))
     keys = ":".join(field[0] for field in (*own, *STATISTICS))
     for table in verdicts:
-        for row in table.records():
+        for row in records(table.titled()):
             yield _record(row, keys, counts)
 
 

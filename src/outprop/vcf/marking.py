@@ -8,12 +8,12 @@ from typing import Any
 
 from outprop import __version__
 from outprop.calling.filters import FILTERS
-from outprop.calling.judge import NOISE, PASS, REASONS
+from outprop.calling.verdicts import NOISE, PASS, REASONS
 from outprop.vcf.alleles import PLACEHOLDERS, alleles_of
 from outprop.vcf.fields import STATISTICS, Field, cell, definition, filter_definition, settings_line
 from outprop.vcf.header import Header
 from outprop.vcf.source import FILTER, FIRST_SAMPLE, FORMAT, INFO, VcfSource
-from outprop.vcf.verdicts import NOT_JUDGED, SHALLOW, Row, SampleVerdicts
+from outprop.vcf.verdicts import NOT_JUDGED, SHALLOW, JudgedAllele, SampleVerdicts
 
 _FIELDS = [
     Field(
@@ -34,14 +34,14 @@ _REASONS = {
 }
 _WORDS = {PASS: "present", NOISE: "absent"}
 
-Judged = dict[int | None, dict[int, Row]]  # by sample column, then by allele
+Judged = dict[int | None, dict[int, JudgedAllele]]  # by sample column, then by allele
 
 
 class Marker:
     def __init__(self, source: VcfSource, verdicts: Sequence[SampleVerdicts]) -> None:
         self._source, self._verdicts = source, verdicts
         self.outcomes: Counter[str] = Counter()
-        self.reported: list[Row] = []  # all but the absent, with their record's earlier filters
+        self.reported: list[dict[str, Any]] = []  # all but the absent, with earlier filters
 
     def describe(self, header: Header, settings: dict[str, Any]) -> None:
         for name, description in _REASONS.items():
@@ -54,8 +54,8 @@ class Marker:
         header.set(settings_line("outprop_filter", {"version": __version__} | settings))
 
     def records(self, keep_reported: bool) -> Iterator[list[str]]:
-        def tagged(sample: SampleVerdicts) -> Iterator[tuple[int, int | None, Row]]:
-            return ((row["line"], sample.column, row) for row in sample.rows())
+        def tagged(sample: SampleVerdicts) -> Iterator[tuple[int, int | None, JudgedAllele]]:
+            return ((row.line, sample.column, row) for row in sample.by_line())
 
         rows = merge(*map(tagged, self._verdicts), key=lambda entry: entry[0])
         by_line = groupby(rows, lambda entry: entry[0])
@@ -66,21 +66,21 @@ class Marker:
                 found, ahead = list(ahead[1]), next(by_line, None)
             judged: Judged = {sample.column: {} for sample in self._verdicts}
             for _, column, row in found:
-                if row["filter"] != NOT_JUDGED:
-                    judged[column][row["number"]] = row
+                if row.verdict != NOT_JUDGED:
+                    judged[column][row.number] = row
             earlier = _earlier_filters(cells)
             self.outcomes[
                 _mark(cells, judged, earlier) if any(judged.values()) else NOT_JUDGED
             ] += 1
             if keep_reported:
                 self.reported += [
-                    row
+                    row.columns
                     | {
-                        "filter": ";".join([*earlier, *[row["filter"]] * (row["filter"] != PASS)])
+                        "filter": ";".join([*earlier, *[row.verdict] * (row.verdict != PASS)])
                         or PASS
                     }
                     for _, _, row in found
-                    if row["filter"] not in (NOISE, SHALLOW) and row["calls"]
+                    if row.verdict not in (NOISE, SHALLOW) and row.columns["calls"]
                 ]
             yield cells
 
@@ -96,7 +96,7 @@ def _mark(cells: list[str], judged: Judged, earlier: list[str]) -> str:
     alleles = alleles_of(cells)
     real = [number for number, alt in enumerate(alleles) if number and alt not in PLACEHOLDERS]
     found = [
-        rows[number]["filter"] if number in rows else NOT_JUDGED
+        rows[number].verdict if number in rows else NOT_JUDGED
         for column, rows in judged.items()
         if rows or column is None or cells[FIRST_SAMPLE + column].strip(".:,/|")
         for number in real
@@ -127,11 +127,13 @@ def _outcome(verdicts: list[str]) -> tuple[str, list[str]]:
     return SHALLOW if set(others) == {SHALLOW} else "artefact", list(dict.fromkeys(others))
 
 
-def _values(rows: dict[int, Row], alleles: int) -> dict[str, str]:
-    for row in rows.values():
-        row["verdict"] = _WORDS.get(row["filter"], row["filter"].replace(";", "|"))
+def _values(rows: dict[int, JudgedAllele], alleles: int) -> dict[str, str]:
+    columns = {
+        number: row.columns | {"verdict": _WORDS.get(row.verdict, row.verdict.replace(";", "|"))}
+        for number, row in rows.items()
+    }
     return {
-        field.key: ",".join(cell(rows.get(n, {}).get(field.column)) for n in range(1, alleles))
+        field.key: ",".join(cell(columns.get(n, {}).get(field.column)) for n in range(1, alleles))
         for field in _FIELDS
     }
 

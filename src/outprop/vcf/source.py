@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from outprop.counts.keys import MAX_POSITION
 from outprop.errors import OutpropError
 from outprop.files import first_bytes, rereadable
-from outprop.tables.counts import MAX_POSITION
 from outprop.tables.text import read_lines
 from outprop.vcf.header import Header, Usage
 from outprop.vcf.output import bcftools

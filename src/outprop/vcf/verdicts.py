@@ -1,47 +1,58 @@
 """Verdicts on a VCF's alleles, as they are handed from the judging to the marking."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from heapq import merge
-from operator import itemgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from outprop.arrays import Columns
-from outprop.calling.judge import ANTITYPE, NOISE, UNTESTED
+from outprop.arrays import Columnar, Ints, records
+from outprop.calling.verdicts import ANTITYPE, NOISE, UNTESTED, Verdicts
 
 SHALLOW, NOT_JUDGED = "shallow", "not_judged"
 # Where even a heterozygous variant could be missed, finding nothing says nothing.
 SHALLOW_LIMIT = 0.5
 _ROWS_AT_ONCE = 10_000
 
-Row = dict[str, Any]
+
+@dataclass(frozen=True, eq=False)
+class JudgedAlleles(Columnar):
+    line: Ints  # of the record
+    number: Ints  # among the record's alleles; the first alternate is 1
+    verdicts: Verdicts
+
+
+class JudgedAllele(NamedTuple):
+    line: int
+    number: int
+    verdict: str
+    columns: dict[str, Any]
 
 
 @dataclass(frozen=True)
 class SampleVerdicts:
-    """Rows have the ``line`` of their record and the ``number`` of their allele, from 1."""
-
     column: int | None  # among the samples; None for the record as a whole
-    tables: list[Columns]
+    tables: list[JudgedAlleles]
 
-    def rows(self) -> Iterator[Row]:
-        """By line."""
-        return merge(*map(_by_line, self.tables), key=itemgetter("line"))
+    def by_line(self) -> Iterator[JudgedAllele]:
+        return merge(*map(_by_line, self.tables), key=lambda allele: allele.line)
 
 
-def _by_line(table: Columns) -> Iterator[Row]:
-    order = np.argsort(table["line"], kind="stable")
+def _by_line(table: JudgedAlleles) -> Iterator[JudgedAllele]:
+    order = np.argsort(table.line, kind="stable")
     for start in range(0, table.size, _ROWS_AT_ONCE):
-        yield from table.take(order[start : start + _ROWS_AT_ONCE]).records()
+        part = table.take(order[start : start + _ROWS_AT_ONCE])
+        places = zip(part.line.tolist(), part.number.tolist(), strict=True)
+        for (line, number), row in zip(places, records(part.verdicts.titled()), strict=True):
+            yield JudgedAllele(line, number, row["filter"], row)
 
 
-def settled(table: Columns) -> Columns:
-    """Tell absent from too shallow to say."""
-    verdict = table["filter"].copy()
+def settled(verdicts: Verdicts) -> Verdicts:
+    """Tell noise from too shallow to say."""
+    verdict = verdicts.filter.copy()
     never_checked = verdict == UNTESTED
-    absent = (verdict == NOISE) | (verdict == ANTITYPE) | (never_checked & (table["calls"] == 0))
+    unseen = (verdict == NOISE) | (verdict == ANTITYPE) | (never_checked & (verdicts.calls == 0))
     verdict[never_checked] = NOT_JUDGED
-    verdict[absent] = np.where(table["limit"][absent] < SHALLOW_LIMIT, NOISE, SHALLOW).tolist()
-    return Columns(table, filter=verdict)
+    verdict[unseen] = np.where(verdicts.limit[unseen] < SHALLOW_LIMIT, NOISE, SHALLOW).tolist()
+    return replace(verdicts, filter=verdict)

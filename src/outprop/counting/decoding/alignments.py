@@ -10,11 +10,11 @@ import pysam
 
 from outprop.arrays import Array
 from outprop.counting._kernel import Source
-from outprop.counting.indexes import cram_index_fits, find_index, is_whole, stale
+from outprop.counting.decoding.indexes import cram_index_fits, find_index, is_whole, stale
+from outprop.counts.keys import make_keys
 from outprop.errors import OutpropError, listing
 from outprop.files import first_bytes, require_file
 from outprop.reference import Reference
-from outprop.tables.counts import make_keys
 
 
 def is_alignments(path: Path) -> bool:

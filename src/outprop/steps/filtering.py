@@ -9,17 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from outprop.arrays import Columns
-from outprop.calling.judge import PASS, Judge
-from outprop.calling.loading import load_counts, make_judge
-from outprop.counting.alignments import inspect
+from outprop.arrays import Titled
+from outprop.calling.judge import Judge
+from outprop.calling.verdicts import PASS
 from outprop.counting.counter import count_alignments
+from outprop.counting.decoding.alignments import inspect
+from outprop.counts.blocks import Counts
 from outprop.errors import OutpropError, listing
 from outprop.reference import Reference
 from outprop.settings import Counting, Detecting
-from outprop.tables.counts import Counts
-from outprop.vcf.against_itself import NO_BACKGROUND, judge_by_own_counts
-from outprop.vcf.against_reads import check_same_reference, judge_by_counts, sample_column
+from outprop.steps.loading import load_counts, make_judge
+from outprop.vcf.by_own_counts import NO_BACKGROUND, judge_by_own_counts
+from outprop.vcf.by_sample_counts import check_same_reference, judge_by_counts, sample_column
 from outprop.vcf.dialects import choose_dialect
 from outprop.vcf.marking import Marker
 from outprop.vcf.output import VcfOutput
@@ -30,7 +31,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Evidence:
+class Grounds:
     """What the alleles are judged by. Without alignments or counts, that is the VCF itself."""
 
     alignments: Sequence[Path]
@@ -44,18 +45,18 @@ class Evidence:
 
 class Filtering:
     def __init__(
-        self, source: VcfSource, evidence: Evidence, counting: Counting, settings: Detecting
+        self, source: VcfSource, grounds: Grounds, counting: Counting, settings: Detecting
     ) -> None:
-        self._source, self._evidence = source, evidence
+        self._source, self._grounds = source, grounds
         self._skipped: Counter[str] = Counter()
         self.judge: Judge | None = None
         self.recorded: dict[str, Any] = settings.recorded()
         columns = source.header.samples
-        if columns and (unknown := [name for name in evidence.samples if name not in columns]):
+        if columns and (unknown := [name for name in grounds.samples if name not in columns]):
             raise OutpropError(
                 f"{source.name}: expected the sample {unknown[0]}, found {listing(columns, 20)}"
             )
-        if evidence.alignments or evidence.counts:
+        if grounds.alignments or grounds.counts:
             self.verdicts = self._by_counts(counting, settings)
         else:
             self.verdicts = self._by_itself(counting, settings)
@@ -63,24 +64,24 @@ class Filtering:
 
     def _counts(self, counting: Counting) -> tuple[Counts, list[str]]:
         """And the names that the sample goes by."""
-        evidence, reference = self._evidence, self._evidence.reference
-        if evidence.counts:
-            counts = load_counts(evidence.counts, reference)
+        grounds, reference = self._grounds, self._grounds.reference
+        if grounds.counts:
+            counts = load_counts(grounds.counts, reference)
             return counts, [counting.name or counts.sample]
         if reference is None:
             raise OutpropError("expected --ref with --bam, found none")
         in_groups = list(
-            {x: None for path in evidence.alignments for x in inspect(path, reference).samples}
+            {x: None for path in grounds.alignments for x in inspect(path, reference).samples}
         )
         # A VCF's column need not have the name of the read groups, unless that is to choose them.
-        if evidence.samples and (len(in_groups) > 1 or evidence.samples[0] in in_groups):
-            counting = replace(counting, sample=evidence.samples[0])
-        counts = count_alignments(evidence.alignments, reference, counting)
+        if grounds.samples and (len(in_groups) > 1 or grounds.samples[0] in in_groups):
+            counting = replace(counting, sample=grounds.samples[0])
+        counts = count_alignments(grounds.alignments, reference, counting)
         return counts, [*filter(None, [counting.name]), *in_groups, counts.sample]
 
     def _by_counts(self, counting: Counting, settings: Detecting) -> list[SampleVerdicts]:
-        source, evidence = self._source, self._evidence
-        if len(evidence.samples) > 1 or evidence.dialect:
+        source, grounds = self._source, self._grounds
+        if len(grounds.samples) > 1 or grounds.dialect:
             raise OutpropError(
                 "with --bam or --counts: expected one --sample at most, and no --dialect"
             )
@@ -89,31 +90,31 @@ class Filtering:
             raise OutpropError(
                 f"{counts.source}: expected chrom, pos, ref and alt, found only counts"
             )
-        check_same_reference(source, counts, evidence.reference)
-        column = sample_column(source, next(iter(evidence.samples), None), names)
+        check_same_reference(source, counts, grounds.reference)
+        column = sample_column(source, next(iter(grounds.samples), None), names)
         if len(source.header.samples) > 1 and column is not None:
             log.info("%s: judging the sample %s", source.name, source.header.samples[column])
         self.judge = make_judge(
             counts,
             settings,
-            evidence.reference,
-            evidence.controls,
-            evidence.cohort,
-            counting if evidence.alignments else None,
+            grounds.reference,
+            grounds.controls,
+            grounds.cohort,
+            counting if grounds.alignments else None,
         )
         self.recorded = self.judge.recorded()
-        tables = judge_by_counts(source, self.judge, evidence.reference, self._skipped)
+        tables = judge_by_counts(source, self.judge, grounds.reference, self._skipped)
         return [SampleVerdicts(column, tables)]
 
     def _by_itself(self, counting: Counting, settings: Detecting) -> list[SampleVerdicts]:
-        source, evidence, header = self._source, self._evidence, self._source.header
-        if evidence.cohort:
+        source, grounds, header = self._source, self._grounds, self._source.header
+        if grounds.cohort:
             raise OutpropError("expected --bam or --counts with --cohort, found neither")
         if not source.size:
             return []
-        dialect = choose_dialect(header, source.used, evidence.dialect, source.name)
+        dialect = choose_dialect(header, source.used, grounds.dialect, source.name)
         named = [name for name in header.samples if name == counting.name]
-        samples = list(dict.fromkeys(evidence.samples)) or named or header.in_role("tumour")
+        samples = list(dict.fromkeys(grounds.samples)) or named or header.in_role("tumour")
         samples = (samples or header.samples) if header.samples else []
         log.info(
             "%s: dialect %s (%s)%s",
@@ -121,19 +122,28 @@ class Filtering:
             f"; judging {listing(samples)}" if samples and dialect.by_sample else "",
         )
         self.recorded["dialect"] = dialect.name
+        # A normal that the header names, and that is not itself judged, is the tumour's control.
+        normal = next((name for name in header.in_role("normal") if name not in samples), None)
+        if grounds.controls or settings.model != "calibrated":
+            normal = None
+
+        def judge(counts: Counts, normals: list[Counts]) -> Judge:
+            controls: list[Path | Counts] = [*grounds.controls, *normals]
+            return make_judge(counts, settings, grounds.reference, controls, counting=counting)
+
         return judge_by_own_counts(
             source,
             dialect,
             samples,
-            settings,
-            counting,
-            evidence.reference,
-            evidence.controls,
+            normal,
+            settings.model,
+            grounds.reference,
+            judge,
             self._skipped,
         )
 
     def write(self, output: VcfOutput, pass_only: bool, sort: bool, keep_reported: bool) -> None:
-        source, header, reference = self._source, self._source.header, self._evidence.reference
+        source, header, reference = self._source, self._source.header, self._grounds.reference
         lengths = (
             self.judge.counts.contigs if self.judge else reference.contigs if reference else {}
         )
@@ -170,14 +180,11 @@ class Filtering:
         if skipped := ", ".join(f"{n:,} {why}" for why, n in self._skipped.items() if n):
             log.info("%s: alleles that were not judged: %s", name, skipped)
 
-    def reported(self) -> Columns:
+    def reported(self) -> Titled:
         """After writing: the alleles that were not found absent, for the report."""
         rows = self._marker.reported
         names = dict.fromkeys(("chrom", "pos", "ref", "alt", "calls", "depth", "filter"))
-        names |= {x: None for row in rows for x in row if x not in ("line", "number", "verdict")}
-        return Columns(
-            {
-                x: np.array([row.get(x) for row in rows], int if x == "pos" else object)
-                for x in names
-            }
-        )
+        names |= {x: None for row in rows for x in row}
+        return {
+            x: np.array([row.get(x) for row in rows], int if x == "pos" else object) for x in names
+        }

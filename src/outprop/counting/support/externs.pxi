@@ -97,10 +97,10 @@ cdef extern from "htslib/khash.h" nogil:
     void kh_destroy_slots(kh_slots_t *)
     bint slots_used(kh_slots_t *, uint32_t)
 
-cdef extern from "lanes.h" nogil:
+cdef extern from "sums/lanes.h" nogil:
     enum:
         DELETED, SILENT, UNKNOWN_REFERENCE, SLACK, MOST_QUALITY, MOST_DISTANCE
-    ctypedef struct Stretch:
+    ctypedef struct BaseRun:
         const uint8_t *base
         const uint8_t *quality
         const uint8_t *reference
@@ -112,8 +112,8 @@ cdef extern from "lanes.h" nogil:
         uint32_t *poor
     ctypedef struct Lanes:
         void (*unpack)(const uint8_t *, int, uint8_t *) noexcept nogil
-        int (*tally)(const Stretch *, int *) noexcept nogil
+        int (*tally)(const BaseRun *, int *) noexcept nogil
         void (*settle)(uint8_t *, const uint8_t *, uint8_t *, const uint8_t *, int, int) noexcept nogil
     Lanes choose_lanes(bint)
     bint is_base(int)
-    int end_distance(const Stretch *, int)
+    int end_distance(const BaseRun *, int)

@@ -11,16 +11,16 @@ enum { SLACK = 32, MOST_QUALITY = 93, MOST_DISTANCE = 50, CLEARLY_BETTER = 10 };
 
 typedef struct {
     const uint8_t *base, *quality, *reference;
-    int length, before, after; /* aligned bases of the read on either side of this stretch */
+    int length, before, after; /* aligned bases of the read on either side of this run */
     int min_quality, mapq;
     uint32_t *matches, *quality_sum, *mapq_sum, *distance_sum, *poor;
-} Stretch;
+} BaseRun;
 
 static inline int least(int a, int b) { return a < b ? a : b; }
 
 static inline int is_base(int code) { return code == 1 || code == 2 || code == 4 || code == 8; }
 
-static inline int end_distance(const Stretch *s, int i) {
+static inline int end_distance(const BaseRun *s, int i) {
     return least(least(s->before + i, s->after + s->length - 1 - i), MOST_DISTANCE);
 }
 
@@ -32,8 +32,8 @@ static void unpack_portable(const uint8_t *packed, int bases, uint8_t *out) {
 }
 
 /* Add up reference and poor bases. List the offsets of the other votes; return how many. */
-static int tally_portable(const Stretch *stretch, int *others) {
-    const Stretch s = *stretch;
+static int tally_portable(const BaseRun *run, int *others) {
+    const BaseRun s = *run;
     int found = 0;
     for (int i = 0; i < s.length; i++) {
         if (s.base[i] == SILENT) continue;
@@ -69,7 +69,7 @@ static void settle_portable(uint8_t *a, const uint8_t *quality_a, uint8_t *b,
 
 typedef struct {
     void (*unpack)(const uint8_t *, int, uint8_t *);
-    int (*tally)(const Stretch *, int *);
+    int (*tally)(const BaseRun *, int *);
     void (*settle)(uint8_t *, const uint8_t *, uint8_t *, const uint8_t *, int, int);
 } Lanes;
 
@@ -112,8 +112,8 @@ AVX2 static void unpack_avx2(const uint8_t *packed, int bases, uint8_t *out) {
     }
 }
 
-AVX2 static int tally_avx2(const Stretch *stretch, int *others) {
-    const Stretch s = *stretch;
+AVX2 static int tally_avx2(const BaseRun *run, int *others) {
+    const BaseRun s = *run;
     const __m128i lane = _mm_setr_epi8(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
     const __m128i one = _mm_set1_epi8(1), mapq = _mm_set1_epi8(s.mapq);
     const __m128i min_quality = _mm_set1_epi8(s.min_quality);

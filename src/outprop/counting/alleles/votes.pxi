@@ -64,32 +64,32 @@ cdef inline int add_call(Tally *tally, Indel *what, Alignment *read) except -1 n
 cdef int add_bases(Tally *tally, Alignment *read, Piece *piece) except -1 nogil:
     cdef Window *window = &tally.window
     cdef int strand = read.read_class & 1, i, at, code
-    cdef Stretch stretch
+    cdef BaseRun run
     cdef Indel what
-    stretch.base, stretch.quality = read.base + piece.offset, read.quality + piece.offset
-    stretch.reference = reference_at(window, piece.start)
-    stretch.length, stretch.before = piece.end - piece.start, piece.offset
-    stretch.after = read.bases - piece.offset - stretch.length
-    stretch.min_quality, stretch.mapq = tally.min_quality, read.mapq
-    stretch.matches = sums_at(window, MATCHES + read.read_class, piece.start)
-    stretch.quality_sum = sums_at(window, QUALITY_SUM + strand, piece.start)
-    stretch.mapq_sum = sums_at(window, MAPQ_SUM, piece.start)
-    stretch.distance_sum = sums_at(window, DISTANCE_SUM, piece.start)
-    stretch.poor = sums_at(window, POOR + strand, piece.start)
-    reserve(&tally.scratch, stretch.length * sizeof(int))
+    run.base, run.quality = read.base + piece.offset, read.quality + piece.offset
+    run.reference = reference_at(window, piece.start)
+    run.length, run.before = piece.end - piece.start, piece.offset
+    run.after = read.bases - piece.offset - run.length
+    run.min_quality, run.mapq = tally.min_quality, read.mapq
+    run.matches = sums_at(window, MATCHES + read.read_class, piece.start)
+    run.quality_sum = sums_at(window, QUALITY_SUM + strand, piece.start)
+    run.mapq_sum = sums_at(window, MAPQ_SUM, piece.start)
+    run.distance_sum = sums_at(window, DISTANCE_SUM, piece.start)
+    run.poor = sums_at(window, POOR + strand, piece.start)
+    reserve(&tally.scratch, run.length * sizeof(int))
     cdef int *others = <int *> tally.scratch.data
     memset(&what, 0, sizeof(Indel))
-    for i in range(tally.lanes.tally(&stretch, others)):
+    for i in range(tally.lanes.tally(&run, others)):
         at = others[i]
-        code = stretch.base[at]
+        code = run.base[at]
         if code != DELETED and not is_base(code):
             sums_at(window, AMBIGUOUS, piece.start)[at] += 1
             continue
         sums_at(window, NON_REFERENCE + strand, piece.start)[at] += 1
         if code != DELETED:
             what.anchor, what.kind = piece.start + at, base_index(code)
-            what.quality = min(stretch.quality[at], MOST_QUALITY)
-            what.distance = end_distance(&stretch, at)
+            what.quality = min(run.quality[at], MOST_QUALITY)
+            what.distance = end_distance(&run, at)
             add_call(tally, &what, read)
     return 0
 

@@ -6,9 +6,10 @@ from itertools import chain
 import numpy as np
 
 from outprop.arrays import Array
-from outprop.counting.accounting import summed
+from outprop.counts.accounting import summed
+from outprop.counts.blocks import Counts
+from outprop.counts.keys import contig_of
 from outprop.errors import OutpropError
-from outprop.tables.counts import Counts, contig_of
 
 
 def share_of(targets: Array, reads: Array, begin: float, stop: float) -> tuple[Array, int]:

@@ -3,16 +3,20 @@
 import logging
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from outprop.arrays import Array, Columns, locate
-from outprop.calling.judge import NOISE, PASS, Judge
+from outprop.arrays import Ints, Texts, locate, transposed
+from outprop.calling.judge import Judge
+from outprop.calling.verdicts import NOISE, PASS, Verdicts
+from outprop.counts.blocks import Counts
+from outprop.counts.keys import all_unless_shared, check_contigs, make_keys
+from outprop.counts.proportions import Names, find_rows
+from outprop.counts.spelling import base_at, classify
 from outprop.errors import OutpropError, listing
-from outprop.reference import Reference, all_unless_shared, check_contigs
-from outprop.tables.counts import Counts, base_at, classify, make_keys
-from outprop.tables.rows import find_rows
+from outprop.reference import Reference
 from outprop.vcf.alleles import (
     PLACEHOLDERS,
     alleles_of,
@@ -22,7 +26,7 @@ from outprop.vcf.alleles import (
     trimmed,
 )
 from outprop.vcf.source import CHROM, POS, VcfSource
-from outprop.vcf.verdicts import NOT_JUDGED, SHALLOW, settled
+from outprop.vcf.verdicts import NOT_JUDGED, JudgedAlleles, settled
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +34,17 @@ log = logging.getLogger(__name__)
 LONGEST_INDEL = 50
 
 Fetch = Callable[[str, int, int], str]
+
+
+@dataclass(frozen=True, eq=False)
+class _Components(Names):
+    """A row for each substitution or indel of each allele. The names are the whole allele's."""
+
+    line: Ints
+    number: Ints
+    key: Ints
+    kind: Ints
+    sequence: Texts
 
 
 def check_same_reference(source: VcfSource, counts: Counts, reference: Reference | None) -> None:
@@ -42,18 +57,14 @@ def check_same_reference(source: VcfSource, counts: Counts, reference: Reference
 
 def _bases_of(counts: Counts) -> Fetch:
     """In the place of a FASTA: the bases of the covered sites."""
-    parts = [Columns(key=np.empty(0, np.int64), base=np.empty(0, np.uint8))]
-    for block in counts.blocks():
-        bases = base_at(block.sites["context"], 0).astype(np.uint8)
-        parts.append(Columns(key=block.sites["key"], base=bases))
-    sites = Columns.concat(parts)
+    parts: list[tuple[Ints, Ints]] = [(np.empty(0, np.int64), np.empty(0, np.uint16))]
+    parts += [(block.sites.key, base_at(block.sites.context, 0)) for block in counts.blocks()]
+    keys, bases = (np.concatenate(column) for column in zip(*parts, strict=True))
     index = {name: at for at, name in enumerate(counts.contigs)}
 
     def fetch(contig: str, start: int, end: int) -> str:
-        at, there = locate(sites["key"], make_keys(index[contig], np.arange(start, end)))
-        return "".join(
-            "ACGTN"[sites["base"][x]] if ok else "N" for x, ok in zip(at, there, strict=True)
-        )
+        at, there = locate(keys, make_keys(index[contig], np.arange(start, end)))
+        return "".join("ACGTN"[bases[x]] if ok else "N" for x, ok in zip(at, there, strict=True))
 
     return fetch
 
@@ -62,10 +73,9 @@ def _one_base(fetch: Fetch, contig: str, pos: int) -> str:
     return fetch(contig, pos - 1, pos)
 
 
-def _wanted(
+def _components(
     source: VcfSource, counts: Counts, reference: Reference | None, skipped: Counter[str]
-) -> Columns:
-    """One row for each component of each allele."""
+) -> _Components:
     fetch = reference.fetch if reference else _bases_of(counts)
     known = (x for x in enumerate(counts.contigs) if not reference or x[1] in reference.contigs)
     index = {name: at for at, name in known}
@@ -99,68 +109,66 @@ def _wanted(
             named = parts[0] if len(parts) == 1 else trimmed(allele)
             for part in parts:
                 key = (index[contig] << 32) + part.pos - 1
-                found.append((line, number, key, *classify(part.ref, part.alt), contig, *named))
-    names = ("line", "number", "key", "kind", "sequence", "chrom", "pos", "ref", "alt")
-    kinds = (int, int, int, np.uint8, object, object, int, object, object)
-    return Columns.of_rows(found, dict(zip(names, kinds, strict=True)))
+                found.append((contig, *named, line, number, key, *classify(part.ref, part.alt)))
+    return _Components(
+        *transposed(found, (object, int, object, object, int, int, int, np.uint8, object))
+    )
 
 
 def judge_by_counts(
     source: VcfSource, judge: Judge, reference: Reference | None, skipped: Counter[str]
-) -> list[Columns]:
+) -> list[JudgedAlleles]:
     counts = judge.counts
-    wanted = _wanted(source, counts, reference, skipped)
-    wanted = wanted.take(np.argsort(wanted["key"], kind="stable"))
-    covered, tables = np.zeros(wanted.size, bool), []
-    for stretch in judge.stretches(lambda block: locate(wanted["key"], block.sites["key"])[1]):
-        if not (keys := stretch.block.sites["key"]).size:
+    wanted = _components(source, counts, reference, skipped)
+    wanted = wanted.take(np.argsort(wanted.key, kind="stable"))
+    found, places = [], []
+    for prepared in judge.model.blocks(lambda block: locate(wanted.key, block.sites.key)[1]):
+        if not (keys := prepared.block.sites.key).size:
             continue
-        at = np.arange(*np.searchsorted(wanted["key"], [keys[0], keys[-1] + 1]))
-        at = at[locate(keys, wanted["key"][at])[1]]
-        covered[at] = True
-        part = wanted.take(at)
-        rows = find_rows(stretch.block, part["key"], part["kind"], part["sequence"], counts)
-        tables.append(Columns(judge.verdicts(stretch, rows), **part))
-    if wanted.size and not covered.any():
+        at = np.arange(*np.searchsorted(wanted.key, [keys[0], keys[-1] + 1]))
+        places.append(at := at[locate(keys, wanted.key[at])[1]])
+        rows = find_rows(
+            prepared.block, wanted.key[at], wanted.kind[at], wanted.sequence[at], counts
+        )
+        found.append(replace(judge.verdicts(prepared, rows), input_row=None))
+    covered = np.concatenate([np.empty(0, int), *places])
+    if wanted.size and not covered.size:
         log.warning("%s: %s covers none of its alleles", source.name, counts.source)
-    tables.append(_uncovered(wanted.take(~covered), tables[0] if tables else judge.no_verdicts()))
+    # An allele that the counts do not cover is judged as one of depth 0.
+    rest = np.delete(np.arange(wanted.size), covered)
+    found.append(judge.uncovered(wanted.take(rest)))
+    wanted = wanted.take(np.concatenate([covered, rest]))
+    verdicts = replace(
+        settled(Verdicts.concat(found)),
+        chrom=wanted.chrom,
+        pos=wanted.pos,
+        ref=wanted.ref,
+        alt=wanted.alt,
+    )
 
-    table = settled(Columns.concat(tables))
-    long = np.array([len(sequence) > LONGEST_INDEL for sequence in table["sequence"]], bool)
-    for reason, rows_at in (
-        (f"an indel of over {LONGEST_INDEL} bases", long & (table["calls"] == 0)),
+    long = np.array([len(sequence) > LONGEST_INDEL for sequence in wanted.sequence], bool)
+    for reason, unseen in (
+        (f"an indel of over {LONGEST_INDEL} bases", long & (verdicts.calls == 0)),
         (
             "an indel, which these counts lack",
-            (table["sequence"] != "") & (table["depth"] == 0) & (not counts.has_indels),
+            (wanted.sequence != "") & (verdicts.depth == 0) & (not counts.has_indels),
         ),
     ):
-        skipped[reason] += int((rows_at & (table["filter"] != NOT_JUDGED)).sum())
-        table["filter"][rows_at] = NOT_JUDGED
-    table = table.take(_deciding(table))
-    return [Columns({x: v for x, v in table.items() if x not in ("key", "kind", "sequence")})]
+        skipped[reason] += int((unseen & (verdicts.filter != NOT_JUDGED)).sum())
+        verdicts.filter[unseen] = NOT_JUDGED
+    return [_weakest(JudgedAlleles(wanted.line, wanted.number, verdicts))]
 
 
-def _uncovered(wanted: Columns, like: Columns) -> Columns:
-    blank = {
-        name: np.full(wanted.size, np.nan if values.dtype.kind == "f" else 0, values.dtype)
-        for name, values in like.items()
-    }
-    verdict = {
-        "filter": np.full(wanted.size, SHALLOW, object),
-        "limit": np.ones(wanted.size, np.float32),
-    }
-    return Columns(blank | verdict | wanted)
-
-
-def _deciding(table: Columns) -> Array:
+def _weakest(table: JudgedAlleles) -> JudgedAlleles:
     """An MNV is no more present than its weakest substitution, which therefore speaks for it."""
-    verdict = table["filter"]
+    verdict = table.verdicts.filter
     strength = (verdict != NOISE).astype(int) + (verdict == PASS)
-    order = np.lexsort((np.nan_to_num(table["af"]), strength, table["number"], table["line"]))
-    line, number = table["line"][order], table["number"][order]
+    table = table.take(
+        np.lexsort((np.nan_to_num(table.verdicts.af), strength, table.number, table.line))
+    )
     first = np.ones(table.size, bool)
-    first[1:] = (line[1:] != line[:-1]) | (number[1:] != number[:-1])
-    return np.asarray(order[first])
+    first[1:] = (np.diff(table.line) != 0) | (np.diff(table.number) != 0)
+    return table.take(first)
 
 
 def sample_column(source: VcfSource, sample: str | None, names: list[str]) -> int | None:

@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from outprop.arrays import Array, Columns
-from outprop.counting import bgzf
+from outprop.arrays import Array
 from outprop.counting._kernel import Counter, Source
-from outprop.counting.alignments import Alignments
+from outprop.counting.decoding import bgzf
+from outprop.counting.decoding.alignments import Alignments
+from outprop.counts.blocks import ALLELE_TYPES, Alleles, Block, Sites
+from outprop.counts.spelling import DELETION
 from outprop.reference import Reference
 from outprop.settings import Counting
-from outprop.tables.counts import ALLELE_TYPES, DELETION, SITE_TYPES, Block
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,4 @@ def _as_block(sites: dict[str, Array], alleles: dict[str, Array], letters: str) 
     ends = np.cumsum(alleles["length"][indels]).tolist()
     alleles["sequence"] = np.full(len(alleles["key"]), "", object)
     alleles["sequence"][indels] = [letters[a:b] for a, b in zip([0, *ends], ends, strict=False)]
-    return Block(
-        Columns({name: sites[name] for name in SITE_TYPES}),
-        Columns({name: alleles[name] for name in ALLELE_TYPES}),
-    )
+    return Block(Sites.of(**sites), Alleles.of(**{name: alleles[name] for name in ALLELE_TYPES}))

@@ -9,15 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from outprop.arrays import Columns
-from outprop.calling.judge import PASS, Judge, is_reported
-from outprop.calling.limits import along_target, as_bedgraph, target_of
+from outprop.arrays import Titled
+from outprop.calling.judge import Judge
+from outprop.calling.limits import Spans, along_target, target_of
+from outprop.calling.verdicts import PASS, Verdicts, is_reported
+from outprop.counts.blocks import Counts
 from outprop.errors import OutpropError
 from outprop.files import Outputs, format_of
 from outprop.names import as_spreadsheet_text
 from outprop.report.summary import Survey, write_summary
-from outprop.tables.counts import Counts
-from outprop.tables.verdicts import as_given
+from outprop.tables.bedgraph import as_bedgraph
+from outprop.tables.verdicts import verdict_columns
 from outprop.vcf.calls import check_writable, vcf_lines
 from outprop.vcf.output import FORMATS, VcfOutput
 
@@ -43,17 +45,17 @@ class VerdictFile:
         if isinstance(self._output, VcfOutput):
             check_writable(counts)
 
-    def write(self, judge: Judge, command: str) -> Columns:
+    def write(self, judge: Judge, command: str) -> Titled:
         """Returns the outliers."""
         outliers = [judge.no_verdicts()]
         furthest = 0
 
-        def verdicts() -> Iterator[Columns]:
+        def verdicts() -> Iterator[Verdicts]:
             nonlocal furthest
             for table in judge.every_allele() if self._every_allele else judge.outliers():
-                outliers.append(table.take(is_reported(table["filter"])))
+                outliers.append(replace(table.take(is_reported(table.filter)), input_row=None))
                 if table.size and judge.counts.genomic:
-                    furthest = max(furthest, int(table["pos"].max()))
+                    furthest = max(furthest, int(table.pos.max()))
                 yield table
 
         if isinstance(self._output, VcfOutput):
@@ -63,14 +65,16 @@ class VerdictFile:
             from outprop.tables.tsv import write_tsv
 
             as_text = np.vectorize(as_spreadsheet_text, [object])
-            carried = {as_spreadsheet_text(x): as_text(v) for x, v in judge.counts.carried.items()}
-            parts = as_given(
-                verdicts(), replace(judge.counts, carried=Columns(carried)), outliers[0]
+            others = {
+                as_spreadsheet_text(x): as_text(v) for x, v in judge.counts.other_columns.items()
+            }
+            parts = verdict_columns(
+                verdicts(), replace(judge.counts, other_columns=others), outliers[0]
             )
             write_tsv(parts, self._output, self._ending.endswith(".gz"))
-        found = Columns.concat(outliers)
-        log.info("%s: %s", self._path, describe_verdicts(found["filter"]))
-        return found
+        found = Verdicts.concat(outliers)
+        log.info("%s: %s", self._path, describe_verdicts(found.filter))
+        return found.titled()
 
 
 def describe_verdicts(filters: Iterable[str]) -> str:
@@ -90,7 +94,7 @@ class TargetFiles:
     def write(
         self,
         judge: Judge,
-        calls: Columns,
+        calls: Titled,
         warnings: Sequence[str],
         recorded: dict[str, Any] | None = None,
     ) -> None:
@@ -104,7 +108,7 @@ class TargetFiles:
         target = target_of(judge.counts)
         survey = Survey(judge, target) if self.summary else None
 
-        def spans() -> Iterator[Columns]:
+        def spans() -> Iterator[Spans]:
             for piece in along_target(judge, target):
                 if survey:
                     survey.add(piece)

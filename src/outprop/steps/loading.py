@@ -9,17 +9,22 @@ from typing import Any
 import numpy as np
 
 from outprop.arrays import locate
+from outprop.calling.fitting import fit_model
 from outprop.calling.judge import Judge
 from outprop.calling.panel import aligned, build_panel, without_member
-from outprop.counting.accounting import counting_warnings
-from outprop.counting.alignments import is_alignments
+from outprop.calling.threshold import set_threshold
 from outprop.counting.counter import count_alignments
+from outprop.counting.decoding.alignments import is_alignments
+from outprop.counts.accounting import counting_warnings
+from outprop.counts.blocks import Counts
+from outprop.counts.keys import all_unless_shared, contig_of, position_of
+from outprop.counts.spelling import base_at
+from outprop.counts.streams import Cursor
 from outprop.errors import OutpropError
 from outprop.files import first_bytes, rereadable
-from outprop.reference import Reference, all_unless_shared
+from outprop.reference import Reference
 from outprop.settings import Counting, Detecting
-from outprop.tables.counts import Counts, base_at, contig_of, position_of
-from outprop.tables.streams import Cursor, kept
+from outprop.tables.spool import spooled
 
 log = logging.getLogger(__name__)
 
@@ -86,11 +91,12 @@ def make_judge(
     control = None
     if normals:
         control = aligned(normals[0] if len(normals) == 1 else build_panel(normals), counts)
-    counts = kept(counts)
+    counts = spooled(counts)
     if control:
-        control = kept(without_member(control, counts) if cohort else control)
+        control = spooled(without_member(control, counts) if cohort else control)
         _check_overlap(counts, control)
-    return Judge(counts, control, settings)
+    model = fit_model(counts, control, settings)
+    return Judge(model, set_threshold(model))
 
 
 def _counting_of(counts: Counts) -> Counting:
@@ -122,11 +128,11 @@ def _check_overlap(counts: Counts, control: Counts) -> None:
     cursor, sites, covered = Cursor(control), 0, 0
     for block in counts.blocks():
         theirs = cursor.alongside(block).sites
-        at, there = locate(block.sites["key"], theirs["key"])
-        ours, other = base_at(block.sites["context"][at], 0), base_at(theirs["context"], 0)
+        at, there = locate(block.sites.key, theirs.key)
+        ours, other = base_at(block.sites.context[at], 0), base_at(theirs.context, 0)
         if (differs := there & (ours != other) & (ours < 4) & (other < 4)).any():
             row = int(np.argmax(differs))
-            key = theirs["key"][row]
+            key = theirs.key[row]
             raise OutpropError(
                 f"{control.source}: expected the reference base {'ACGT'[ours[row]]} of "
                 f"{counts.source} at "
@@ -134,7 +140,7 @@ def _check_overlap(counts: Counts, control: Counts) -> None:
                 f"{'ACGT'[other[row]]}"
             )
         sites += block.sites.size
-        covered += int((there & (theirs["depth_fwd"] | theirs["depth_rev"] > 0)).sum())
+        covered += int((there & (theirs.depth > 0)).sum())
     if sites and not covered:
         raise OutpropError(
             f"{control.source}: expected a control that covers sites of {counts.source}, found none"

@@ -9,7 +9,7 @@ from itertools import islice
 import numpy as np
 
 from outprop.arrays import Array
-from outprop.tables.counts import Block
+from outprop.counts.blocks import Block
 
 _PIECE_BYTES = 16 << 20
 _MOST_PIECES_OF_A_THREAD = 64

@@ -1,6 +1,6 @@
 """What the numbers of reads and bases used and dropped should tell a user."""
 
-from outprop.tables.counts import Counts
+from outprop.counts.blocks import Counts
 
 # These two count something else than reads or bases dropped.
 _REMARKS = ("used_without_qualities", "unknown_reference_sites")

@@ -1,0 +1,14 @@
+"""Step 1: learn the noise."""
+
+from outprop.calling.calibrated import Calibrated
+from outprop.calling.model import Model
+from outprop.calling.paper import Paper
+from outprop.counts.blocks import Counts
+from outprop.settings import Detecting
+
+
+def fit_model(counts: Counts, control: Counts | None, settings: Detecting) -> Model:
+    """The control must have the sample's contigs, and both must allow many passes."""
+    if settings.model == "paper":
+        return Paper(counts, settings)
+    return Calibrated(counts, control, settings)

@@ -1,0 +1,61 @@
+"""What a model of the noise gives to the steps that follow it."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+from outprop.arrays import Columnar, Flags, Floats, Ints
+from outprop.calling.features import SiteTraits
+from outprop.counts.blocks import Block, Counts
+from outprop.counts.proportions import Fractions, Proportions
+from outprop.settings import Detecting
+
+ChooseSites = Callable[[Block], Flags]
+
+
+@dataclass(frozen=True)
+class PreparedBlock:
+    """A block with what its model needs to judge it."""
+
+    block: Block
+    traits: SiteTraits | None = None
+    control: Block | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class ControlNoise(Fractions):
+    """The control's counts, and the noise that would be expected but for those at the very site."""
+
+    mean_without: Floats
+    dispersion_without: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Noise(Columnar):
+    """What is expected of each row if it is no variant."""
+
+    rate: Floats  # shape (2, rows)
+    mean: Floats
+    dispersion: Floats  # the variance beyond the binomial's, over the squared mean
+    control: ControlNoise | None = None
+
+
+class Model(Protocol):
+    counts: Counts  # must allow many passes
+    control: Counts | None
+    settings: Detecting
+    tests: int
+
+    def blocks(self, choose: ChooseSites | None = None) -> Iterator[PreparedBlock]:
+        """With all sites, or at least with those that are chosen."""
+
+    def prepare(self, block: Block, control: Block | None) -> PreparedBlock: ...
+
+    def expect(self, prepared: PreparedBlock, rows: Proportions) -> Noise: ...
+
+    def p_values(self, rows: Proportions, noise: Noise) -> Floats: ...
+
+    def vote(
+        self, prepared: PreparedBlock, rows: Proportions, noise: Noise, alpha: float
+    ) -> tuple[Ints, Ints]:
+        """For each row, the checks that found it outlying, and all its checks."""

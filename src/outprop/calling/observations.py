@@ -1,0 +1,137 @@
+"""Rows with all that the default model knows of them, and the sample that it is fitted to."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from outprop.arrays import Columnar, Flags, Ints, locate
+from outprop.calling import features
+from outprop.calling.features import SiteTraits
+from outprop.calling.model import ChooseSites, PreparedBlock
+from outprop.counts.blocks import Block, Counts
+from outprop.counts.keys import scramble
+from outprop.counts.proportions import Fractions, Proportions, all_rows, find_rows, listed_rows
+from outprop.counts.spelling import is_indel
+from outprop.counts.streams import Cursor
+from outprop.stats.design import Design
+
+# The fit takes as many sites as hold this many errors, within these bounds. More cost only time.
+_FIT_ERRORS, _FIT_SITES = 10_000, (20_000, 100_000)
+_FIT_SITES_OF_A_REPEAT_LENGTH = 4_000
+
+
+@dataclass(frozen=True, eq=False)
+class Observations(Columnar):
+    """Either substitutions, or indels. Every field has an entry for each row."""
+
+    group: Ints
+    rows: Proportions
+    traits: SiteTraits
+    shape: Ints | None = None  # of indels
+    control: Fractions | None = None
+
+    def design(self) -> Design:
+        if self.shape is None:
+            return features.substitution_design(self.rows, self.traits)
+        return features.indel_design(self.rows, self.traits, self.shape)
+
+
+class Observer:
+    """Reads a sample's counts beside its control's."""
+
+    def __init__(self, counts: Counts, control: Counts | None) -> None:
+        self._counts, self._control = counts, control
+        self._by_repeat = np.zeros(features.INDEL_FAMILIES // features.SHAPES, np.int64)
+        self._errors, self._knows_poor, self.tests = 0, False, 0
+        for block in counts.blocks():
+            sites = block.sites
+            bins = features.repeat_bins(sites.site_copies)
+            self._by_repeat += np.bincount(bins, minlength=len(self._by_repeat))
+            self._errors += int(np.count_nonzero(block.alleles.calls))
+            self._knows_poor |= bool(sites.poor_fwd.any() or sites.poor_rev.any())
+            self.tests += 3 * sites.size if counts.complete else block.alleles.size
+            self.tests += sites.size * counts.has_indels
+
+    def blocks(self, choose: ChooseSites | None = None) -> Iterator[PreparedBlock]:
+        cursor = Cursor(self._control) if self._control else None
+        for block in self._counts.blocks():
+            control = cursor.alongside(block) if cursor else None
+            yield self.prepare(block, control, choose(block) if choose else None)
+
+    def prepare(
+        self, block: Block, control: Block | None, chosen: Flags | None = None
+    ) -> PreparedBlock:
+        traits = features.site_traits(
+            block, slice(None) if chosen is None else chosen, self._knows_poor
+        )
+        return PreparedBlock(block if chosen is None else block.at_sites(chosen), traits, control)
+
+    def modelled_as_indel(self, rows: Proportions) -> Flags:
+        """In a table that lists only some indels, they are one more class of substitution."""
+        return is_indel(rows.kind) & self._counts.has_indels
+
+    def observe(
+        self, prepared: PreparedBlock, rows: Proportions, shape: Ints | None = None
+    ) -> Observations:
+        assert prepared.traits
+        traits = prepared.traits.take(rows.site)
+        if shape is None and self.modelled_as_indel(rows).any():
+            shape = features.indel_shapes(rows, traits)
+        return Observations(
+            traits.group, rows, traits, shape, self.in_control(prepared, rows, shape)
+        )
+
+    def in_control(
+        self, prepared: PreparedBlock, rows: Proportions, shape: Ints | None = None
+    ) -> Fractions | None:
+        if self._control is None or prepared.control is None:
+            return None
+        keys = prepared.block.sites.key[rows.site]
+        theirs = find_rows(prepared.control, keys, rows.kind, rows.sequence, self._control)
+        calls, depth = theirs.strand_calls, theirs.strand_depth
+        if shape is not None and (unspelled := np.flatnonzero(rows.sequence == "")).size:
+            wanted = rows.site[unspelled] * features.SHAPES + shape[unspelled]
+            stand_ins, there = _commonest_of_each_shape(prepared, prepared.control, wanted)
+            calls[:, unspelled[there]] = stand_ins.strand_calls
+            depth[:, unspelled[there]] = stand_ins.strand_depth
+        if not (self._control.stranded and self._counts.stranded):
+            calls, depth = (np.array([x[0] + x[1], 0 * x[0]]) for x in (calls, depth))
+        return Fractions(calls, depth)
+
+    def sample(self) -> tuple[Observations, Observations]:
+        """Substitutions and indels to fit on. Sites are drawn by key, never by their calls."""
+        counts, sites = self._counts, int(self._by_repeat.sum())
+        wanted = np.clip(_FIT_ERRORS * sites / (self._errors + 1), *_FIT_SITES)
+
+        def drawn(block: Block) -> tuple[Flags, Flags]:
+            draw = scramble(~block.sites.key)
+            alike = self._by_repeat[features.repeat_bins(block.sites.site_copies)]
+            for_indels = (draw * alike < _FIT_SITES_OF_A_REPEAT_LENGTH) & counts.has_indels
+            return draw * sites < wanted, for_indels
+
+        substitutions, indels, empty = [], [], Block.concat([])
+        blocks = self.blocks(lambda block: np.logical_or(*drawn(block)))
+        for prepared in blocks if sites else [self.prepare(empty, empty)]:
+            assert prepared.traits
+            chosen, for_indels = drawn(prepared.block)
+            rows = all_rows(prepared.block, counts.complete)
+            rows = rows.take(chosen[rows.site] & ~self.modelled_as_indel(rows))
+            substitutions.append(self.observe(prepared, rows))
+            shaped = features.indels_of_every_shape(prepared.block, prepared.traits, for_indels)
+            indels.append(self.observe(prepared, *shaped))
+        return Observations.concat(substitutions), Observations.concat(indels)
+
+
+def _commonest_of_each_shape(
+    prepared: PreparedBlock, control: Block, wanted: Ints
+) -> tuple[Proportions, Flags]:
+    """Where the sample has no indel of a shape, the control's commonest one stands for it."""
+    assert prepared.traits
+    site, shared = locate(prepared.block.sites.key, control.alleles.key)
+    seen = replace(listed_rows(control), site=site).take(shared & is_indel(control.alleles.kind))
+    shapes = features.indel_shapes(seen, prepared.traits.take(seen.site))
+    codes = seen.site * features.SHAPES + shapes
+    order = np.lexsort((-seen.calls, codes))
+    index, there = locate(codes[order], wanted)
+    return seen.take(order[index[there]]), there

@@ -1,0 +1,85 @@
+"""The table of verdicts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from outprop.arrays import Columnar, Flags, Floats, Ints, Texts, Titled, ratio
+from outprop.calling.filters import FILTERS
+from outprop.counts.proportions import Names
+
+PASS, NOISE, ANTITYPE, UNTESTED = "PASS", "noise", "antitype", "untested"
+UNREPORTED = (NOISE, ANTITYPE, UNTESTED)
+REASONS = {
+    NOISE: "Fits the noise of the sample",
+    ANTITYPE: "An outlier, but below its expected count",
+    UNTESTED: "Never checked: no depth, or no other rows to estimate the noise from",
+    **{rule.name: rule.description for rule in FILTERS},
+}
+
+
+@dataclass(frozen=True, eq=False)
+class ByStrand(Columnar):
+    calls_fwd: Ints
+    calls_rev: Ints
+    depth_fwd: Ints
+    depth_rev: Ints
+    ref_fwd: Ints
+    ref_rev: Ints
+    background_fwd: Floats
+    background_rev: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Verdicts(Names):
+    """The fields are the columns of the TSV, in its order; docs/outputs.md explains them."""
+
+    calls: Ints
+    depth: Ints
+    filter: Texts
+    af: Floats
+    af_low: Floats
+    af_high: Floats
+    background: Floats
+    limit: Floats
+    p_value: Floats
+    q_value: Floats
+    votes: Ints
+    checks: Ints
+    dispersion: Floats
+    ref_calls: Ints
+    strands: ByStrand | None = None
+    control_calls: Ints | None = None
+    control_depth: Ints | None = None
+    input_row: Ints | None = None  # of a user's table; no column
+
+    @staticmethod
+    def without_statistics(names: Names, calls: Ints, depth: Ints, verdict: str) -> "Verdicts":
+        """For alleles that no model has seen."""
+        unknown, zero = np.full(names.size, np.nan, np.float32), np.zeros(names.size, np.int64)
+        return Verdicts(
+            *(names.chrom, names.pos, names.ref, names.alt, calls, depth),
+            filter=np.full(names.size, verdict, object),
+            af=ratio(calls, depth, np.nan),
+            af_low=unknown,
+            af_high=unknown,
+            background=unknown,
+            limit=np.ones(names.size, np.float32),
+            p_value=unknown,
+            q_value=unknown,
+            votes=zero,
+            checks=zero,
+            dispersion=unknown,
+            ref_calls=depth - calls,
+        )
+
+    def titled(self) -> Titled:
+        found: Titled = {}
+        for name, values in self.columns().items():
+            found |= values.columns() if isinstance(values, Columnar) else {name: values}
+        found.pop("input_row", None)
+        return found
+
+
+def is_reported(verdicts: Texts) -> Flags:
+    return np.asarray(np.all([verdicts != name for name in UNREPORTED], axis=0))

@@ -1,0 +1,1 @@
+"""Runs of the kernel: over pieces of the targets, on threads, or as shards."""

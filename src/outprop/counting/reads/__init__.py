@@ -1,0 +1,1 @@
+"""Step 2: each record laid along the reference, less its primers, with its indels left-aligned."""

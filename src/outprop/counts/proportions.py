@@ -1,0 +1,146 @@
+"""A block as one proportion for each allele, zero calls included."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from outprop.arrays import Array, Columnar, Ints, Texts, locate
+from outprop.counts.blocks import Block, Counts
+from outprop.counts.keys import contig_of, position_of
+from outprop.counts.spelling import COMPLEX, DELETION, base_at, spell
+
+_ALTERNATES = np.array([[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]], np.uint8)
+
+
+@dataclass(frozen=True, eq=False)
+class Fractions(Columnar):
+    """Calls out of a depth. Both have shape (2, rows): forward, then reverse."""
+
+    strand_calls: Ints
+    strand_depth: Ints
+
+    @cached_property
+    def calls(self) -> Ints:
+        return np.asarray(self.strand_calls[0] + self.strand_calls[1])
+
+    @cached_property
+    def depth(self) -> Ints:
+        return np.asarray(self.strand_depth[0] + self.strand_depth[1])
+
+
+@dataclass(frozen=True, eq=False)
+class Proportions(Fractions):
+    """Alleles of one block, with their counts."""
+
+    site: Ints  # among the block's sites
+    listed_at: Ints  # among the block's alleles; -1 if it is only implied
+    kind: Ints
+    sequence: Texts
+
+    def of_listed(self, values: Array, otherwise: object) -> Array:
+        """One of the columns of the block's alleles, for these rows."""
+        found = np.full(self.size, otherwise, values.dtype)
+        listed = np.flatnonzero(self.listed_at >= 0)
+        found[listed] = values[self.listed_at[listed]]
+        return found
+
+
+@dataclass(frozen=True, eq=False)
+class Names(Columnar):
+    """Alleles as VCF writes them."""
+
+    chrom: Texts
+    pos: Ints
+    ref: Texts
+    alt: Texts
+
+
+def listed_rows(block: Block) -> Proportions:
+    alleles = block.alleles
+    return Proportions(
+        np.array([alleles.calls_fwd, alleles.calls_rev], np.int64),
+        np.array([alleles.depth_fwd, alleles.depth_rev], np.int64),
+        block.site_of_alleles(),
+        np.arange(alleles.size),
+        alleles.kind,
+        alleles.sequence,
+    )
+
+
+def unseen_rows(block: Block, site: Ints, kind: Ints, sequence: Texts | None = None) -> Proportions:
+    return Proportions(
+        np.zeros((2, len(site)), np.int64),
+        block.sites.strand_depth.take(site, axis=1),
+        site,
+        np.full(len(site), -1),
+        kind,
+        np.full(len(site), "", object) if sequence is None else sequence,
+    )
+
+
+def all_rows(block: Block, complete: bool) -> Proportions:
+    listed = listed_rows(block)
+    if not complete:
+        return listed
+    ref = base_at(block.sites.context, 0)
+    is_longer = listed.kind >= DELETION
+    longer = np.bincount(listed.site[is_longer], minlength=len(ref))
+    site = np.repeat(np.arange(len(ref)), 3 + longer)
+    first = 3 * np.arange(len(ref)) + np.cumsum(longer) - longer
+    kind = np.zeros(len(site), np.uint8)
+    kind[first[:, None] + np.arange(3)] = _ALTERNATES[ref]
+    rows = unseen_rows(block, site, kind)
+
+    place = np.where(
+        is_longer,
+        3 * (listed.site + 1) + np.cumsum(is_longer) - 1,
+        first[listed.site] + listed.kind - (listed.kind > ref[listed.site]),
+    )
+    for name, values in listed.columns().items():
+        getattr(rows, name)[..., place] = values
+    return rows
+
+
+def find_rows(block: Block, keys: Ints, kind: Ints, sequence: Texts, counts: Counts) -> Proportions:
+    """The rows of these alleles in another block. Where it does not cover them, depth is 0."""
+    site, covered = locate(block.sites.key, keys)
+    if not block.sites.size:
+        calls, depth = np.zeros((2, 2, len(keys)), np.int64)
+        return Proportions(calls, depth, site, np.full(len(keys), -1), kind, sequence)
+    rows = unseen_rows(block, site, kind, sequence)
+    implied = np.where(kind < DELETION, counts.complete, counts.has_indels & (kind < COMPLEX))
+    rows.strand_depth[:] *= covered & implied
+
+    alleles = block.alleles
+    codes = alleles.key * 8 + alleles.kind
+    index, listed = locate(codes, keys * 8 + kind)
+    spelled = np.flatnonzero(listed & (kind >= DELETION))
+    theirs = np.flatnonzero(alleles.kind >= DELETION)
+    spellings = zip(codes[theirs].tolist(), alleles.sequence[theirs], strict=True)
+    known = dict(zip(spellings, theirs, strict=True))
+    wanted = zip(codes[index[spelled]].tolist(), sequence[spelled], strict=True)
+    index[spelled] = [known.get(allele, -1) for allele in wanted]
+    at = np.flatnonzero(listed & (index >= 0))
+    rows.listed_at[at] = index = index[at]
+    rows.strand_calls[:, at] = alleles.calls_fwd[index], alleles.calls_rev[index]
+    rows.strand_depth[:, at] = alleles.depth_fwd[index], alleles.depth_rev[index]
+    return rows
+
+
+def reference_calls(block: Block, rows: Proportions) -> Ints:
+    """By strand. For an indel, the fragments without it; for a table, what is left over."""
+    sites = block.sites
+    if sites.ref_fwd.any() or sites.ref_rev.any():
+        at_site = np.array([sites.ref_fwd[rows.site], sites.ref_rev[rows.site]], np.int64)
+    else:
+        listed = listed_rows(block).take(block.alleles.kind < DELETION)
+        others = [np.bincount(listed.site, calls, sites.size) for calls in listed.strand_calls]
+        at_site = np.maximum(rows.strand_depth - np.array(others, np.int64)[:, rows.site], 0)
+    return np.where(rows.kind < DELETION, at_site, rows.strand_depth - rows.strand_calls)
+
+
+def names_of(block: Block, rows: Proportions, contigs: dict[str, int]) -> Names:
+    keys = block.sites.key[rows.site]
+    ref, alt = spell(block.sites.context[rows.site], rows.kind, rows.sequence)
+    return Names(np.array(list(contigs), object)[contig_of(keys)], position_of(keys) + 1, ref, alt)

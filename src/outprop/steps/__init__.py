@@ -1,0 +1,1 @@
+"""What the command and the API do with files: load, judge and write."""

@@ -1,0 +1,66 @@
+"""BED files."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from outprop.arrays import Array
+from outprop.counts.keys import make_keys
+from outprop.errors import OutpropError, listing
+from outprop.files import rereadable
+from outprop.tables.text import column_key, read_lines, require_text
+
+
+class Interval(NamedTuple):
+    line: int
+    contig: int
+    start: int
+    end: int
+    rest: list[str]
+
+
+def read_bed(path: Path, contigs: dict[str, int]) -> Iterator[Interval]:
+    index = {name: at for at, name in enumerate(contigs)}
+    with rereadable(path) as file:
+        for number, line in read_lines(file, path):
+            words = line.split()
+            if not words or words[0].startswith("#") or words[0] in ("track", "browser"):
+                continue
+            require_text(line, path, number)
+            cells = [cell.strip() for cell in line.strip().split("\t")]
+            cells = cells if len(cells) >= 3 else words
+            place = f"{path}, line {number}"
+            if [column_key(cell).removeprefix("chrom") for cell in cells[1:3]] == ["start", "end"]:
+                continue
+            if len(cells) < 3 or not all(re.fullmatch("[0-9]{1,18}", x) for x in cells[1:3]):
+                raise OutpropError(
+                    f"{place}: expected a contig, a start and an end, separated by tabs, "
+                    f"found {line[:80]!r}"
+                )
+            name, start, end = cells[0], int(cells[1]), int(cells[2])
+            if name not in index:
+                raise OutpropError(
+                    f"{place}: expected a contig of the alignments ({listing(contigs)}), "
+                    f"found {name}"
+                )
+            if not start < end <= contigs[name]:
+                raise OutpropError(
+                    f"{place}: expected a 0-based start below an end of at most {contigs[name]}, "
+                    f"the length of {name}; found {start} and {end}"
+                )
+            yield Interval(number, index[name], start, end, cells[3:])
+
+
+def read_targets(path: Path, contigs: dict[str, int]) -> Array:
+    """Starts and ends as keys, sorted and merged."""
+    found = np.array([interval[1:4] for interval in read_bed(path, contigs)], np.int64)
+    if not found.size:
+        raise OutpropError(f"{path}: expected at least one target, found none")
+    keys = make_keys(found[:, 0], found[:, 1:].T)
+    starts, ends = keys[:, np.argsort(keys[0])]
+    ends = np.maximum.accumulate(ends)
+    gap = starts[1:] > ends[:-1]
+    return np.array([starts[np.append(True, gap)], ends[np.append(gap, True)]])
