@@ -7,9 +7,10 @@ import secrets
 import shutil
 import sys
 import tempfile
+import weakref
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import IO, cast
 
@@ -27,20 +28,43 @@ def require_file(path: Path) -> Path:
     return path.absolute()
 
 
+class Input:
+    """A file that can be read many times. What comes through a pipe is copied, and kept as long."""
+
+    def __init__(self, name: Path) -> None:
+        self.name = name
+        self.is_copy = name == STANDARD_STREAM or (
+            name.exists() and not (name.is_file() or name.is_dir())
+        )
+        if not self.is_copy:
+            self.path = require_file(name)
+            return
+        handle, copy = tempfile.mkstemp(prefix="outprop-")
+        self.path = Path(copy)
+        weakref.finalize(self, self.path.unlink, missing_ok=True)
+        source = nullcontext(sys.stdin.buffer) if name == STANDARD_STREAM else name.open("rb")
+        with os.fdopen(handle, "wb") as file, source as pipe:
+            shutil.copyfileobj(pipe, file)
+
+
+def as_input(file: Path | Input) -> Input:
+    return file if isinstance(file, Input) else Input(file)
+
+
 @contextmanager
 def rereadable(path: Path) -> Iterator[Path]:
-    """The file itself, or a temporary copy of what comes through a pipe."""
-    if path != STANDARD_STREAM and (path.is_file() or path.is_dir() or not path.exists()):
-        yield require_file(path)
-        return
-    with tempfile.NamedTemporaryFile(prefix="outprop-") as copy:
-        if path == STANDARD_STREAM:
-            shutil.copyfileobj(sys.stdin.buffer, copy)
-        else:
-            with path.open("rb") as pipe:
-                shutil.copyfileobj(pipe, copy)
-        copy.flush()
-        yield Path(copy.name)
+    file = Input(path)
+    yield file.path
+
+
+def index_names(alignments: Path) -> list[Path]:
+    """Where an index may be: beside the file, or beside what it links to."""
+    return [
+        name
+        for file in (alignments, alignments.resolve())
+        for ending in (".csi", ".bai", ".crai")
+        for name in (file.with_name(file.name + ending), file.with_suffix(ending))
+    ]
 
 
 def open_unpacked(path: Path) -> IO[bytes]:

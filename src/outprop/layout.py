@@ -1,12 +1,28 @@
 """The files in a folder of results."""
 
+import json
+from pathlib import Path
+
 COUNTS = "counts/{sample}.parquet"
 CALLS = "calls/{sample}.vcf.gz"
 LIMITS = "limits/{sample}.bedgraph.gz"
 SUMMARY = "summaries/{sample}.json"
+OF_A_SAMPLE = (COUNTS, LIMITS, SUMMARY, CALLS, f"{CALLS}.tbi", f"{CALLS}.csi")
 PANEL = "panel.parquet"
 PROPORTIONS = "proportions.tsv"
 REPORT = "report.html"
 SUMMARY_TSV = "summary.tsv"
 SUMMARY_JSON = "summary.json"
 MULTIQC = "outprop_mqc.json"
+OF_THE_RUN = (PROPORTIONS, REPORT, SUMMARY_TSV, SUMMARY_JSON, MULTIQC)
+CONFIG = "run-config.yaml"
+RECIPES = "run-record.json"
+
+
+def samples_on_record(folder: Path, *kinds: str) -> list[str]:
+    """The last run's ``samples``, or those of earlier runs that it has ``left_out``."""
+    try:
+        record = json.loads((folder / RECIPES).read_bytes())
+        return [name for kind in kinds for name in record[kind]]
+    except (OSError, ValueError, KeyError, TypeError):
+        return []

@@ -8,7 +8,8 @@ from typing import Any
 from outprop.errors import OutpropError
 from outprop.names import check_name
 
-MODELS = ("calibrated", "paper")
+MODEL_NAMES = {"calibrated": "the calibrated model", "paper": "the paper's model"}
+MODELS = tuple(MODEL_NAMES)
 PAPER_ALPHA = 1e-4
 DEFAULT_FDR = 0.01
 MAX_PATTERNS = 100_000

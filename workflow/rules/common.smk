@@ -3,14 +3,24 @@ from snakemake.settings.types import DeploymentMethod
 
 from outprop import OutpropError
 from outprop.pipeline import resources as needs
+from outprop.pipeline.config import with_usual_config
 from outprop.pipeline.plan import Command, Plan
 
+AS_MODULE = workflow.modifier.parent_modifier is not None
+OUTPROP = Command(DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method)
+
+
+def is_made_by_a_rule(path):
+    return any(rule.is_producer(path) for rule in workflow.rules)
+
+
 try:
-    plan = Plan(config, as_module=workflow.modifier.parent_modifier is not None)
+    settings = config
+    if not workflow.modifier.skip_configfile:
+        settings = with_usual_config(config, AS_MODULE or bool(workflow.overwrite_configfiles))
+    plan = Plan(settings, AS_MODULE, is_made_by_a_rule)
 except OutpropError as error:
     raise WorkflowError(str(error)) from None
-
-OUTPROP = Command(DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method)
 
 
 wildcard_constraints:

@@ -18,6 +18,7 @@ rule index_reference:
         mem_mb=needs.INDEX.mem_mb,
         runtime=needs.INDEX.runtime,
     params:
+        indexed_from=plan.indexed_from,
         outprop=OUTPROP,
     shell:
         "{params.outprop} index {input:q} -o {output.ref:q} 2> {log:q}"
@@ -39,6 +40,7 @@ rule index_alignments:
         mem_mb=needs.INDEX.mem_mb,
         runtime=needs.INDEX.runtime,
     params:
+        counted_from=plan.counted_from,
         outprop=OUTPROP,
     shell:
         "{params.outprop} index {input:q} -o {output:q} 2> {log:q}"
@@ -62,6 +64,7 @@ rule count:
         mem_mb=needs.COUNT.mem_mb,
         runtime=needs.COUNT.runtime,
     params:
+        counted_from=plan.counted_from,
         outprop=OUTPROP,
         options=plan.counting,
     shell:
@@ -88,6 +91,7 @@ rule count_shard:
         mem_mb=needs.COUNT.mem_mb,
         runtime=needs.COUNT.runtime,
     params:
+        counted_from=plan.counted_from,
         outprop=OUTPROP,
         options=plan.counting,
     shell:

@@ -1,4 +1,4 @@
-ruleorder: filter_alone > filter > detect
+ruleorder: name_results > filter_alone > filter > detect
 
 
 rule panel:
@@ -17,6 +17,7 @@ rule panel:
         mem_mb=needs.PANEL.mem_mb,
         runtime=needs.PANEL.runtime,
     params:
+        summed_from=plan.summed_from,
         outprop=OUTPROP,
     shell:
         "{params.outprop} panel {input:q} -o {output:q} 2> {log:q}"
@@ -46,6 +47,7 @@ rule detect:
         mem_mb=needs.DETECT.mem_mb,
         runtime=needs.DETECT.runtime,
     params:
+        judged_from=plan.judged_from,
         outprop=OUTPROP,
         options=plan.detection,
         controls=plan.control_options,
@@ -83,6 +85,7 @@ rule filter:
         mem_mb=needs.FILTER.mem_mb,
         runtime=needs.FILTER.runtime,
     params:
+        judged_from=plan.judged_from,
         outprop=OUTPROP,
         options=plan.detection,
         controls=plan.control_options,
@@ -119,6 +122,7 @@ rule filter_alone:
         mem_mb=needs.FILTER.mem_mb,
         runtime=needs.FILTER.runtime,
     params:
+        judged_from=plan.judged_from,
         outprop=OUTPROP,
         options=plan.detection,
         controls=plan.control_options,
@@ -126,3 +130,23 @@ rule filter_alone:
         "{params.outprop} filter {input.vcf:q} --ref {input.ref:q} {params.options:q} --sort"
         " -o {output.calls:q} --summary {output.summary:q}"
         " {params.controls:q} 2> {log:q}"
+
+
+rule name_results:
+    input:
+        plan.unnamed,
+    output:
+        calls="<results>/calls/{sample}.vcf.gz",
+        index=plan.index,
+    log:
+        "<logs>/calls/{sample}.naming.log",
+    wildcard_constraints:
+        sample=plan.renamed,
+    localrule: True
+    conda:
+        "../envs/outprop.yaml"
+    params:
+        outprop=OUTPROP,
+        name=plan.name,
+    shell:
+        "{params.outprop}.pipeline.naming {input:q} {params.name:q} 2> {log:q}"

@@ -29,6 +29,7 @@ rule gather:
 rule report:
     input:
         plan.summaries,
+        plan.named,
         "<results>/proportions.tsv",
     output:
         report(

@@ -29,6 +29,7 @@ from outprop.counts.proportions import (
     reference_calls,
 )
 from outprop.errors import listing
+from outprop.stats.discoveries import LEAST_P_VALUE
 from outprop.stats.limits import Limits, wilson_interval
 
 
@@ -88,7 +89,7 @@ class Judge:
     def verdicts(self, prepared: PreparedBlock, rows: Proportions) -> Verdicts:
         model, block, alpha = self.model, prepared.block, self.threshold.alpha
         noise = model.expect(prepared, rows)
-        p_values = model.p_values(rows, noise)
+        p_values = np.maximum(model.p_values(rows, noise), LEAST_P_VALUE)
         votes, checks = model.vote(prepared, rows, noise, alpha)
 
         outlier = ratio(votes, checks) > model.settings.ratio

@@ -17,11 +17,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     from outprop import layout
-    from outprop.pipeline.launch import CONFIG, absolute, launch, usable_cores
+    from outprop.pipeline.launch import absolute, launch, usable_cores
     from outprop.simulate.demo import compare, write_inputs
 
     inputs = args.output / "demo-inputs"
-    if (args.output / CONFIG).exists() and not inputs.is_dir():
+    if (args.output / layout.CONFIG).exists() and not inputs.is_dir():
         raise OutpropError(
             f"{args.output}: expected a folder for the demo, found another run's results"
         )

@@ -21,7 +21,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     from outprop.calling.panel import build_panel
     from outprop.reference import Reference
-    from outprop.steps.loading import load_normal
+    from outprop.steps.loading import load_sample
     from outprop.tables.parquet import write_parquet
 
     format_of(args.output, [".parquet"])
@@ -30,5 +30,5 @@ def run(args: Namespace) -> None:
         draft = outputs.draft(args.output)
         reference, counting = args.ref and Reference(args.ref), options.counting(args)
         write_parquet(
-            build_panel([load_normal(x, reference, counting) for x in args.normals]), draft
+            build_panel([load_sample(x, reference, counting) for x in args.normals]), draft
         )

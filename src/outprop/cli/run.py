@@ -84,6 +84,6 @@ def run(args: Namespace) -> None:
         flags += ["--profile", str(slurm_profile())]
     if args.quiet or not passed:
         flags += ["--quiet", *(["all"] if args.quiet else ["rules", "host", "reason"])]
-    launch(config | {"samples": samples}, args.output, [*flags, *passed])
-    if (report := args.output / layout.REPORT).is_file():
+    ran = launch(config | {"samples": samples}, args.output, [*flags, *passed])
+    if ran and (report := args.output / layout.REPORT).is_file():
         log.info("the calls are in %s, and the report is %s", args.output / "calls", report)

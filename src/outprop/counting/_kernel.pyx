@@ -24,6 +24,7 @@ include "reads/primers.pxi"
 include "reads/indels.pxi"
 include "alleles/votes.pxi"
 include "molecules/mates.pxi"
+include "molecules/stacks.pxi"
 include "sums/rows.pxi"
 
 cdef enum:
@@ -37,7 +38,10 @@ cdef enum:
     WITHOUT_QUALITIES, READ_FATES
 
 cdef enum:
-    UNSORTED, NO_SUCH_PLACE, PAST_THE_END, BAD_CIGAR, TOO_LONG
+    UNSORTED, NO_SUCH_PLACE, PAST_THE_END, BAD_CIGAR, TOO_LONG, NO_REFERENCE
+
+cdef enum:  # of a contig
+    LINEAR, CIRCULAR, NOT_IN_REFERENCE
 
 READ_FATE_NAMES = (
     "used", "other_sample", "unmapped", "secondary", "qc_failed", "duplicate",
@@ -45,7 +49,7 @@ READ_FATE_NAMES = (
 )
 BASE_FATE_NAMES = (
     "used", "primer", "low_base_quality", "ambiguous_base", "mate_overlap", "unknown_reference",
-    "unknown_reference_sites",
+    "unknown_reference_sites", "past_the_origin",
 )
 
 
@@ -56,20 +60,21 @@ cdef class Counter:
     cdef list sources, contigs
     cdef object arrays  # keeps alive what the pointers below point into
     cdef Vector source_pointers, name_pointers, query
-    cdef const int64_t[::1] lengths
+    cdef const int64_t[::1] lengths, shapes
     cdef PrimerEnds primers[2]
     cdef int min_mapq, tid
     cdef int64_t accounted_from, next_finish
     cdef size_t target
-    cdef bint started, indexed, account_unplaced
+    cdef bint started, stops_early, account_unplaced
     cdef uint64_t fates[READ_FATES]
     cdef Tally tally
     cdef Waiting waiting
     cdef Rows rows
+    cdef Stacks stacks
     cdef readonly int64_t key, records
 
     def __cinit__(
-        self, sources, bytes fasta, contigs, lengths, const int64_t[:, ::1] targets,
+        self, sources, bytes fasta, contigs, lengths, shapes, const int64_t[:, ::1] targets,
         int64_t accounted_from, bint account_unplaced, primers,
         int min_baseq, int min_mapq, bint vectors
     ):
@@ -77,11 +82,12 @@ cdef class Counter:
         cdef Source source
         cdef bytes name
         self.sources, self.contigs, self.lengths = list(sources), list(contigs), lengths
-        self.arrays = targets, primers
-        self.indexed, self.account_unplaced = True, account_unplaced
+        self.arrays, self.shapes = (targets, primers), shapes
+        self.waiting.files = len(self.sources)
+        self.stops_early, self.account_unplaced = True, account_unplaced
         for source in self.sources:
             (<void **> append(&self.source_pointers, sizeof(void *)))[0] = <void *> source
-            self.indexed = self.indexed and source.regions != NULL
+            self.stops_early = self.stops_early and source.regions != NULL
         for name in self.contigs:
             (<char **> append(&self.name_pointers, sizeof(char *)))[0] = name
         self.rows.targets = Intervals(&targets[0, 0], &targets[1, 0], targets.shape[1])
@@ -143,7 +149,18 @@ cdef class Counter:
         return taken
 
     def accounting(self):
-        return dict(zip(READ_FATE_NAMES, self.fates)), dict(zip(BASE_FATE_NAMES, self.rows.fates))
+        library = {
+            "forward_reads": self.stacks.forward,
+            "stacked_reads": self.stacks.stacked,
+            "stacked_at_primers": self.stacks.at_primers,
+        }
+        return (
+            dict(zip(READ_FATE_NAMES, self.fates)), dict(zip(BASE_FATE_NAMES, self.rows.fates)), library
+        )
+
+    def agreement(self):
+        """The positions covered so far, the bases compared with the reference, and the mismatches."""
+        return self.rows.covered, self.tally.compared, self.tally.mismatches
 
     cdef str place(self, int64_t key):
         if key == INT64_MAX:
@@ -164,6 +181,9 @@ cdef class Counter:
         if problem == PAST_THE_END:
             source.refuse(f"{read}: expected it to end by the contig's end at "
                           f"{self.lengths[core.tid]}, found its end at {found}")
+        if problem == NO_REFERENCE:
+            source.refuse(f"{read}: expected a contig that the reference has, found "
+                          f"{self.contigs[core.tid].decode()}")
         if problem == TOO_LONG:
             source.refuse(f"{read}: expected it to span at most {LONGEST_ALIGNMENT:,} bases, "
                           f"found {found:,}")
@@ -188,7 +208,7 @@ cdef class Counter:
     cdef int count_some(self) except -1 nogil:
         cdef void **sources = <void **> self.source_pointers.data
         cdef void *first
-        cdef size_t i
+        cdef size_t i, file = 0
         cdef int done
         if not self.started:
             for i in range(self.source_pointers.count):
@@ -199,12 +219,12 @@ cdef class Counter:
             for i in range(self.source_pointers.count):
                 if not (<Source> sources[i]).ended:
                     if first == NULL or (<Source> sources[i]).key < (<Source> first).key:
-                        first = sources[i]
+                        first, file = sources[i], i
             # Without an index only the rest of the file can prove that it is sorted.
-            if first == NULL or (self.indexed and self.target == self.rows.targets.count):
+            if first == NULL or (self.stops_early and self.target == self.rows.targets.count):
                 self.move_to(-1, 0)
                 return 0
-            self.count_record(<Source> first)
+            self.count_record(<Source> first, file)
             self.advance(<Source> first)
             if self.rows.sites.count >= SITES_PER_RUN:
                 break
@@ -226,7 +246,7 @@ cdef class Counter:
             return LOW_MAPQ
         return USED if core.l_qseq and extent.aligned else NO_SEQUENCE
 
-    cdef int count_record(self, Source source) except -1 nogil:
+    cdef int count_record(self, Source source, size_t file) except -1 nogil:
         cdef bam1_t *record = source.record
         cdef Intervals *targets = &self.rows.targets
         cdef Extent extent = measure(record)
@@ -234,7 +254,9 @@ cdef class Counter:
         cdef int64_t end = record.core.pos + extent.reference
         self.key = source.key
         self.records += 1
-        if fate == USED and end > self.lengths[record.core.tid]:
+        if fate == USED and self.shapes[record.core.tid] == NOT_IN_REFERENCE:
+            self.refuse(source, NO_REFERENCE, 0)
+        if fate == USED and end > self.lengths[record.core.tid] and self.shapes[record.core.tid] == LINEAR:
             self.refuse(source, PAST_THE_END, end)
         while self.target < targets.count and targets.ends[self.target] <= source.key:
             self.target += 1
@@ -248,6 +270,9 @@ cdef class Counter:
         if self.account_unplaced if source.key == INT64_MAX else source.key >= self.accounted_from:
             self.fates[fate] += 1
             self.fates[WITHOUT_QUALITIES] += fate == USED and bam_get_qual(record)[0] == 255
+            if fate == USED:
+                self.rows.fates[PAST_THE_ORIGIN] += max(end - self.lengths[record.core.tid], 0)
+                note_start(&self.stacks, &record.core, source.key, self.primers)
         if fate != USED:
             return 0
         if not extent.valid or extent.query != record.core.l_qseq:
@@ -258,9 +283,10 @@ cdef class Counter:
             self.move_to(record.core.tid, record.core.pos)
         elif self.waiting.slots.size >= self.waiting.sweep_at:
             sweep(&self.waiting, &self.tally, record.core.pos)
-        return self.count_alignment(record, &extent)
+        return self.count_alignment(source, file, &extent)
 
-    cdef int count_alignment(self, bam1_t *record, Extent *extent) except -1 nogil:
+    cdef int count_alignment(self, Source source, size_t file, Extent *extent) except -1 nogil:
+        cdef bam1_t *record = source.record
         cdef Window *window = &self.tally.window
         cdef int64_t start = record.core.pos, end = start + extent.reference
         cdef size_t name_size = record.core.l_qname - record.core.l_extranul
@@ -276,7 +302,7 @@ cdef class Counter:
         if not read.flag & BAM_FPAIRED or (read.name[0] == c"*" and read.name[1] == 0):
             return release(&self.tally, read)
         read.chimeric = read.flag & BAM_FSUPPLEMENTARY or bam_aux_get(record, b"SA") != NULL
-        return admit(&self.waiting, &self.tally, read, name_size)
+        return admit(&self.waiting, &self.tally, read, name_size, source.group_hash(), file)
 
     cdef int move_to(self, int tid, int64_t position) except -1 nogil:
         """Finish what no read from this place on can change."""

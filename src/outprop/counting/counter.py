@@ -10,17 +10,23 @@ from pathlib import Path
 import numpy as np
 
 from outprop.arrays import Array
-from outprop.counting.decoding.alignments import Alignments, choose_groups, inspect, whole_contigs
+from outprop.counting.decoding.alignments import (
+    Alignments,
+    choose_groups,
+    first_with_reads,
+    inspect,
+    whole_contigs,
+)
 from outprop.counting.jobs.job import Job, Library
 from outprop.counting.jobs.pieces import cuts, in_order
 from outprop.counting.jobs.shards import share_of
-from outprop.counting.reads.primers import read_primers
+from outprop.counting.reads.primers import primer_ends, read_primers
 from outprop.counts.accounting import counting_warnings, describe, summed
 from outprop.counts.blocks import Block, Counts
 from outprop.counts.keys import contig_of
-from outprop.counts.spelling import DELETION
 from outprop.errors import OutpropError, listing
-from outprop.names import sample_name
+from outprop.files import Input, as_input
+from outprop.names import one_line, sample_name
 from outprop.progress import Progress
 from outprop.reference import Reference
 from outprop.settings import Counting
@@ -30,7 +36,7 @@ log = logging.getLogger(__name__)
 
 # Reads laid on an unrelated sequence differ at three bases in four.
 _WRONG_REFERENCE_SHARE = 0.5
-_SITES_TO_TELL = 100
+_SITES_TO_TELL = 50
 
 
 @dataclass(frozen=True)
@@ -43,7 +49,7 @@ class Share:
 
 
 def count_alignments(
-    paths: Sequence[Path],
+    paths: Sequence[Path | Input],
     reference: Reference,
     settings: Counting,
     share: Share | None = None,
@@ -51,27 +57,30 @@ def count_alignments(
 ) -> Counts:
     """Check everything now. The counting is done as the blocks are read, once."""
     share = share or Share()
-    if len({path.resolve() for path in paths}) < len(paths):
-        raise OutpropError(f"{listing(paths)}: expected different files, found one twice")
+    given = [x.name if isinstance(x, Input) else x for x in paths]
+    if len({path.resolve() for path in given}) < len(given):
+        raise OutpropError(f"{listing(given)}: expected different files, found one twice")
     indexes: Sequence[Path | None] = share.indexes or [None for _ in paths]
-    files = [inspect(path, reference, index) for path, index in zip(paths, indexes, strict=True)]
+    files = [
+        inspect(as_input(x), reference, index) for x, index in zip(paths, indexes, strict=True)
+    ]
     contigs = files[0].contigs
     for file in files[1:]:
         if list(file.contigs.items()) != list(contigs.items()):
             raise OutpropError(
-                f"{file.path}: expected the contigs of {files[0].path} ({listing(contigs)}) in "
+                f"{file.name}: expected the contigs of {files[0].name} ({listing(contigs)}) in "
                 f"the same order and lengths, found {listing(file.contigs)}"
             )
     groups = choose_groups(files, settings.sample, settings.name)
     all_targets = _checked_targets(files, reference, settings.targets)
-    primers = [np.empty((3, 0), np.int64)] * 2
-    if settings.primers:
-        primers = read_primers(settings.primers, contigs)
+    primers = primer_ends(read_primers(settings.primers, contigs) if settings.primers else [])
 
     # Threads count pieces side by side where an index allows it, and otherwise only inflate.
     side_by_side = settings.threads > 1 and all(file.index and file.is_bam for file in files)
     in_parts = bool(settings.targets) or share.shards > 1 or side_by_side
     by_index = in_parts and all(file.index for file in files)
+    if not settings.targets and by_index:
+        _refuse_reads_on_missing_contigs(files, reference)
     library = Library(files, groups, reference, primers, settings, by_index, vectors)
     jobs = _jobs(library, all_targets, share, side_by_side)
 
@@ -85,25 +94,35 @@ def count_alignments(
             yield from _watched(stream, jobs, counts)
         counts.reads.update(summed([job.reads for job in jobs]))
         counts.bases.update(summed([job.bases for job in jobs]))
+        counts.library.update(summed([job.figures for job in jobs]))
         if by_index and share.shard == 1:
             counts.reads["unmapped"] += sum(file.unplaced for file in files)
         if share.shards == 1:
             report_accounting(counts)
 
     counts = Counts(
-        listing(paths),
-        settings.name or settings.sample or sample_name(paths[0]),
+        listing(given),
+        settings.name or settings.sample or _default_name(files[0]),
         contigs,
         blocks,
         all_targets,
         settings={
-            "alignments": [str(path) for path in paths],
+            "alignments": [str(path) for path in given],
             "ref": str(reference.name),
             **settings.recorded(),
             **({"shard": [share.shard, share.shards]} if share.shards > 1 else {}),
         },
     )
     return counts
+
+
+def _default_name(file: Alignments) -> str:
+    """A pipe's name says nothing of its sample."""
+    return (
+        one_line(next(iter(file.samples), "sample"))
+        if file.file.is_copy
+        else sample_name(file.name)
+    )
 
 
 def report_accounting(counts: Counts) -> None:
@@ -124,16 +143,29 @@ def _checked_targets(files: list[Alignments], reference: Reference, bed: Path | 
     contigs = files[0].contigs
     names = np.array(list(contigs), object)
     if not contigs.keys() & reference.contigs.keys():
-        reference.check(contigs, list(contigs), files[0].path)
+        reference.check(contigs, list(contigs), files[0].name)
     targets = read_targets(bed, contigs) if bed else whole_contigs(contigs)
     for file in files:
-        if bed and (file.index or not file.is_cram):
+        # Where no index tells which contigs have reads, the kernel refuses the first such read.
+        needed = names[:0] if file.reads is None else names[file.reads > 0]
+        if bed:
             needed = names[np.unique(contig_of(targets[0]))]
-        else:
-            needed = names if file.reads is None else names[file.reads > 0]
-        reference.check(contigs, needed.tolist(), file.path)
+        reference.check(contigs, needed.tolist(), file.name)
     in_reference = np.array([name in reference.contigs for name in contigs])
     return np.ascontiguousarray(targets[:, in_reference[contig_of(targets[0])]])
+
+
+def _refuse_reads_on_missing_contigs(files: list[Alignments], reference: Reference) -> None:
+    """Reading by an index that has no counts of reads would pass over them in silence."""
+    contigs = files[0].contigs
+    missing = np.array([name not in reference.contigs for name in contigs])
+    for file in files:
+        if (
+            file.reads is None
+            and missing.any()
+            and (name := first_with_reads(file, reference, missing))
+        ):
+            reference.check(contigs, [name], file.name)
 
 
 def _jobs(library: Library, all_targets: Array, share: Share, side_by_side: bool) -> list[Job]:
@@ -154,17 +186,14 @@ def _jobs(library: Library, all_targets: Array, share: Share, side_by_side: bool
 
 def _watched(blocks: Iterator[Block], jobs: list[Job], counts: Counts) -> Iterator[Block]:
     """Shows progress, and stops if the reads are not of this reference."""
-    names, sites, differing = list(counts.contigs), 0, 0
+    names = list(counts.contigs)
     with closing(Progress()) as progress:
         for block in blocks:
-            depth, at = block.sites.depth, block.site_of_alleles()
-            calls = block.alleles.calls * (block.alleles.kind < DELETION)
-            sites += block.sites.size
-            differing += int((2 * np.bincount(at, calls, len(depth)) > depth).sum())
-            if sites >= _SITES_TO_TELL and differing > _WRONG_REFERENCE_SHARE * sites:
+            sites, bases, mismatches = map(sum, zip(*(job.agreement for job in jobs), strict=True))
+            if sites >= _SITES_TO_TELL and mismatches > _WRONG_REFERENCE_SHARE * bases:
                 raise OutpropError(
                     f"{counts.source}: expected reads aligned to {counts.settings['ref']}, found "
-                    f"that they differ from it at {differing / sites:.0%} of the sites: is it the "
+                    f"that {mismatches / bases:.0%} of their bases differ from it: is it the "
                     "wrong reference?"
                 )
             if (key := max(job.key for job in jobs)) >> 32 < len(names):

@@ -6,6 +6,7 @@ from outprop.counts.blocks import Counts
 _REMARKS = ("used_without_qualities", "unknown_reference_sites")
 # Losing these is what the user asked for, or counts the same fragment twice.
 _INTENDED = ("other_sample", "mate_overlap", "primer")
+_AT_PRIMERS, _FEWEST_STACKED = 0.6, 20
 
 
 def summed(parts: list[dict[str, int]]) -> dict[str, int]:
@@ -40,6 +41,23 @@ def counting_warnings(counts: Counts) -> list[str]:
         found.append(f"{n:,} reads have no base qualities (QUAL is *); all their bases were used")
     if n := bases["unknown_reference_sites"]:
         found.append(
-            f"{n:,} covered sites were skipped, as the reference is not A, C, G or T there"
+            f"{n:,} covered sites were skipped, as the reference is not A, C, G or T there; "
+            "so are deletions of them"
+        )
+    if "primers" in counts.settings and (share := _share_at_primers(counts.library)) < _AT_PRIMERS:
+        found.append(
+            f"only {share:.0%} of the amplicon reads start at a primer of "
+            f"{counts.settings['primers']}: if it is another scheme's, primer bases were counted"
         )
     return found
+
+
+def is_amplicons(library: dict[str, int]) -> bool:
+    """Whether the reads are stacked on a few starts."""
+    stacked = library.get("stacked_reads", 0)
+    return stacked >= _FEWEST_STACKED and 2 * stacked > library["forward_reads"]
+
+
+def _share_at_primers(library: dict[str, int]) -> float:
+    """Amplicons that were fragmented start anywhere, which says nothing of the primers."""
+    return library["stacked_at_primers"] / library["stacked_reads"] if is_amplicons(library) else 1

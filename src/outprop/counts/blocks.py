@@ -150,4 +150,5 @@ class Counts:
     settings: dict[str, Any] = field(default_factory=dict)
     reads: dict[str, int] = field(default_factory=dict)  # whole once the stream has ended
     bases: dict[str, int] = field(default_factory=dict)
+    library: dict[str, int] = field(default_factory=dict)  # sums that tell what kind it is
     members: list[str] = field(default_factory=list)  # the samples of a panel

@@ -1,20 +1,26 @@
 """The workflow's config and samples, checked against their schemas."""
 
+import io
 import logging
 import os
 from collections.abc import Mapping
 from contextlib import suppress
 from difflib import get_close_matches
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import jsonschema
 import yaml
 
 from outprop.errors import OutpropError
+from outprop.files import rereadable
 from outprop.pipeline.location import snakefile
+from outprop.tables.text import read_lines, require_text
 
 log = logging.getLogger(__name__)
+
+USUAL_CONFIG = Path("config/config.yaml")
 
 
 @cache
@@ -50,8 +56,28 @@ def plain_values(value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
+def read_config(path: Path) -> dict[str, Any]:
+    """As Snakemake reads it, but in any encoding that a sample sheet may have."""
+    from snakemake.common.configfile import load_configfile
+    from snakemake_interface_common.exceptions import WorkflowError
+
+    with rereadable(path) as file:
+        lines = [require_text(line, path, number) for number, line in read_lines(file, path)]
+    try:
+        return dict(load_configfile(io.StringIO("\n".join(lines) + "\n")))
+    except WorkflowError as error:
+        raise OutpropError(f"{path}: {error}") from None
+
+
+def with_usual_config(config: Mapping[str, Any], stands_alone: bool) -> dict[str, Any]:
+    """Keys from the command line override those of config/config.yaml, each as a whole."""
+    if not USUAL_CONFIG.is_file() or (stands_alone and "samples" in config):
+        return dict(config)
+    return read_config(USUAL_CONFIG) | dict(config)
+
+
 def checked_config(config: Mapping[str, Any], as_module: bool) -> dict[str, Any]:
-    """A host may pass its whole config. Its own keys are left out, unless they look like a slip."""
+    """A host may pass its whole config. Its own keys are left out, with a warning."""
     properties = schema("config")["properties"]
     samples = config.get("samples")
     if isinstance(samples, Mapping) and (empty := [x for x in samples if samples[x] is None]):
@@ -62,11 +88,11 @@ def checked_config(config: Mapping[str, Any], as_module: bool) -> dict[str, Any]
             found[key] = _typed(value, properties[key].get("type"))
             continue
         meant = get_close_matches(str(key), [x for x in properties if x not in config], 1, 0.75)
-        if meant:
-            raise OutpropError(f"config: expected a known key, found {key}; is it {meant[0]}?")
+        hint = f"; is it {meant[0]}?" if meant else ""
         if not as_module:
-            raise OutpropError(f"config: expected one of {', '.join(properties)}, found {key}")
-        log.warning("outprop: config: %s is not one of its keys, and is ignored", key)
+            known = "a known key" if meant else f"one of {', '.join(properties)}"
+            raise OutpropError(f"config: expected {known}, found {key}{hint}")
+        log.warning("outprop: config: %s is not one of its keys, and is ignored%s", key, hint)
     check(found, "config", "config")
     return found
 

@@ -77,6 +77,9 @@ def _others(alleles: pd.DataFrame, summaries: Sequence[Summary], path: Path) -> 
         return found
     samples = {as_spreadsheet_text(x["sample"]): at for at, x in enumerate(summaries)}
     texts = dict.fromkeys(("chrom", "ref", "alt", "sample"), str)
+    alleles = alleles.assign(
+        **{x: alleles[x].map(as_spreadsheet_text) for x in ("chrom", "ref", "alt")}
+    )
     kept = None
     with pd.read_csv(
         path, sep="\t", dtype=texts, keep_default_na=False, chunksize=_ROWS_AT_ONCE

@@ -93,7 +93,9 @@ def _asset(name: str) -> Markup:
 
 
 def _vega() -> Markup:
-    version = ".".join(altair.SCHEMA_VERSION.split(".")[:2])
+    """Altair may be ahead of vl-convert. The charts use nothing that a recent version lacks."""
+    wanted, known = altair.SCHEMA_VERSION.lstrip("v"), vl_convert.get_vegalite_versions()
+    version = next((x for x in known if wanted.startswith(f"{x}.")), known[-1])
     bundle = vl_convert.javascript_bundle("window.vegaEmbed = vegaEmbed;", vl_version=version)
     return Markup(bundle.replace("</script", "<\\/script"))
 

@@ -98,6 +98,6 @@ def write_multiqc(rows: list[Row], path: Path) -> None:
         "plot_type": "table",
         "pconfig": {"id": "outprop_samples", "title": "outprop: samples"},
         "headers": headers,
-        "data": data,
+        "data": [data],  # in a list, MultiQC does not shorten the names, and so fold samples
     }
     path.write_text(json.dumps(content, indent=1) + "\n")

@@ -11,7 +11,6 @@ from outprop.arrays import Ints, Texts, Titled, ratio, transposed
 from outprop.counts.keys import contig_numbers, make_keys
 from outprop.counts.proportions import Names, find_rows
 from outprop.counts.spelling import classify
-from outprop.names import as_spreadsheet_text
 from outprop.report.summary import Summary, read_summary
 from outprop.tables.parquet import read_parquet
 
@@ -41,7 +40,7 @@ def proportions(folder: Path, summaries: Sequence[Path]) -> Iterator[Titled]:
         own = np.array([index[allele] for allele in alleles_in(summary)], int)
         for values, name in ((calls, "calls"), (depth, "depth"), (verdict, "filter")):
             values[own] = summary["calls"][name]
-        sample = np.full(alleles.size, as_spreadsheet_text(summary["sample"]), object)
+        sample = np.full(alleles.size, summary["sample"], object)
         fraction = ratio(calls, depth, np.nan).astype(np.float32)
         table = alleles.columns() | {"sample": sample, "calls": calls, "depth": depth}
         table |= {"af": fraction, "filter": verdict}

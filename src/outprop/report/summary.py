@@ -1,6 +1,7 @@
 """One sample's summary: all that the report needs of it, small enough to keep as JSON."""
 
 import json
+import logging
 import math
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,10 +14,12 @@ from outprop.arrays import Array, Titled
 from outprop.calling.judge import Judge
 from outprop.calling.limits import TargetPiece
 from outprop.counts.keys import contig_numbers, make_keys
-from outprop.errors import OutpropError
+from outprop.errors import OutpropError, listing
 from outprop.files import require_file
 from outprop.report.diagnosis import Diagnosis
 from outprop.report.tracks import Tracks
+
+log = logging.getLogger(__name__)
 
 SUMMARY_VERSION = 1
 Summary = dict[str, Any]
@@ -90,10 +93,15 @@ def write_summary(summary: Summary, path: Path) -> None:
 
 
 def summary_paths(folder: Path, samples: Sequence[str]) -> list[Path]:
-    """Of the given samples, or else of all that the folder has."""
+    """Of the given samples, or else of all that the folder has and its last run did not drop."""
     if samples:
         return [require_file(folder / layout.SUMMARY.format(sample=name)) for name in samples]
-    if not (paths := sorted(folder.glob(layout.SUMMARY.format(sample="*")))):
+    dropped = set(layout.samples_on_record(folder, "left_out"))
+    found = folder.glob(layout.SUMMARY.format(sample="[!.]*"))
+    paths = sorted(path for path in found if path.stem not in dropped)
+    if missing := set(layout.samples_on_record(folder, "samples")) - {x.stem for x in paths}:
+        log.warning("%s: left out, as they have no result: %s", folder, listing(sorted(missing)))
+    if not paths:
         raise OutpropError(
             f"{folder}: expected {layout.SUMMARY.format(sample='SAMPLE')}, from 'outprop run' or "
             "--summary, found none"

@@ -4,12 +4,14 @@ import numpy as np
 
 from outprop.arrays import Array
 
+LEAST_P_VALUE = 1e-300  # a smaller one would be rounded to 0
+
 
 class Discoveries:
     """Of ``tests`` p-values, those that are not given are 1."""
 
     def __init__(self, p_values: Array, tests: int) -> None:
-        self._p_values, self._tests = np.sort(p_values), max(tests, 1)
+        self._p_values, self._tests = np.sort(np.maximum(p_values, LEAST_P_VALUE)), max(tests, 1)
         rates = self._p_values * self._tests / np.arange(1, len(p_values) + 1)
         self._q_values = np.minimum.accumulate(np.append(rates, 1.0)[::-1])[::-1]
 

@@ -16,12 +16,14 @@ from outprop.counting.counter import count_alignments
 from outprop.counting.decoding.alignments import inspect
 from outprop.counts.blocks import Counts
 from outprop.errors import OutpropError, listing
+from outprop.files import Input
 from outprop.reference import Reference
 from outprop.settings import Counting, Detecting
 from outprop.steps.loading import load_counts, make_judge
 from outprop.vcf.by_own_counts import NO_BACKGROUND, judge_by_own_counts
 from outprop.vcf.by_sample_counts import check_same_reference, judge_by_counts, sample_column
 from outprop.vcf.dialects import choose_dialect
+from outprop.vcf.header import warn_of_contig_names
 from outprop.vcf.marking import Marker
 from outprop.vcf.output import VcfOutput
 from outprop.vcf.source import CHROM, FILTER, POS, VcfSource
@@ -60,7 +62,7 @@ class Filtering:
             self.verdicts = self._by_counts(counting, settings)
         else:
             self.verdicts = self._by_itself(counting, settings)
-        self._marker = Marker(source, self.verdicts)
+        self._marker = Marker(source, self.verdicts, marks_unjudged=self.judge is not None)
 
     def _counts(self, counting: Counting) -> tuple[Counts, list[str]]:
         """And the names that the sample goes by."""
@@ -70,13 +72,12 @@ class Filtering:
             return counts, [counting.name or counts.sample]
         if reference is None:
             raise OutpropError("expected --ref with --bam, found none")
-        in_groups = list(
-            {x: None for path in grounds.alignments for x in inspect(path, reference).samples}
-        )
+        files = [Input(path) for path in grounds.alignments]
+        in_groups = list({x: None for file in files for x in inspect(file, reference).samples})
         # A VCF's column need not have the name of the read groups, unless that is to choose them.
         if grounds.samples and (len(in_groups) > 1 or grounds.samples[0] in in_groups):
             counting = replace(counting, sample=grounds.samples[0])
-        counts = count_alignments(grounds.alignments, reference, counting)
+        counts = count_alignments(files, reference, counting)
         return counts, [*filter(None, [counting.name]), *in_groups, counts.sample]
 
     def _by_counts(self, counting: Counting, settings: Detecting) -> list[SampleVerdicts]:
@@ -147,6 +148,7 @@ class Filtering:
         lengths = (
             self.judge.counts.contigs if self.judge else reference.contigs if reference else {}
         )
+        warn_of_contig_names(source.used.contigs, source.name)
         header.mend(source.used, lengths)
         self._marker.describe(header, self.recorded)
 

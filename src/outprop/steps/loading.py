@@ -21,7 +21,7 @@ from outprop.counts.keys import all_unless_shared, contig_of, position_of
 from outprop.counts.spelling import base_at
 from outprop.counts.streams import Cursor
 from outprop.errors import OutpropError
-from outprop.files import first_bytes, rereadable
+from outprop.files import Input, as_input, first_bytes
 from outprop.reference import Reference
 from outprop.settings import Counting, Detecting
 from outprop.tables.spool import spooled
@@ -29,37 +29,38 @@ from outprop.tables.spool import spooled
 log = logging.getLogger(__name__)
 
 
-def load_counts(path: Path, reference: Reference | None) -> Counts:
+def load_counts(given: Path | Input, reference: Reference | None) -> Counts:
     """Stored counts, or a user's table."""
-    with rereadable(path) as file:
-        start = first_bytes(file, 16)
-        if start.startswith(b"PAR1"):
-            from outprop.tables.parquet import read_parquet
+    file = as_input(given)
+    name, start = file.name, first_bytes(file.path, 16)
+    if start.startswith(b"PAR1"):
+        from outprop.tables.parquet import read_parquet
 
-            counts = read_parquet(file, str(path))
-            if reference:
-                needed = all_unless_shared(counts.contigs, reference.contigs)
-                reference.check(counts.contigs, needed, path)
-            return counts
-        if is_alignments(file):
-            raise OutpropError(
-                f"{path}: expected counts, found alignments; use 'outprop call' or 'outprop count'"
-            )
-        if start.startswith((b"##fileformat=VCF", b"BCF\2")):
-            raise OutpropError(f"{path}: expected counts, found a VCF; use 'outprop filter'")
-        from outprop.tables.user import read_user_table
+        counts = read_parquet(file.path, str(name))
+        if reference:
+            needed = all_unless_shared(counts.contigs, reference.contigs)
+            reference.check(counts.contigs, needed, name)
+        return counts
+    if is_alignments(file.path):
+        raise OutpropError(
+            f"{name}: expected counts, found alignments; use 'outprop call' or 'outprop count'"
+        )
+    if start.startswith((b"##fileformat=VCF", b"BCF\2")):
+        raise OutpropError(f"{name}: expected counts, found a VCF; use 'outprop filter'")
+    from outprop.tables.user import read_user_table
 
-        return read_user_table(file, path, reference)
+    return read_user_table(file.path, name, reference)
 
 
-def load_normal(path: Path | Counts, reference: Reference | None, counting: Counting) -> Counts:
-    if isinstance(path, Counts):
-        return path
-    if not (path.is_file() and is_alignments(path)):
-        return load_counts(path, reference)
+def load_sample(given: Path | Counts, reference: Reference | None, counting: Counting) -> Counts:
+    """A control, or another sample beside the main one: its counts, or its alignments counted."""
+    if isinstance(given, Counts):
+        return given
+    if not is_alignments((file := Input(given)).path):
+        return load_counts(file, reference)
     if reference is None:
-        raise OutpropError(f"{path}: expected --ref with alignments as a control, found none")
-    return count_alignments([path], reference, replace(counting, sample=None, name=None))
+        raise OutpropError(f"{given}: expected --ref with alignments, found none")
+    return count_alignments([file], reference, replace(counting, sample=None, name=None))
 
 
 def make_judge(
@@ -81,7 +82,7 @@ def make_judge(
             "join them with 'outprop merge'"
         )
     counting = counting or _counting_of(counts)
-    normals = [load_normal(path, reference, counting) for path in controls]
+    normals = [load_sample(path, reference, counting) for path in controls]
     normals += [load_counts(cohort, reference)] if cohort else []
     for normal in normals:
         _warn_of_other_counting(counts, normal)

@@ -7,8 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from outprop.arrays import Titled
 from outprop.calling.judge import Judge
 from outprop.calling.limits import Spans, along_target, target_of
@@ -16,7 +14,6 @@ from outprop.calling.verdicts import PASS, Verdicts, is_reported
 from outprop.counts.blocks import Counts
 from outprop.errors import OutpropError
 from outprop.files import Outputs, format_of
-from outprop.names import as_spreadsheet_text
 from outprop.report.summary import Survey, write_summary
 from outprop.tables.bedgraph import as_bedgraph
 from outprop.tables.verdicts import verdict_columns
@@ -64,13 +61,7 @@ class VerdictFile:
         else:
             from outprop.tables.tsv import write_tsv
 
-            as_text = np.vectorize(as_spreadsheet_text, [object])
-            others = {
-                as_spreadsheet_text(x): as_text(v) for x, v in judge.counts.other_columns.items()
-            }
-            parts = verdict_columns(
-                verdicts(), replace(judge.counts, other_columns=others), outliers[0]
-            )
+            parts = verdict_columns(verdicts(), judge.counts, outliers[0])
             write_tsv(parts, self._output, self._ending.endswith(".gz"))
         found = Verdicts.concat(outliers)
         log.info("%s: %s", self._path, describe_verdicts(found.filter))

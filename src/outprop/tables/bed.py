@@ -1,6 +1,5 @@
 """BED files."""
 
-import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -11,6 +10,7 @@ from outprop.arrays import Array
 from outprop.counts.keys import make_keys
 from outprop.errors import OutpropError, listing
 from outprop.files import rereadable
+from outprop.tables.cells import whole_number
 from outprop.tables.text import column_key, read_lines, require_text
 
 
@@ -22,6 +22,14 @@ class Interval(NamedTuple):
     rest: list[str]
 
 
+def _cells(line: str) -> list[str]:
+    """R and spreadsheets put names in quotes, and may save with other separators."""
+    for separator in ("\t", None, ";", ","):
+        if len(cells := line.strip().split(separator)) >= 3:
+            break
+    return [cell.strip().removeprefix('"').removesuffix('"') for cell in cells]
+
+
 def read_bed(path: Path, contigs: dict[str, int]) -> Iterator[Interval]:
     index = {name: at for at, name in enumerate(contigs)}
     with rereadable(path) as file:
@@ -30,25 +38,24 @@ def read_bed(path: Path, contigs: dict[str, int]) -> Iterator[Interval]:
             if not words or words[0].startswith("#") or words[0] in ("track", "browser"):
                 continue
             require_text(line, path, number)
-            cells = [cell.strip() for cell in line.strip().split("\t")]
-            cells = cells if len(cells) >= 3 else words
+            cells = _cells(line)
             place = f"{path}, line {number}"
             if [column_key(cell).removeprefix("chrom") for cell in cells[1:3]] == ["start", "end"]:
                 continue
-            if len(cells) < 3 or not all(re.fullmatch("[0-9]{1,18}", x) for x in cells[1:3]):
+            start, end = map(whole_number, (*cells, "", "")[1:3])
+            if start is None or end is None:
                 raise OutpropError(
                     f"{place}: expected a contig, a start and an end, separated by tabs, "
                     f"found {line[:80]!r}"
                 )
-            name, start, end = cells[0], int(cells[1]), int(cells[2])
-            if name not in index:
+            if (name := cells[0]) not in index:
                 raise OutpropError(
                     f"{place}: expected a contig of the alignments ({listing(contigs)}), "
                     f"found {name}"
                 )
-            if not start < end <= contigs[name]:
+            if not start <= end <= contigs[name]:
                 raise OutpropError(
-                    f"{place}: expected a 0-based start below an end of at most {contigs[name]}, "
+                    f"{place}: expected a 0-based start up to an end of at most {contigs[name]}, "
                     f"the length of {name}; found {start} and {end}"
                 )
             yield Interval(number, index[name], start, end, cells[3:])
@@ -59,6 +66,10 @@ def read_targets(path: Path, contigs: dict[str, int]) -> Array:
     found = np.array([interval[1:4] for interval in read_bed(path, contigs)], np.int64)
     if not found.size:
         raise OutpropError(f"{path}: expected at least one target, found none")
+    # A line of no length is an insertion's place, and an insertion belongs to the base before it.
+    empty = found[:, 1] == found[:, 2]
+    found[empty, 1] = np.maximum(found[empty, 1] - 1, 0)
+    found[empty, 2] = found[empty, 1] + 1
     keys = make_keys(found[:, 0], found[:, 1:].T)
     starts, ends = keys[:, np.argsort(keys[0])]
     ends = np.maximum.accumulate(ends)

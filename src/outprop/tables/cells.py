@@ -37,14 +37,18 @@ def read_cells(table: Table, columns: Mapping[str, tuple[int, type]]) -> Titled:
     return stacked(parts) if parts else {"line": np.empty(0, int), **empty}
 
 
+def whole_number(cell: str) -> int | None:
+    value = float(cell.replace(",", ".")) if _WHOLE.fullmatch(cell) else 0.5
+    return int(value) if value.is_integer() else None
+
+
 def _whole_numbers(cells: list[str], lines: list[int], table: Table, title: str) -> Array:
     joined = "".join(cells)
     if joined.isascii() and joined.isdigit() and all(0 < len(cell) < 10 for cell in cells):
         return np.array(cells, np.int64)
     values = []
     for cell, line in zip(cells, lines, strict=True):
-        value = float(cell.replace(",", ".")) if _WHOLE.fullmatch(cell) else -1.0
-        if not (0 <= value <= MAX_COUNT and value.is_integer()):
+        if (value := whole_number(cell)) is None or value > MAX_COUNT:
             hint = "; write it without thousands separators" if _GROUPED.fullmatch(cell) else ""
             raise table.error(
                 line,

@@ -16,7 +16,17 @@ from outprop.counts.streams import BLOCK_SITES, even_blocks
 from outprop.errors import OutpropError
 
 FORMAT_VERSION = 1
-_FACTS = ("sample", "complete", "has_indels", "stranded", "settings", "reads", "bases", "members")
+_FACTS = (
+    "sample",
+    "complete",
+    "has_indels",
+    "stranded",
+    "settings",
+    "reads",
+    "bases",
+    "members",
+    "library",
+)
 
 
 def _arrow(values: Array) -> pa.Array:
@@ -106,5 +116,9 @@ def read_parquet(path: Path, name: str) -> Counts:
 
     targets = None if facts["targets"] is None else np.array(facts["targets"], np.int64)
     return Counts(
-        name, contigs=contigs, blocks=blocks, targets=targets, **{f: facts[f] for f in _FACTS}
+        name,
+        contigs=contigs,
+        blocks=blocks,
+        targets=targets,
+        **{x: facts[x] for x in _FACTS if x in facts},
     )

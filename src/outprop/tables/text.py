@@ -153,16 +153,27 @@ def _split(
                 require_text(line, name, number)
             yield (line.replace("\t", " ").strip() if separator == " " else line.rstrip(" ")) + "\n"
 
+    csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE))
     reader = csv.reader(texts(), delimiter=separator, skipinitialspace=True)
     start = 0
     try:
         for cells in reader:
             if strict and cells and cells[-1].endswith("\n"):
                 raise csv.Error("a quote is never closed")
+            if number > start + 1 and _holds_rows(cells, separator):
+                raise csv.Error(
+                    f"a quote takes in the rows up to line {number}; remove it, or write it twice "
+                    "within quotes"
+                )
             yield number, cells
             start = number
     except csv.Error as error:
         raise OutpropError(f"{name}, line {start + 1 if start else number}: {error}") from error
+
+
+def _holds_rows(cells: list[str], separator: str) -> bool:
+    """A cell may have line breaks, but not a whole row's separators between them."""
+    return any("\n" in cell and cell.count(separator) >= max(len(cells) - 1, 1) for cell in cells)
 
 
 def _full_rows(rows: Iterator[Row], width: int, name: object) -> Iterator[Row]:

@@ -16,15 +16,20 @@ from outprop.arrays import Array, Titled
 from outprop.counts.blocks import SITE_TYPES, STRAND_COUNTS, Block, Counts
 from outprop.counts.proportions import all_rows, names_of
 from outprop.counts.streams import even_blocks
+from outprop.names import as_spreadsheet_text
 from outprop.tables.user import EVIDENCE_TYPES
 
 _QUICK = 3  # gzip's level
 
 
-def _arrow(values: Array) -> pa.Array:
-    if values.dtype == object:
-        return pa.array(values, pa.string())
-    return pa.array(values, from_pandas=True)  # NaN becomes an empty cell
+def _arrow(values: Array, for_spreadsheets: bool) -> pa.Array:
+    if values.dtype != object:
+        return pa.array(values, from_pandas=True)  # NaN becomes an empty cell
+    texts = pa.array(values, pa.string())
+    distinct = texts.unique().to_pylist() if for_spreadsheets else []
+    if any(as_spreadsheet_text(text) != text for text in distinct):
+        return pa.array([*map(as_spreadsheet_text, values)], pa.string())
+    return texts
 
 
 def _quoted(rows: Iterable[Iterable[object]]) -> bytes:
@@ -36,7 +41,10 @@ def _quoted(rows: Iterable[Iterable[object]]) -> bytes:
 def write_tsv(
     parts: Iterable[Titled], path: Path, packed: bool = False, header: bool = True
 ) -> None:
-    """The first part, which may have no rows, gives the header."""
+    """The first part, which may have no rows, gives the header.
+
+    A table with a header may be opened in a spreadsheet, so its text is kept from running there.
+    """
     options = pyarrow.csv.WriteOptions(include_header=False, delimiter="\t", quoting_style="none")
     with (
         path.open("wb") as raw,
@@ -44,8 +52,8 @@ def write_tsv(
     ):
         for number, part in enumerate(parts):
             if number == 0 and header:
-                file.write(_quoted([part]))
-            table = pa.table({name: _arrow(values) for name, values in part.items()})
+                file.write(_quoted([map(as_spreadsheet_text, part)]))
+            table = pa.table({name: _arrow(values, header) for name, values in part.items()})
             lines = io.BytesIO()
             try:
                 pyarrow.csv.write_csv(table, lines, options)

@@ -12,7 +12,7 @@ from outprop.counts.proportions import Fractions
 from outprop.counts.spelling import BASES, DELETION, as_in_vcf
 from outprop.counts.streams import even_blocks
 from outprop.errors import OutpropError
-from outprop.names import sample_name
+from outprop.names import from_spreadsheet_text, sample_name
 from outprop.reference import Reference
 from outprop.tables.assemble import (
     ListedAlleles,
@@ -117,6 +117,12 @@ def _upper(cells: Texts) -> Texts:
     return np.array([cell.upper() for cell in cells], object)
 
 
+def _contigs(cells: Texts) -> Texts:
+    """As they were before outprop made them safe for spreadsheets."""
+    names = {cell: from_spreadsheet_text(cell) for cell in set(cells)}
+    return np.array([names[cell] for cell in cells], object)
+
+
 def _read_alleles(table: Table, counts: Counts, reference: Reference | None) -> Block:
     known = _place_columns(table)
     known |= _columns(table, alt=(_ALT, str), calls=(_CALLS, int), depth=(_DEPTH, int))
@@ -136,13 +142,15 @@ def _read_alleles(table: Table, counts: Counts, reference: Reference | None) -> 
     problem = "expected a reference allele and another, found {ref!r} and {alt!r}"
     bad = (ref == "") | (alt == "") | (ref == alt)
     refuse_rows(bad, cells["line"], table.error, problem, ref=ref, alt=alt)
-    rows = ListedAlleles(cells["chrom"], cells["pos"], ref, alt, cells["line"], fractions)
+    rows = ListedAlleles(_contigs(cells["chrom"]), cells["pos"], ref, alt, cells["line"], fractions)
     evidence = {name: cells[name] for name in EVIDENCE_TYPES if name in cells}
     if from_ivar:
         kept = _respell_ivar(rows)
         rows, others = rows.take(kept), {title: x[kept] for title, x in others.items()}
         evidence = {name: values[kept] for name, values in evidence.items()}
 
+    if reference:
+        _spell_unknown_bases(rows, reference)
     block, counts.contigs = assemble(rows, reference, table.error, evidence)
     counts.other_columns = others
     counts.complete = lists_every_substitution(block)
@@ -184,12 +192,31 @@ def _respell_ivar(rows: ListedAlleles) -> Ints:
     return np.array(list(first.values()), np.intp)
 
 
+def _spell_unknown_bases(rows: ListedAlleles, reference: Reference) -> None:
+    """A pileup that was made without the FASTA has N for the bases of the reference."""
+    for at, (chrom, pos, ref, alt) in enumerate(
+        zip(rows.chrom, rows.pos.tolist(), rows.ref, rows.alt, strict=True)
+    ):
+        if "N" in ref and chrom in reference.contigs:
+            there = reference.fetch(chrom, pos - 1, pos - 1 + len(ref))
+            known = "".join(b if a == "N" else a for a, b in zip(ref, there, strict=True))
+            if len(ref) != len(alt) and alt[0] == ref[0]:
+                alt = known[0] + alt[1:]
+            if known != alt:
+                rows.ref[at], rows.alt[at] = known, alt
+
+
 def _read_base_counts(table: Table, counts: Counts, reference: Reference | None) -> Block:
     with_deletions = any(table.find(key) is not None for key in ("delfwd", "delrev"))
     names = [name for name in _BASE_COLUMNS if with_deletions or not name.startswith("del")]
     known = _place_columns(table) | _columns(table, **{x: ((column_key(x),), int) for x in names})
     cells = read_cells(table, known)
-    chrom, pos, ref, lines = cells["chrom"], cells["pos"], _upper(cells["ref"]), cells["line"]
+    chrom, pos, ref, lines = (
+        _contigs(cells["chrom"]),
+        cells["pos"],
+        _upper(cells["ref"]),
+        cells["line"],
+    )
     keys, _ = keys_of(chrom, pos, lines, reference, table.error)
     repeated = np.ones(len(keys), bool)
     repeated[np.unique(keys, return_index=True)[1]] = False

@@ -2,49 +2,24 @@
 
 import logging
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 
-from outprop.arrays import Ints, Texts, locate, transposed
+from outprop.arrays import locate
 from outprop.calling.judge import Judge
 from outprop.calling.verdicts import NOISE, PASS, Verdicts
 from outprop.counts.blocks import Counts
-from outprop.counts.keys import all_unless_shared, check_contigs, make_keys
-from outprop.counts.proportions import Names, find_rows
-from outprop.counts.spelling import base_at, classify
+from outprop.counts.keys import all_unless_shared, check_contigs
+from outprop.counts.proportions import find_rows
 from outprop.errors import OutpropError, listing
 from outprop.reference import Reference
-from outprop.vcf.alleles import (
-    PLACEHOLDERS,
-    alleles_of,
-    components,
-    is_plain,
-    spelled,
-    trimmed,
-)
-from outprop.vcf.source import CHROM, POS, VcfSource
+from outprop.vcf.blind_spots import blind_spots
+from outprop.vcf.components import components_of
+from outprop.vcf.source import VcfSource
 from outprop.vcf.verdicts import NOT_JUDGED, JudgedAlleles, settled
 
 log = logging.getLogger(__name__)
-
-# Aligners clip reads rather than open a longer gap, so the lack of one proves nothing.
-LONGEST_INDEL = 50
-
-Fetch = Callable[[str, int, int], str]
-
-
-@dataclass(frozen=True, eq=False)
-class _Components(Names):
-    """A row for each substitution or indel of each allele. The names are the whole allele's."""
-
-    line: Ints
-    number: Ints
-    key: Ints
-    kind: Ints
-    sequence: Texts
 
 
 def check_same_reference(source: VcfSource, counts: Counts, reference: Reference | None) -> None:
@@ -55,71 +30,11 @@ def check_same_reference(source: VcfSource, counts: Counts, reference: Reference
         reference.check(lengths, all_unless_shared(used, reference.contigs), source.name)
 
 
-def _bases_of(counts: Counts) -> Fetch:
-    """In the place of a FASTA: the bases of the covered sites."""
-    parts: list[tuple[Ints, Ints]] = [(np.empty(0, np.int64), np.empty(0, np.uint16))]
-    parts += [(block.sites.key, base_at(block.sites.context, 0)) for block in counts.blocks()]
-    keys, bases = (np.concatenate(column) for column in zip(*parts, strict=True))
-    index = {name: at for at, name in enumerate(counts.contigs)}
-
-    def fetch(contig: str, start: int, end: int) -> str:
-        at, there = locate(keys, make_keys(index[contig], np.arange(start, end)))
-        return "".join("ACGTN"[bases[x]] if ok else "N" for x, ok in zip(at, there, strict=True))
-
-    return fetch
-
-
-def _one_base(fetch: Fetch, contig: str, pos: int) -> str:
-    return fetch(contig, pos - 1, pos)
-
-
-def _components(
-    source: VcfSource, counts: Counts, reference: Reference | None, skipped: Counter[str]
-) -> _Components:
-    fetch = reference.fetch if reference else _bases_of(counts)
-    known = (x for x in enumerate(counts.contigs) if not reference or x[1] in reference.contigs)
-    index = {name: at for at, name in known}
-    found = []
-    for line, cells in source.records():
-        contig, pos, (ref, *alternates) = cells[CHROM], int(cells[POS]), alleles_of(cells)
-        for number, alt in enumerate(alternates, 1):
-            if alt in PLACEHOLDERS:
-                continue
-            if not is_plain(allele := spelled(pos, ref, alt)):
-                skipped["symbolic or ambiguous"] += 1
-                continue
-            if contig not in index:
-                skipped["on a contig that the sample lacks"] += 1
-                continue
-            there = fetch(contig, pos - 1, pos - 1 + len(allele.ref))
-            if any(a != b and b in "ACGT" for a, b in zip(allele.ref, there, strict=True)):
-                raise source.error(
-                    line,
-                    f"expected REF {there[:20]} at {contig}:{pos}, as "
-                    f"{reference.name if reference else counts.source} has it, found "
-                    f"{allele.ref[:20]}",
-                )
-            if reference and pos > reference.contigs[contig]:
-                problem = (
-                    f"expected a POS on {contig} up to {reference.contigs[contig]}, found {pos}"
-                )
-                raise source.error(line, problem)
-            if not (parts := components(allele, partial(_one_base, fetch, contig))):
-                skipped["neither substitutions nor one indel"] += 1
-            named = parts[0] if len(parts) == 1 else trimmed(allele)
-            for part in parts:
-                key = (index[contig] << 32) + part.pos - 1
-                found.append((contig, *named, line, number, key, *classify(part.ref, part.alt)))
-    return _Components(
-        *transposed(found, (object, int, object, object, int, int, int, np.uint8, object))
-    )
-
-
 def judge_by_counts(
     source: VcfSource, judge: Judge, reference: Reference | None, skipped: Counter[str]
 ) -> list[JudgedAlleles]:
     counts = judge.counts
-    wanted = _components(source, counts, reference, skipped)
+    wanted = components_of(source, counts, reference, skipped)
     wanted = wanted.take(np.argsort(wanted.key, kind="stable"))
     found, places = [], []
     for prepared in judge.model.blocks(lambda block: locate(wanted.key, block.sites.key)[1]):
@@ -146,15 +61,9 @@ def judge_by_counts(
         alt=wanted.alt,
     )
 
-    long = np.array([len(sequence) > LONGEST_INDEL for sequence in wanted.sequence], bool)
-    for reason, unseen in (
-        (f"an indel of over {LONGEST_INDEL} bases", long & (verdicts.calls == 0)),
-        (
-            "an indel, which these counts lack",
-            (wanted.sequence != "") & (verdicts.depth == 0) & (not counts.has_indels),
-        ),
-    ):
-        skipped[reason] += int((unseen & (verdicts.filter != NOT_JUDGED)).sum())
+    for reason, unseen in blind_spots(wanted, verdicts, judge):
+        new = unseen & (verdicts.filter != NOT_JUDGED)
+        skipped[reason] += len({*zip(wanted.line[new], wanted.number[new], strict=True)})
         verdicts.filter[unseen] = NOT_JUDGED
     return [_weakest(JudgedAlleles(wanted.line, wanted.number, verdicts))]
 

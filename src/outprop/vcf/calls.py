@@ -1,5 +1,6 @@
 """Verdicts as the lines of a new VCF."""
 
+import logging
 import math
 import re
 from collections.abc import Iterable, Iterator
@@ -10,9 +11,20 @@ from outprop.arrays import records
 from outprop.calling.judge import Judge
 from outprop.calling.verdicts import PASS, REASONS, UNREPORTED, Verdicts
 from outprop.counts.blocks import Counts
-from outprop.errors import OutpropError
+from outprop.errors import OutpropError, listing
 from outprop.names import one_line
-from outprop.vcf.fields import STATISTICS, cell, definition, filter_definition, settings_line
+from outprop.vcf.fields import (
+    STATISTICS,
+    VERDICT,
+    cell,
+    definition,
+    filter_definition,
+    settings_line,
+    verdict_word,
+)
+from outprop.vcf.header import warn_of_contig_names
+
+log = logging.getLogger(__name__)
 
 _CONTIG = re.compile(r"[^\s,<>\"]+")
 _ALLELE = re.compile("[ACGTN]+")
@@ -28,6 +40,11 @@ _STRANDS = [
     ("ADF", "R", "Integer", "AD on the forward strand"),
     ("ADR", "R", "Integer", "AD on the reverse strand"),
 ]
+# FILTER is the record's, and says nothing of one sample once files are merged.
+_VERDICTS = [
+    ("FT", "1", "String", "The FILTER that the record has in this sample"),
+    (VERDICT.key, "A", VERDICT.kind, VERDICT.description),
+]
 
 
 def check_writable(counts: Counts) -> None:
@@ -42,6 +59,7 @@ def check_writable(counts: Counts) -> None:
                 f"{counts.source}: expected a contig name that VCF allows, found {name!r}; "
                 "write .tsv instead"
             )
+    warn_of_contig_names(counts.contigs, counts.source)
 
 
 def vcf_lines(judge: Judge, verdicts: Iterable[Verdicts], command: str) -> Iterator[str]:
@@ -59,25 +77,32 @@ def vcf_lines(judge: Judge, verdicts: Iterable[Verdicts], command: str) -> Itera
         yield definition("FORMAT", *field)
     for key, _, kind, description in STATISTICS:
         yield definition("FORMAT", key, "A", kind, description)
+    for field in _VERDICTS:
+        yield definition("FORMAT", *field)
     yield "\t".join(("#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT", counts.sample))
-    keys = ":".join(field[0] for field in (*own, *STATISTICS))
+    keys = ":".join(field[0] for field in (*own, *STATISTICS, *_VERDICTS))
+    left_out = []
     for table in verdicts:
         for row in records(table.titled()):
-            yield _record(row, keys, counts)
+            if _ALLELE.fullmatch(row["ref"]) and _ALLELE.fullmatch(row["alt"]):
+                yield _record(row, keys, counts)
+            else:
+                left_out.append("{chrom}:{pos} {ref}>{alt}".format(**row))
+    if left_out:
+        log.warning(
+            "%s: %d alleles have letters that VCF does not allow, and are only in a .tsv: %s",
+            *(counts.source, len(left_out), listing(left_out)),
+        )
 
 
 def _record(row: dict[str, Any], keys: str, counts: Counts) -> str:
-    if not (_ALLELE.fullmatch(row["ref"]) and _ALLELE.fullmatch(row["alt"])):
-        raise OutpropError(
-            f"{counts.source}: expected alleles of A, C, G, T and N for a VCF, found "
-            f"{row['ref']}>{row['alt']} at {row['chrom']}:{row['pos']}; write .tsv instead"
-        )
     seen = row["calls"] > 0 and row["filter"] not in UNREPORTED
     genotype = "0/0" if not seen else "1/1" if row["af"] > _FIXED else "0/1"
     values = [genotype, f"{row['ref_calls']},{row['calls']}", row["depth"], row["af"]]
     if counts.stranded:
         values += [f"{row[f'ref_{x}']},{row[f'calls_{x}']}" for x in ("fwd", "rev")]
     values += [row[field.column] for field in STATISTICS]
+    values += [row["filter"], verdict_word(row["filter"])]
     quality = -10 * math.log10(row["p_value"]) if row["p_value"] else _MOST_QUALITY
     fixed = (
         row["chrom"],

@@ -3,6 +3,7 @@
 import json
 from typing import Any, NamedTuple
 
+from outprop.calling.verdicts import NOISE, PASS
 from outprop.names import one_line
 
 
@@ -13,12 +14,21 @@ class Field(NamedTuple):
     description: str
 
 
+# htslib keeps floats in single precision, and would read anything smaller as 0.
+_LEAST_FLOAT = 1e-37
+_WORDS = {PASS: "present", NOISE: "absent"}
+VERDICT = Field(
+    "OP_VERDICT",
+    "verdict",
+    "String",
+    "present, absent (above OP_LIMIT), shallow, not_judged, or the filters that it failed",
+)
 STATISTICS = [
     Field("OP_LOW", "af_low", "Float", "Lower end of the 95% interval of the fraction"),
     Field("OP_HIGH", "af_high", "Float", "Upper end of the 95% interval of the fraction"),
     Field("OP_BG", "background", "Float", "Fraction expected from noise"),
     Field("OP_LIMIT", "limit", "Float", "Least fraction that would be called with 95% power"),
-    Field("OP_P", "p_value", "Float", "P-value against the noise"),
+    Field("OP_P", "p_value", "Float", "P-value against the noise; 1e-37 stands for any less"),
     Field("OP_Q", "q_value", "Float", "Least false discovery rate at which it is an outlier"),
     Field("OP_VOTES", "votes", "Integer", "Patterns that found it outlying (S)"),
     Field("OP_CHECKS", "checks", "Integer", "Patterns that checked it (C)"),
@@ -39,5 +49,13 @@ def settings_line(key: str, settings: dict[str, Any]) -> str:
 
 def cell(value: object) -> str:
     if isinstance(value, float):
-        return "." if value != value else f"{value:.4g}"
+        return "." if value != value else f"{max(value, _LEAST_FLOAT) if value else 0:.4g}"
     return "." if value is None else str(value)
+
+
+def verdict_word(verdict: str) -> str:
+    return _WORDS.get(verdict, verdict.replace(";", "|"))
+
+
+def verdict_of_word(word: str) -> str:
+    return next((x for x, its in _WORDS.items() if its == word), word.replace("|", ";"))

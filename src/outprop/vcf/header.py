@@ -1,10 +1,17 @@
 """A VCF's header: what it defines, what it lacks, and which sample is the tumour."""
 
+import logging
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from outprop.errors import listing
 from outprop.vcf.fields import definition, filter_definition
 
+log = logging.getLogger(__name__)
+
+# Section 1.4.7 of VCF 4.3.
+_CONTIG_NAME = re.compile(r"[0-9A-Za-z!#$%&+./:;?@^_|~-][0-9A-Za-z!#$%&*+./:;=?@^_|~-]*")
 _DEFINED = re.compile(r"##(INFO|FORMAT|FILTER|contig)=<(?:.*?,)??ID=([^,>]*)")
 _NUMBER = re.compile(r"[<,]Number=([^,>]*)")
 _MENDED = "Not defined in the input"
@@ -25,6 +32,14 @@ _ROLES = {
     "normal": r"##normal_sample=(.+)|##NORMAL=.*?Sample=([^,\"]+)|##PEDIGREE=<.*?Original=([^,>]+)",
 }
 _ROLE_COLUMNS = {"tumour": ("TUMOR", "TUMOUR"), "normal": ("NORMAL",)}
+
+
+def warn_of_contig_names(names: Iterable[str], source: str) -> None:
+    if odd := [name for name in names if not _CONTIG_NAME.fullmatch(name)]:
+        log.warning(
+            "%s: VCF does not allow the contig name %s, so other tools may refuse the output",
+            *(source, listing(odd)),
+        )
 
 
 @dataclass

@@ -10,43 +10,54 @@ from outprop import __version__
 from outprop.calling.filters import FILTERS
 from outprop.calling.verdicts import NOISE, PASS, REASONS
 from outprop.vcf.alleles import PLACEHOLDERS, alleles_of
-from outprop.vcf.fields import STATISTICS, Field, cell, definition, filter_definition, settings_line
+from outprop.vcf.fields import (
+    STATISTICS,
+    VERDICT,
+    Field,
+    cell,
+    definition,
+    filter_definition,
+    settings_line,
+    verdict_of_word,
+    verdict_word,
+)
 from outprop.vcf.header import Header
 from outprop.vcf.source import FILTER, FIRST_SAMPLE, FORMAT, INFO, VcfSource
 from outprop.vcf.verdicts import NOT_JUDGED, SHALLOW, JudgedAllele, SampleVerdicts
 
+# Only `filter` writes this one, so it tells its fields from those of `call`.
+_CALLS = Field("OP_CALLS", "calls", "Integer", "Calls by which the allele was judged")
 _FIELDS = [
-    Field(
-        "OP_VERDICT",
-        "verdict",
-        "String",
-        "present, absent (above OP_LIMIT), shallow, or the artefact filters that it failed",
-    ),
-    Field("OP_CALLS", "calls", "Integer", "Calls by which the allele was judged"),
+    VERDICT,
+    _CALLS,
     Field("OP_DEPTH", "depth", "Integer", "Depth by which the allele was judged"),
     *STATISTICS,
 ]
-_ADDED = "OP_FILTER"
+_KEYS = {field.key for field in _FIELDS}
+_ADDED, _WAS_PASS = "OP_FILTER", "OP_WAS_PASS"
 _REASONS = {
     NOISE: REASONS[NOISE],
     SHALLOW: "Not found, but the depth is too low to say that it is absent",
     **{rule.name: rule.description for rule in FILTERS},
 }
-_WORDS = {PASS: "present", NOISE: "absent"}
 
 Judged = dict[int | None, dict[int, JudgedAllele]]  # by sample column, then by allele
 
 
 class Marker:
-    def __init__(self, source: VcfSource, verdicts: Sequence[SampleVerdicts]) -> None:
-        self._source, self._verdicts = source, verdicts
+    def __init__(
+        self, source: VcfSource, verdicts: Sequence[SampleVerdicts], marks_unjudged: bool
+    ) -> None:
+        """Without ``marks_unjudged``, a record none of whose alleles was judged is left bare."""
+        self._source, self._verdicts, self._marks_unjudged = source, verdicts, marks_unjudged
         self.outcomes: Counter[str] = Counter()
-        self.reported: list[dict[str, Any]] = []  # all but the absent, with earlier filters
+        self.reported: list[dict[str, Any]] = []  # all but the absent, with the caller's filters
 
     def describe(self, header: Header, settings: dict[str, Any]) -> None:
         for name, description in _REASONS.items():
             header.define(filter_definition(name, description))
         header.define(definition("INFO", _ADDED, ".", "String", "The FILTERs that outprop added"))
+        header.define(definition("INFO", _WAS_PASS, "0", "Flag", "FILTER was PASS before those"))
         for sample in self._verdicts:
             section = "INFO" if sample.column is None else "FORMAT"
             for key, _, kind, description in _FIELDS:
@@ -66,33 +77,60 @@ class Marker:
                 found, ahead = list(ahead[1]), next(by_line, None)
             judged: Judged = {sample.column: {} for sample in self._verdicts}
             for _, column, row in found:
-                if row.verdict != NOT_JUDGED:
+                if row.verdict != NOT_JUDGED or self._marks_unjudged:
                     judged[column][row.number] = row
-            earlier = _earlier_filters(cells)
-            self.outcomes[
-                _mark(cells, judged, earlier) if any(judged.values()) else NOT_JUDGED
-            ] += 1
-            if keep_reported:
-                self.reported += [
-                    row.columns
-                    | {
-                        "filter": ";".join([*earlier, *[row.verdict] * (row.verdict != PASS)])
-                        or PASS
-                    }
-                    for _, _, row in found
-                    if row.verdict not in (NOISE, SHALLOW) and row.columns["calls"]
-                ]
+            _unmark(cells, list(judged))
+            callers = [name for name in cells[FILTER].split(";") if name not in (PASS, ".", "")]
+            self.outcomes[_mark(cells, judged, callers)] += 1
+            for _, _, row in found if keep_reported else ():
+                if row.verdict not in (NOISE, SHALLOW) and row.columns["calls"]:
+                    filters = callers if row.verdict == PASS else [*callers, row.verdict]
+                    self.reported.append(row.columns | {"filter": ";".join(filters) or PASS})
             yield cells
 
 
-def _earlier_filters(cells: list[str]) -> list[str]:
-    """Those of the caller, without those that an earlier run of outprop added."""
-    ours = next((x for x in cells[INFO].split(";") if x.startswith(f"{_ADDED}=")), "=")
-    dropped = {PASS, ".", "", *ours.partition("=")[2].split(",")}
-    return [name for name in cells[FILTER].split(";") if name not in dropped]
+def _sample_fields(cells: list[str], column: int) -> dict[str, str]:
+    keys = [] if cells[FORMAT] == "." else cells[FORMAT].split(":")
+    return dict(zip(keys, cells[FIRST_SAMPLE + column].split(":"), strict=False))
 
 
-def _mark(cells: list[str], judged: Judged, earlier: list[str]) -> str:
+def _marked_columns(cells: list[str]) -> list[int]:
+    if len(cells) <= FIRST_SAMPLE or _CALLS.key not in cells[FORMAT]:
+        return []
+    columns = range(len(cells) - FIRST_SAMPLE)
+    return [x for x in columns if _sample_fields(cells, x).get(VERDICT.key, ".").strip(".,")]
+
+
+def _unmark(cells: list[str], columns: list[int | None]) -> None:
+    """Undo what an earlier run wrote, except the verdicts on samples that are not judged now."""
+    if "OP_" in cells[INFO]:
+        entries = [entry.partition("=") for entry in cells[INFO].split(";")]
+        info = {key: value for key, _, value in entries}
+        if _ADDED in info:
+            left = [x for x in cells[FILTER].split(";") if x not in info[_ADDED].split(",")]
+            cells[FILTER] = ";".join(left) or (PASS if _WAS_PASS in info else ".")
+        ours = {*_KEYS, _ADDED, _WAS_PASS}
+        cells[INFO] = ";".join("".join(x) for x in entries if x[0] not in ours) or "."
+    if not (marked := _marked_columns(cells)):
+        return
+    stale = [column for column in marked if column in columns or None in columns]
+    for column in stale:
+        _set_sample(cells, column, dict.fromkeys(_KEYS & {*cells[FORMAT].split(":")}, "."))
+    if stale == marked:
+        samples = [_sample_fields(cells, x) for x in range(len(cells) - FIRST_SAMPLE)]
+        # Another sample may have such fields from `call`.
+        idle = {key for key in _KEYS if all(x.get(key, ".") == "." for x in samples)}
+        cells[FORMAT] = ":".join(x for x in cells[FORMAT].split(":") if x not in idle) or "."
+        cells[FIRST_SAMPLE:] = [
+            ":".join(value for key, value in fields.items() if key not in idle) or "."
+            for fields in samples
+        ]
+
+
+def _mark(cells: list[str], judged: Judged, callers: list[str]) -> str:
+    others = _marked_columns(cells)
+    if not (others or any(judged.values())):
+        return NOT_JUDGED
     alleles = alleles_of(cells)
     real = [number for number, alt in enumerate(alleles) if number and alt not in PLACEHOLDERS]
     found = [
@@ -101,27 +139,32 @@ def _mark(cells: list[str], judged: Judged, earlier: list[str]) -> str:
         if rows or column is None or cells[FIRST_SAMPLE + column].strip(".:,/|")
         for number in real
     ]
+    for other in others:
+        words = dict(enumerate(_sample_fields(cells, other)[VERDICT.key].split(","), 1))
+        found += [verdict_of_word(words.get(x, ".").replace(".", NOT_JUDGED)) for x in real]
     outcome, reasons = _outcome(found)
-    added = [name for name in reasons if name not in earlier]
-    unmarked = PASS if outcome == PASS or cells[FILTER] == PASS else "."
-    cells[FILTER] = ";".join([*earlier, *added]) or unmarked
 
-    in_info = {_ADDED: ",".join(added)} | (
-        _values(judged[None], len(alleles)) if None in judged else {}
-    )
-    kept = [x for x in cells[INFO].split(";") if x != "." and x.partition("=")[0] not in in_info]
-    cells[INFO] = ";".join([*kept, *(f"{key}={x}" for key, x in in_info.items() if x)]) or "."
+    added, info = [name for name in reasons if name not in callers], []
+    if outcome == PASS and not callers and cells[FILTER] != PASS:
+        added = [PASS]
+    if added:
+        info = [f"{_ADDED}={','.join(added)}", *[_WAS_PASS] * (cells[FILTER] == PASS)]
+        cells[FILTER] = ";".join([*callers, *added])
     for column, rows in judged.items():
-        if column is not None and rows:
-            _set_sample(cells, FIRST_SAMPLE + column, _values(rows, len(alleles)))
+        if rows and column is None:
+            info += [f"{key}={value}" for key, value in _values(rows, len(alleles)).items()]
+        elif rows and column is not None:
+            _set_sample(cells, column, _values(rows, len(alleles)))
+    cells[INFO] = ";".join([cells[INFO]] * (cells[INFO] != ".") + info) or "."
     return outcome
 
 
 def _outcome(verdicts: list[str]) -> tuple[str, list[str]]:
     """One allele that is present, or might be, keeps the record from failing."""
-    for outcome in (PASS, NOT_JUDGED):
-        if outcome in verdicts:
-            return outcome, []
+    if PASS in verdicts:
+        return PASS, []
+    if NOT_JUDGED in verdicts or not verdicts:
+        return NOT_JUDGED, []
     if not (others := [name for text in verdicts if text != NOISE for name in text.split(";")]):
         return NOISE, [NOISE]
     return SHALLOW if set(others) == {SHALLOW} else "artefact", list(dict.fromkeys(others))
@@ -129,7 +172,8 @@ def _outcome(verdicts: list[str]) -> tuple[str, list[str]]:
 
 def _values(rows: dict[int, JudgedAllele], alleles: int) -> dict[str, str]:
     columns = {
-        number: row.columns | {"verdict": _WORDS.get(row.verdict, row.verdict.replace(";", "|"))}
+        number: {"verdict": verdict_word(row.verdict)}
+        | ({} if row.verdict == NOT_JUDGED else row.columns)
         for number, row in rows.items()
     }
     return {
@@ -138,10 +182,10 @@ def _values(rows: dict[int, JudgedAllele], alleles: int) -> dict[str, str]:
     }
 
 
-def _set_sample(cells: list[str], at: int, values: dict[str, str]) -> None:
+def _set_sample(cells: list[str], column: int, values: dict[str, str]) -> None:
     """Other samples need no change, since trailing fields may be left out."""
+    fields = _sample_fields(cells, column) | values
     keys = [] if cells[FORMAT] == "." else cells[FORMAT].split(":")
-    old = dict(zip(keys, cells[at].split(":"), strict=False))
     keys += [key for key in values if key not in keys]
     cells[FORMAT] = ":".join(keys)
-    cells[at] = ":".join((old | values).get(key, ".") for key in keys)
+    cells[FIRST_SAMPLE + column] = ":".join(fields.get(key, ".") for key in keys)

@@ -10,7 +10,7 @@ cdef struct Allele:
     uint64_t quality_sum, mapq_sum, distance_sum
 
 cdef struct Span:
-    int64_t start, end
+    Piece piece
     uint32_t fragments[2]
 
 cdef struct Tally:
@@ -19,6 +19,7 @@ cdef struct Tally:
     int min_quality
     Vector alleles, spans, scratch
     kh_slots_t *allele_slots
+    int64_t compared, mismatches  # with the reference, inside the targets or not
     uint32_t recent_spans[RECENT_SPANS]  # where equal spans probably stand; checked before use
 
 
@@ -79,6 +80,7 @@ cdef int add_bases(Tally *tally, Alignment *read, Piece *piece) except -1 nogil:
     reserve(&tally.scratch, run.length * sizeof(int))
     cdef int *others = <int *> tally.scratch.data
     memset(&what, 0, sizeof(Indel))
+    tally.compared += run.length
     for i in range(tally.lanes.tally(&run, others)):
         at = others[i]
         code = run.base[at]
@@ -87,6 +89,7 @@ cdef int add_bases(Tally *tally, Alignment *read, Piece *piece) except -1 nogil:
             continue
         sums_at(window, NON_REFERENCE + strand, piece.start)[at] += 1
         if code != DELETED:
+            tally.mismatches += run.reference[at] != UNKNOWN_REFERENCE
             what.anchor, what.kind = piece.start + at, base_index(code)
             what.quality = min(run.quality[at], MOST_QUALITY)
             what.distance = end_distance(&run, at)
@@ -99,19 +102,33 @@ cdef inline int base_index(int code) noexcept nogil:
     return 4 if code == UNKNOWN_REFERENCE else (code >> 1) - (code >> 3)
 
 
-cdef int add_span(Tally *tally, int64_t start, int64_t end, int strand, int weight) except -1 nogil:
-    cdef uint32_t *recent = &tally.recent_spans[(start * 397 + end) & (RECENT_SPANS - 1)]
+cdef int add_span(Tally *tally, Piece *piece, int strand, int weight) except -1 nogil:
+    cdef uint32_t *recent = &tally.recent_spans[(piece.start * 397 + piece.end) & (RECENT_SPANS - 1)]
     cdef Span *span = NULL
-    sums_at(&tally.window, SPANS_OPENED + strand, start)[0] += weight
-    sums_at(&tally.window, SPANS_CLOSED + strand, end)[0] += weight
+    sums_at(&tally.window, SPANS_OPENED + strand, piece.start)[0] += weight
+    sums_at(&tally.window, SPANS_CLOSED + strand, piece.end)[0] += weight
     if recent[0] < tally.spans.count:
         span = <Span *> tally.spans.data + recent[0]
-    if span == NULL or span.start != start or span.end != end:
+    if span == NULL or not same_extent(&span.piece, piece):
         recent[0] = tally.spans.count
         span = <Span *> append(&tally.spans, sizeof(Span))
-        span.start, span.end = start, end
+        span.piece = piece[0]
     span.fragments[strand] += weight
     return 0
+
+
+cdef inline bint same_extent(Piece *a, Piece *b) noexcept nogil:
+    return (
+        a.start == b.start and a.end == b.end
+        and a.outer_start == b.outer_start and a.outer_end == b.outer_end
+    )
+
+
+cdef inline Piece common_part(Piece *a, Piece *b) noexcept nogil:
+    return Piece(
+        max(a.start, b.start), min(a.end, b.end),
+        max(a.outer_start, b.outer_start), min(a.outer_end, b.outer_end), 0
+    )
 
 
 cdef int share_piece(Tally *tally, Alignment *first, Alignment *read, Piece *piece) except -1 nogil:
@@ -124,38 +141,43 @@ cdef int share_piece(Tally *tally, Alignment *first, Alignment *read, Piece *pie
     cdef Alignment *other = first
     cdef Piece *theirs
     cdef Piece *shared = NULL
-    cdef int64_t start, end, reach = 0, here, there
+    cdef Piece *furthest = NULL
+    cdef Piece both
+    cdef int64_t here, there
     while other != read:
         for i in range(other.piece_count):
             theirs = &other.pieces[i]
-            start, end = max(piece.start, theirs.start), min(piece.end, theirs.end)
-            if start >= end:
+            both = common_part(piece, theirs)
+            if both.start >= both.end:
                 continue
-            here, there = piece.offset + start - piece.start, theirs.offset + start - theirs.start
+            here = piece.offset + both.start - piece.start
+            there = theirs.offset + both.start - theirs.start
             tally.lanes.settle(other.base + there, other.quality + there, read.base + here,
-                               read.quality + here, end - start, tally.min_quality)
+                               read.quality + here, both.end - both.start, tally.min_quality)
+            tally.compared -= both.end - both.start
             reserve(&tally.scratch, (count + 1) * sizeof(Piece))
             shared, j = <Piece *> tally.scratch.data, count
-            while j and shared[j - 1].start > start:
+            while j and shared[j - 1].start > both.start:
                 shared[j] = shared[j - 1]
                 j -= 1
-            shared[j].start, shared[j].end = start, end
+            shared[j] = both
             count += 1
         other = other.next
-    add_span(tally, piece.start, piece.end, strand, 1)
+    add_span(tally, piece, strand, 1)
     for i in range(count):
-        if shared[i].end > reach:
-            add_span(tally, shared[i].start, shared[i].end, strand, -1)
-            if shared[i].start < reach:
-                add_span(tally, shared[i].start, reach, strand, 1)
-            reach = shared[i].end
+        if furthest == NULL or shared[i].end > furthest.end:
+            add_span(tally, &shared[i], strand, -1)
+            if furthest != NULL and shared[i].start < furthest.end:
+                both = common_part(&shared[i], furthest)
+                add_span(tally, &both, strand, 1)
+            furthest = &shared[i]
     return 0
 
 
 cdef inline bint spans(Alignment *read, Indel *indel) noexcept nogil:
     cdef int i
     for i in range(read.piece_count):
-        if read.pieces[i].start <= indel.anchor and indel.last < read.pieces[i].end:
+        if piece_spans(&read.pieces[i], indel):
             return True
     return False
 

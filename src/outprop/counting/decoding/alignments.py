@@ -1,20 +1,32 @@
 """An alignment file's header and index, checked before any work."""
 
 import os
+import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pysam
 
-from outprop.arrays import Array
+from outprop.arrays import Array, Flags
 from outprop.counting._kernel import Source
-from outprop.counting.decoding.indexes import cram_index_fits, find_index, is_whole, stale
+from outprop.counting.decoding.indexes import (
+    cram_contigs,
+    cram_index_fits,
+    find_index,
+    is_whole,
+    stale,
+)
 from outprop.counts.keys import make_keys
 from outprop.errors import OutpropError, listing
-from outprop.files import first_bytes, require_file
+from outprop.files import Input, first_bytes
 from outprop.reference import Reference
+
+# Entries are separated by colons, but a URL has some of its own.
+_REF_PATH_ENTRY = re.compile(r"(?:URL=)?\w+://[^/:]*(?::[0-9]+)?[^:]*|[^:]+")
 
 
 def is_alignments(path: Path) -> bool:
@@ -24,25 +36,36 @@ def is_alignments(path: Path) -> bool:
 
 @dataclass(frozen=True)
 class Alignments:
-    path: Path
+    file: Input
     is_bam: bool
     is_cram: bool
     contigs: dict[str, int]
+    circular: set[str]
     samples: dict[str, list[str]]  # sample -> its read groups
+    groups: int
     index: Path | None
     reads: Array | None  # on each contig, where the index tells
     unplaced: int
     first_record: int  # BAM's virtual offset
 
+    @property
+    def name(self) -> Path:
+        return self.file.name
+
+    @property
+    def path(self) -> Path:
+        return self.file.path
+
     def source(
         self, reference: Reference, groups: list[str] | None = None, threads: int = 1
     ) -> Source:
         return Source(
-            str(self.path),
-            bytes(self.path.absolute()),
+            str(self.name),
+            bytes(self.path),
             bytes(reference.indexed_path),
-            None if groups is None else [group.encode() for group in groups],
+            None if groups is None else [x.encode(errors="surrogateescape") for x in groups],
             threads,
+            self.groups != 1,
         )
 
 
@@ -51,60 +74,98 @@ def whole_contigs(contigs: dict[str, int]) -> Array:
     return make_keys(np.arange(len(lengths)), np.array([0 * lengths, lengths]))
 
 
-def _open(path: Path, reference: Reference, index: Path | None = None) -> pysam.AlignmentFile:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return pysam.AlignmentFile(
-            str(path.absolute()),
-            check_sq=False,
-            reference_filename=str(reference.indexed_path),
-            index_filename=str(index.absolute()) if index else None,
-        )
+@contextmanager
+def _open(
+    path: Path, reference: Reference, index: Path | None = None
+) -> Iterator[pysam.AlignmentFile]:
+    handler = pysam.set_encoding_error_handler("surrogateescape")  # headers may be Latin-1
+    try:
+        with (
+            warnings.catch_warnings(action="ignore"),
+            pysam.AlignmentFile(
+                str(path),
+                check_sq=False,
+                reference_filename=str(reference.indexed_path),
+                index_filename=str(index.absolute()) if index else None,
+            ) as file,
+        ):
+            yield file
+    finally:
+        pysam.set_encoding_error_handler(handler)
 
 
-def inspect(path: Path, reference: Reference, index: Path | None = None) -> Alignments:
-    # Without this, htslib asks a public server for a CRAM's missing sequences.
-    os.environ["REF_PATH"] = os.devnull
-    if not is_alignments(require_file(path)):
+def _keep_lookups_local() -> None:
+    """Given a URL or nothing at all, htslib asks a server for a CRAM's missing sequences."""
+    entries = _REF_PATH_ENTRY.findall(os.environ.get("REF_PATH", ""))
+    local = [entry for entry in entries if "://" not in entry and not entry.startswith("URL=")]
+    os.environ["REF_PATH"] = ":".join(local) or os.devnull
+
+
+def _header_lines(header: str, kind: str) -> list[dict[str, str]]:
+    lines = (line.split("\t") for line in header.split("\n"))
+    return [{x[:2]: x[3:].rstrip("\r") for x in line[1:]} for line in lines if line[0] == kind]
+
+
+def _readable(text: str) -> str:
+    raw = text.encode(errors="surrogateescape")
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode("latin-1")
+
+
+def inspect(given: Input, reference: Reference, index: Path | None = None) -> Alignments:
+    _keep_lookups_local()
+    name, path = given.name, given.path
+    if not is_alignments(path):
         raise OutpropError(
-            f"{path}: expected BAM, CRAM or SAM with a header, found {first_bytes(path, 20)!r}"
+            f"{name}: expected BAM, CRAM or SAM with a header, found {first_bytes(path, 20)!r}"
         )
     magic = first_bytes(path, 4)
-    index = (index or find_index(path)) if magic in (b"BAM\1", b"CRAM") else None
+    index = (
+        (index or find_index(name)) if magic in (b"BAM\1", b"CRAM") and not given.is_copy else None
+    )
     if index is not None and magic != b"CRAM" and not is_whole(index):
-        raise stale(path, index)
+        raise stale(name, index)
+    reads, unplaced = None, 0
     try:
         with _open(path, reference, index if magic != b"CRAM" else None) as file:
             contigs = dict(zip(file.references, file.lengths, strict=True))
-            header, is_bam, is_cram = str(file.header), file.is_bam, file.is_cram
-            is_bam = is_bam and file.compression == "BGZF"
+            header, is_cram = str(file.header), file.is_cram
+            is_bam = file.is_bam and file.compression == "BGZF"
             first_record = file.tell() if is_bam else 0
-    except (OSError, ValueError, NotImplementedError) as error:
-        raise OutpropError(f"{path}: the file is truncated or corrupt ({error})") from error
-    if not contigs:
-        raise OutpropError(f"{path}: expected aligned reads, found a header without contigs")
-
-    samples: dict[str, list[str]] = {}
-    for line in header.splitlines():
-        if line.startswith("@RG\t"):
-            tags = {field[:2]: field[3:] for field in line.split("\t")[1:]}
-            if "SM" in tags:
-                samples.setdefault(tags["SM"], []).append(tags.get("ID", ""))
-
-    index = index if is_bam or is_cram else None
-    reads, unplaced = None, 0
-    if index is not None and is_bam:
-        try:
-            with _open(path, reference, index) as file:
+            if index is not None and is_bam:
+                if not file.has_index():
+                    raise stale(name, index)
                 reads = np.array([contig.total for contig in file.get_index_statistics()])
                 unplaced = file.nocoordinate
-        except (OSError, ValueError, AttributeError) as error:
-            raise stale(path, index) from error
+    except OutpropError:
+        raise
+    except (OSError, ValueError, NotImplementedError) as error:
+        raise OutpropError(f"{name}: the file is truncated or corrupt ({error})") from error
+    if not contigs:
+        raise OutpropError(f"{name}: expected aligned reads, found a header without contigs")
+
+    groups = _header_lines(header, "@RG")
+    samples: dict[str, list[str]] = {}
+    for group in groups:
+        if "SM" in group:
+            samples.setdefault(_readable(group["SM"]), []).append(group.get("ID", ""))
     found = Alignments(
-        path, is_bam, is_cram, contigs, samples, index, reads, unplaced, first_record
+        given,
+        is_bam,
+        is_cram,
+        contigs,
+        {x.get("SN", "") for x in _header_lines(header, "@SQ") if x.get("TP") == "circular"},
+        samples,
+        len(groups),
+        index if is_bam or is_cram else None,
+        reads if reads is not None and reads.any() else None,  # an index need not count them
+        unplaced,
+        first_record,
     )
-    if index is not None and not _index_fits(found, index, reference):
-        raise stale(path, index)
+    if found.index is not None and not _index_fits(found, found.index, reference):
+        raise stale(name, found.index)
     return found
 
 
@@ -125,12 +186,25 @@ def _index_fits(file: Alignments, index: Path, reference: Reference) -> bool:
         return False
 
 
+def first_with_reads(file: Alignments, reference: Reference, among: Flags) -> str | None:
+    """The first of these contigs for which the index lists any read."""
+    assert file.index
+    names = list(file.contigs)
+    if file.is_cram:
+        return next((names[at] for at in cram_contigs(file.index) if among[at]), None)
+    source, whole = file.source(reference), whole_contigs(file.contigs)
+    for at in np.flatnonzero(among):
+        if source.restrict(bytes(file.index.absolute()), *whole[:, at : at + 1].copy()):
+            return names[at]
+    return None
+
+
 def choose_groups(
     files: list[Alignments], sample: str | None, name: str | None
 ) -> list[list[str] | None]:
     """The read groups to count in each file; None for all."""
     names = sorted({name for file in files for name in file.samples})
-    where = listing(file.path for file in files)
+    where = listing(file.name for file in files)
     if sample is None and len(names) > 1 and name in names:
         sample = name
     if sample is None:
@@ -143,7 +217,7 @@ def choose_groups(
     for file in files:
         if file.samples and sample not in file.samples:
             raise OutpropError(
-                f"{file.path}: expected the sample {sample} in the read groups, "
+                f"{file.name}: expected the sample {sample} in the read groups, "
                 f"found {listing(file.samples, 20)}"
             )
     return [file.samples[sample] if len(file.samples) > 1 else None for file in files]

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from outprop.counting import _kernel
 from outprop.errors import OutpropError
+from outprop.files import Input
 
 _READ_BYTES = 1 << 17
 _INFLATED_BYTES = 1 << 18
@@ -42,23 +43,24 @@ def _merged(chunks: Iterable[tuple[int, int]]) -> list[list[int]]:
     return merged
 
 
-def _corrupt(path: Path, offset: int) -> OutpropError:
+def _corrupt(name: Path, offset: int) -> OutpropError:
     return OutpropError(
-        f"{path}: expected whole BGZF blocks near byte {offset:,}, found the file truncated "
+        f"{name}: expected whole BGZF blocks near byte {offset:,}, found the file truncated "
         "or corrupt"
     )
 
 
-def _inflate(path: Path, offset: int, raw: memoryview, start: int, end: int) -> bytes:
+def _inflate(name: Path, offset: int, raw: memoryview, start: int, end: int) -> bytes:
     inflated = _kernel.inflate(raw, *libdeflate() or ())
     if inflated is None:
-        raise _corrupt(path, offset)
+        raise _corrupt(name, offset)
     return inflated[start:end]
 
 
-def _tasks(path: Path, chunks: Iterable[tuple[int, int]]) -> Iterator[Task]:
+def _tasks(given: Input, chunks: Iterable[tuple[int, int]]) -> Iterator[Task]:
     """A virtual offset is a block's place in the file times 2**16, plus a place in the block."""
-    with path.open("rb", buffering=0) as file:
+    name = given.name
+    with given.path.open("rb", buffering=0) as file:
         for start, end in _merged(chunks):
             offset, skip, last_block = start >> 16, start & 0xFFFF, end >> 16
             while offset << 16 < end:
@@ -67,17 +69,17 @@ def _tasks(path: Path, chunks: Iterable[tuple[int, int]]) -> Iterator[Task]:
                 raw = memoryview(file.read(min(before_last or _LARGEST_BLOCK, _READ_BYTES)))
                 used, size = _kernel.whole_blocks(raw, _INFLATED_BYTES if before_last else 1)
                 if not used:
-                    raise _corrupt(path, offset)
+                    raise _corrupt(name, offset)
                 yield partial(
-                    _inflate, path, offset, raw[:used], skip, size if before_last else end & 0xFFFF
+                    _inflate, name, offset, raw[:used], skip, size if before_last else end & 0xFFFF
                 )
                 offset, skip = offset + used, 0
 
 
 def inflated_batches(
-    path: Path, chunks: Iterable[tuple[int, int]], threads: int
+    file: Input, chunks: Iterable[tuple[int, int]], threads: int
 ) -> Iterator[bytes]:
-    tasks = _tasks(path, chunks)
+    tasks = _tasks(file, chunks)
     if threads == 1:
         yield from (task() for task in tasks)
         return

@@ -7,20 +7,15 @@ from pathlib import Path
 import pysam
 
 from outprop.errors import OutpropError
-from outprop.files import DAMAGED_GZIP, first_bytes, open_unpacked
+from outprop.files import DAMAGED_GZIP, first_bytes, index_names, open_unpacked
 
 # A CRAM container's header and the end-of-file container are together shorter than this.
 _CRAM_TRAILER = 2000
 
 
 def find_index(path: Path) -> Path | None:
-    names = [
-        name
-        for file in (path, path.resolve())
-        for ending in (".csi", ".bai", ".crai")
-        if (ending == ".crai") == (first_bytes(path, 4) == b"CRAM")
-        for name in (file.with_name(file.name + ending), file.with_suffix(ending))
-    ]
+    is_cram = first_bytes(path, 4) == b"CRAM"
+    names = (name for name in index_names(path) if (name.suffix == ".crai") == is_cram)
     return next((name for name in names if name.is_file()), None)
 
 
@@ -70,6 +65,12 @@ def cram_index_fits(path: Path, index: Path) -> bool:
         file.seek(last)
         length = int.from_bytes(file.read(4), "little")
     return 0 < path.stat().st_size - last - length < _CRAM_TRAILER
+
+
+def cram_contigs(index: Path) -> list[int]:
+    """The numbers of those that have reads."""
+    with gzip.open(index) as lines:
+        return sorted({int(line.split()[0]) for line in lines} - {-1})
 
 
 def build_index(path: Path, index: Path) -> None:

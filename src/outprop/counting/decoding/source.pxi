@@ -34,14 +34,17 @@ cdef class Source:
     cdef object batches, batch, failure
     cdef const char *unread
     cdef size_t left
-    cdef bint failed, ended
+    cdef bint failed, ended, has_several_groups
     cdef bytes groups  # the chosen sample's read groups, each followed by a zero byte
     cdef const char *first_group
     cdef const char *groups_end
     cdef bam1_t *record
     cdef int64_t key, records
 
-    def __cinit__(self, name, bytes path, bytes fasta, read_groups, int threads):
+    def __cinit__(
+        self, name, bytes path, bytes fasta, read_groups, int threads, bint has_several_groups
+    ):
+        self.has_several_groups = has_several_groups
         self.name, self.path, self.key = name, path, -1
         self.record = bam_init1()
         self.file = hts_open(path, b"r")
@@ -170,12 +173,19 @@ cdef class Source:
         self.records += not self.ended
         return 0
 
+    cdef inline char *read_group(self) noexcept nogil:
+        cdef uint8_t *tag = bam_aux_get(self.record, b"RG")
+        return bam_aux2Z(tag) if tag != NULL else NULL
+
+    cdef uint64_t group_hash(self) noexcept nogil:
+        cdef char *group = self.read_group() if self.has_several_groups else NULL
+        return hash_bytes(group, strlen(group)) if group != NULL else 0
+
     cdef bint is_other_sample(self) noexcept nogil:
         cdef const char *group = self.first_group
         if group == NULL:
             return False
-        cdef uint8_t *tag = bam_aux_get(self.record, b"RG")
-        cdef char *found = bam_aux2Z(tag) if tag != NULL else NULL
+        cdef char *found = self.read_group()
         while found != NULL and group < self.groups_end:
             if strcmp(group, found) == 0:
                 return False

@@ -27,6 +27,18 @@ class Library:
     by_index: bool  # read only what the indexes list for the targets
     vectors: bool
 
+    def shapes(self) -> Array:
+        """For each contig: 0 if it is linear, 1 if circular, 2 if it may have no reads."""
+        circular = set().union(*(file.circular for file in self.files))
+        known = self.reference.contigs
+        return np.array(
+            [
+                name in circular if name in known or self.settings.targets else 2
+                for name in self.files[0].contigs
+            ],
+            np.int64,
+        )
+
 
 @dataclass
 class Job:
@@ -39,6 +51,8 @@ class Job:
     records: int = 0
     reads: dict[str, int] = field(default_factory=dict)
     bases: dict[str, int] = field(default_factory=dict)
+    figures: dict[str, int] = field(default_factory=dict)
+    agreement: tuple[int, int, int] = (0, 0, 0)  # positions, bases and mismatches so far
 
     def blocks(self) -> Generator[Block, None, None]:
         """Some are empty: they come often enough to show progress, or to stop."""
@@ -49,6 +63,7 @@ class Job:
             bytes(library.reference.indexed_path),
             [name.encode() for name in contigs],
             np.array(list(contigs.values()), np.int64),
+            library.shapes(),
             self.targets,
             self.accounted_from,
             self.accounts_unplaced,
@@ -61,8 +76,9 @@ class Job:
         while more:
             more = counter.run()
             self.key, self.records = counter.key, counter.records
+            self.agreement = counter.agreement()
             yield _as_block(*counter.take())
-        self.reads, self.bases = counter.accounting()
+        self.reads, self.bases, self.figures = counter.accounting()
 
     def _source(self, file: Alignments, groups: list[str] | None) -> Source:
         ours = file.is_bam and bgzf.libdeflate() is not None
@@ -71,7 +87,7 @@ class Job:
         if self.library.by_index and file.index:
             chunks = source.restrict(bytes(file.index.absolute()), *self.targets)
         if ours:
-            batches = bgzf.inflated_batches(file.path, chunks, self.threads)
+            batches = bgzf.inflated_batches(file.file, chunks, self.threads)
             if self.library.by_index and self.targets.size:
                 batches = bgzf.from_key(batches, int(self.targets[0, 0]))
             source.feed(batches)

@@ -55,4 +55,5 @@ def merged(shards: list[Counts]) -> Counts:
         settings=settings,
         reads=summed([shard.reads for shard in shards]),
         bases=summed([shard.bases for shard in shards]),
+        library=summed([shard.library for shard in shards]),
     )

@@ -6,7 +6,7 @@ cdef enum:
 
 cdef struct Waiting:
     kh_slots_t *slots  # hash of the name -> the fragment's first alignment
-    size_t sweep_at
+    size_t sweep_at, files
 
 
 cdef void free_fragment(Alignment *read) noexcept nogil:
@@ -35,15 +35,36 @@ cdef inline bint belongs(Alignment *read, Alignment *first) noexcept nogil:
     return count < MOST_ALIGNMENTS
 
 
-cdef int admit(Waiting *waiting, Tally *tally, Alignment *read, size_t name_size) except -1 nogil:
-    cdef uint64_t key = hash_bytes(read.name, name_size)
+cdef uint64_t key_of(Waiting *waiting, Alignment *read, uint64_t name, size_t file) noexcept nogil:
+    """Files may reuse names, so a read of another file is a mate only if each points to the other."""
+    cdef size_t other
+    cdef uint32_t where
+    cdef Alignment *held
+    if kh_get_slots(waiting.slots, name + file) != waiting.slots.n_buckets:
+        return name + file
+    for other in range(waiting.files):
+        where = kh_get_slots(waiting.slots, name + other)
+        if where != waiting.slots.n_buckets:
+            held = <Alignment *> waiting.slots.vals[where]
+            if held.start == read.mate_start and held.mate_start == read.start and belongs(read, held):
+                return name + other
+    return name + file
+
+
+cdef int admit(
+    Waiting *waiting, Tally *tally, Alignment *read, size_t name_size, uint64_t group, size_t file
+) except -1 nogil:
+    """``group`` is a hash of the read group."""
+    cdef uint64_t name = hash_bytes(read.name, name_size), key = name ^ group
     cdef uint32_t where = 0
+    if waiting.files > 1:
+        key = key_of(waiting, read, key, file)
     cdef Alignment **first = <Alignment **> claim_slot(waiting.slots, key, &where)
     cdef Alignment **link = first
     cdef Alignment *held = first[0]
     # The name decides which mate is credited where they agree, so neither strand is favoured.
     read.rank = 2 * (read.flag & BAM_FSUPPLEMENTARY == 0)
-    read.rank += <int> (key >> 63) ^ (read.flag & BAM_FREAD2 != 0)
+    read.rank += <int> (name >> 63) ^ (read.flag & BAM_FREAD2 != 0)
     if held != NULL and not belongs(read, held):
         first[0] = read
         return release(tally, held)

@@ -1,23 +1,30 @@
 # Cuts a read to its unmasked part, and left-aligns its indels.
 
+cdef inline bint piece_spans(Piece *piece, Indel *indel) noexcept nogil:
+    """Its flanks may be primer bases, so long as the indel itself can lie between the primers."""
+    return (
+        piece.outer_start <= indel.anchor and indel.last < piece.outer_end
+        and piece.start <= indel.last_anchor + 1
+        and indel.anchor + indel.last - indel.last_anchor <= piece.end
+        and piece.start < piece.end
+    )
+
+
 cdef bint left_align(Indel *indel, Piece *piece, Window *window, uint8_t *spare) noexcept nogil:
     """Move an indel to the start of its repeat. False if its own read does not span that."""
     cdef int length = indel.length, shift = 0, slide = 0, i
     cdef int deleted = length if indel.kind == DELETION else 0
-    if indel.anchor < piece.start or indel.anchor + deleted + 1 >= piece.end:
+    if indel.anchor < piece.outer_start or indel.anchor + deleted + 1 >= piece.outer_end:
         return False
     cdef uint8_t *after = reference_at(window, indel.anchor + 1)
     cdef uint8_t *bases = after if deleted else indel.inserted
-    for i in range(length):
-        if not is_base(bases[i]):
-            return False
     while after[-1 - shift] == bases[length - 1 - shift % length]:
         shift += 1
-        if indel.anchor - shift < piece.start:
+        if indel.anchor - shift < piece.outer_start:
             return False
     while after[deleted + slide] == bases[slide % length]:
         slide += 1
-        if indel.anchor + deleted + slide + 1 >= piece.end:
+        if indel.anchor + deleted + slide + 1 >= piece.outer_end:
             return False
     if not deleted and shift % length:
         memcpy(spare, bases, length)
@@ -25,8 +32,9 @@ cdef bint left_align(Indel *indel, Piece *piece, Window *window, uint8_t *spare)
             bases[(i + shift) % length] = spare[i]
     indel.anchor -= shift
     indel.repeat_length = shift + deleted + slide
-    indel.last = indel.anchor + shift + slide + min(deleted, DELETED_BASES_TO_SPAN) + 1
-    return is_base(after[-1 - shift])
+    indel.last_anchor = indel.anchor + shift + slide
+    indel.last = indel.last_anchor + min(deleted, DELETED_BASES_TO_SPAN) + 1
+    return is_base(after[-1 - shift]) and piece_spans(piece, indel)
 
 
 cdef inline bint same_indel(Indel *a, Indel *b) noexcept nogil:
@@ -60,6 +68,7 @@ cdef void normalise(
     cdef int i, j, found = read.indel_count
     for i in range(read.piece_count):
         piece = &read.pieces[i]
+        piece.outer_start, piece.outer_end = piece.start, piece.end
         sums_at(window, ALIGNED_CHANGE, piece.start)[0] += 1
         sums_at(window, ALIGNED_CHANGE, piece.end)[0] -= 1
         if piece.start < start:

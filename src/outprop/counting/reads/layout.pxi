@@ -8,19 +8,21 @@ cdef enum:
     # deletion. Otherwise no reference read could count against one longer than a read.
     DELETED_BASES_TO_SPAN = 20
 
-cdef struct Piece:  # an alignment is cut into pieces at its introns
+cdef struct Piece:  # an alignment is cut at its introns, and at indels that cannot be spelled
     int64_t start, end
+    int64_t outer_start, outer_end  # before primers were masked
     int offset  # of its first base among the alignment's
 
 cdef struct Indel:
     int64_t anchor  # the base before it
     int64_t last  # a fragment spans it if one piece covers anchor to last
+    int64_t last_anchor  # of its rightmost place
     int kind, length, repeat_length, quality, distance
     uint8_t *inserted
 
 cdef struct Alignment:
     Alignment *next  # of the same fragment, in falling rank
-    int64_t start, end
+    int64_t start, end, mate_start
     int rank, flag, read_class, mapq, bases, piece_count, indel_count
     bint chimeric
     Piece *pieces
@@ -63,27 +65,46 @@ cdef inline Extent measure(bam1_t *record) noexcept nogil:
 
 
 cdef Alignment *allocate(bam1_t *record, Extent *extent) except NULL nogil:
-    cdef size_t name_size = record.core.l_qname
+    cdef size_t name_size = record.core.l_qname, pieces = extent.introns + extent.indels + 1
     cdef Alignment *read = <Alignment *> malloc(
-        sizeof(Alignment) + (extent.introns + 1) * sizeof(Piece) + extent.indels * sizeof(Indel)
+        sizeof(Alignment) + pieces * sizeof(Piece) + extent.indels * sizeof(Indel)
         + name_size + 1 + extent.inserted + 2 * extent.aligned + SLACK
     )
     if read == NULL:
         out_of_memory()
     read.pieces = <Piece *> (read + 1)
-    read.indels = <Indel *> (read.pieces + extent.introns + 1)
+    read.indels = <Indel *> (read.pieces + pieces)
     read.name = <char *> (read.indels + extent.indels)
     read.base = <uint8_t *> read.name + name_size + 1 + extent.inserted
     read.quality = read.base + extent.aligned
     memcpy(read.name, bam_get_qname(record), name_size)
     read.name[name_size] = 0
-    read.next = NULL
+    read.next, read.mate_start = NULL, record.core.mpos
     read.start, read.end = record.core.pos, record.core.pos + extent.reference
     read.flag, read.mapq, read.bases = record.core.flag, record.core.qual, extent.aligned
     read.read_class = read.flag & BAM_FREVERSE != 0
     if read.flag & BAM_FPAIRED:
         read.read_class += 2 * (F1R2 if read.read_class == (read.flag & BAM_FREAD2 != 0) else F2R1)
     return read
+
+
+cdef inline bint is_silent(uint32_t operation) noexcept nogil:
+    return operation < 16 or operation & 15 == BAM_CPAD
+
+
+cdef inline bint all_bases(const uint8_t *codes, int length) noexcept nogil:
+    cdef int i
+    for i in range(length):
+        if not is_base(codes[i]):
+            return False
+    return True
+
+
+cdef inline void cut_piece(Alignment *read, int64_t end, int64_t start, int offset) noexcept nogil:
+    read.pieces[read.piece_count - 1].end = end
+    read.pieces[read.piece_count].start = start
+    read.pieces[read.piece_count].offset = offset
+    read.piece_count += 1
 
 
 cdef void lay_out(Alignment *read, bam1_t *record, uint8_t *query, Window *window) noexcept nogil:
@@ -95,14 +116,15 @@ cdef void lay_out(Alignment *read, bam1_t *record, uint8_t *query, Window *windo
     cdef int at = 0, offset = 0, length, operation, j, query_length = record.core.l_qseq
     cdef uint32_t i = 0
     cdef Indel *indel
+    cdef uint8_t *spelled
     cdef bint has_equals = memchr(query, 0, query_length) != NULL
     read.piece_count, read.indel_count = 1, 0
     read.pieces[0].start, read.pieces[0].offset = position, 0
     while i < record.core.n_cigar:
         operation, length = cigar[i] & 15, cigar[i] >> 4
         i += 1
-        while i < record.core.n_cigar and (<int> (cigar[i] & 15) == operation or cigar[i] < 16):
-            length += cigar[i] >> 4
+        while i < record.core.n_cigar and (<int> (cigar[i] & 15) == operation or is_silent(cigar[i])):
+            length += 0 if is_silent(cigar[i]) else cigar[i] >> 4
             i += 1
         if length == 0:
             continue
@@ -119,11 +141,8 @@ cdef void lay_out(Alignment *read, bam1_t *record, uint8_t *query, Window *windo
         elif operation == BAM_CSOFT_CLIP:
             at += length
         elif operation == BAM_CREF_SKIP:
-            read.pieces[read.piece_count - 1].end = position
+            cut_piece(read, position, position + length, offset)
             position += length
-            read.pieces[read.piece_count].start = position
-            read.pieces[read.piece_count].offset = offset
-            read.piece_count += 1
         elif operation == BAM_CINS or operation == BAM_CDEL:
             indel = &read.indels[read.indel_count]
             read.indel_count += 1
@@ -136,12 +155,18 @@ cdef void lay_out(Alignment *read, bam1_t *record, uint8_t *query, Window *windo
                 indel.kind, indel.inserted = INSERTION, inserted
                 memcpy(inserted, query + at, length)
                 at += length
+                spelled = inserted
             else:
-                indel.kind = DELETION
+                indel.kind, spelled = DELETION, reference_at(window, position)
                 memset(read.base + offset, DELETED, length)
                 memset(read.quality + offset, 255, length)
                 offset += length
                 position += length
             indel.quality = min(indel.quality, MOST_QUALITY)
             indel.distance = min(indel.distance, read.bases - offset, MOST_DISTANCE)
+            if not all_bases(spelled, length):
+                # It could be any indel here, so the read must count neither for nor against one.
+                read.indel_count -= 1
+                j = 0 if operation == BAM_CINS else length
+                cut_piece(read, position - j, position - j, offset - j)
     read.pieces[read.piece_count - 1].end = position

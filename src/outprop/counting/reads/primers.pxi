@@ -1,15 +1,32 @@
 # Finds the part of a read that lies between its fragment's primers.
 
+cdef enum:
+    LEFT, RIGHT
+
 cdef struct PrimerEnds:  # for each position at which a fragment can end in a primer
     const int64_t *keys
     const int64_t *inner_edges
-    const int64_t *amplicons  # -1 where the primer's name does not tell
+    const int64_t *partners  # the inner edge of the amplicon's other primer; -1 if not known
     size_t count
 
 
 cdef inline ssize_t primer_at(PrimerEnds *ends, int64_t key) noexcept nogil:
     cdef size_t i = first_at_least(ends.keys, ends.count, key)
     return <ssize_t> i if i < ends.count and ends.keys[i] == key else -1
+
+
+cdef inline int leading_clip(bam1_t *record) noexcept nogil:
+    cdef uint32_t *cigar = bam_get_cigar(record)
+    cdef uint32_t i = 0, clip = 0
+    while i < record.core.n_cigar and cigar[i] & 15 in (BAM_CSOFT_CLIP, BAM_CHARD_CLIP):
+        clip += cigar[i] >> 4
+        i += 1
+    return clip
+
+
+cdef inline bint starts_at_primer(PrimerEnds *primers, int64_t key) noexcept nogil:
+    """In a left primer, or right after one that was trimmed."""
+    return primer_at(&primers[LEFT], key) >= 0 or primer_at(&primers[LEFT], key - 1) >= 0
 
 
 cdef void between_primers(
@@ -24,22 +41,27 @@ cdef void between_primers(
         and reverse != (core.flag & BAM_FMREVERSE != 0)
         and (core.mpos >= 0 if reverse else core.isize > 0)
     )
-    cdef int64_t contig = <int64_t> core.tid << 32, first = start[0], last = end[0] - 1
+    cdef int64_t contig = <int64_t> core.tid << 32, first = start[0], last = end[0] - 1, far
+    cdef ssize_t left = primer_at(&primers[LEFT], contig + first), stale
+    cdef ssize_t right = primer_at(&primers[RIGHT], contig + last)
+    cdef int clip = 0
+    if left < 0 and not reverse and primer_at(&primers[LEFT], contig + first - 1) >= 0:
+        left, clip = primer_at(&primers[LEFT], contig + first - 1), leading_clip(record)
+
     if far_end_known and reverse:
-        first = min(first, core.mpos)
+        left = primer_at(&primers[LEFT], contig + min(first, core.mpos))
     elif far_end_known:
-        last = max(last, core.pos + core.isize - 1)
-    cdef ssize_t left = primer_at(&primers[0], contig + first)
-    cdef ssize_t right = primer_at(&primers[1], contig + last)
-    if not far_end_known and left >= 0 and right >= 0:
-        # A read may stop, by chance, on the primer of the neighbouring amplicon.
-        if (primers[0].amplicons[left] != primers[1].amplicons[right]
-                and min(primers[0].amplicons[left], primers[1].amplicons[right]) >= 0):
-            if reverse:
-                left = -1
-            else:
-                right = -1
+        far = core.pos + core.isize - 1
+        # Tools that clip primers may leave TLEN as it was, measured from the old start.
+        stale = primer_at(&primers[RIGHT], contig + max(last, far - clip)) if clip else -1
+        right = stale if stale >= 0 else primer_at(&primers[RIGHT], contig + max(last, far))
+    elif left >= 0 and right >= 0:
+        # A read may stop, by chance, on a primer that lies inside its own amplicon.
+        if reverse and first > primers[RIGHT].partners[right] >= 0:
+            left = -1
+        elif not reverse and last < primers[LEFT].partners[left]:
+            right = -1
     if left >= 0:
-        start[0] = max(start[0], primers[0].inner_edges[left])
+        start[0] = max(start[0], primers[LEFT].inner_edges[left])
     if right >= 0:
-        end[0] = min(end[0], primers[1].inner_edges[right])
+        end[0] = min(end[0], primers[RIGHT].inner_edges[right])

@@ -8,7 +8,7 @@ cdef enum:
 
 cdef enum:
     BASES_USED, PRIMER_BASES, POOR_BASES, AMBIGUOUS_BASES, OVERLAP_BASES, UNKNOWN_REFERENCE_BASES
-    UNKNOWN_REFERENCE_SITES, BASE_FATES
+    UNKNOWN_REFERENCE_SITES, PAST_THE_ORIGIN, BASE_FATES
 
 cdef struct SiteRow:
     int64_t key
@@ -34,6 +34,7 @@ cdef struct Rows:
     uint32_t aligned, unmasked  # with spanning, the running totals at the window's first position
     uint32_t spanning[2]
     uint64_t fates[BASE_FATES]
+    int64_t covered  # positions, inside the targets or not
 
 
 cdef int by_allele(const void *first, const void *second) noexcept nogil:
@@ -74,7 +75,7 @@ cdef void describe_site(SiteRow *site, uint8_t *base) noexcept nogil:
 
 
 cdef SiteRow *add_site(Rows *rows, Window *window, int64_t position) except? NULL nogil:
-    """Account for a position's bases, and give it a row if any was left unmasked."""
+    """Account for a position's bases, and give it a row."""
     cdef uint32_t sums[SUM_ROWS]
     cdef uint32_t matches[2]
     cdef int i
@@ -93,8 +94,6 @@ cdef SiteRow *add_site(Rows *rows, Window *window, int64_t position) except? NUL
     rows.fates[POOR_BASES] += poor
     rows.fates[AMBIGUOUS_BASES] += sums[AMBIGUOUS]
     rows.fates[OVERLAP_BASES] += rows.unmasked - depth - poor - sums[AMBIGUOUS]
-    if not rows.unmasked:
-        return NULL
     cdef SiteRow *site = <SiteRow *> append(&rows.sites, sizeof(SiteRow))
     site.depth_fwd = matches[0] + sums[NON_REFERENCE]
     site.depth_rev = matches[1] + sums[NON_REFERENCE + 1]
@@ -152,15 +151,17 @@ cdef int add_allele(Rows *rows, Window *window, Allele *allele, SiteRow *site) e
     return 0
 
 
-cdef int restore_inner_spans(Tally *tally, size_t finished) except -1 nogil:
+cdef int correct_depths(Tally *tally, size_t finished) except -1 nogil:
     """An indel's depth is the spans over its anchor less those that close within its repeat.
 
-    A span that lies wholly inside the repeat was never over the anchor, so it is given back.
+    That is wrong for a span that lies wholly inside the repeat, and for one that reaches over the
+    indel only with its primer.
     """
     cdef Allele *alleles = <Allele *> tally.alleles.data
     cdef Span *span
+    cdef Piece *piece
     cdef int64_t longest = 0
-    cdef size_t i, j, count = 0
+    cdef size_t i, j, count = 0, before_start, before_end
     reserve(&tally.scratch, 2 * finished * sizeof(int64_t))
     cdef int64_t *anchors = <int64_t *> tally.scratch.data
     cdef int64_t *indels = anchors + finished
@@ -171,15 +172,24 @@ cdef int restore_inner_spans(Tally *tally, size_t finished) except -1 nogil:
             count += 1
     for i in range(tally.spans.count):
         span = <Span *> tally.spans.data + i
-        if span.end - span.start >= longest:
+        piece = &span.piece
+        if (piece.end - piece.start >= longest
+                and piece.start == piece.outer_start and piece.end == piece.outer_end):
             continue
-        j = first_at_least(anchors, count, span.end - longest)
-        while j < count and anchors[j] < span.start:
-            if span.end <= alleles[indels[j]].what.last:
-                alleles[indels[j]].undecided[0] -= span.fragments[0]
-                alleles[indels[j]].undecided[1] -= span.fragments[1]
-            j += 1
+        before_start = first_at_least(anchors, count, piece.start)
+        for j in range(first_at_least(anchors, count, piece.start - longest), before_start):
+            correct_depth(&alleles[indels[j]], span)
+        before_end = first_at_least(anchors, count, piece.end)
+        for j in range(max(first_at_least(anchors, count, piece.end - longest), before_start), before_end):
+            correct_depth(&alleles[indels[j]], span)
     return 0
+
+
+cdef inline void correct_depth(Allele *allele, Span *span) noexcept nogil:
+    cdef int counted = (span.piece.start <= allele.what.anchor) - (span.piece.end <= allele.what.last)
+    cdef int excess = counted - piece_spans(&span.piece, &allele.what)
+    allele.undecided[0] += excess * span.fragments[0]
+    allele.undecided[1] += excess * span.fragments[1]
 
 
 cdef int forget_before(Tally *tally, int64_t position, size_t finished) except -1 nogil:
@@ -195,7 +205,7 @@ cdef int forget_before(Tally *tally, int64_t position, size_t finished) except -
     for i in range(tally.alleles.count):
         allele_slot(tally, &alleles[i].what)[0] = i + 1
     for i in range(tally.spans.count):
-        if spans[i].start >= position:
+        if spans[i].piece.outer_end > position:
             spans[kept] = spans[i]
             kept += 1
     tally.spans.count = kept
@@ -215,7 +225,7 @@ cdef int finish_before(Rows *rows, Tally *tally, int64_t contig, int64_t until) 
         qsort(alleles, tally.alleles.count, sizeof(Allele), by_allele)
     while finished < tally.alleles.count and alleles[finished].what.anchor < until:
         finished += 1
-    restore_inner_spans(tally, finished)
+    correct_depths(tally, finished)
     for position in range(window.first, min(until, window.end)):
         rows.aligned += sums_at(window, ALIGNED_CHANGE, position)[0]
         rows.unmasked += sums_at(window, UNMASKED_CHANGE, position)[0]
@@ -225,6 +235,7 @@ cdef int finish_before(Rows *rows, Tally *tally, int64_t contig, int64_t until) 
         while target < rows.targets.count and rows.targets.ends[target] <= contig + position:
             target += 1
         site = NULL
+        rows.covered += rows.aligned != 0
         if rows.aligned and target < rows.targets.count:
             if rows.targets.starts[target] <= contig + position:
                 site = add_site(rows, window, position)

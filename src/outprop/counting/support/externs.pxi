@@ -27,7 +27,8 @@ cdef extern from "htslib/sam.h" nogil:
     enum:
         BAM_FPAIRED, BAM_FUNMAP, BAM_FMUNMAP, BAM_FREVERSE, BAM_FMREVERSE, BAM_FREAD2
         BAM_FSECONDARY, BAM_FQCFAIL, BAM_FDUP, BAM_FSUPPLEMENTARY
-        BAM_CMATCH, BAM_CINS, BAM_CDEL, BAM_CREF_SKIP, BAM_CSOFT_CLIP, BAM_CEQUAL, BAM_CDIFF
+        BAM_CMATCH, BAM_CINS, BAM_CDEL, BAM_CREF_SKIP, BAM_CSOFT_CLIP, BAM_CHARD_CLIP, BAM_CPAD
+        BAM_CEQUAL, BAM_CDIFF
         CRAM_OPT_DECODE_MD
     ctypedef struct htsFile:
         pass
@@ -91,6 +92,7 @@ cdef extern from "htslib/khash.h" nogil:
         uint32_t n_buckets, size
         size_t *vals
     kh_slots_t *kh_init_slots()
+    uint32_t kh_get_slots(kh_slots_t *, uint64_t)
     uint32_t kh_put_slots(kh_slots_t *, uint64_t, int *)
     void kh_del_slots(kh_slots_t *, uint32_t)
     void kh_clear_slots(kh_slots_t *)

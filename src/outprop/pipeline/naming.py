@@ -1,0 +1,68 @@
+"""Stand-ins for the names and paths that Snakemake or Slurm would misread.
+
+Run as a module, it copies a sample's results from under its stand-in to under its name.
+"""
+
+import hashlib
+import re
+import shutil
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from outprop import layout
+from outprop.files import Outputs
+
+VARIABLE = re.compile("<[a-z][a-z0-9_]*>|[{}]")
+# A wildcard travels to a cluster on a command line, in a comment and in the path of a log.
+_ODD = re.compile(r"[^\w.+-]")
+_LINKS = Path(".snakemake/outprop-links")
+
+
+def digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="surrogateescape")).hexdigest()[:8]
+
+
+def tamed(text: str) -> str:
+    return _ODD.sub("_", text)
+
+
+def job_name(sample: str) -> str:
+    """No sample's name starts with a dot, so a stand-in is none of theirs, and is hidden."""
+    return f".{tamed(sample)[:100]}.{digest(sample)}" if _ODD.search(sample) else sample
+
+
+def declared_name(sample: str) -> str:
+    """Under which a rule can declare the results that it copies."""
+    return f"{job_name(sample)}.named" if VARIABLE.search(sample) else sample
+
+
+def declared_path(path: str) -> str:
+    """The path itself, or else a link to it, which is made now."""
+    if not VARIABLE.search(path):
+        return path
+    target = Path(path).absolute()
+    link = _LINKS / digest(str(target)) / tamed(target.name)
+    link.parent.mkdir(parents=True, exist_ok=True)
+    with suppress(FileExistsError):
+        link.symlink_to(target)
+    return str(link)
+
+
+def copy_results(folder: Path, sample: str) -> None:
+    names = dict.fromkeys((sample, declared_name(sample)))
+    with Outputs() as outputs:
+        for pattern in layout.OF_A_SAMPLE:
+            if (source := folder / pattern.format(sample=job_name(sample))).is_file():
+                for name in names if pattern.startswith(layout.CALLS) else [sample]:
+                    shutil.copyfile(source, outputs.draft(folder / pattern.format(sample=name)))
+
+
+def main(words: Sequence[str]) -> None:
+    calls, sample = words
+    copy_results(Path(calls).parents[1], sample)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
