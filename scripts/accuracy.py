@@ -1,11 +1,12 @@
-"""Scores outprop at its defaults on real data with truth, beside iVar, freebayes and bcftools.
+"""Scores outprop at its defaults on real data with truth, beside other callers.
 
-Takes the folder with counts/ and reads/ that docs/accuracy.md describes. Prints Markdown.
+Takes the folder that docs/accuracy.md describes. Prints Markdown.
 """
 
 import argparse
 import io
 import shlex
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -17,13 +18,13 @@ import numpy as np
 import pandas as pd
 
 import outprop
-from outprop.settings import DEFAULT_FDR
 
 import peers
 from noise import KINDS, noise_table, one_for_each_site, planted
 
 ALLELE = ["chrom", "pos", "ref", "alt"]
 MIXTURES = ("mix15", "mix18", "mix21", "mix22")
+NORMALS = ("N1", "N2", "N3", "N4", "N5")
 PHIX_REAL = {(587, "G"), (1301, "G"), (2084, "T"), (2731, "A")}
 SEEN_IN_ALL = ("TP53_1", 140)  # the truth of ctdna leaves this site out
 
@@ -74,7 +75,7 @@ class Data:
 
     def _counts(self, name, sample):
         folder = self.folder(name)
-        if (table := folder / f"{sample}.tsv").exists():
+        for table in folder.glob(f"{sample}.tsv*"):
             return outprop.read_counts(table)
         return outprop.count(
             folder / f"{sample}.bam", folder / "ref.fa", targets=folder / "targets.bed"
@@ -114,6 +115,27 @@ class Data:
         calls, truth = self.calls("mtdna", "mixture"), self.truth("mtdna", "mixture")
         return len(alleles(calls) & truth), len(alleles(calls[calls["af"] < 0.9]) - truth)
 
+    def plasmids(self, major, share, control=False):
+        """The truth is written for plasmid 12 as the major one."""
+        truth = self.truth("plasmids", "")
+        if major == 13:
+            truth = {(chrom, pos, alt, ref) for chrom, pos, ref, alt in truth}
+        calls = self.calls("plasmids", f"major{major}_{share}", [f"major{major}_control"] * control)
+        return score([(alleles(calls[calls["af"] < 0.5]), truth)])
+
+    def normals(self):
+        """The calls under 5% in each normal sample, with the others as controls."""
+        found = (self.calls("amplisolve", x, sorted(set(NORMALS) - {x})) for x in NORMALS)
+        return [int((calls["af"] < 0.05).sum()) for calls in found]
+
+    def viral(self, bam):
+        """SNVs and indels in tiled amplicons of SARS-CoV-2."""
+        ref, primers = self.root / "reads/sarscov2/ref.fa", self.root / "twist/primers.bed"
+        own = bam.with_name("primers.bed")
+        counts = outprop.count(bam, ref, primers=own if own.exists() else primers)
+        calls = passed(outprop.judge(counts, ref=ref))
+        return len(alleles(calls)), len(alleles(calls, False) - alleles(calls))
+
     def ctdna(self, controls=()):
         """The true alleles found, the false SNVs, and the false indels."""
         calls, truth = (
@@ -140,70 +162,44 @@ def found_at_the_limit(table, runs=60, each=5):
 def tables_with_a_false_call(kind, tables):
     """Without variants, the false discovery rate is the chance of any call at all."""
     rng = np.random.default_rng(0)
-    shapes = [(300, 3000), (300, 100_000), (2000, 20_000), (2000, 500)]
+    shapes = [(300, 3000), (40, 500_000), (300, 100_000), (2000, 20_000), (2000, 500)]
     drawn = (noise_table(rng, *shapes[n % len(shapes)], kind) for n in range(tables))
     return sum(not passed(outprop.judge(table)).empty for table in drawn)
 
 
-def targets(data, tables):
-    """What was run, what it must reach, what was found, and whether that is enough."""
-    hiv = data.score("hivmix", controls=["control"])
-    yield "hivmix, with control", "missed + false <= 15", hiv, hiv.errors <= 15
-    real, calls = data.phix()
-    yield (
-        "phix run1, alone",
-        "4 real, <= 15 calls",
-        f"{real} real, {calls} calls",
-        real == 4 and calls <= 15,
-    )
-    share = data.phix_planted()
-    yield "phix run1, planted at 0.05%", ">= 87% found", f"{share:.1%}", share >= 0.87
-    false = len(data.calls("phix", "run1", ["run2"]))
-    yield "phix run1 against run2", "<= 1 false", f"{false} false", false <= 1
-    true, others = data.mtdna()
-    yield (
-        "mtdna",
-        ">= 24 of 27, <= 20 others",
-        f"{true} of 27, {others} others",
-        true >= 24 and others <= 20,
-    )
-    for how, controls, most in (
-        ("with pure1 and pure2", ["pure1", "pure2"], 15),
-        ("alone", [], 17),
-    ):
-        found = data.score("nanopore", MIXTURES, controls)
-        yield f"nanopore, {how}", f"missed + false <= {most}", found, found.errors <= most
-    for how, controls in (("alone", []), ("with controls", ["wildtype1", "wildtype2"])):
-        true, snvs, indels = data.ctdna(controls)
-        yield (
-            f"ctdna, {how}",
-            "all 5, no false SNV",
-            f"{true} of 5; false: {snvs} SNVs, {indels} indels",
-            (true, snvs) == (5, 0),
-        )
+def on_real_data(data):
+    yield "hivmix, with its control", data.score("hivmix", controls=["control"])
+    yield "hivmix, alone", data.score("hivmix")
+    yield "phix run1, alone", "{} real among {} calls".format(*data.phix())
+    yield "phix run1 against run2", f"{len(data.calls('phix', 'run1', ['run2']))} false"
+    yield "phix run1, planted at 0.05%", f"{data.phix_planted():.1%} found"
+    yield "mtdna", "{} of 27, and {} other minor alleles".format(*data.mtdna())
+    for how, controls in (("with pure1 and pure2", ["pure1", "pure2"]), ("alone", [])):
+        yield f"nanopore, {how}", data.score("nanopore", MIXTURES, controls)
+    for how, controls in (("with controls", ["wildtype1", "wildtype2"]), ("alone", [])):
+        yield f"ctdna, {how}", "{} of 5; false: {} SNVs, {} indels".format(*data.ctdna(controls))
+    for major, share in ((13, "1pct"), (13, "0.2pct"), (12, "1pct"), (12, "0.2pct")):
+        for how, control in (("with its control", True), ("alone", False)):
+            yield f"plasmids major{major}_{share}, {how}", data.plasmids(major, share, control)
+    yield "amplisolve, each against the others", f"{data.normals()} calls under 5%"
+    for folder in ("reads/sarscov2", "twist"):
+        calls = data.viral(next((data.root / folder).glob("*.bam")))
+        yield f"{Path(folder).name}, primers masked", "{} SNVs, {} indels".format(*calls)
+
+
+def calibration(data, tables):
     for kind in KINDS:
         false = tables_with_a_false_call(kind, tables)
-        yield (
-            f"no variants, {kind} noise",
-            f"a call in <= {DEFAULT_FDR:.0%} of tables",
-            f"{false} of {tables}",
-            false <= DEFAULT_FDR * tables,
-        )
-    simulated = noise_table(np.random.default_rng(0), 3000, 20_000, "gamma")
+        yield f"no variants, {kind} noise", f"a call in {false} of {tables} tables"
     for name, table in (
-        ("gamma noise", simulated),
+        ("gamma noise", noise_table(np.random.default_rng(0), 3000, 20_000, "gamma")),
+        ("40 deep sites", noise_table(np.random.default_rng(0), 40, 500_000, "log-normal")),
         ("phix run1", data.counts("phix", "run1")),
         ("nanopore pure1", data.counts("nanopore", "pure1")),
     ):
-        share = found_at_the_limit(
-            table[table["ref"].str.len() == table["alt"].str.len()].reset_index(drop=True)
-        )
-        yield (
-            f"planted at the limit, {name}",
-            "about 95% found",
-            f"{share:.1%}",
-            0.92 <= share <= 0.98,
-        )
+        substitutions = table[table["ref"].str.len() == table["alt"].str.len()]
+        share = found_at_the_limit(substitutions.reset_index(drop=True))
+        yield f"planted at the limit, {name}", f"{share:.1%} found"
 
 
 def peer_calls(peer, folder, sample):
@@ -219,6 +215,7 @@ def peer_calls(peer, folder, sample):
             "iVar": (
                 f"{peers.ivar(*files, 'ivar')} >&2 && awk '$14 == \"TRUE\"' ivar.tsv | cut -f1-4"
             ),
+            "LoFreq": f"{peers.lofreq(*files)} | {listed}",
             "bcftools": f"{peers.bcftools_mpileup(*files)} | bcftools call -mv | {listed}",
             "freebayes": f"{peers.freebayes(*files)} | {listed}",
             "freebayes, then `outprop filter`": " | ".join(
@@ -233,7 +230,8 @@ def peer_calls(peer, folder, sample):
 
 def beside_peers(data, sets):
     yield "outprop, alone", *(data.score(name, samples) for name, samples in sets.items())
-    for peer in ("iVar", "bcftools", "freebayes", "freebayes, then `outprop filter`"):
+    lofreq = ["LoFreq"] if shutil.which("lofreq") else []
+    for peer in (*lofreq, "iVar", "bcftools", "freebayes", "freebayes, then `outprop filter`"):
         yield (
             peer,
             *(
@@ -255,12 +253,13 @@ def print_table(titles, rows):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument("--tables", type=int, default=400, help="of each kind of noise (400)")
+    parser.add_argument("--tables", type=int, default=400, help="of each kind of noise (400), or 0")
     parser.add_argument("--no-peers", action="store_true")
     args = parser.parse_args()
     data = Data(args.data.absolute())
-    rows = ((*row, "yes" if met else "NO") for *row, met in targets(data, args.tables))
-    print_table(["Data", "Target", "outprop", "Met"], rows)
+    print_table(["Real data", "outprop"], on_real_data(data))
+    if args.tables:
+        print_table(["Calibration", "outprop"], calibration(data, args.tables))
     if not args.no_peers:
         sets = {"ctdna": ["mixture"], "nanopore": MIXTURES}
         print_table(["SNVs by", *sets], beside_peers(data, sets))

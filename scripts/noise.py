@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 BASES = np.array(list("ACGT"))
-KINDS = ("binomial", "gamma", "beta-binomial", "log-normal")
+KINDS = ("binomial", "gamma", "beta-binomial", "log-normal", "rough", "two-humped", "jackpots")
 
 
 def noise_table(rng, sites, depth, kind="binomial", rate=1e-4, forward=0.5):
@@ -20,6 +20,12 @@ def noise_table(rng, sites, depth, kind="binomial", rate=1e-4, forward=0.5):
         rates *= rng.gamma(3, 1 / 3, len(site))
     elif kind == "log-normal":
         rates *= rng.lognormal(0, 0.5, len(site))
+    elif kind == "rough":
+        rates *= rng.weibull(0.9, len(site))
+    elif kind == "two-humped":
+        rates *= np.where(rng.random(len(site)) < 0.3, 3, 1) * rng.gamma(10, 0.1, len(site))
+    elif kind == "jackpots":  # errors of late PCR cycles, each in a few fragments
+        rates = rng.gamma(rates * depth / 2, 2) / depth * rng.lognormal(0, 0.3, len(site))
     elif kind == "beta-binomial":
         rates = rng.beta(rates * depth, (1 - rates) * depth)
     depths = depth * np.exp(0.3 * np.sin(site / 50))

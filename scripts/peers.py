@@ -34,3 +34,9 @@ def ivar(bam, ref, bed, prefix):
     """Writes PREFIX.tsv."""
     options = "-p {prefix} -r {ref}".format(**_words(prefix=prefix, ref=ref))
     return f"{mpileup(bam, ref, bed)} | ivar variants -q 20 -t {MIN_FRACTION} {options}"
+
+
+def lofreq(bam, ref, bed):
+    return "lofreq call -B -d 10000000 -q 20 -Q 20 -m 20 -f {ref} -l {bed} {bam}".format(
+        **_words(bam=bam, ref=ref, bed=bed)
+    )

@@ -44,6 +44,8 @@ def _walk(read, reference):
     qualities = read.qualities(len(bases)) or [255] * len(bases)
     joined = []
     for length, code in operations(read.cigar):
+        if code == "P" or not length:
+            continue
         if joined and joined[-1][1] == code:
             length += joined.pop()[0]
         joined.append((length, code))
@@ -61,7 +63,12 @@ def _walk(read, reference):
             letters = (
                 bases[at : at + length] if code == "I" else reference[position : position + length]
             )
-            indels.append((position - 1, code, letters, pieces[-1]))
+            if set(letters) - set("ACGT"):  # it could be any indel, so none is spanned here
+                edge = position
+                pieces[-1][1] = edge
+                pieces.append([edge, edge])
+            else:
+                indels.append((position - 1, code, letters, pieces[-1]))
         at += length * (code in "M=XIS")
         position += length * (code in "M=XDN")
         if code == "N":
@@ -130,8 +137,6 @@ def plain_counts(reads, reference, min_baseq=20, min_mapq=20):
     for key, mates in fragments.items():
         for mate, (_, _, _, indels) in enumerate(mates):
             for anchor, code, letters, (start, end) in indels:
-                if set(letters) - set("ACGT"):
-                    continue
                 places = _equivalent_anchors(reference, anchor, code, letters)
                 (first, letters), deleted = places[0], len(letters) * (code == "D")
                 if (

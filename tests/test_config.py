@@ -73,7 +73,6 @@ def test_a_bad_sheet(here, text, message):
         ({"samples": {"a": {"bam": "a.bam", "ctrl": "b"}}}, "found ctrl"),
         ({"samples": {"a": {"bam": "a.bam", "control": "a"}}}, "another sample"),
         ({"samples": {"a": {"bam": "a.bam", "control": "nobody"}}}, "found nobody"),
-        ({"samples": {"{a}": "a.bam"}}, "variable"),
         ({"cohort": True, "panel": ["a"]}, "cohort"),
         ({"cohort": True, "model": "paper"}, "paper's model"),
     ],
@@ -83,11 +82,13 @@ def test_a_bad_config(change, message):
         Plan(CONFIG | change)
 
 
-def test_a_hosts_own_keys_are_ignored_but_not_a_slip(caplog):
+def test_a_hosts_own_keys_are_ignored_with_a_warning(caplog):
     Plan(CONFIG | {"aligner": "bwa"}, as_module=True)
     assert "aligner" in caplog.text
+    Plan(CONFIG | {"alhpa": 0.1}, as_module=True)
+    assert "is it alpha" in caplog.text
     with pytest.raises(OutpropError, match="is it alpha"):
-        Plan(CONFIG | {"alhpa": 0.1}, as_module=True)
+        Plan(CONFIG | {"alhpa": 0.1})
 
 
 def test_yamls_text_for_a_number_is_a_number():

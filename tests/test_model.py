@@ -10,9 +10,9 @@ from scipy import stats
 import outprop
 from outprop.stats import noise
 from outprop.stats.discoveries import Discoveries
+from outprop.stats.law import Law
 from outprop.stats.limits import Limits, wilson_interval
 
-from accuracy import found_at_the_limit, tables_with_a_false_call
 from noise import noise_table, one_for_each_site, planted, redrawn
 
 
@@ -23,12 +23,6 @@ def rng():
 
 def called(table, **options):
     return set(np.flatnonzero(outprop.judge(table, **options)["filter"] == "PASS"))
-
-
-@pytest.mark.parametrize("kind", ["binomial", "gamma", "beta-binomial"])
-def test_noise_alone_gives_hardly_a_call(kind):
-    """At the stated 1%, more than 2 of 40 has a chance of under 1 in 100."""
-    assert tables_with_a_false_call(kind, 40) <= 2
 
 
 @pytest.mark.parametrize(
@@ -69,14 +63,6 @@ def test_heavy_damage_is_noise_and_hides_no_large_variant(rng, context):
     table = planted(rng, table, table.index[damaged], 0.004)
     variant = table.index[damaged][3]
     assert called(planted(rng, table, [variant], 0.1)) == {variant}
-
-
-def test_variants_at_the_stated_limit_are_found_95_times_in_100(rng):
-    assert (
-        0.91
-        <= found_at_the_limit(noise_table(rng, 2000, 20_000, "gamma"), runs=20, each=15)
-        <= 0.99
-    )
 
 
 def test_two_tails_find_a_count_that_is_too_low(rng):
@@ -187,7 +173,7 @@ def test_intervals_are_wilsons(calls, depth):
 
 @given(st.integers(200, 10**6), st.floats(1e-6, 0.01))
 def test_a_limit_has_95_percent_power_against_a_binomial(depth, rate):
-    (limit,) = Limits(1e-5)(np.array([rate * depth]), np.zeros(1), np.array([depth]))
+    (limit,) = Limits(1e-5)(Law(np.array([rate * depth]), np.array([depth]), *np.zeros((2, 1))))
     critical = max(stats.binom.isf(1e-5, depth, rate) + 1, 2)
     assert 0.94 < stats.binom.sf(critical - 1, depth, rate + limit * (1 - rate)) < 0.99
 

@@ -49,7 +49,8 @@ def snv(panel, pos, step=1):
 
 
 def test_hotspots_are_present_absent_or_too_shallow(panel, judged):
-    present, absent, shallow = judged(snv(panel, 700), snv(panel, 750), snv(panel, 100))
+    sites = snv(panel, 700), snv(panel, 750), snv(panel, 100)
+    present, absent, shallow = judged(*sites, options=["--bam", panel.tumour, "--ref", panel.ref])
     assert [(x[0], x[1]["OP_VERDICT"]) for x in (present, absent, shallow)] == [
         ("PASS", "present"),
         ("noise", "absent"),
@@ -78,7 +79,7 @@ def test_alleles_are_matched_after_normalisation(panel, judged, succeeds, by):
         (700, real[1], f"{absent[2]},<DEL>"): (".", "absent,."),
         (700, real[1], "<DEL>"): (".", None),
         (700, real[1], "."): (".", None),
-        (650, text[649:730], text[649]): (".", None),
+        (650, text[649:730], text[649]): (".", "not_judged"),
     }
     succeeds("count", panel.tumour, *panel.options, "-o", "counts.parquet")
     found = judged(*cases, options=() if by == "bam" else ["--counts", "counts.parquet"])

@@ -72,7 +72,7 @@ def judge(
     *,
     ref: StrPath | None = None,
     controls: Sample | Iterable[Sample] = (),
-    model: Literal["calibrated", "paper"] = "calibrated",
+    model: Literal["calibrated", "paper", "exact"] = "calibrated",
     fdr: float | None = None,
     alpha: float | None = None,
     tails: int = Detecting.tails,

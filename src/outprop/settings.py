@@ -8,7 +8,11 @@ from typing import Any
 from outprop.errors import OutpropError
 from outprop.names import check_name
 
-MODEL_NAMES = {"calibrated": "the calibrated model", "paper": "the paper's model"}
+MODEL_NAMES = {
+    "calibrated": "the calibrated model",
+    "paper": "the paper's model",
+    "exact": "the exact model",
+}
 MODELS = tuple(MODEL_NAMES)
 PAPER_ALPHA = 1e-4
 DEFAULT_FDR = 0.01

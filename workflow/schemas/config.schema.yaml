@@ -19,7 +19,7 @@ properties:
     type: [array, string]
     items: {type: string, minLength: 1}
   cohort: {title: true or false, type: boolean}
-  model: {title: calibrated or paper, enum: [calibrated, paper]}
+  model: {title: calibrated or paper or exact, enum: [calibrated, paper, exact]}
   fdr: &share {title: a number above 0 and below 1, type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
   alpha: *share
   tails: {title: 1 or 2, type: integer, enum: [1, 2]}

@@ -1,21 +1,27 @@
 """The classes by which the noise of substitutions and of indels is modelled."""
 
 from dataclasses import dataclass
+from itertools import permutations
 
 import numpy as np
 
-from outprop.arrays import Columnar, Flags, Floats, Ints, Selection
+from outprop.arrays import Columnar, Flags, Floats, Ints, Selection, ratio
 from outprop.counts.blocks import Block, Sites
 from outprop.counts.keys import scramble
 from outprop.counts.proportions import Proportions, listed_rows, unseen_rows
 from outprop.counts.spelling import BASES, DELETION, INSERTION, UNKNOWN_BASE, base_at, is_indel
-from outprop.stats.design import FOLDS, Design
+from outprop.stats.design import FOLDS, Design, Level
 from outprop.stats.scales import GROUPS
+from outprop.stats.strands import borne_out
 
 _COMPLEMENT = np.array([3, 2, 1, 0, 4, 5, 6, 7], np.int32)
 _STRANDS = np.array([[0], [1]], np.int32)
 _BINS = 16
-_NEIGHBOURS = 10
+_NEIGHBOURS, _CLOSE = 10, 3
+_UNRESTS, _SHIFTS = 32, 9
+_WEAKER_STRAND = np.array([0.03, 0.15])
+_SHARES_LOST = np.array([0.03, 0.06, 0.12, 0.25, 0.5])
+_DIFFICULTIES = len(_SHARES_LOST) + 1
 # An indel's *shape* is twice its size class, plus 1 for an insertion. A slip is one repeat unit.
 SLIP, SHORT, LONG = range(3)
 SHAPES = 6
@@ -34,8 +40,9 @@ class SiteTraits(Columnar):
     copies: Ints
     group: Ints  # for the vote
     lost_bin: Ints  # shape (2, sites): the share of bases lost to quality
-    difficulty: Floats  # that share, over both strands
+    difficulty: Ints  # that share over both strands, in coarser bins
     quality_bin: Ints  # shape (2, sites)
+    unrest: Ints  # how noisy the neighbouring sites are
 
 
 def _log_bins(share: Floats, steps: float) -> Ints:
@@ -53,6 +60,29 @@ def _dips(sites: Sites) -> Ints:
     return np.asarray(usual - depth)
 
 
+def _unrest(block: Block) -> Ints:
+    """By the geometric mean of their fractions of other bases, which one variant hardly moves."""
+    sites, alleles = block.sites, block.alleles
+    substituted = np.bincount(
+        block.site_of_alleles(), alleles.calls * (alleles.kind < DELETION), sites.size
+    )
+    logs = np.log2((substituted + 0.5) / (sites.depth + 1))
+    total, count = np.zeros((2, sites.size))
+    for step in range(1, _CLOSE + 1):
+        near = sites.key[step:] - sites.key[:-step] <= _CLOSE
+        for own, other in permutations((slice(step, None), slice(-step))):
+            total[own] += logs[other] * near
+            count[own] += near
+    return np.asarray(np.minimum(-1.5 * ratio(total, count), _UNRESTS - 1), np.int32)
+
+
+def _shift_class(base: dict[int, Ints], kind: Ints) -> Ints:
+    """A run that is read one base too long or too short passes for a substitution at its end."""
+    alt_run = sum((base[x] == kind) * (1 + (base[2 * x] == kind)) for x in (-1, 1))
+    ref_run = sum((base[x] == base[0]) * (1 + (base[2 * x] == base[0])) for x in (-1, 1))
+    return np.asarray(np.minimum(alt_run, 2) * 3 + np.minimum(ref_run, 2), np.int32)
+
+
 def site_traits(block: Block, chosen: Selection, knows_poor: bool) -> SiteTraits:
     sites = block.sites.take(chosen)
     poor = np.array([sites.poor_fwd, sites.poor_rev], float)
@@ -65,8 +95,9 @@ def site_traits(block: Block, chosen: Selection, knows_poor: bool) -> SiteTraits
         copies=sites.site_copies.astype(np.int32),
         group=(scramble(sites.key) * GROUPS).astype(np.int32),
         lost_bin=_log_bins((missing + 0.5) / bases, 1.5),
-        difficulty=(missing + 0.5).sum(axis=0) / bases.sum(axis=0),
+        difficulty=np.searchsorted(_SHARES_LOST, missing.sum(axis=0) / bases.sum(axis=0)),
         quality_bin=np.minimum(quality / 2, 46).astype(np.int32),
+        unrest=_unrest(block)[chosen],
     )
 
 
@@ -79,19 +110,20 @@ def _design(
     rows: Proportions,
     sites: SiteTraits,
     levels: list[tuple[Ints, int]],
-    family: Ints,
+    alike: list[Level],
     prior: Floats,
 ) -> Design:
     shape = (2, rows.size)
+    # Where one strand is shallow, it cannot belie the other's noise.
+    balance = np.searchsorted(_WEAKER_STRAND, rows.strand_depth.min(axis=0) / (rows.depth + 1e-9))
+    levels = [*levels, (balance, 3)]
     return Design(
-        rows.strand_calls.astype(float),
+        borne_out(rows.strand_calls, rows.strand_depth).astype(float),
         rows.strand_depth.astype(float),
         prior,
         np.zeros(rows.size),
-        [np.zeros(shape, np.int32), *(np.broadcast_to(classes, shape) for classes, _ in levels)],
-        [1, *(size for _, size in levels)],
-        family,
-        sites.difficulty,
+        [Level(np.broadcast_to(classes, shape), size) for classes, size in levels],
+        [*alike, Level(sites.difficulty, _DIFFICULTIES), Level(balance, 3)],
         (sites.group % FOLDS).astype(np.intp),
     )
 
@@ -106,6 +138,8 @@ def substitution_design(rows: Proportions, sites: SiteTraits) -> Design:
     triplet = (change * 5 + before) * 5 + after
     levels = [
         (change, 40),
+        (shift := _shift_class(base, kind), _SHIFTS),
+        (sites.unrest, _UNRESTS),
         (change * 2 + _STRANDS, 80),
         (sites.lost_bin, _BINS),
         (sites.quality_bin, 47),
@@ -116,8 +150,16 @@ def substitution_design(rows: Proportions, sites: SiteTraits) -> Design:
         ((change * 5 + before) * 5 + _as_read(base[-2], base[2]), 1000),
         ((change * 5 + after) * 5 + _as_read(base[2], base[-2]), 1000),
         (change * _BINS + sites.lost_bin, 40 * _BINS),
+        (shift * _UNRESTS + sites.unrest, _SHIFTS * _UNRESTS),
+        (shift * _BINS + sites.lost_bin, _SHIFTS * _BINS),
     ]
-    return _design(rows, sites, levels, change[0], np.ones(1))
+    return _design(
+        rows,
+        sites,
+        levels,
+        [Level(change[0], SUBSTITUTION_FAMILIES), Level(shift // 3, 3)],
+        np.ones(1),
+    )
 
 
 def indel_shapes(rows: Proportions, sites: SiteTraits) -> Ints:
@@ -160,4 +202,5 @@ def indel_design(rows: Proportions, sites: SiteTraits, shape: Ints) -> Design:
         (in_unit * 5 + _as_read(repeated, repeated), 15 * INDEL_FAMILIES),
     ]
     # Slippage about doubles with each copy. That carries a repeat with no like in the target.
-    return _design(rows, sites, levels, family, 2.0 ** np.clip(sites.copies - 3, 0, 10))
+    prior = 2.0 ** np.clip(sites.copies - 3, 0, 10)
+    return _design(rows, sites, levels, [Level(family, INDEL_FAMILIES)], prior)

@@ -5,7 +5,7 @@ significant, and with few calls any large one can be chance.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -16,7 +16,7 @@ from outprop.calling.model import Model, Noise
 from outprop.counts.blocks import Block
 from outprop.counts.evidence import Evidence, allele_evidence, reference_evidence
 from outprop.counts.proportions import Proportions
-from outprop.stats import noise as distribution
+from outprop.stats.law import Law
 from outprop.stats.limits import FEWEST_CALLS
 from outprop.stats.regions import binomial_at_most
 
@@ -58,8 +58,10 @@ class Strand(Filter):
 
     def fails(self, outliers: Outliers) -> Flags:
         calls, depth, noise = outliers.rows.strand_calls, outliers.rows.strand_depth, outliers.noise
-        moments = distribution.moments(noise.rate * depth, depth, noise.dispersion)
-        only_noise = distribution.at_least(calls, *moments) > _LEVEL
+        laws = [
+            replace(noise.law, mean=r * d, depth=d) for r, d in zip(noise.rate, depth, strict=True)
+        ]
+        only_noise = np.array([*map(Law.at_least, laws, calls)]) > _LEVEL
         return np.asarray((only_noise & _lacks(calls, depth, calls[::-1], depth[::-1])).any(axis=0))
 
 
@@ -165,8 +167,9 @@ def failed_filters(model: Model, block: Block, rows: Proportions, noise: Noise) 
 
 def explained_by_control(rows: Proportions, noise: Noise, alpha: float) -> Flags:
     """Outliers but for what the control shows at the site."""
-    if (control := noise.control) is None:
-        return np.zeros(rows.size, bool)
-    moments = distribution.moments(control.mean_without, rows.depth, control.dispersion_without)
-    raised = (noise.mean > control.mean_without) & (control.calls > 0)
-    return np.asarray(raised & (distribution.at_least(rows.calls, *moments) <= alpha))
+    found = np.zeros(rows.size, bool)
+    if (control := noise.control) is not None:
+        at = control.without.may_be_rarer_than(rows.calls, alpha)
+        at = at[(noise.mean[at] > control.without.mean[at]) & (control.calls[at] > 0)]
+        found[at] = control.without.take(at).at_least(rows.calls[at]) <= alpha
+    return found

@@ -2,7 +2,7 @@
 
 from outprop.calling.calibrated import Calibrated
 from outprop.calling.model import Model
-from outprop.calling.paper import Paper
+from outprop.calling.one_rate import Exact, Paper
 from outprop.counts.blocks import Counts
 from outprop.settings import Detecting
 
@@ -11,4 +11,6 @@ def fit_model(counts: Counts, control: Counts | None, settings: Detecting) -> Mo
     """The control must have the sample's contigs, and both must allow many passes."""
     if settings.model == "paper":
         return Paper(counts, settings)
+    if settings.model == "exact":
+        return Exact(counts, settings)
     return Calibrated(counts, control, settings)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from outprop.arrays import Flags, Floats, locate, ratio
-from outprop.calling.filters import Control, explained_by_control, failed_filters
+from outprop.calling.filters import Control, Strand, explained_by_control, failed_filters
 from outprop.calling.model import Model, Noise, PreparedBlock
 from outprop.calling.threshold import Threshold
 from outprop.calling.verdicts import (
@@ -36,7 +36,7 @@ from outprop.stats.limits import Limits, wilson_interval
 class Judge:
     def __init__(self, model: Model, threshold: Threshold) -> None:
         self.model, self.threshold, self.counts = model, threshold, model.counts
-        self._limits = Limits(threshold.alpha / model.settings.tails)
+        self._limits = Limits(threshold.alpha / model.settings.tails, model.unsteadiness)
 
     def recorded(self) -> dict[str, Any]:
         """How the counts and the verdicts were made."""
@@ -74,17 +74,15 @@ class Judge:
             control_depth=in_control,
         )
 
-    def limits(self, rows: Proportions, noise: Noise) -> Floats:
-        return self._limits(noise.mean, noise.dispersion, rows.depth)
+    def limits(self, noise: Noise) -> Floats:
+        return self._limits(noise.law)
 
     def is_outlying(self, rows: Proportions, noise: Noise) -> Flags:
         """Whether each row is above its expected noise, or in the control; without the vote."""
         found, alpha = np.zeros(rows.size, bool), self.threshold.alpha
-        at = np.flatnonzero(rows.calls > 0)
-        rows, noise = rows.take(at), noise.take(at)
-        found[at] = (self.model.p_values(rows, noise) <= alpha) & (rows.calls > noise.mean)
-        found[at] |= explained_by_control(rows, noise, alpha)
-        return found
+        at = noise.law.may_be_rarer_than(rows.calls, alpha)
+        found[at] = self.model.p_values(rows.take(at), noise.take(at)) <= alpha
+        return (found & (rows.calls > noise.mean)) | explained_by_control(rows, noise, alpha)
 
     def verdicts(self, prepared: PreparedBlock, rows: Proportions) -> Verdicts:
         model, block, alpha = self.model, prepared.block, self.threshold.alpha
@@ -98,6 +96,8 @@ class Judge:
         verdict[explained_by_control(rows, noise, alpha)] = Control.name
         at = np.flatnonzero(outlier & (rows.calls > noise.mean))
         failed = failed_filters(model, block, rows.take(at), noise.take(at))
+        if model.settings.model == "calibrated":  # its p-value leaves out one strand's excess
+            failed[(failed == "") & (p_values[at] > alpha)] = Strand.name
         verdict[at] = np.where(failed == "", PASS, failed)
 
         low, high = wilson_interval(rows.calls, rows.depth)
@@ -112,12 +112,12 @@ class Judge:
             af_low=_short(low),
             af_high=_short(high),
             background=_short(ratio(noise.mean, rows.depth, np.nan)),
-            limit=_short(self.limits(rows, noise)),
+            limit=_short(self.limits(noise)),
             p_value=p_values,
             q_value=self.threshold.discoveries.q_values(p_values),
             votes=votes,
             checks=checks,
-            dispersion=_short(noise.dispersion),
+            dispersion=_short(noise.law.dispersion),
             ref_calls=references.sum(axis=0),
             strands=ByStrand(*by_strand) if self.counts.stranded else None,
             control_calls=noise.control.calls if noise.control else None,

@@ -64,7 +64,7 @@ def along_target(judge: Judge, target: Ints) -> Iterator[TargetPiece]:
         rows = rows.take(rows.kind < DELETION)
         noise = judge.model.expect(prepared, rows)
         limit = np.zeros(sites.size)
-        np.maximum.at(limit, rows.site, judge.limits(rows, noise))
+        np.maximum.at(limit, rows.site, judge.limits(noise))
         limit[limit == 0] = 1
         end = int(sites.key[-1]) + 1
         covered = Spans(sites.key, sites.key + 1, sites.depth, limit)

@@ -9,6 +9,7 @@ from outprop.calling.features import SiteTraits
 from outprop.counts.blocks import Block, Counts
 from outprop.counts.proportions import Fractions, Proportions
 from outprop.settings import Detecting
+from outprop.stats.law import Law
 
 ChooseSites = Callable[[Block], Flags]
 
@@ -24,10 +25,9 @@ class PreparedBlock:
 
 @dataclass(frozen=True, eq=False)
 class ControlNoise(Fractions):
-    """The control's counts, and the noise that would be expected but for those at the very site."""
+    """The control's counts, and the noise that would be expected without them."""
 
-    mean_without: Floats
-    dispersion_without: Floats
+    without: Law
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +35,12 @@ class Noise(Columnar):
     """What is expected of each row if it is no variant."""
 
     rate: Floats  # shape (2, rows)
-    mean: Floats
-    dispersion: Floats  # the variance beyond the binomial's, over the squared mean
+    law: Law
     control: ControlNoise | None = None
+
+    @property
+    def mean(self) -> Floats:
+        return self.law.mean
 
 
 class Model(Protocol):
@@ -45,6 +48,9 @@ class Model(Protocol):
     control: Counts | None
     settings: Detecting
     tests: int
+    unsteadiness: float  # how much the count that a call needs differs between fits, as a share
+    alpha: float | None  # the p-value that an outlier needs, if the model settles that itself
+    doubts: list[str]  # what a user should know of the fit
 
     def blocks(self, choose: ChooseSites | None = None) -> Iterator[PreparedBlock]:
         """With all sites, or at least with those that are chosen."""

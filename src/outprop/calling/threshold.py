@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from outprop.arrays import Flags, Floats, Ints
+from outprop.calling.doubts import MINOR
 from outprop.calling.filters import explained_by_control, failed_filters
 from outprop.calling.model import Model
 from outprop.counts.blocks import Block
@@ -20,7 +21,7 @@ class Threshold:
 
 
 def set_threshold(model: Model) -> Threshold:
-    """Artefacts are no discoveries: counting them would loosen the threshold for the rest."""
+    """Artefacts and major alleles are no discoveries: they would loosen it for the rest."""
     asked = model.settings.recorded()
     loosest = asked.get("alpha") or asked["fdr"]
     p_values: list[Floats] = [np.empty(0)]
@@ -30,14 +31,18 @@ def set_threshold(model: Model) -> Threshold:
         rows = listed_rows(block)
         noise = model.expect(prepared, rows)
         found = model.p_values(rows, noise)
-        sound, at = rows.calls > noise.mean, np.flatnonzero(found <= loosest)
+        sound = (rows.calls > noise.mean) & (rows.calls < MINOR * rows.depth)
+        at = np.flatnonzero(found <= loosest)
         sound[at] &= failed_filters(model, block, rows.take(at), noise.take(at)) == ""
         p_values.append(found[sound])
         near = (found <= 2 * loosest) | explained_by_control(rows, noise, loosest)
+        rest = noise.law.may_be_rarer_than(rows.calls, loosest)
+        rest = rest[~near[rest]]  # those that only one strand shows are listed too, as marked
+        near[rest] = noise.law.take(rest).at_least(rows.calls[rest]) <= loosest
         suspects.append(block.sites.key[rows.site[near]])
     discoveries = Discoveries(np.concatenate(p_values), model.tests)
     alpha = discoveries.alpha(loosest) if "fdr" in asked else loosest
-    return Threshold(alpha, discoveries, np.concatenate(suspects))
+    return Threshold(model.alpha or alpha, discoveries, np.concatenate(suspects))
 
 
 def _sites_with_calls(block: Block) -> Flags:

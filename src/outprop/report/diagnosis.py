@@ -3,19 +3,15 @@
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from outprop.arrays import Array, Flags, ratio
 from outprop.calling.limits import Substitutions
 from outprop.counts.keys import scramble
 from outprop.counts.spelling import BASES, base_at
-from outprop.stats import noise
 from outprop.stats.regions import binomial_at_least
 
 _ROWS_FOR_THE_FIT = 200_000
 _POINTS = 60
-_TAIL = 1e-3
-_POOR_FIT_FOLD = 5
 _DAMAGE = {("G", "T"): "oxidation (8-oxoG)", ("C", "T"): "deamination, as in FFPE"}
 _DAMAGE_FOLD = 3
 _LEVEL = 1e-6
@@ -44,8 +40,7 @@ class Diagnosis:
         names = block.sites.key[rows.site] * 4 + rows.kind
         drawn = scramble(names) < self._share
         rows, expected = rows.take(drawn), seen.noise.take(at[drawn])
-        moments = noise.moments(expected.mean, rows.depth, expected.dispersion)
-        high, low = (noise.at_least(rows.calls + step, *moments) for step in (0, 1))
+        high, low = (expected.law.at_least(rows.calls + step) for step in (0, 1))
         # Counts are whole, so p-values are uniform only when spread over their step.
         self._p_values.append(low + (high - low) * scramble(-names[drawn] - 1))
 
@@ -74,20 +69,11 @@ class Diagnosis:
         }
 
     def warnings(self) -> list[str]:
-        found = [
+        return [
             f"damage signature: {ref}>{alt} errors {how}, which suggests {cause}"
             for (ref, alt), cause in _DAMAGE.items()
             if (how := self._damage(BASES.index(ref), BASES.index(alt)))
         ]
-        p_values = np.concatenate(self._p_values)
-        far, due = int((p_values < _TAIL).sum()), _TAIL * len(p_values)
-        if far > _POOR_FIT_FOLD * due and special.gammainc(far, due) < _LEVEL:
-            found.append(
-                f"poor fit: {far / due:.0f} times as many alleles as expected lie near the "
-                "threshold. Either variants abound below the detection limit, or the weakest "
-                "calls are less sure than their q-values say"
-            )
-        return found
 
     def _damage(self, ref: int, alt: int) -> str | None:
         """Damage hits one strand of the DNA, so it breaks the symmetry with the complement."""

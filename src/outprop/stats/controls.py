@@ -1,8 +1,10 @@
 """What controls say about the noise of each site."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from outprop.arrays import Array
+from outprop.arrays import Array, ratio
 from outprop.stats.design import Expectation
 from outprop.stats.mixture import chance_of_noise
 
@@ -10,28 +12,32 @@ from outprop.stats.mixture import chance_of_noise
 _SPLIT_PRIOR = 4.0
 
 
-def site_rates(
-    calls: Array, depth: Array, context: Expectation, outlier_share: float
-) -> Expectation:
+class SiteRates(NamedTuple):
+    rate: Array  # by strand
+    doubt: Array  # the variance of its log
+    fold: Array  # over the rate of its context
+
+
+def site_rates(calls: Array, depth: Array, context: Expectation, outlier_share: float) -> SiteRates:
     """The rate at each site given the control's counts (by strand) and its own background.
 
-    Mostly the site is like its context, and the counts update a gamma prior. Where the control
-    is an outlier itself, its counts stand alone. The result has the moments of that mixture.
+    Mostly the site is like its context, and the counts update that. Where the control is an
+    outlier itself, its counts stand alone. The result has the moments of that mixture.
     """
-    expected = context.rate * depth
-    found, mean = calls.sum(axis=0), expected.sum(axis=0) + 1e-300
-    usual = chance_of_noise(
-        found, depth.sum(axis=0), mean, context.dispersion(depth), outlier_share
-    )
-    found, mean = found / (1 + context.clumping), mean / (1 + context.clumping)
-    shape = 1 / np.maximum(context.spread, 1e-4)
-    shrunk = (shape + found) / (shape + mean)
-    alone = np.where(usual < 1, (found + 0.5) / np.maximum(mean, 1e-12), shrunk)
-    effect = usual * shrunk + (1 - usual) * alone
-    second = usual * shrunk**2 * (1 + 1 / (shape + found))
-    second += (1 - usual) * alone**2 * (1 + 1 / (found + 0.5))
-    split = (_SPLIT_PRIOR / 2 + calls) / (_SPLIT_PRIOR / 2 + expected * effect)
-    split /= np.where(
-        expected.any(axis=0), (split * expected).sum(axis=0) / (expected.sum(axis=0) + 1e-300), 1
-    )
-    return Expectation(np.minimum(context.rate * effect * split, 1), second / effect**2 - 1, 0.0)
+    law, found = context.law, calls.sum(axis=0)
+    # Without calls, the likelihood is that of a gamma prior, which costs far less.
+    doubt = law.spread / (1 + law.spread * law.clumps)
+    effect = -np.log1p(law.spread * law.clumps) - doubt / 2
+    at = np.flatnonzero(found > 0)
+    seen = law.take(at)
+    posterior = seen.posterior(found[at])
+    usual = chance_of_noise(found[at], seen, posterior.log_mass, outlier_share)
+    alone = np.log(found[at] / np.maximum(seen.mean, 1e-12))
+    effect[at] = usual * posterior.effect + (1 - usual) * alone
+    doubt[at] = usual * posterior.doubt + (1 - usual) * (1 + seen.clumping) / found[at]
+    doubt[at] += usual * (1 - usual) * (posterior.effect - alone) ** 2
+
+    fold, expected = np.exp(effect + doubt / 2), context.rate * depth
+    split = (_SPLIT_PRIOR / 2 + calls) / (_SPLIT_PRIOR / 2 + expected * fold)
+    split /= ratio((split * expected).sum(axis=0), expected.sum(axis=0), 1.0)
+    return SiteRates(np.minimum(context.rate * fold * split, 1), doubt, fold)

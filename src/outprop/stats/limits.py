@@ -5,55 +5,75 @@ from scipy import special
 
 from outprop.arrays import Array, locate, ratio
 from outprop.stats import noise
+from outprop.stats.law import Law
 from outprop.stats.search import first_true
 
 POWER = 0.95
 CONFIDENCE = 0.95
 FEWEST_CALLS = 2
-# Steps to a doubling, of the grids on which mean, dispersion and depth are rounded up.
-_STEPS = np.array([[16], [8], [4]])
-_FLOORS = np.array([[1e-9], [1e-7], [1.0]])
-_CELLS = 4096
+# Steps to a doubling, of the grids on which mean, depth, spread and clumping are rounded up.
+_STEPS = np.array([[12], [2], [10], [8]])
+_FLOORS = np.array([[1e-6], [1.0], [1e-4], [1e-4]])
+_CELLS = 1024
+# Beyond these, a greater depth makes no difference to the law.
+_DEEP, _DEEP_FOLD = 1000, 2000
 
 
 class Limits:
     """The least fraction of variant fragments that, on top of the noise, is called with POWER."""
 
-    def __init__(self, alpha: float) -> None:
-        self._alpha = alpha
+    def __init__(self, alpha: float, unsteadiness: float = 0.0) -> None:
+        """``unsteadiness`` is the share by which the count that is needed differs between fits."""
+        self._alpha, self._unsteadiness = alpha, unsteadiness
         self._cells, self._fragments = np.empty(0, np.int64), np.empty(0)
 
-    def __call__(self, mean: Array, dispersion: Array, depth: Array) -> Array:
+    def __call__(self, law: Law) -> Array:
         """1 where not even a fixed variant would be called."""
-        values = np.maximum(np.array([mean, dispersion, depth], np.float32), _FLOORS) / _FLOORS
-        steps = np.ceil(np.log2(values) * _STEPS).astype(np.int64)
-        cells, inverse = np.unique(
-            (steps[0] * _CELLS + steps[1]) * _CELLS + steps[2], return_inverse=True
+        values = np.array([*law.columns().values()], np.float32)
+        values[1] = np.minimum(
+            values[1], 4.0 ** np.ceil(np.log2(_DEEP + _DEEP_FOLD * values[0]) / 2)
         )
+        steps = np.ceil(np.log2(np.maximum(values / _FLOORS, 1)) * _STEPS).astype(np.int64)
+        shape = (_CELLS,) * len(steps)
+        cells, inverse = np.unique(np.ravel_multi_index(tuple(steps), shape), return_inverse=True)
         if (new := cells[~locate(self._cells, cells)[1]]).size:
-            steps = np.array([new // _CELLS**2, new // _CELLS % _CELLS, new % _CELLS])
-            solved = self._fragments_needed(*(_FLOORS * 2 ** (steps / _STEPS)))
+            rounded = _FLOORS * 2 ** (np.array(np.unravel_index(new, shape)) / _STEPS)
+            rounded[1] = np.ceil(rounded[1])
             places = np.searchsorted(self._cells, new)
             self._cells = np.insert(self._cells, places, new)
-            self._fragments = np.insert(self._fragments, places, solved)
+            self._fragments = np.insert(self._fragments, places, self._needed(Law(*rounded)))
         needed = self._fragments[np.searchsorted(self._cells, cells)][inverse]
-        return np.minimum(ratio(needed, depth - mean, 1.0), 1.0)
+        return np.minimum(ratio(needed, law.depth - law.mean, 1.0), 1.0)
 
-    def _fragments_needed(self, mean: Array, dispersion: Array, depth: Array) -> Array:
-        depth = np.ceil(depth)
-        mean, variance = noise.moments(mean, depth, dispersion)
-        critical = first_true(
-            lambda calls, at: noise.at_least(calls, mean[at], variance[at]) <= self._alpha,
-            np.maximum(np.floor(mean), FEWEST_CALLS),
-            depth + 1,
-        )
-        low, high = np.maximum(critical - mean, 1) / 4, depth - mean
-        for _ in range(14):
+    def _needed(self, law: Law) -> Array:
+        """The variant fragments."""
+        depth, critical = law.depth, self._critical(law)
+        # Power depends on the lower tail of the noise, which a wide law has no more of.
+        spread = np.minimum(law.spread, 1) + law.clumping / law.mean
+        mean, variance = noise.moments(law.mean, depth, spread)
+        variance += (self._unsteadiness * (critical - mean)) ** 2
+        low, high = np.maximum(critical - mean, 1), np.minimum(4 * critical + 10, depth - mean)
+        for _ in range(8):
             added = np.sqrt(low * high)
-            spread = variance + added * np.maximum(1 - (added + 2 * mean) / depth, 1e-6)
-            enough = noise.at_least(critical, mean + added, spread) >= POWER
+            total = variance + added * np.maximum(1 - (added + 2 * mean) / depth, 1e-6)
+            enough = noise.at_least(critical, mean + added, total) >= POWER
             low, high = np.where(enough, low, added), np.where(enough, added, high)
         return np.where(critical > depth, np.inf, high)
+
+    def _critical(self, law: Law) -> Array:
+        """The fewest calls that make an outlier."""
+        score = -special.ndtri(self._alpha)
+        rate = law.mean * np.exp(max(score, 0) * np.sqrt(law.spread) - law.spread / 2)
+        most = (
+            rate
+            + (score**2 + 2) * (1 + law.clumping)
+            + abs(score) * np.sqrt(rate * (1 + law.clumping))
+        )
+        return first_true(
+            lambda calls, at: law.take(at).at_least(calls) <= self._alpha,
+            np.maximum(np.floor(np.minimum(rate * 0.9, law.depth)), FEWEST_CALLS),
+            np.minimum(1.1 * most + 2, law.depth + 1),
+        )
 
 
 def wilson_interval(calls: Array, depth: Array) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""The distribution of a row's noise calls, given their mean and dispersion.
+"""The distribution of a count, given its mean and dispersion.
 
 The variance is the binomial's plus ``dispersion * mean**2``, as in a beta-binomial. The
 distribution with those two moments is a binomial if the variance is below the mean and a negative
@@ -40,11 +40,3 @@ def at_most(calls: Array, mean: Array, variance: Array) -> Array:
     other = np.where(binomial, size - calls, size)
     tail = special.betainc(np.maximum(other, 1e-300), calls + 1, 1 - chance)
     return np.where(other <= 0, 1.0, tail)
-
-
-def log_mass(calls: Array, mean: Array, variance: Array) -> Array:
-    """For weighing rows against each other. A variance below the mean is raised to it."""
-    excess = np.maximum(variance / mean - 1, 1e-6)
-    size = mean / excess
-    ways = special.gammaln(calls + size) - special.gammaln(size) - special.gammaln(calls + 1)
-    return np.asarray(ways + calls * np.log(excess) - (calls + size) * np.log1p(excess))

@@ -7,7 +7,7 @@ import numpy as np
 
 from outprop.arrays import Array
 from outprop.settings import Voting
-from outprop.stats import noise
+from outprop.stats.law import Law
 from outprop.stats.patterns import Patterns, pattern_size
 from outprop.stats.search import first_true
 
@@ -19,7 +19,9 @@ class Scales:
         """Calls and expected calls come weighted, so that outliers are out of the estimates."""
         size = pattern_size(GROUPS, voting.pattern_fraction)
         inside = np.concatenate(list(Patterns(GROUPS, size, voting.patterns, voting.seed)))
-        found, due = (inside @ np.bincount(group, x, GROUPS) + 0.5 for x in (calls, expected))
+        found, due = (
+            np.maximum(inside @ np.bincount(group, x, GROUPS), 0) + 0.5 for x in (calls, expected)
+        )
         order = np.argsort(found / due)
         self._scales = (found / due)[order]
         # How many of the first so many scales check each group.
@@ -30,25 +32,17 @@ class Scales:
         majority = self._checked[1:] / np.maximum(self.checks, 1) > voting.ratio
         self.deciding = self._scales[np.argmax(majority, axis=0)]
 
-    def votes(
-        self,
-        calls: Array,
-        depth: Array,
-        mean: Array,
-        dispersion: Array,
-        group: Array,
-        alpha: float,
-        tails: int,
-    ) -> Array:
+    def votes(self, calls: Array, law: Law, group: Array, alpha: float, tails: int) -> Array:
+        """The law is that at the scale 1."""
+
         def outlying(index: Array, rows: Array, above: bool) -> Array:
-            moments = noise.moments(mean[rows] * self._scales[index], depth[rows], dispersion[rows])
-            return (noise.at_least if above else noise.at_most)(
-                calls[rows], *moments
-            ) <= alpha / tails
+            scaled = law.take(rows).scaled(self._scales[index])
+            return (scaled.at_least if above else scaled.at_most)(calls[rows]) <= alpha / tails
 
         rows, count = np.arange(len(calls)), len(self._scales)
-        zero = np.zeros_like(rows)
-        high = outlying(zero, rows, True)
+        zero, high = np.zeros_like(rows), np.zeros(len(calls), bool)
+        near = law.scaled(self._scales[0]).may_be_rarer_than(calls, alpha)
+        high[near] = outlying(zero[near], near, True)
         stop = first_true(lambda i, at: ~outlying(i, at, True), zero, high * count)
         votes = self._checked[stop, group]
         if tails == 2:

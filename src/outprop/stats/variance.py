@@ -1,89 +1,131 @@
-"""How much more than a binomial the noise varies."""
+"""How much more than a binomial the noise varies, and how well that is known."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from outprop.arrays import Array
-from outprop.stats.design import Design
-from outprop.stats.mixture import chance_of_noise
+from outprop.stats.design import Level
+from outprop.stats.law import Law, Posterior
 
-# Clumping and spread before any data, and the precision of those guesses.
-_GUESS = np.array([0.1, 0.3])
-_PRECISION = 1 / np.array([0.3, 1.0]) ** 2
-# Site rates are nearer log-normal than gamma. A gamma has the log-normal's one-in-100,000
-# quantile if its spread s is widened by this times the root of s, and by at most this.
-_WIDENING, _MOST_WIDENING = 1.7, 1.5
-_HARD_SHARE = 0.1
-_HARD_SPREADS = [0.0, *2.0 ** np.arange(-4, 5)]
+# The logs of the spread and the clumping before any data, and the precision of those guesses.
+_GUESS = np.log([0.2, 0.1])
+_PRECISION = 1 / np.array([1.2, 1.5]) ** 2
+# How much the logs of the spreads of a level's classes differ before any data, as a variance,
+# and as how many classes that guess counts.
+_BETWEEN, _CLASSES_OF_THE_GUESS = 0.1, 1.0
+# An unsure spread gives Student's tail. This widening matches it near one in 100,000.
+_STUDENT = (4.2**2 + 1) / 4
+_LEAST, _MOST = np.array([1e-3, 1e-3]), np.array([3.0, 30.0])
+# In a small table, a few variants could widen the law until they fit. It takes many rows to
+# show a spread above the lower of these.
+_CEILINGS, _ROWS_FOR_THE_CEILINGS = (2.0, 3.0), (3_000, 30_000)
+
+
+@dataclass(frozen=True)
+class ClassSpreads:
+    """Of one level. All is on the scale of the log of the spread."""
+
+    effects: Array
+    doubts: Array
+    between: float = _BETWEEN
 
 
 @dataclass(frozen=True)
 class Variance:
-    spread: Array  # by family
-    clumping: float = float(_GUESS[0])
-    hard_above: float = 1.0
-    hard_spread: float = 0.0
+    levels: Sequence[ClassSpreads]
+    most_spread: float
+    spread: float = float(np.exp(_GUESS[0]))
+    clumping: float = float(np.exp(_GUESS[1]))
+    spread_doubt: float = float(1 / _PRECISION[0])
+    clumping_doubt: float = float(1 / _PRECISION[1])
 
-    def for_tails(self, design: Design, unsure: Array) -> Array:
-        """Each row's spread, given how unsure its factors are."""
-        spread = self.spread[design.family] + unsure
-        spread *= 1 + np.minimum(_WIDENING * np.sqrt(spread), _MOST_WIDENING)
-        hard = design.difficulty > self.hard_above
-        return np.asarray(spread + design.uncertainty + self.hard_spread * hard)
+    @staticmethod
+    def unknown(levels: Sequence[Level], rows: int) -> "Variance":
+        most_spread = float(np.interp(rows, _ROWS_FOR_THE_CEILINGS, _CEILINGS))
+        return Variance(
+            [ClassSpreads(np.zeros(n), np.full(n, _BETWEEN)) for _, n in levels], most_spread
+        )
+
+    def own_spread(self, levels: Sequence[Level]) -> Array:
+        effects = (x.effects[classes] for x, (classes, _) in zip(self.levels, levels, strict=True))
+        return np.asarray(self.spread * np.exp(sum(effects)))
+
+    def law(self, mean: Array, depth: Array, known: Array, levels: Sequence[Level]) -> Law:
+        """``known`` is the spread that the rate's own uncertainty adds."""
+        spread = np.minimum(self.own_spread(levels) + known, self.most_spread)
+        return Law(mean, depth, spread, np.full(len(mean), self.clumping))
+
+    def widened(self, law: Law, levels: Sequence[Level]) -> Law:
+        """For the far tail, where what is not known of the variance counts."""
+        own = self.own_spread(levels)
+        doubts = (x.doubts[classes] for x, (classes, _) in zip(self.levels, levels, strict=True))
+        doubt = self.spread_doubt + sum(doubts)
+        share = own / (law.spread + 1 / (law.clumps + 3))
+        spread = law.spread + own * np.minimum(_STUDENT * doubt * share, 2 * np.sqrt(doubt))
+        clumping = law.clumping * np.exp(min(np.sqrt(self.clumping_doubt), 1.0))
+        return replace(law, spread=np.minimum(spread, self.most_spread), clumping=clumping)
 
 
-def fit_variance(
-    design: Design, mean: Array, known: Array, as_noise: Array, start: Variance
+def improved(
+    variance: Variance, law: Law, posterior: Posterior, weight: Array, levels: Sequence[Level]
 ) -> Variance:
-    """A weighted regression of the variance beyond the known on the mean and its square."""
-    calls, depth = design.calls.sum(axis=0), np.maximum(design.depth.sum(axis=0), 1)
-    squared = mean**2
-    excess = (calls - mean) ** 2 - calls * (1 - mean / depth) - known * squared
-    products = (squared, mean * squared, squared**2, mean * excess, squared * excess)
-    spread, clumping = start.spread, start.clumping
-    for _ in range(2):
-        extra = clumping + (known + spread[design.family]) * mean
-        # The variance of the excess, for a negative binomial.
-        scatter = 2 * squared * (1 + extra) ** 2 + mean * extra * (2 + extra * (8 + 6 * extra))
-        weight = as_noise / (scatter + 1e-300)
-        xx, xy, yy, xe, ye = (np.bincount(design.family, weight * x, len(spread)) for x in products)
-        information = np.array([[xx.sum(), xy.sum()], [xy.sum(), yy.sum()]]) + np.diag(_PRECISION)
-        score = np.array([xe.sum(), ye.sum()]) + _PRECISION * _GUESS
-        clumping, overall = np.linalg.solve(information, score)
-        if overall < 0:
-            clumping = score[0] / information[0, 0]
-        # One standard error more: too little clumping costs false calls, and too much only power.
-        clumping = float(max(clumping, 0) + information[0, 0] ** -0.5)
-        overall = max((score[1] - clumping * information[0, 1]) / information[1, 1], 0)
-        pull = 4 / (overall + 0.01) ** 2  # a family's spread is taken to be within half of that
-        spread = np.clip((ye - clumping * xy + pull * overall) / (yy + pull), 0, 100)
-    return Variance(spread, clumping)
+    """One step of Fisher scoring: the two overall values, and then each level's classes."""
+    own, clumps = variance.own_spread(levels), law.clumps
+    clumped = law.clumping / (1 + law.clumping)
+    # A rare error tells little of either: nearly all rows have no clump, or one.
+    telling = weight * clumps / (clumps + clumped + 1e-300) / 2
+    slopes = np.array([own * law.information, clumped / (1 + law.spread * clumps)])
+    scores = weight * np.array([own * posterior.by_spread, posterior.by_clumping])
+
+    # Rows at the greatest spread have no say unless they would lower it.
+    capped = law.spread >= 0.999 * variance.most_spread
+    if scores[0, capped].sum() > 0:
+        scores[0, capped] = slopes[0, capped] = 0
+    # That information is too low for a very wide law. The scatter of the scores corrects it.
+    scatter = (scores**2 / np.maximum(weight, 1e-300)).sum(axis=1)
+    slopes *= np.maximum(scatter / (slopes**2 @ telling + 1e-300), 1)[:, None] ** 0.35
+    now = np.array([variance.spread, variance.clumping])
+    information = (slopes * telling) @ slopes.T * np.array([[1, 0.95], [0.95, 1]])
+    information += np.diag(_PRECISION)
+    pull = scores.sum(axis=1) - _PRECISION * (np.log(now) - _GUESS)
+    step = np.linalg.solve(information, pull)
+    step[0] = np.clip(now[0] * np.exp(_bounded(step[0])), _LEAST[0], _MOST[0]) / now[0] - 1
+    step[1] = (pull[1] - information[0, 1] * step[0]) / information[1, 1]
+    spread, clumping = np.clip(now * np.exp(step := _bounded(step)), _LEAST, _MOST)
+
+    score = scores[0] - telling * slopes[0] * (step @ slopes)
+    told = telling * slopes[0] ** 2
+    found = []
+    for before, (classes, size) in zip(variance.levels, levels, strict=True):
+        of_class = np.bincount(classes, told, size)
+        pull = np.bincount(classes, score, size)
+        # What all classes have in common belongs to the overall spread.
+        pull -= of_class * pull.sum() / (of_class.sum() + 1e-300)
+        found.append(_shrunk(before, of_class, pull))
+        score = score - told * (found[-1].effects - before.effects)[classes]
+    doubts = 1 / np.diag(information)
+    return Variance(
+        found, variance.most_spread, float(spread), float(clumping), *map(float, doubts)
+    )
 
 
-def fit_hard_sites(
-    design: Design, mean: Array, dispersion: Array, share: float, variance: Variance
-) -> Variance:
-    """Widen the noise where most bases are lost, until outliers are no commoner there.
+def _bounded(step: Array) -> Array:
+    """A step for a variance is nearly exact on its own scale, and far too long on the log's."""
+    return np.asarray(np.log(np.clip(1 + step, 0.3, 10)))
 
-    Variants have no reason to prefer such sites. Outliers on one strand alone are left to the
-    strand filter.
-    """
-    if not len(mean):
-        return variance
-    fraction = design.calls / np.maximum(design.depth, 1)
-    most = fraction.max(axis=0)
-    one_sided = (4 * fraction.min(axis=0) < most) & (design.depth.min(axis=0) * most > 6)
-    calls = np.where(one_sided, np.round(mean), design.calls.sum(axis=0))
-    depth = design.depth.sum(axis=0)
 
-    def outliers(at: Array, extra: float) -> float:
-        chance = chance_of_noise(calls[at], depth[at], mean[at], dispersion[at] + extra, share)
-        return float((1 - chance).sum())
-
-    above = float(np.quantile(design.difficulty, 1 - _HARD_SHARE))
-    hard = design.difficulty > above
-    due = (outliers(~hard, 0) + 1) * hard.sum() / (~hard).sum()
-    allowed = due + 1.64 * np.sqrt(due) + 1  # the Poisson's 95% quantile, nearly
-    extra = next((x for x in _HARD_SPREADS if outliers(hard, x) <= allowed), _HARD_SPREADS[-1])
-    return replace(variance, hard_above=above, hard_spread=float(extra))
+def _shrunk(before: ClassSpreads, information: Array, score: Array) -> ClassSpreads:
+    share = information / (information.sum() + 1e-300)
+    raw = before.effects + _bounded(score / (information + 1e-9))
+    raw -= share @ raw
+    between = before.between
+    for _ in range(8):
+        trust = information * between / (1 + information * between)
+        squares = (trust * raw) @ (trust * raw) + _CLASSES_OF_THE_GUESS * _BETWEEN
+        between = squares / (trust @ (1 - share) + _CLASSES_OF_THE_GUESS)
+    effects = before.effects + _bounded(
+        (score - before.effects / between) / (information + 1 / between)
+    )
+    return ClassSpreads(effects, between * (1 - trust) * (1 - share), float(between))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from outprop.arrays import locate
+from outprop.calling.doubts import hidden_by_cohort
 from outprop.calling.fitting import fit_model
 from outprop.calling.judge import Judge
 from outprop.calling.panel import aligned, build_panel, without_member
@@ -23,7 +24,7 @@ from outprop.counts.streams import Cursor
 from outprop.errors import OutpropError
 from outprop.files import Input, as_input, first_bytes
 from outprop.reference import Reference
-from outprop.settings import Counting, Detecting
+from outprop.settings import MODEL_NAMES, Counting, Detecting
 from outprop.tables.spool import spooled
 
 log = logging.getLogger(__name__)
@@ -72,8 +73,10 @@ def make_judge(
     counting: Counting | None = None,
 ) -> Judge:
     """Controls are opened and checked before the sample is counted."""
-    if (controls or cohort) and settings.model == "paper":
-        raise OutpropError("control: the paper's model takes none; use the calibrated model")
+    if (controls or cohort) and settings.model != "calibrated":
+        raise OutpropError(
+            f"control: {MODEL_NAMES[settings.model]} takes none; use the calibrated model"
+        )
     if controls and cohort:
         raise OutpropError("expected controls or a cohort, found both")
     if shard := counts.settings.get("shard"):
@@ -97,7 +100,12 @@ def make_judge(
         control = spooled(without_member(control, counts) if cohort else control)
         _check_overlap(counts, control)
     model = fit_model(counts, control, settings)
-    return Judge(model, set_threshold(model))
+    judge = Judge(model, set_threshold(model))
+    if cohort:
+        model.doubts += hidden_by_cohort(judge.outliers())
+    for doubt in model.doubts:
+        log.warning("%s: %s", counts.sample, doubt)
+    return judge
 
 
 def _counting_of(counts: Counts) -> Counting:

@@ -114,7 +114,7 @@ class TargetFiles:
             for _ in spans():
                 pass
         if survey and self.summary:
-            found = [*warnings, *(diagnosed := survey.diagnosis.warnings())]
+            found = [*warnings, *judge.model.doubts, *(diagnosed := survey.diagnosis.warnings())]
             for warning in diagnosed:
                 log.warning("%s: %s", judge.counts.sample, warning)
             write_summary(survey.summary(recorded or judge.recorded(), calls, found), self.summary)

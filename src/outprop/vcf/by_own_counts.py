@@ -14,6 +14,7 @@ from outprop.counts.proportions import Fractions
 from outprop.counts.streams import even_blocks
 from outprop.errors import listing
 from outprop.reference import Reference
+from outprop.settings import MODEL_NAMES
 from outprop.tables.assemble import ListedAlleles, assemble, plain_proportions, unstranded
 from outprop.vcf.dialects import Dialect
 from outprop.vcf.own_counts import OwnCounts, has_background, read_own_counts
@@ -80,14 +81,13 @@ def _judged(rows: OwnCounts, judge: Judge) -> JudgedAlleles:
 
 def _warn(source: str, without: list[str], model: str) -> None:
     lack = f"holds no background for {listing(without)}: it lists variants, not noise"
-    if model != "paper":
+    if model == "calibrated":
         outcome = f"{lack}, so these pass through unjudged"
     elif without:
-        outcome = (
-            f"{lack}. The paper's model takes most rows for noise, and will mark real variants"
-        )
+        name = MODEL_NAMES[model].capitalize()
+        outcome = f"{lack}. {name} takes most rows for noise, and will mark real variants"
     else:
-        outcome = "the paper's model takes this file's rows for a fair sample of the noise"
+        outcome = f"{MODEL_NAMES[model]} takes this file's rows for a fair sample of the noise"
     log.warning(
         "%s: %s. Give the alignments with --bam and --ref to learn the noise", source, outcome
     )

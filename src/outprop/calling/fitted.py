@@ -1,0 +1,111 @@
+"""The noise of one kind of allele, as the sample shows it alone and beside its control."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from outprop.arrays import Flags, Floats, ratio
+from outprop.calling.model import ControlNoise, Noise
+from outprop.calling.observations import Observations
+from outprop.counts.blocks import Counts
+from outprop.counts.proportions import Fractions
+from outprop.settings import Detecting
+from outprop.stats.background import Background, fit
+from outprop.stats.controls import site_rates
+from outprop.stats.design import Design, Expectation, Level
+from outprop.stats.law import Law
+from outprop.stats.scales import Scales
+from outprop.stats.strands import borne_out
+
+# A control with less than this share of the sample's excess has a trace of it, which is no noise.
+_TRACE = 1 / 4
+# Only a row this far out is worth a second look.
+_NOTABLE = 1e-3
+_FOLDS_OVER_THE_CONTEXT = np.array([0.5, 2, 6, 20])
+_RATES = np.array([0.003, 0.015])
+
+
+class FittedNoise:
+    def __init__(self, seen: Observations, control: Counts | None, settings: Detecting) -> None:
+        self._control_is_stranded = bool(control and control.stranded)
+        self._of_control: Background | None = None
+        design = seen.design()
+        self.alone = self.fit = fit(design)
+        if seen.control and seen.control.depth.any():
+            self._of_control = fit(_as_control(design, seen.control)).background
+            self.fit = fit(self._informed(design, seen.control, self._of_control)[0])
+        self.scales = Scales(self.fit.found, self.fit.due, seen.group, settings)
+        self.unsteadiness = float(min(2 / np.sqrt(seen.size + 1) + 8 / (seen.size + 1), 0.4))
+
+    def _informed(
+        self, design: Design, control: Fractions, of_control: Background
+    ) -> tuple[Design, Expectation]:
+        """The design with the control's rates as what is known, and the control's own context."""
+        theirs = _as_control(design, control)
+        context = of_control.likeliest(theirs)
+        rate, doubt, fold = site_rates(
+            theirs.calls, theirs.depth, context, of_control.outlier_share
+        )
+        if not self._control_is_stranded:
+            rate[1] = rate[0]
+        # A site that stands out in the control may well follow other rules between runs.
+        standing = np.searchsorted(_FOLDS_OVER_THE_CONTEXT, fold)
+        height = np.searchsorted(_RATES, ratio(control.calls, control.depth + 100)) * (fold > 2)
+        size = len(_FOLDS_OVER_THE_CONTEXT) + 1
+        heights = len(_RATES) + 1
+        return replace(
+            design,
+            relative_rate=rate,
+            uncertainty=doubt,
+            rate_levels=[
+                *design.rate_levels,
+                Level(np.broadcast_to(standing * heights + height, rate.shape), size * heights),
+            ],
+            spread_levels=[*design.spread_levels, Level(height, heights)],
+        ), context
+
+    def expect(self, seen: Observations) -> Noise:
+        design, scale = seen.design(), self.scales.deciding[seen.group]
+        alone = _scaled(self.alone.background.expect(design), scale)
+        if seen.control is None:
+            return alone
+        control = ControlNoise(seen.control.strand_calls, seen.control.strand_depth, alone.law)
+        if self._of_control is None:
+            return replace(alone, control=control)
+        design, context = self._informed(design, seen.control, self._of_control)
+        informed = _scaled(self.fit.background.expect(design), scale)
+        better = _better_alone(seen.rows, seen.control, context.law, alone.law, informed.law)
+        pairs = zip(alone.law.columns().values(), informed.law.columns().values(), strict=True)
+        law = Law(*(np.where(better, *pair) for pair in pairs))
+        return Noise(np.where(better, alone.rate, informed.rate), law, control)
+
+
+def _scaled(expected: Expectation, scale: Floats) -> Noise:
+    law = expected.law.scaled(scale)
+    return Noise(
+        np.minimum(expected.rate * scale, 1), replace(law, mean=np.minimum(law.mean, law.depth))
+    )
+
+
+def _better_alone(
+    rows: Fractions, control: Fractions, context: Law, alone: Law, informed: Law
+) -> Flags:
+    """Rows that stand out more without the control, which has at most a trace of them."""
+    noisier = np.maximum(
+        ratio(ratio(alone.mean, alone.depth), ratio(context.mean, context.depth)), 1
+    )
+    theirs = ratio(control.calls - context.mean, control.depth) * noisier
+    at = alone.may_be_rarer_than(rows.calls, _NOTABLE)
+    at = at[theirs[at] < _TRACE * ratio(rows.calls - alone.mean, rows.depth)[at]]
+    without, beside = (law.take(at).at_least(rows.calls[at]) for law in (alone, informed))
+    better = np.zeros(rows.size, bool)
+    better[at] = without < np.minimum(beside, _NOTABLE)
+    return better
+
+
+def _as_control(design: Design, control: Fractions) -> Design:
+    return replace(
+        design,
+        calls=borne_out(control.strand_calls, control.strand_depth).astype(float),
+        depth=control.strand_depth.astype(float),
+    )
