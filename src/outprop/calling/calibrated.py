@@ -1,15 +1,15 @@
 """The default model: one background for substitutions, and one for indels."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from outprop.arrays import Floats, Ints, ratio
+from outprop.arrays import Floats, Ints
 from outprop.calling.doubts import doubts_of
 from outprop.calling.fitted import FittedNoise
 from outprop.calling.model import ChooseSites, Noise, PreparedBlock
 from outprop.calling.observations import Observer
+from outprop.calling.truncation import truncation_of
 from outprop.counts.blocks import Block, Counts
 from outprop.counts.proportions import Proportions
 from outprop.settings import Detecting
@@ -26,10 +26,7 @@ class Calibrated:
         self.unsteadiness = self._fits[0].unsteadiness
         self.alpha: float | None = None
         self.doubts = doubts_of(substitutions.rows, self._fits[0].expect(substitutions).law)
-        # Where rows without calls were left out, the fit has not seen what noise looks like.
-        rows = substitutions.rows
-        self._is_sparse = bool(not counts.complete and rows.size and rows.calls.all())
-        self._pooled = float(np.median(rows.calls / rows.depth)) if self._is_sparse else 0.0
+        self._truncation = None if counts.complete else truncation_of(substitutions.rows)
 
     def blocks(self, choose: ChooseSites | None = None) -> Iterator[PreparedBlock]:
         return self._observer.blocks(choose)
@@ -44,11 +41,7 @@ class Calibrated:
 
     def expect(self, prepared: PreparedBlock, rows: Proportions) -> Noise:
         noise = self._fitted(prepared, rows)
-        if not self._is_sparse:
-            return noise
-        least = np.minimum(np.maximum(self._pooled * rows.depth, 1), rows.depth)
-        fold = np.maximum(ratio(least, noise.mean, 1.0), 1)
-        return replace(noise, rate=np.minimum(noise.rate * fold, 1), law=noise.law.scaled(fold))
+        return self._truncation.allowed_for(noise) if self._truncation else noise
 
     def _fitted(self, prepared: PreparedBlock, rows: Proportions) -> Noise:
         observe = self._observer.observe

@@ -73,7 +73,7 @@ def _unrest(block: Block) -> Ints:
         for own, other in permutations((slice(step, None), slice(-step))):
             total[own] += logs[other] * near
             count[own] += near
-    return np.asarray(np.minimum(-1.5 * ratio(total, count), _UNRESTS - 1), np.int32)
+    return np.asarray(np.clip(-1.5 * ratio(total, count), 0, _UNRESTS - 1), np.int32)
 
 
 def _shift_class(base: dict[int, Ints], kind: Ints) -> Ints:

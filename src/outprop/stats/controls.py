@@ -25,9 +25,9 @@ def site_rates(calls: Array, depth: Array, context: Expectation, outlier_share: 
     outlier itself, its counts stand alone. The result has the moments of that mixture.
     """
     law, found = context.law, calls.sum(axis=0)
-    # Without calls, the likelihood is that of a gamma prior, which costs far less.
-    doubt = law.spread / (1 + law.spread * law.clumps)
-    effect = -np.log1p(law.spread * law.clumps) - doubt / 2
+    # Without calls, the likeliest rate has a closed form, which costs far less.
+    fall = _lambert_w(law.spread * law.clumps * np.exp(-law.spread / 2))
+    effect, doubt = -law.spread / 2 - fall, law.spread / (1 + fall)
     at = np.flatnonzero(found > 0)
     seen = law.take(at)
     posterior = seen.posterior(found[at])
@@ -41,3 +41,9 @@ def site_rates(calls: Array, depth: Array, context: Expectation, outlier_share: 
     split = (_SPLIT_PRIOR / 2 + calls) / (_SPLIT_PRIOR / 2 + expected * fold)
     split /= ratio((split * expected).sum(axis=0), expected.sum(axis=0), 1.0)
     return SiteRates(np.minimum(context.rate * fold * split, 1), doubt, fold)
+
+
+def _lambert_w(values: Array) -> Array:
+    """Winitzki's approximation, which is within 2%."""
+    log = np.log1p(values)
+    return np.asarray(log * (1 - np.log1p(log) / (2 + log)))

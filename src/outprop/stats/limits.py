@@ -13,7 +13,7 @@ CONFIDENCE = 0.95
 FEWEST_CALLS = 2
 # Steps to a doubling, of the grids on which mean, depth, spread and clumping are rounded up.
 _STEPS = np.array([[12], [2], [10], [8]])
-_FLOORS = np.array([[1e-6], [1.0], [1e-4], [1e-4]])
+_FLOORS = np.array([[1e-6], [1.0], [1e-6], [1e-4]])
 _CELLS = 1024
 # Beyond these, a greater depth makes no difference to the law.
 _DEEP, _DEEP_FOLD = 1000, 2000
