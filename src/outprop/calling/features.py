@@ -9,7 +9,15 @@ from outprop.arrays import Columnar, Flags, Floats, Ints, Selection, ratio
 from outprop.counts.blocks import Block, Sites
 from outprop.counts.keys import scramble
 from outprop.counts.proportions import Proportions, listed_rows, unseen_rows
-from outprop.counts.spelling import BASES, DELETION, INSERTION, UNKNOWN_BASE, base_at, is_indel
+from outprop.counts.spelling import (
+    BASES,
+    COMPLEX,
+    DELETION,
+    INSERTION,
+    UNKNOWN_BASE,
+    base_at,
+    is_indel,
+)
 from outprop.stats.design import FOLDS, Design, Level
 from outprop.stats.scales import GROUPS
 from outprop.stats.strands import borne_out
@@ -164,9 +172,10 @@ def substitution_design(rows: Proportions, sites: SiteTraits) -> Design:
 
 def indel_shapes(rows: Proportions, sites: SiteTraits) -> Ints:
     length = np.array([len(sequence) for sequence in rows.sequence], np.int32)
-    first = np.array([BASES.index(sequence[0]) for sequence in rows.sequence], np.int32)
+    first = np.array([BASES.find(sequence[0]) for sequence in rows.sequence], np.int32)
     slips = (length == sites.unit) & (first == base_at(sites.context, 1))
     size = np.where(slips, SLIP, np.where(length <= np.maximum(2 * sites.unit, 3), SHORT, LONG))
+    size[rows.kind == COMPLEX] = LONG
     return np.asarray(2 * size + (rows.kind == INSERTION))
 
 

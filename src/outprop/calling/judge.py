@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from outprop.arrays import Flags, Floats, locate, ratio
+from outprop.arrays import Flags, Floats, Ints, locate, ratio
+from outprop.calling.adjacent import Wholes, is_adjacent
 from outprop.calling.filters import Control, Strand, explained_by_control, failed_filters
 from outprop.calling.model import Model, Noise, PreparedBlock
 from outprop.calling.threshold import Threshold
@@ -24,10 +25,12 @@ from outprop.counts.proportions import (
     Names,
     Proportions,
     all_rows,
+    find_rows,
     listed_rows,
     names_of,
     reference_calls,
 )
+from outprop.counts.spelling import COMPLEX, base_codes
 from outprop.errors import listing
 from outprop.stats.discoveries import LEAST_P_VALUE
 from outprop.stats.limits import Limits, wilson_interval
@@ -37,6 +40,7 @@ class Judge:
     def __init__(self, model: Model, threshold: Threshold) -> None:
         self.model, self.threshold, self.counts = model, threshold, model.counts
         self._limits = Limits(threshold.alpha / model.settings.tails, model.unsteadiness)
+        self._wholes: Wholes | None = None
 
     def recorded(self) -> dict[str, Any]:
         """How the counts and the verdicts were made."""
@@ -48,10 +52,44 @@ class Judge:
 
     def outliers(self) -> Iterator[Verdicts]:
         """The calls, and the outliers that a filter marked."""
-        suspects = self.threshold.suspects
-        for prepared in self.model.blocks(lambda block: locate(suspects, block.sites.key)[1]):
+        for prepared in self._suspects():
             verdicts = self.verdicts(prepared, listed_rows(prepared.block))
             yield verdicts.take(is_reported(verdicts.filter))
+
+    def records(self, every_allele: bool, split: bool) -> Iterator[Verdicts]:
+        """Each change once: adjacent ones as a whole, or with ``split`` as its parts."""
+        for prepared in self.model.blocks() if every_allele else self._suspects():
+            block = prepared.block
+            rows = all_rows(block, self.counts.complete) if every_allele else listed_rows(block)
+            verdicts = self.verdicts(prepared, rows)
+            kept = np.ones(rows.size, bool)
+            wholes = self._wholes_among(block, rows, verdicts)
+            kept[wholes] = (verdicts.filter[wholes] == PASS) & (not split)
+            if not every_allele:
+                kept &= is_reported(verdicts.filter)
+            rows, verdicts = rows.take(kept), verdicts.take(kept)
+            if self._wholes and not split:
+                alone = self._wholes.alone(block, rows, verdicts)
+                if (alone.calls != rows.calls).any():
+                    verdicts = self.verdicts(prepared, alone)
+            yield verdicts if every_allele else verdicts.take(is_reported(verdicts.filter))
+
+    def _suspects(self) -> Iterator[PreparedBlock]:
+        suspects = self.threshold.suspects
+        return self.model.blocks(lambda block: locate(suspects, block.sites.key)[1])
+
+    def _wholes_among(self, block: Block, rows: Proportions, verdicts: Verdicts) -> Ints:
+        """A user's table may list adjacent changes without their parts. Those stand alone."""
+        at = np.flatnonzero((rows.kind == COMPLEX) & (rows.listed_at >= 0))
+        if at.size:
+            at = at[is_adjacent(verdicts.take(at))]
+            first = base_codes("".join(alt[0] for alt in verdicts.alt[at]))
+            keys, none = block.sites.key[rows.site[at]], np.full(len(at), "", object)
+            at = at[
+                find_rows(block, keys, first, none, self.counts).calls
+                >= np.maximum(rows.calls[at], 1)
+            ]
+        return at
 
     def every_allele(self) -> Iterator[Verdicts]:
         for prepared in self.model.blocks():
@@ -85,6 +123,16 @@ class Judge:
         return (found & (rows.calls > noise.mean)) | explained_by_control(rows, noise, alpha)
 
     def verdicts(self, prepared: PreparedBlock, rows: Proportions) -> Verdicts:
+        verdicts = self._each_by_itself(prepared, rows)
+        at = self._wholes_among(prepared.block, rows, verdicts)
+        if (at := at[is_reported(verdicts.filter[at])]).size:
+            if self._wholes is None:  # their parts may lie in the next block
+                found = (self._each_by_itself(x, listed_rows(x.block)) for x in self._suspects())
+                self._wholes = Wholes(x.take(is_reported(x.filter)) for x in found)
+            self._wholes.settle(verdicts, at)
+        return verdicts
+
+    def _each_by_itself(self, prepared: PreparedBlock, rows: Proportions) -> Verdicts:
         model, block, alpha = self.model, prepared.block, self.threshold.alpha
         noise = model.expect(prepared, rows)
         p_values = np.maximum(model.p_values(rows, noise), LEAST_P_VALUE)

@@ -12,7 +12,7 @@ from outprop.calling.model import ChooseSites, PreparedBlock
 from outprop.counts.blocks import Block, Counts
 from outprop.counts.keys import scramble
 from outprop.counts.proportions import Fractions, Proportions, all_rows, find_rows, listed_rows
-from outprop.counts.spelling import is_indel
+from outprop.counts.spelling import COMPLEX, is_indel
 from outprop.counts.streams import Cursor
 from outprop.stats.design import Design
 
@@ -69,7 +69,8 @@ class Observer:
 
     def modelled_as_indel(self, rows: Proportions) -> Flags:
         """In a table that lists only some indels, they are one more class of substitution."""
-        return is_indel(rows.kind) & self._counts.has_indels
+        is_longer = is_indel(rows.kind) | (rows.kind == COMPLEX)
+        return np.asarray(is_longer & self._counts.has_indels)
 
     def observe(
         self, prepared: PreparedBlock, rows: Proportions, shape: Ints | None = None

@@ -10,6 +10,7 @@ from outprop.calling.filters import explained_by_control, failed_filters
 from outprop.calling.model import Model
 from outprop.counts.blocks import Block
 from outprop.counts.proportions import listed_rows
+from outprop.counts.spelling import COMPLEX
 from outprop.stats.discoveries import Discoveries
 
 
@@ -32,6 +33,7 @@ def set_threshold(model: Model) -> Threshold:
         noise = model.expect(prepared, rows)
         found = model.p_values(rows, noise)
         sound = (rows.calls > noise.mean) & (rows.calls < MINOR * rows.depth)
+        sound &= rows.kind != COMPLEX  # its parts may be discoveries too
         at = np.flatnonzero(found <= loosest)
         sound[at] &= failed_filters(model, block, rows.take(at), noise.take(at)) == ""
         p_values.append(found[sound])

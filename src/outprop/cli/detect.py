@@ -46,7 +46,9 @@ def judge_and_write(
 
     settings = options.detecting(args, sample)
     with Outputs(options.inputs(args)) as outputs:
-        verdicts = VerdictFile(outputs, args.output, options.ending(args), args.alleles, args.csi)
+        verdicts = VerdictFile(
+            outputs, args.output, options.ending(args), args.alleles, args.csi, bool(args.split_mnv)
+        )
         along_target = TargetFiles(outputs, args.limits, args.summary)
         reference = args.ref and Reference(args.ref)
         counts = load(reference)

@@ -126,6 +126,15 @@ def add_detection(parser: ArgumentParser, cohort_file: bool = True) -> None:
     add_voting(parser)
 
 
+def add_split_mnv(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--split-mnv",
+        action="store_true",
+        default=None,
+        help="one VCF record a base, not one for adjacent changes on the same molecules",
+    )
+
+
 def add_results(parser: ArgumentParser, tsv: bool = True) -> None:
     formats = ("tsv", "tsv.gz") * tsv + VCF_FORMATS
     endings = ", ".join(f".{name}" for name in formats)
@@ -138,6 +147,7 @@ def add_results(parser: ArgumentParser, tsv: bool = True) -> None:
             choices=("all", "outliers"),
             help="which to write (TSV: all; VCF: outliers)",
         )
+        add_split_mnv(parser)
     add("--csi", action="store_true", help="index a VCF by .csi, not .tbi")
     add(
         "--limits", type=Path, metavar="BEDGRAPH", help="write the detection limit along the target"

@@ -34,6 +34,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--shards", type=int, metavar="N", help="count each sample in N jobs (by its size)")
     options.add_counting(parser)
     options.add_detection(parser, cohort_file=False)
+    options.add_split_mnv(parser)
 
 
 def _samples(args: Namespace) -> dict[str, Any]:
@@ -65,7 +66,7 @@ def run(args: Namespace) -> None:
 
     samples = _samples(args)
     given = options.given(args, Counting) | options.given(args, Detecting)
-    given |= {name: getattr(args, name) for name in ("ref", "cohort", "shards", "csi")}
+    given |= {name: getattr(args, name) for name in ("ref", "cohort", "shards", "csi", "split_mnv")}
     config = {
         x: absolute(v) if isinstance(v, Path) else v for x, v in given.items() if v is not None
     }

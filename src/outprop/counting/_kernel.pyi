@@ -30,6 +30,7 @@ class Counter:
         lengths: Array,
         shapes: Array,
         targets: Array,
+        reach: Array,
         accounted_from: int,
         account_unplaced: bool,
         primers: Sequence[Array],

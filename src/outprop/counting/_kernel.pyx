@@ -12,6 +12,7 @@ from libc.string cimport memchr, memcmp, memcpy, memmove, memset, strcmp, strlen
 
 import numpy as np
 
+from outprop.counting.alleles.candidates import Candidates
 from outprop.errors import OutpropError
 
 include "support/externs.pxi"
@@ -23,6 +24,8 @@ include "reads/layout.pxi"
 include "reads/primers.pxi"
 include "reads/indels.pxi"
 include "alleles/votes.pxi"
+include "alleles/scouting.pxi"
+include "alleles/realigning.pxi"
 include "molecules/mates.pxi"
 include "molecules/stacks.pxi"
 include "sums/rows.pxi"
@@ -51,6 +54,14 @@ BASE_FATE_NAMES = (
     "used", "primer", "low_base_quality", "ambiguous_base", "mate_overlap", "unknown_reference",
     "unknown_reference_sites", "past_the_origin",
 )
+PLAIN_BASES = bytes(x & ~32 if x in b"ACGTacgt" else ord("N") for x in range(256))
+
+
+cdef inline bint overlaps(Intervals *intervals, size_t *at, int64_t key, int64_t length) noexcept nogil:
+    """Keys must come in rising order. Unplaced reads overlap everything."""
+    while at[0] < intervals.count and intervals.ends[at[0]] <= key:
+        at[0] += 1
+    return key == INT64_MAX or (at[0] < intervals.count and intervals.starts[at[0]] - key < length)
 
 
 @cython.final
@@ -64,25 +75,29 @@ cdef class Counter:
     cdef PrimerEnds primers[2]
     cdef int min_mapq, tid
     cdef int64_t accounted_from, next_finish
-    cdef size_t target
+    cdef Intervals reach  # the targets, and what lies near enough to bear on them
+    cdef size_t target, reached
     cdef bint started, stops_early, account_unplaced
     cdef uint64_t fates[READ_FATES]
     cdef Tally tally
     cdef Waiting waiting
     cdef Rows rows
     cdef Stacks stacks
+    cdef Scout scout
+    cdef Realigner realigner
+    cdef object candidates
     cdef readonly int64_t key, records
 
     def __cinit__(
         self, sources, bytes fasta, contigs, lengths, shapes, const int64_t[:, ::1] targets,
-        int64_t accounted_from, bint account_unplaced, primers,
+        const int64_t[:, ::1] reach, int64_t accounted_from, bint account_unplaced, primers,
         int min_baseq, int min_mapq, bint vectors
     ):
         cdef const int64_t[:, ::1] ends
         cdef Source source
         cdef bytes name
         self.sources, self.contigs, self.lengths = list(sources), list(contigs), lengths
-        self.arrays, self.shapes = (targets, primers), shapes
+        self.arrays, self.shapes = (targets, reach, primers), shapes
         self.waiting.files = len(self.sources)
         self.stops_early, self.account_unplaced = True, account_unplaced
         for source in self.sources:
@@ -91,12 +106,14 @@ cdef class Counter:
         for name in self.contigs:
             (<char **> append(&self.name_pointers, sizeof(char *)))[0] = name
         self.rows.targets = Intervals(&targets[0, 0], &targets[1, 0], targets.shape[1])
+        self.reach = Intervals(&reach[0, 0], &reach[1, 0], reach.shape[1])
         for side, ends in enumerate(primers):
             self.primers[side] = PrimerEnds(&ends[0, 0], &ends[1, 0], &ends[2, 0], ends.shape[1])
         self.accounted_from, self.min_mapq, self.tid = accounted_from, min_mapq, -1
         self.tally.min_quality, self.tally.lanes = min_baseq, choose_lanes(vectors)
         self.tally.allele_slots, self.waiting.slots = kh_init_slots(), kh_init_slots()
-        if self.tally.allele_slots == NULL or self.waiting.slots == NULL:
+        self.scout.slots, self.scout.min_quality = kh_init_slots(), min_baseq
+        if self.tally.allele_slots == NULL or self.waiting.slots == NULL or self.scout.slots == NULL:
             raise MemoryError
         self.tally.window.fasta = fai_load3(fasta, NULL, NULL, 0)
         if self.tally.window.fasta == NULL:
@@ -110,6 +127,15 @@ cdef class Counter:
                     free_fragment(<Alignment *> self.waiting.slots.vals[i])
         for i in range(self.tally.alleles.count):
             free((<Allele *> self.tally.alleles.data)[i].what.inserted)
+        for i in range(self.scout.events.count):
+            free((<Event *> self.scout.events.data)[i].letters)
+        while self.realigner.first != NULL:
+            self.realigner.last, self.realigner.first = self.realigner.first, self.realigner.first.next
+            free(self.realigner.last)
+        forget_candidates(&self.realigner, INT64_MAX)
+        free(self.realigner.candidates.data)
+        free(self.scout.events.data)
+        kh_destroy_slots(self.scout.slots)
         kh_destroy_slots(self.waiting.slots)
         kh_destroy_slots(self.tally.allele_slots)
         fai_destroy(self.tally.window.fasta)
@@ -221,7 +247,7 @@ cdef class Counter:
                     if first == NULL or (<Source> sources[i]).key < (<Source> first).key:
                         first, file = sources[i], i
             # Without an index only the rest of the file can prove that it is sorted.
-            if first == NULL or (self.stops_early and self.target == self.rows.targets.count):
+            if first == NULL or (self.stops_early and self.reached == self.reach.count):
                 self.move_to(-1, 0)
                 return 0
             self.count_record(<Source> first, file)
@@ -248,7 +274,6 @@ cdef class Counter:
 
     cdef int count_record(self, Source source, size_t file) except -1 nogil:
         cdef bam1_t *record = source.record
-        cdef Intervals *targets = &self.rows.targets
         cdef Extent extent = measure(record)
         cdef int fate = self.fate_of(source, &extent)
         cdef int64_t end = record.core.pos + extent.reference
@@ -258,16 +283,13 @@ cdef class Counter:
             self.refuse(source, NO_REFERENCE, 0)
         if fate == USED and end > self.lengths[record.core.tid] and self.shapes[record.core.tid] == LINEAR:
             self.refuse(source, PAST_THE_END, end)
-        while self.target < targets.count and targets.ends[self.target] <= source.key:
-            self.target += 1
-        if source.key != INT64_MAX and (
-            self.target == targets.count
-            or targets.starts[self.target] - source.key
-            >= (1 if record.core.flag & BAM_FUNMAP else max(extent.reference, 1))
-        ):
+        cdef int64_t length = 1 if record.core.flag & BAM_FUNMAP else max(extent.reference, 1)
+        if not overlaps(&self.reach, &self.reached, source.key, length):
             return 0
         # A read that reaches into two shards is on the first one's account.
-        if self.account_unplaced if source.key == INT64_MAX else source.key >= self.accounted_from:
+        if overlaps(&self.rows.targets, &self.target, source.key, length) and (
+            self.account_unplaced if source.key == INT64_MAX else source.key >= self.accounted_from
+        ):
             self.fates[fate] += 1
             self.fates[WITHOUT_QUALITIES] += fate == USED and bam_get_qual(record)[0] == 255
             if fate == USED:
@@ -282,41 +304,138 @@ cdef class Counter:
         if record.core.tid != self.tid or record.core.pos >= self.next_finish:
             self.move_to(record.core.tid, record.core.pos)
         elif self.waiting.slots.size >= self.waiting.sweep_at:
-            sweep(&self.waiting, &self.tally, record.core.pos)
-        return self.count_alignment(source, file, &extent)
+            sweep(&self.waiting, &self.tally, self.earliest_start(record.core.pos))
+        return self.count_or_hold(source, file, &extent)
 
-    cdef int count_alignment(self, Source source, size_t file, Extent *extent) except -1 nogil:
+    cdef inline int64_t earliest_start(self, int64_t position) noexcept nogil:
+        """Of the reads that are yet to be counted, once they are realigned."""
+        if self.realigner.first != NULL:
+            position = self.realigner.first.record.core.pos
+        return max(position - MOST_SHIFT, 0)
+
+    cdef uint8_t *unpacked(self, bam1_t *record) except NULL nogil:
+        reserve(&self.query, record.core.l_qseq + 1)
+        self.tally.lanes.unpack(bam_get_seq(record), record.core.l_qseq, <uint8_t *> self.query.data)
+        return <uint8_t *> self.query.data
+
+    cdef int count_or_hold(self, Source source, size_t file, Extent *extent) except -1 nogil:
         cdef bam1_t *record = source.record
         cdef Window *window = &self.tally.window
         cdef int64_t start = record.core.pos, end = start + extent.reference
-        cdef size_t name_size = record.core.l_qname - record.core.l_extranul
+        cdef Origin origin = Origin(0, file, record.core.flag & BAM_FSUPPLEMENTARY != 0)
         extend_window(window, end + 1)
-        reserve(&self.query, record.core.l_qseq + 1)
-        cdef uint8_t *query = <uint8_t *> self.query.data
+        cdef uint8_t *query = self.unpacked(record)
+        if record.core.flag & BAM_FPAIRED:
+            origin.group = source.group_hash()
+            origin.chimeric = origin.chimeric or bam_aux_get(record, b"SA") != NULL
+        if (extent.query > LONGEST_SCOUTED or extent.indels > MOST_GAPS
+                or record.core.flag & BAM_FSUPPLEMENTARY):
+            return self.count_alignment(record, &origin, extent, query, NULL)
+        sums_at(window, SCOUTED_CHANGE, start)[0] += 1
+        sums_at(window, SCOUTED_CHANGE, end)[0] -= 1
+        cdef bint is_plain = not extent.indels and extent.query == extent.reference == extent.aligned
+        if not is_plain:
+            scout_read(&self.scout, record, query, window)
+        if extent.introns or (is_plain and not differs_at_an_end(query, reference_at(window, start), extent.query)):
+            return self.count_alignment(record, &origin, extent, query, NULL)
+        return hold(&self.realigner, record, &origin)
+
+    cdef int count_held(self, Held *held) except -1 nogil:
+        cdef bam1_t *record = &held.record
+        cdef Window *window = &self.tally.window
+        cdef uint8_t *query = self.unpacked(record)
+        cdef int gain = 0
+        cdef Indel allele
+        cdef Indel *carried = NULL
+        cdef Placement placed = best_placement(&self.realigner, record, query, window, &gain)
+        cdef bint is_clear = gain >= CLEAR_GAIN and not placed.candidate.is_splice
+        if placed.candidate != NULL and rewrite(record, &placed, is_clear, window.contig_length):
+            if is_clear and not is_spelled_by_one_gap(placed.candidate):
+                carried = &allele
+                if not carried_allele(&placed, carried):
+                    allele.length = 0
+                allele.quality = junction_quality(record, &placed)
+        cdef Extent extent = measure(record)
+        extend_window(window, record.core.pos + extent.reference + 1)
+        if carried != NULL:
+            extend_window(window, allele.last + 1)
+            extent.indels, extent.inserted = extent.indels + 1, extent.inserted + allele.length
+        return self.count_alignment(record, &held.origin, &extent, query, carried)
+
+    cdef int count_alignment(
+        self, bam1_t *record, Origin *origin, Extent *extent, uint8_t *query, Indel *carried
+    ) except -1 nogil:
+        """``carried`` stands for the gaps of the CIGAR. Without a length, it only voids them."""
+        cdef Window *window = &self.tally.window
+        cdef int64_t start = record.core.pos, end = start + extent.reference
+        cdef size_t name_size = record.core.l_qname - record.core.l_extranul
         cdef Alignment *read = allocate(record, extent)
-        self.tally.lanes.unpack(bam_get_seq(record), record.core.l_qseq, query)
         lay_out(read, record, query, window)
         if self.primers[0].count or self.primers[1].count:
             between_primers(self.primers, record, &start, &end)
+        read.indel_count *= carried == NULL
         normalise(read, start, end, window, query)
+        if carried != NULL and carried.length:
+            attach(read, carried)
         if not read.flag & BAM_FPAIRED or (read.name[0] == c"*" and read.name[1] == 0):
             return release(&self.tally, read)
-        read.chimeric = read.flag & BAM_FSUPPLEMENTARY or bam_aux_get(record, b"SA") != NULL
-        return admit(&self.waiting, &self.tally, read, name_size, source.group_hash(), file)
+        read.chimeric = origin.chimeric
+        return admit(&self.waiting, &self.tally, read, name_size, origin.group, origin.file)
+
+    cdef int64_t find_candidates(self, int64_t until) except -1 with gil:
+        """From the sightings before a position. Returns up to where all candidates are known."""
+        sightings = take_sightings(&self.scout, &self.tally.window, until)
+        if self.candidates is None:
+            self.candidates = Candidates()
+        found, known = self.candidates.settle(sightings, until, self.fetch)
+        for candidate in found:
+            add_candidate(&self.realigner, candidate)
+        return known
+
+    def fetch(self, int64_t start, int64_t end):
+        """Of the current contig, with N beyond its ends."""
+        cdef Window *window = &self.tally.window
+        cdef int64_t first = max(start, 0), last = min(end, window.contig_length), fetched = 0
+        if first >= last:
+            return "N" * (end - start)
+        cdef char *letters = faidx_fetch_seq64(window.fasta, window.contig, first, last - 1, &fetched)
+        if letters == NULL:
+            unreadable_reference(window)
+        text = letters[:fetched].translate(PLAIN_BASES).decode()
+        free(letters)
+        return ("N" * (first - start) + text).ljust(end - start, "N")
+
+    cdef int count_all_held(self, int64_t position) except -1 nogil:
+        """Those whose candidates no read from this position on can change."""
+        cdef int64_t known = self.find_candidates(position - CLIP_FLANK)
+        cdef Held *held = self.realigner.first
+        while held != NULL and held.record.core.pos + measure(&held.record).reference + READ_END < known:
+            forget_candidates(&self.realigner, held.record.core.pos - 2 * HAPLOTYPE_FLANK)
+            self.count_held(held)
+            self.realigner.first = held.next
+            free(held)
+            held = self.realigner.first
+        return 0
 
     cdef int move_to(self, int tid, int64_t position) except -1 nogil:
         """Finish what no read from this place on can change."""
         cdef Window *window = &self.tally.window
         cdef int64_t until
         if self.tid >= 0:
-            until = sweep(&self.waiting, &self.tally, position if tid == self.tid else window.end)
+            self.count_all_held(position if tid == self.tid else window.end + 10 * HAPLOTYPE_FLANK)
+            until = self.earliest_start(position) if tid == self.tid else window.end
+            until = sweep(&self.waiting, &self.tally, until)
             # Sliding costs the part that stays, so wait until as much can go.
             if until - window.first >= window.end - until:
                 finish_before(&self.rows, &self.tally, <int64_t> self.tid << 32, until)
         if tid != self.tid and tid >= 0:
             window.contig = (<char **> self.name_pointers.data)[tid]
             window.contig_length = self.lengths[tid]
-            window.first = window.end = position
-            window.loaded = position - FLANK
+            window.first = window.end = self.earliest_start(position)
+            window.loaded = window.first - FLANK
+            self.scout.summed_to = self.scout.depth = 0
+            forget_candidates(&self.realigner, INT64_MAX)
+            with gil:
+                self.candidates = None
         self.tid, self.next_finish = tid, position + FINISH_STEP
         return 0

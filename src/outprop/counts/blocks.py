@@ -62,6 +62,7 @@ class Alleles(Columnar):
     depth_rev: Tally
     f1r2: Tally
     f2r1: Tally
+    joined: Tally  # calls of a substitution that lack a reference base on either side
     unit: Tally
     repeat_length: Tally
     baseq: Mean

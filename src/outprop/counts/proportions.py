@@ -109,7 +109,7 @@ def find_rows(block: Block, keys: Ints, kind: Ints, sequence: Texts, counts: Cou
         calls, depth = np.zeros((2, 2, len(keys)), np.int64)
         return Proportions(calls, depth, site, np.full(len(keys), -1), kind, sequence)
     rows = unseen_rows(block, site, kind, sequence)
-    implied = np.where(kind < DELETION, counts.complete, counts.has_indels & (kind < COMPLEX))
+    implied = np.where(kind < DELETION, counts.complete, counts.has_indels & (kind <= COMPLEX))
     rows.strand_depth[:] *= covered & implied
 
     alleles = block.alleles

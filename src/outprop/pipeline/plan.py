@@ -92,7 +92,7 @@ class Plan:
         self.threads: int = config.get("threads", THREADS)
         self.index = f"<results>/{layout.CALLS}.{'csi' if config.get('csi') else 'tbi'}"
         self._counting, self._detection = _given(config, Counting), _given(config, Detecting)
-        self._detection |= {"csi": True} if config.get("csi") else {}
+        self._detection |= {x: True for x in ("csi", "split_mnv") if config.get(x)}
         settings = Detecting(
             **{x.name: config[x.name] for x in fields(Detecting) if x.name in config}
         )
@@ -283,7 +283,10 @@ class Plan:
 
     def detection(self, wildcards: Wildcards) -> list[str]:
         """Apart from control_options: Snakemake does not watch parameters that use the input."""
-        return [f"--name={self._sample(wildcards)}", *_flags(self._detection)]
+        name, flags = self._sample(wildcards), self._detection
+        if self.samples[name].vcf:  # another caller's records stay as they are
+            flags = {x: value for x, value in flags.items() if x != "split_mnv"}
+        return [f"--name={name}", *_flags(flags)]
 
     def control_options(self, wildcards: Wildcards, input: Any) -> list[str]:
         flag = "cohort" if self._is_member(self._sample(wildcards)) else "control"

@@ -29,8 +29,15 @@ class VerdictFile:
     """TSV or VCF. By default a TSV has every allele, and a VCF the outliers."""
 
     def __init__(
-        self, outputs: Outputs, path: Path, ending: str | None, alleles: str | None, csi: bool
+        self,
+        outputs: Outputs,
+        path: Path,
+        ending: str | None,
+        alleles: str | None,
+        csi: bool,
+        split_mnv: bool = False,
     ) -> None:
+        self._split_mnv = split_mnv
         self._path, self._ending = path, ending or format_of(path, (*TSV_FORMATS, *FORMATS))
         as_tsv = self._ending in TSV_FORMATS
         self._every_allele = alleles == "all" if alleles else as_tsv
@@ -49,7 +56,11 @@ class VerdictFile:
 
         def verdicts() -> Iterator[Verdicts]:
             nonlocal furthest
-            for table in judge.every_allele() if self._every_allele else judge.outliers():
+            if isinstance(self._output, VcfOutput):
+                tables = judge.records(self._every_allele, self._split_mnv)
+            else:
+                tables = judge.every_allele() if self._every_allele else judge.outliers()
+            for table in tables:
                 outliers.append(replace(table.take(is_reported(table.filter)), input_row=None))
                 if table.size and judge.counts.genomic:
                     furthest = max(furthest, int(table.pos.max()))

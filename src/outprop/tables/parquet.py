@@ -15,7 +15,7 @@ from outprop.counts.keys import contig_of, make_keys, position_of
 from outprop.counts.streams import BLOCK_SITES, even_blocks
 from outprop.errors import OutpropError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 1 has no column "joined"
 _FACTS = (
     "sample",
     "complete",
@@ -97,9 +97,9 @@ def read_parquet(path: Path, name: str) -> Counts:
         raise corrupt(error) from error
     if facts is None:
         raise OutpropError(f"{name}: expected counts written by outprop, found other Parquet")
-    if facts["format_version"] != FORMAT_VERSION:
+    if facts["format_version"] not in range(1, FORMAT_VERSION + 1):
         raise OutpropError(
-            f"{name}: expected counts of format version {FORMAT_VERSION}, found version "
+            f"{name}: expected counts of format version up to {FORMAT_VERSION}, found version "
             f"{facts['format_version']}; upgrade outprop"
         )
     contigs = dict(facts["contigs"])

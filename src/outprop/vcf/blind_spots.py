@@ -29,7 +29,10 @@ def blind_spots(
     nothing, indel = noise | (verdicts.filter == SHALLOW), is_indel(wanted.kind)
     length = np.array([len(sequence) for sequence in wanted.sequence], int)
     unseen_indel = noise & indel & (verdicts.calls == 0)
-    yield "neither substitutions nor one indel", (wanted.kind == COMPLEX) & (verdicts.depth == 0)
+    yield (
+        "neither substitutions nor one indel",
+        (wanted.kind == COMPLEX) & (nothing | (verdicts.depth == 0)),
+    )
     yield "outside the targets", nothing & ~_in_targets(wanted.key, counts)
     yield "over an ambiguous reference base", nothing & wanted.ambiguous
     yield (

@@ -7,6 +7,7 @@ cdef struct Allele:
     Indel what  # a substitution has its position as anchor, and length 0
     uint32_t calls[6]  # by class
     uint32_t undecided[2]  # fragments whose alignments disagree on an indel, by strand
+    uint32_t joined  # calls of a substitution that lack a reference base on either side
     uint64_t quality_sum, mapq_sum, distance_sum
 
 cdef struct Span:
@@ -28,7 +29,7 @@ cdef size_t *allele_slot(Tally *tally, Indel *what) except NULL nogil:
     cdef uint64_t key = mix(<uint64_t> what.anchor << 31 ^ <uint64_t> what.length << 3 ^ what.kind)
     cdef uint32_t where = 0
     cdef size_t *slot
-    if what.kind == INSERTION:
+    if what.kind >= INSERTION:
         key ^= hash_bytes(what.inserted, what.length)
     while True:
         slot = claim_slot(tally.allele_slots, key, &where)
@@ -45,7 +46,7 @@ cdef Allele *find_allele(Tally *tally, Indel *what) except NULL nogil:
     allele = <Allele *> append(&tally.alleles, sizeof(Allele))
     slot[0] = tally.alleles.count
     allele.what = what[0]
-    if what.kind == INSERTION:
+    if what.kind >= INSERTION:
         allele.what.inserted = <uint8_t *> malloc(what.length)
         if allele.what.inserted == NULL:
             out_of_memory()
@@ -53,12 +54,38 @@ cdef Allele *find_allele(Tally *tally, Indel *what) except NULL nogil:
     return allele
 
 
-cdef inline int add_call(Tally *tally, Indel *what, Alignment *read) except -1 nogil:
+cdef inline Allele *add_call(Tally *tally, Indel *what, Alignment *read) except NULL nogil:
     cdef Allele *allele = find_allele(tally, what)
     allele.calls[read.read_class] += 1
     allele.quality_sum += what.quality
     allele.mapq_sum += read.mapq
     allele.distance_sum += what.distance
+    return allele
+
+
+cdef inline bint is_changed(BaseRun *run, int at) noexcept nogil:
+    return (
+        0 <= at < run.length and run.base[at] != run.reference[at]
+        and is_base(run.base[at]) and is_base(run.reference[at])
+    )
+
+
+cdef inline bint is_unchanged(BaseRun *run, int at) noexcept nogil:
+    return 0 <= at < run.length and run.base[at] == run.reference[at]
+
+
+cdef int add_substitution(Tally *tally, Indel *what, Alignment *read, BaseRun *run, int at) except -1 nogil:
+    """The first of adjacent changes also casts the fragment's vote for them all, as one allele."""
+    cdef Indel whole
+    cdef int length = 1
+    add_call(tally, what, read).joined += not (is_unchanged(run, at - 1) and is_unchanged(run, at + 1))
+    if is_changed(run, at + 1) and is_changed(run, at) and not is_changed(run, at - 1):
+        while is_changed(run, at + length):
+            length += 1
+        whole = what[0]
+        whole.kind, whole.length, whole.deleted = COMPLEX, length, length
+        whole.inserted, whole.last, whole.last_anchor = <uint8_t *> run.base + at, what.anchor, what.anchor
+        add_call(tally, &whole, read)
     return 0
 
 
@@ -93,7 +120,7 @@ cdef int add_bases(Tally *tally, Alignment *read, Piece *piece) except -1 nogil:
             what.anchor, what.kind = piece.start + at, base_index(code)
             what.quality = min(run.quality[at], MOST_QUALITY)
             what.distance = end_distance(&run, at)
-            add_call(tally, &what, read)
+            add_substitution(tally, &what, read, &run, at)
     return 0
 
 
@@ -182,11 +209,27 @@ cdef inline bint spans(Alignment *read, Indel *indel) noexcept nogil:
     return False
 
 
+cdef int add_long_allele(Tally *tally, Alignment *first, Alignment *read, Indel *indel) except -1 nogil:
+    """A mate that looks like the reference is no dissent: so does each copy of a duplication."""
+    cdef Alignment *other = first
+    cdef bint in_depth = False, outranks = True
+    while other != NULL:
+        outranks = outranks and other != read
+        if outranks and carries(other, indel):
+            return 0
+        in_depth = in_depth or spans(other, indel)
+        other = other.next
+    add_call(tally, indel, read).undecided[read.read_class & 1] -= indel.adds_depth and not in_depth
+    return 0
+
+
 cdef int add_indel(Tally *tally, Alignment *first, Alignment *read, Indel *indel) except -1 nogil:
     """Its first carrier speaks for the fragment, and only if all that span it agree."""
     cdef Alignment *other = first
     cdef Alignment *in_depth = NULL
     cdef bint agreed = True, outranks = True
+    if is_long(indel):
+        return add_long_allele(tally, first, read, indel)
     while other != NULL:
         outranks = outranks and other != read
         if other == read or spans(other, indel):
@@ -198,8 +241,9 @@ cdef int add_indel(Tally *tally, Alignment *first, Alignment *read, Indel *indel
                 return 0
         other = other.next
     if agreed:
-        return add_call(tally, indel, read)
-    find_allele(tally, indel).undecided[in_depth.read_class & 1] += 1
+        add_call(tally, indel, read)
+    else:
+        find_allele(tally, indel).undecided[in_depth.read_class & 1] += 1
     return 0
 
 

@@ -14,6 +14,8 @@ from outprop.counts.spelling import DELETION
 from outprop.reference import Reference
 from outprop.settings import Counting
 
+_NEARBY = 1000
+
 
 @dataclass(frozen=True)
 class Library:
@@ -26,6 +28,7 @@ class Library:
     settings: Counting
     by_index: bool  # read only what the indexes list for the targets
     vectors: bool
+    targets: Array  # of the whole sample
 
     def shapes(self) -> Array:
         """For each contig: 0 if it is linear, 1 if circular, 2 if it may have no reads."""
@@ -65,6 +68,7 @@ class Job:
             np.array(list(contigs.values()), np.int64),
             library.shapes(),
             self.targets,
+            self._reach(),
             self.accounted_from,
             self.accounts_unplaced,
             library.primers,
@@ -80,16 +84,24 @@ class Job:
             yield _as_block(*counter.take())
         self.reads, self.bases, self.figures = counter.accounting()
 
+    def _reach(self) -> Array:
+        """With the sample's targets nearby, so that an allele at an edge has all its reads."""
+        if not self.targets.size:
+            return self.targets
+        ends = self.targets[0, 0] - _NEARBY, self.targets[1, -1] + _NEARBY
+        near = np.clip(self.library.targets, *ends)
+        return np.ascontiguousarray(near[:, near[0] < near[1]])
+
     def _source(self, file: Alignments, groups: list[str] | None) -> Source:
         ours = file.is_bam and bgzf.libdeflate() is not None
         source = file.source(self.library.reference, groups, 1 if ours else self.threads)
         chunks = [(file.first_record, file.path.stat().st_size << 16)]
         if self.library.by_index and file.index:
-            chunks = source.restrict(bytes(file.index.absolute()), *self.targets)
+            chunks = source.restrict(bytes(file.index.absolute()), *self._reach())
         if ours:
             batches = bgzf.inflated_batches(file.file, chunks, self.threads)
             if self.library.by_index and self.targets.size:
-                batches = bgzf.from_key(batches, int(self.targets[0, 0]))
+                batches = bgzf.from_key(batches, int(self._reach()[0, 0]))
             source.feed(batches)
         return source
 

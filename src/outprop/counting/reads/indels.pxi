@@ -34,13 +34,15 @@ cdef bint left_align(Indel *indel, Piece *piece, Window *window, uint8_t *spare)
     indel.repeat_length = shift + deleted + slide
     indel.last_anchor = indel.anchor + shift + slide
     indel.last = indel.last_anchor + min(deleted, DELETED_BASES_TO_SPAN) + 1
+    if is_long(indel):
+        indel.last_anchor, indel.last = indel.anchor, indel.anchor + 2 * JUNCTION_FLANK
     return is_base(after[-1 - shift]) and piece_spans(piece, indel)
 
 
 cdef inline bint same_indel(Indel *a, Indel *b) noexcept nogil:
     return (
-        a.anchor == b.anchor and a.kind == b.kind and a.length == b.length
-        and (a.kind != INSERTION or memcmp(a.inserted, b.inserted, a.length) == 0)
+        a.anchor == b.anchor and a.kind == b.kind and a.length == b.length and a.deleted == b.deleted
+        and (a.kind < INSERTION or memcmp(a.inserted, b.inserted, a.length) == 0)
     )
 
 

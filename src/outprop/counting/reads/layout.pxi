@@ -4,9 +4,13 @@ cdef enum:
     # Kinds of allele. 0 to 3 are substitutions to A, C, G and T.
     DELETION = 4
     INSERTION = 5
+    COMPLEX = 6
     # A fragment need not span more of a deleted stretch than this to count against the
     # deletion. Otherwise no reference read could count against one longer than a read.
     DELETED_BASES_TO_SPAN = 20
+    # Few reads span more new bases than this, so such an allele is counted at its junction.
+    LONGEST_SPANNED = 20
+    JUNCTION_FLANK = 6
 
 cdef struct Piece:  # an alignment is cut at its introns, and at indels that cannot be spelled
     int64_t start, end
@@ -14,11 +18,18 @@ cdef struct Piece:  # an alignment is cut at its introns, and at indels that can
     int offset  # of its first base among the alignment's
 
 cdef struct Indel:
-    int64_t anchor  # the base before it
+    int64_t anchor  # the base before it; of a complex allele, its first
     int64_t last  # a fragment spans it if one piece covers anchor to last
     int64_t last_anchor  # of its rightmost place
     int kind, length, repeat_length, quality, distance
+    int deleted  # by a complex allele, whose length is that of its new bases
+    bint adds_depth  # its read has the bases from anchor to last, though perhaps as inserted ones
     uint8_t *inserted
+
+cdef struct Origin:  # what a record's file and tags say of its fragment
+    uint64_t group
+    size_t file
+    bint chimeric
 
 cdef struct Alignment:
     Alignment *next  # of the same fragment, in falling rank
@@ -37,13 +48,21 @@ cdef struct Extent:  # what a CIGAR adds up to
     bint valid
 
 
+cdef inline bint is_match(int operation) noexcept nogil:
+    return operation == BAM_CMATCH or operation == BAM_CEQUAL or operation == BAM_CDIFF
+
+
+cdef inline bint is_long(Indel *indel) noexcept nogil:
+    return indel.kind >= INSERTION and indel.length > LONGEST_SPANNED and indel.length != indel.deleted
+
+
 cdef inline Extent measure(bam1_t *record) noexcept nogil:
     cdef Extent extent = Extent(0, 0, 0, 0, 0, 0, True)
     cdef uint32_t *cigar = bam_get_cigar(record)
     cdef uint32_t i, operation, length
     for i in range(record.core.n_cigar):
         operation, length = cigar[i] & 15, cigar[i] >> 4
-        if operation == BAM_CMATCH or operation == BAM_CEQUAL or operation == BAM_CDIFF:
+        if is_match(operation):
             extent.aligned += length
             extent.query += length
         elif operation == BAM_CSOFT_CLIP:
@@ -128,7 +147,7 @@ cdef void lay_out(Alignment *read, bam1_t *record, uint8_t *query, Window *windo
             i += 1
         if length == 0:
             continue
-        if operation == BAM_CMATCH or operation == BAM_CEQUAL or operation == BAM_CDIFF:
+        if is_match(operation):
             memcpy(read.base + offset, query + at, length)
             memcpy(read.quality + offset, quality + at, length)
             if has_equals:
@@ -147,6 +166,7 @@ cdef void lay_out(Alignment *read, bam1_t *record, uint8_t *query, Window *windo
             indel = &read.indels[read.indel_count]
             read.indel_count += 1
             indel.anchor, indel.length, indel.inserted = position - 1, length, NULL
+            indel.deleted, indel.adds_depth = 0, False
             indel.last = read.piece_count - 1  # its piece, until it is left-aligned
             indel.quality = min(quality[max(at - 1, 0)], quality[min(at, query_length - 1)])
             indel.distance = offset
@@ -163,7 +183,7 @@ cdef void lay_out(Alignment *read, bam1_t *record, uint8_t *query, Window *windo
                 offset += length
                 position += length
             indel.quality = min(indel.quality, MOST_QUALITY)
-            indel.distance = min(indel.distance, read.bases - offset, MOST_DISTANCE)
+            indel.distance = min(indel.distance, read.bases - indel.distance, MOST_DISTANCE)
             if not all_bases(spelled, length):
                 # It could be any indel here, so the read must count neither for nor against one.
                 read.indel_count -= 1

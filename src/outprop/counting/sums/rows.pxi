@@ -3,6 +3,9 @@
 cdef enum:
     LONGEST_UNIT = 6
     LONGEST_REPEAT = 48
+    # Adjacent changes get a row of their own from so many calls, and one in so many of the first's.
+    FEWEST_JOINED_CALLS = 3
+    RAREST_JOINED = 50
     # Beyond this the 32-bit sums of evidence may have wrapped. Counts stay exact.
     DEEPEST_EVIDENCE = 16000000
 
@@ -19,7 +22,7 @@ cdef struct SiteRow:
 
 cdef struct AlleleRow:
     int64_t key
-    uint32_t calls_fwd, calls_rev, depth_fwd, depth_rev, f1r2, f2r1, length, unit, repeat_length
+    uint32_t calls_fwd, calls_rev, depth_fwd, depth_rev, f1r2, f2r1, joined, length, unit, repeat_length
     float baseq, mapq, end_distance
     uint8_t kind
 
@@ -44,7 +47,9 @@ cdef int by_allele(const void *first, const void *second) noexcept nogil:
         return -1 if a.anchor < b.anchor else 1
     if a.kind != b.kind:
         return a.kind - b.kind
-    if a.length != b.length or a.kind != INSERTION:
+    if a.deleted != b.deleted:
+        return a.deleted - b.deleted
+    if a.length != b.length or a.kind < INSERTION:
         return a.length - b.length
     return memcmp(a.inserted, b.inserted, a.length)
 
@@ -124,7 +129,8 @@ cdef int add_allele(Rows *rows, Window *window, Allele *allele, SiteRow *site) e
     cdef uint32_t depth[2]
     cdef int64_t i
     cdef int strand
-    if not total:
+    cdef bint is_joined = what.kind == COMPLEX and what.length == what.deleted
+    if not total or (is_joined and total < least_joined_calls(rows, what.inserted[0])):
         return 0
     cdef AlleleRow *row = <AlleleRow *> append(&rows.alleles, sizeof(AlleleRow))
     row.key, row.kind, row.length = site.key, what.kind, what.length
@@ -134,21 +140,41 @@ cdef int add_allele(Rows *rows, Window *window, Allele *allele, SiteRow *site) e
     row.baseq, row.mapq = mean(allele.quality_sum, total), mean(allele.mapq_sum, total)
     row.end_distance = mean(allele.distance_sum, total)
     row.depth_fwd, row.depth_rev = site.depth_fwd, site.depth_rev
+    row.joined = allele.joined
     if what.kind < DELETION:
         return 0
+    if what.kind == COMPLEX:
+        add_letters(rows, reference_at(window, what.anchor), what.deleted)
+        (<char *> append(&rows.letters, 1))[0] = c">"
+        row.length += what.deleted + 1
+    if is_joined:
+        return add_letters(rows, what.inserted, what.length)
     for strand in range(2):
         depth[strand] = rows.spanning[strand] - allele.undecided[strand]
         for i in range(what.anchor + 1, what.last + 1):
             depth[strand] -= sums_at(window, SPANS_CLOSED + strand, i)[0]
-    row.depth_fwd, row.depth_rev = depth[0], depth[1]
+    row.depth_fwd, row.depth_rev = max(depth[0], row.calls_fwd), max(depth[1], row.calls_rev)
     cdef uint8_t *bases = what.inserted
     if what.kind == DELETION:
         bases = reference_at(window, what.anchor + 1)
-    row.unit, row.repeat_length = shortest_period(bases, what.length), what.repeat_length
-    cdef const char *letters = b"ACGT"
-    for i in range(what.length):
+    if what.kind != COMPLEX:
+        row.unit, row.repeat_length = shortest_period(bases, what.length), what.repeat_length
+    return add_letters(rows, bases, what.length)
+
+
+cdef int add_letters(Rows *rows, const uint8_t *bases, int length) except -1 nogil:
+    cdef const char *letters = b"ACGTN"
+    cdef int i
+    for i in range(length):
         (<char *> append(&rows.letters, 1))[0] = letters[base_index(bases[i])]
     return 0
+
+
+cdef uint32_t least_joined_calls(Rows *rows, int first_base) noexcept nogil:
+    cdef AlleleRow *row = last_allele(rows)
+    while row.kind != base_index(first_base):  # it has a row at this site, before the others
+        row -= 1
+    return max(<uint32_t> FEWEST_JOINED_CALLS, (row.calls_fwd + row.calls_rev) // RAREST_JOINED)
 
 
 cdef int correct_depths(Tally *tally, size_t finished) except -1 nogil:

@@ -13,7 +13,8 @@ cdef enum:
     AMBIGUOUS = 18
     ALIGNED_CHANGE = 19
     UNMASKED_CHANGE = 20
-    SUM_ROWS = 21
+    SCOUTED_CHANGE = 21
+    SUM_ROWS = 22
 
 cdef enum:
     UNPAIRED, F1R2, F2R1

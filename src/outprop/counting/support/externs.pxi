@@ -56,6 +56,7 @@ cdef extern from "htslib/sam.h" nogil:
         uint8_t qual, l_extranul
     ctypedef struct bam1_t:
         bam1_core_t core
+        uint8_t *data
 
     const unsigned char seq_nt16_table[256]
     htsFile *hts_open(const char *, const char *)
