@@ -24,6 +24,8 @@ from noise import KINDS, noise_table, one_for_each_site, planted
 
 ALLELE = ["chrom", "pos", "ref", "alt"]
 MIXTURES = ("mix15", "mix18", "mix21", "mix22")
+FIELDS = r"%CHROM\t%POS\t%REF\t%ALT\n"
+ALLELE_SETS = ("flt3", "tp53_delins", "sars2_mnv", "seraseq")
 NORMALS = ("N1", "N2", "N3", "N4", "N5")
 PHIX_REAL = {(587, "G"), (1301, "G"), (2084, "T"), (2731, "A")}
 SEEN_IN_ALL = ("TP53_1", 140)  # the truth of ctdna leaves this site out
@@ -43,12 +45,18 @@ class Score(NamedTuple):
 
 
 def alleles(table, snvs_only=True):
-    found = set(table[ALLELE].itertuples(index=False, name=None))
+    found = records_of(table)
     return {
         x
         for x in found
-        if x[:2] != SEEN_IN_ALL and x[3] != "*" and (len(x[2] + x[3]) == 2 or not snvs_only)
+        if x[:2] != SEEN_IN_ALL and x[3] != "*"
+        # A table has adjacent changes both as a whole and base by base.
+        if len(x[2] + x[3]) == 2 or (len(x[2]) != len(x[3]) and not snvs_only)
     }
+
+
+def records_of(table):
+    return set(table[ALLELE].itertuples(index=False, name=None))
 
 
 def passed(verdicts):
@@ -136,6 +144,16 @@ class Data:
         calls = passed(outprop.judge(counts, ref=ref))
         return len(alleles(calls)), len(alleles(calls, False) - alleles(calls))
 
+    def whole_alleles(self, name, caller):
+        """``caller`` gives the alleles in a BAM. Whatever else it gives counts as false."""
+        folder, pairs = self.root / "alleles" / name, []
+        ref = folder / "ref.fa" if name != "sars2_mnv" else self.root / "reads/sarscov2/ref.fa"
+        table = pd.read_csv(folder / "truth.tsv", sep="\t")
+        for bam in sorted(folder.glob("*.bam")):
+            truth = table[table["sample"] == bam.stem] if "sample" in table else table
+            pairs.append((caller(bam, ref, folder / "targets.bed"), records_of(truth)))
+        return score(pairs)
+
     def ctdna(self, controls=()):
         """The true alleles found, the false SNVs, and the false indels."""
         calls, truth = (
@@ -204,7 +222,7 @@ def calibration(data, tables):
 
 def peer_calls(peer, folder, sample):
     files = folder / f"{sample}.bam", folder / "ref.fa", folder / "targets.bed"
-    listed = "bcftools norm -a -m- 2>/dev/null | bcftools query -f '%CHROM\\t%POS\\t%REF\\t%ALT\\n'"
+    listed = f"bcftools norm -a -m- 2>/dev/null | bcftools query -f '{FIELDS}'"
     bam, ref, bed = (shlex.quote(str(path)) for path in files)
     filtered = (
         f"{shlex.quote(sys.executable)} -m outprop filter - --bam {bam} --ref {ref} --targets "
@@ -243,6 +261,35 @@ def beside_peers(data, sets):
         )
 
 
+def vcf_calls(command, ref):
+    listed = f"bcftools norm -m- -f {shlex.quote(str(ref))} | bcftools query -f '{FIELDS}'"
+    done = subprocess.run(
+        ["bash", "-o", "pipefail", "-c", f"{command} | {listed}"], capture_output=True, check=True
+    )
+    return records_of(pd.read_csv(io.BytesIO(done.stdout), sep="\t", names=ALLELE))
+
+
+def outprop_records(bam, ref, bed):
+    words = [
+        sys.executable,
+        "-m",
+        "outprop",
+        "call",
+        bam,
+        "--ref",
+        ref,
+        "--targets",
+        bed,
+        "-o",
+        "-",
+    ]
+    return vcf_calls(f"{shlex.join(map(str, words))} --format vcf | bcftools view -f PASS", ref)
+
+
+def freebayes_records(bam, ref, bed):
+    return vcf_calls(f"{peers.freebayes(bam, ref, bed, sensitive=False)} -F 0.01", ref)
+
+
 def print_table(titles, rows):
     print(f"| {' | '.join(titles)} |\n{'|---' * len(titles)}|")
     for row in rows:
@@ -263,6 +310,9 @@ def main():
     if not args.no_peers:
         sets = {"ctdna": ["mixture"], "nanopore": MIXTURES}
         print_table(["SNVs by", *sets], beside_peers(data, sets))
+        callers = outprop_records, freebayes_records
+        rows = ((x, *(data.whole_alleles(x, caller) for caller in callers)) for x in ALLELE_SETS)
+        print_table(["Whole alleles", "outprop", "freebayes"], rows)
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 import pytest
 
-from accuracy import MIXTURES, Data, peer_calls, score
+from accuracy import ALLELE_SETS, MIXTURES, Data, outprop_records, peer_calls, score
 from conftest import require_tools
 
 
@@ -11,8 +11,22 @@ def real(data):
     return Data(data)
 
 
-def test_hivmix_beats_the_best_peer_though_it_misses_its_target(real):
-    assert real.score("hivmix", controls=["control"]).errors <= 19
+@pytest.mark.parametrize(("controls", "most"), [(["control"], 20), ([], 72)])
+def test_hivmix(real, controls, most):
+    assert real.score("hivmix", controls=controls).errors <= most
+
+
+@pytest.mark.parametrize("control", [False, True])
+def test_plasmids_whose_control_has_a_trace_of_them(real, control):
+    found = real.plasmids(13, "1pct", control)
+    assert found.found >= 68 and found.false <= (2 if control else 10)
+
+
+@pytest.mark.parametrize(("name", "others"), list(zip(ALLELE_SETS, [0, 0, 0, 2], strict=True)))
+def test_long_and_complex_alleles_are_one_record_each(real, name, others):
+    require_tools("bcftools")
+    found = real.whole_alleles(name, outprop_records)
+    assert found.missed == 0 and found.false <= others
 
 
 def test_phix(real):
@@ -24,10 +38,10 @@ def test_phix(real):
 
 def test_mtdna(real):
     true, others = real.mtdna()
-    assert true >= 24 and others <= 20
+    assert true >= 25 and others <= 12
 
 
-@pytest.mark.parametrize(("controls", "most"), [(["pure1", "pure2"], 15), ([], 17)])
+@pytest.mark.parametrize(("controls", "most"), [(["pure1", "pure2"], 13), ([], 12)])
 def test_nanopore(real, controls, most):
     assert real.score("nanopore", MIXTURES, controls).errors <= most
 

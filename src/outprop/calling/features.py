@@ -1,6 +1,6 @@
 """The classes by which the noise of substitutions and of indels is modelled."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import permutations
 
 import numpy as np
@@ -34,6 +34,8 @@ _DIFFICULTIES = len(_SHARES_LOST) + 1
 SLIP, SHORT, LONG = range(3)
 SHAPES = 6
 _REPEAT_BINS = np.array([1, 2, 4, 6, 8, 11, 16])
+_HANDFUL_AND_PLENTY = 15, 60  # indels of over two calls
+_LONG_REPEATS = np.array([4, 6])
 _BIN_OF_COPIES = np.searchsorted(_REPEAT_BINS, np.arange(_REPEAT_BINS[-1] + 1), "right")
 SUBSTITUTION_FAMILIES = 40
 INDEL_FAMILIES = SHAPES * (len(_REPEAT_BINS) + 1)
@@ -204,6 +206,8 @@ def indel_design(rows: Proportions, sites: SiteTraits, shape: Ints) -> Design:
     in_unit = family * 3 + np.clip(sites.unit - 1, 0, 2)
     levels = [
         (shape, SHAPES),
+        # A target has few long repeats, so their gains and losses tell of each other.
+        (shape // 2 * 3 + np.searchsorted(_LONG_REPEATS, sites.copies, "right"), 3 * SHAPES // 2),
         (family, INDEL_FAMILIES),
         (in_unit, 3 * INDEL_FAMILIES),
         (shape * 17 + np.minimum(sites.copies, 16), SHAPES * 17),
@@ -212,4 +216,7 @@ def indel_design(rows: Proportions, sites: SiteTraits, shape: Ints) -> Design:
     ]
     # Slippage about doubles with each copy. That carries a repeat with no like in the target.
     prior = 2.0 ** np.clip(sites.copies - 3, 0, 10)
-    return _design(rows, sites, levels, [Level(family, INDEL_FAMILIES)], prior)
+    design = _design(rows, sites, levels, [Level(family, INDEL_FAMILIES)], prior)
+    # From a handful of indels, the spread would be learned from the real one among them.
+    plenty = float(np.interp(np.count_nonzero(rows.calls > 2), _HANDFUL_AND_PLENTY, (0, 1)))
+    return replace(design, most_own_spread=0.1 + 3 * plenty)

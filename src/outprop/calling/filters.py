@@ -23,6 +23,7 @@ from outprop.stats.regions import binomial_at_most
 # Each filter may cost this share of real variants.
 _LEVEL = 0.005
 _FOLD = 4
+_LONGEST_END_ARTEFACT = 20
 # No noise is this common, so the control carries the allele, whatever the sample's fraction.
 _GERMLINE = 0.2
 
@@ -100,6 +101,11 @@ class ReadPosition(_LowerMean):
 
     def much_lower(self, allele: Floats, reference: Floats) -> Flags:
         return allele < reference / 2
+
+    def fails(self, outliers: Outliers) -> Flags:
+        """A long allele is found from clips, and no misread end of a read would spell it."""
+        is_short = np.array([len(x) <= _LONGEST_END_ARTEFACT for x in outliers.rows.sequence], bool)
+        return np.asarray(super().fails(outliers) & is_short)
 
 
 class BaseQuality(_LowerMean):

@@ -36,21 +36,24 @@ class ClassSpreads:
 class Variance:
     levels: Sequence[ClassSpreads]
     most_spread: float
+    most_own_spread: float
     spread: float = float(np.exp(_GUESS[0]))
     clumping: float = float(np.exp(_GUESS[1]))
     spread_doubt: float = float(1 / _PRECISION[0])
     clumping_doubt: float = float(1 / _PRECISION[1])
 
     @staticmethod
-    def unknown(levels: Sequence[Level], rows: int) -> "Variance":
+    def unknown(levels: Sequence[Level], rows: int, most_own_spread: float) -> "Variance":
         most_spread = float(np.interp(rows, _ROWS_FOR_THE_CEILINGS, _CEILINGS))
         return Variance(
-            [ClassSpreads(np.zeros(n), np.full(n, _BETWEEN)) for _, n in levels], most_spread
+            [ClassSpreads(np.zeros(n), np.full(n, _BETWEEN)) for _, n in levels],
+            most_spread,
+            most_own_spread,
         )
 
     def own_spread(self, levels: Sequence[Level]) -> Array:
         effects = (x.effects[classes] for x, (classes, _) in zip(self.levels, levels, strict=True))
-        return np.asarray(self.spread * np.exp(sum(effects)))
+        return np.asarray(np.minimum(self.spread * np.exp(sum(effects)), self.most_own_spread))
 
     def law(self, mean: Array, depth: Array, known: Array, levels: Sequence[Level]) -> Law:
         """``known`` is the spread that the rate's own uncertainty adds."""
@@ -64,6 +67,7 @@ class Variance:
         doubt = self.spread_doubt + sum(doubts)
         share = own / (law.spread + 1 / (law.clumps + 3))
         spread = law.spread + own * np.minimum(_STUDENT * doubt * share, 2 * np.sqrt(doubt))
+        spread = np.minimum(spread, law.spread - own + self.most_own_spread)
         clumping = law.clumping * np.exp(min(np.sqrt(self.clumping_doubt), 1.0))
         return replace(law, spread=np.minimum(spread, self.most_spread), clumping=clumping)
 
@@ -80,7 +84,7 @@ def improved(
     scores = weight * np.array([own * posterior.by_spread, posterior.by_clumping])
 
     # Rows at the greatest spread have no say unless they would lower it.
-    capped = law.spread >= 0.999 * variance.most_spread
+    capped = (law.spread >= 0.999 * variance.most_spread) | (own >= variance.most_own_spread)
     if scores[0, capped].sum() > 0:
         scores[0, capped] = slopes[0, capped] = 0
     # That information is too low for a very wide law. The scatter of the scores corrects it.
@@ -107,7 +111,12 @@ def improved(
         score = score - told * (found[-1].effects - before.effects)[classes]
     doubts = 1 / np.diag(information)
     return Variance(
-        found, variance.most_spread, float(spread), float(clumping), *map(float, doubts)
+        found,
+        variance.most_spread,
+        variance.most_own_spread,
+        float(spread),
+        float(clumping),
+        *map(float, doubts),
     )
 
 

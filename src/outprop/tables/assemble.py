@@ -1,5 +1,6 @@
 """Builds counts from a list of alleles, such as the rows of a table or a VCF."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -23,6 +24,7 @@ from outprop.reference import Reference
 
 Complaint = Callable[[int, str], OutpropError]  # from a row's line and its problem
 _FETCH_GAP = 1000
+_PLAIN_REPLACEMENT = re.compile("[ACGT]+>[ACGT]+")
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +135,8 @@ def plain_proportions(calls: Ints, depth: Ints, counts: Counts) -> Block:
 def lists_every_substitution(block: Block) -> bool:
     """Three different substitutions at every site, all of one depth, and no other oddity."""
     sites, substituted = block.sites, block.alleles.take(block.alleles.kind < DELETION)
-    if substituted.size != 3 * sites.size or (block.alleles.kind > INSERTION).any():
+    others = block.alleles.sequence[block.alleles.kind > INSERTION]
+    if substituted.size != 3 * sites.size or not all(map(_PLAIN_REPLACEMENT.fullmatch, others)):
         return False
     return bool((np.diff(substituted.kind.reshape(-1, 3).astype(int)) > 0).all()) and all(
         (getattr(substituted, name) == np.repeat(getattr(sites, name), 3)).all()

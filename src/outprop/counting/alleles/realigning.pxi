@@ -239,8 +239,7 @@ cdef bint carried_allele(Placement *placed, Indel *indel) noexcept nogil:
     if is_long(indel):
         indel.last = indel.anchor + 2 * JUNCTION_FLANK
         indel.adds_depth = start <= indel.anchor and indel.last < end
-        # Its depth is that of another place, so its place in the read says nothing.
-        indel.distance = MOST_DISTANCE
+        indel.distance = max(min(junction - start, end - junction, MOST_DISTANCE), 0)
         return start <= junction - JUNCTION_FLANK and junction + JUNCTION_FLANK <= end
     indel.last = indel.anchor + min(indel.deleted, DELETED_BASES_TO_SPAN)
     indel.distance = min(candidate.start - start, end - candidate.start - indel.length + indel.deleted, MOST_DISTANCE)
