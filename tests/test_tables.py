@@ -108,7 +108,8 @@ def test_plain_proportions_keep_their_order_and_other_columns(succeeds, fails):
         for name, row in zip(["NA", "001", "=1+1", *"a" * 37], ROWS, strict=True)
     ]
     Path("t.csv").write_text(text([["sample", "calls", "depth", "filter"], *rows], ","))
-    assert "warning" not in succeeds("detect", "t.csv", "-o", "out.tsv")
+    said = succeeds("detect", "t.csv", "-o", "out.tsv")
+    assert said.count("warning") == 1 and "few sites" in said
     table = read_tsv("out.tsv")
     assert table["sample"][:3].tolist() == ["NA", "001", "'=1+1"] and set(
         table["input_filter"]

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from outprop.arrays import Floats, Ints, locate
+from outprop.calling.doubts import poor_fit
 from outprop.calling.model import Noise, PreparedBlock
 from outprop.counts.blocks import Block, Counts
-from outprop.counts.proportions import Proportions, all_rows
+from outprop.counts.proportions import Fractions, Proportions, all_rows
 from outprop.counts.spelling import DELETION
 from outprop.errors import OutpropError
 from outprop.settings import Detecting
@@ -26,7 +27,6 @@ class _OneRate(ABC):
         self.control: Counts | None = None
         self.unsteadiness = 0.0
         self.alpha: float | None = None
-        self.doubts: list[str] = []
         self._first_row: dict[int, int] = {}  # of each block, by its first key
         self.tests, parts = 0, [np.empty((3, 0), np.int64)]
         for block in counts.blocks():
@@ -41,6 +41,11 @@ class _OneRate(ABC):
         order = np.argsort(place, kind="stable")
         self._votes, self._checks = np.zeros((2, self.tests), np.int32)
         self._votes[order], self._checks[order] = self._fit(calls[order], depth[order])
+        rows_as_one = Fractions(np.array([calls, 0 * calls]), np.array([depth, 0 * depth]))
+        self.doubts = poor_fit(rows_as_one, self._law(depth))
+
+    def _law(self, depth: Ints) -> Law:
+        return Law(self._rate * depth, depth, *np.zeros((2, len(depth))))
 
     @abstractmethod
     def _check_size(self) -> None: ...
@@ -57,8 +62,7 @@ class _OneRate(ABC):
         return PreparedBlock(block)
 
     def expect(self, prepared: PreparedBlock, rows: Proportions) -> Noise:
-        rate = np.full((2, rows.size), self._rate)
-        return Noise(rate, Law(rate[0] * rows.depth, rows.depth, *np.zeros((2, rows.size))))
+        return Noise(np.full((2, rows.size), self._rate), self._law(rows.depth))
 
     def vote(
         self, prepared: PreparedBlock, rows: Proportions, noise: Noise, alpha: float
