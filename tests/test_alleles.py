@@ -139,3 +139,12 @@ def test_a_read_that_ends_just_past_a_gap_gives_no_mismatch(here, gap):
     for reads, shadows in ((overhanging, True), (spanning + overhanging, False)):
         table = outprop.count(write_alignments(here / "in.bam", contigs, reads), ref)
         assert table.loc[table["ref"].str.len() == 1, "calls"].any() == shadows
+
+
+def test_bases_that_were_clipped_on_purpose_stay_clipped(here):
+    carrier = REFERENCE[130:200] + REFERENCE[230:280]
+    reads = [Read(150, "20S50M30D50M", seq=carrier)] * 9 + [Read(150, "20S50M50S", seq=carrier)]
+    contigs = {"chr1": REFERENCE}
+    bam = write_alignments(here / "in.bam", contigs, reads)
+    table = outprop.count(bam, write_fasta(here / "ref.fa", contigs))
+    assert table["pos"].min() == 151 and table["calls"].sum() == table["calls"].max() == 10

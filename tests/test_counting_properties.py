@@ -62,7 +62,7 @@ def random_library(seed, paired):
     return reference, reads
 
 
-def count(reference, reads, *, shards=1, vectors=True, padding=0, threads=1):
+def count(reference, reads, *, shards=1, vectors=True, realigns=True, padding=0, threads=1):
     """The rows and the accounting. Padding moves the reads across the kernel's window edges."""
     with tempfile.TemporaryDirectory() as folder:
         contigs = {"chr1": "N" * padding + reference}
@@ -75,7 +75,7 @@ def count(reference, reads, *, shards=1, vectors=True, padding=0, threads=1):
         parts, fates = [], Counter()
         for shard in range(1, shards + 1):
             counts = count_alignments(
-                [bam], fasta, Counting(threads=threads), Share(shard, shards), vectors
+                [bam], fasta, Counting(threads=threads), Share(shard, shards), vectors, realigns
             )
             parts += count_rows(counts)
             fates += Counter(counts.reads) + Counter(
@@ -86,11 +86,20 @@ def count(reference, reads, *, shards=1, vectors=True, padding=0, threads=1):
     return table, fates
 
 
+def is_plain(ref, alt):
+    """Complex alleles, and insertions counted at their junction, are for test_alleles.py."""
+    return min(len(ref), len(alt)) == 1 and len(alt) <= 21
+
+
+def plain(reads, reference):
+    return {x: n for x, n in plain_counts(reads, reference).items() if is_plain(*x[1:])}
+
+
 def by_allele(table, *columns):
     return {
         (row["pos"], row["ref"], row["alt"]): tuple(row[name] for name in columns)
         for row in records(table)
-        if row["depth"]
+        if row["depth"] and is_plain(row["ref"], row["alt"])
     }
 
 
@@ -100,16 +109,16 @@ seeds = st.integers(0, 2**32)
 @given(seeds, st.integers(1, 9), st.sampled_from([0, 3950, 4040]))
 def test_single_reads_match_the_plain_counter_by_strand(seed, shards, padding):
     reference, reads = random_library(seed, paired=False)
-    table, _ = count(reference, reads, shards=shards, padding=padding)
+    table, _ = count(reference, reads, shards=shards, padding=padding, realigns=False)
     found = by_allele(table, "calls", "depth", "calls_fwd", "depth_fwd")
-    assert found == plain_counts(reads, reference)
+    assert found == plain(reads, reference)
 
 
 @given(seeds, st.integers(1, 9), st.sampled_from([0, 3950, 4040]))
 def test_pairs_match_the_plain_counter(seed, shards, padding):
     reference, reads = random_library(seed, paired=True)
-    table, _ = count(reference, reads, shards=shards, padding=padding)
-    expected = {allele: numbers[:2] for allele, numbers in plain_counts(reads, reference).items()}
+    table, _ = count(reference, reads, shards=shards, padding=padding, realigns=False)
+    expected = {allele: numbers[:2] for allele, numbers in plain(reads, reference).items()}
     assert by_allele(table, "calls", "depth") == expected
     assert (table["calls_fwd"] <= table["depth_fwd"]).all()
     assert (table["calls_rev"] <= table["depth_rev"]).all()

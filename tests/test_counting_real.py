@@ -1,11 +1,16 @@
-"""Real libraries, against samtools mpileup."""
+"""Real libraries, against samtools mpileup, which takes the reads as they were aligned."""
 
 import re
 from collections import Counter, defaultdict
 
+import pandas as pd
 import pytest
 
 import outprop
+from outprop.counting.counter import count_alignments
+from outprop.reference import Reference
+from outprop.settings import Counting
+from outprop.tables.tsv import count_rows
 
 from conftest import tool
 from oracles import one_vote
@@ -71,7 +76,9 @@ def test_substitutions_equal_those_of_mpileup(data, library):
     bam = data / "reads" / f"{library}.bam"
     paired = int(tool("samtools", "view", "-c", "-f1", bam)) > 0
     expected = pileup(bam, paired)
-    table = outprop.count(bam, bam.with_name("ref.fa")).query("repeat_unit == ''")
+    counts = count_alignments([bam], Reference(bam.with_name("ref.fa")), Counting(), realigns=False)
+    table = pd.concat(map(pd.DataFrame, count_rows(counts)))
+    table = table[(table["ref"] + table["alt"]).str.len() == 2]
     for row in table.itertuples():
         bases = expected[row.chrom, row.pos]
         assert (row.calls, row.depth) == (bases[row.alt] + bases[row.alt.lower()], bases.total()), (
@@ -83,9 +90,7 @@ def test_substitutions_equal_those_of_mpileup(data, library):
                 sum(bases[x] for x in "ACGT*"),
             ), row
     covered = sum(bases.total() > 0 for bases in expected.values())
-    assert len(table[table["depth"] > 0]) == 3 * (
-        covered - table.attrs["bases"]["unknown_reference_sites"]
-    )
+    assert len(table[table["depth"] > 0]) == 3 * (covered - counts.bases["unknown_reference_sites"])
 
 
 def test_every_library_is_compared(data):

@@ -77,7 +77,7 @@ cdef class Counter:
     cdef int64_t accounted_from, next_finish
     cdef Intervals reach  # the targets, and what lies near enough to bear on them
     cdef size_t target, reached
-    cdef bint started, stops_early, account_unplaced
+    cdef bint started, stops_early, account_unplaced, realigns
     cdef uint64_t fates[READ_FATES]
     cdef Tally tally
     cdef Waiting waiting
@@ -91,14 +91,14 @@ cdef class Counter:
     def __cinit__(
         self, sources, bytes fasta, contigs, lengths, shapes, const int64_t[:, ::1] targets,
         const int64_t[:, ::1] reach, int64_t accounted_from, bint account_unplaced, primers,
-        int min_baseq, int min_mapq, bint vectors
+        int min_baseq, int min_mapq, bint vectors, bint realigns
     ):
         cdef const int64_t[:, ::1] ends
         cdef Source source
         cdef bytes name
         self.sources, self.contigs, self.lengths = list(sources), list(contigs), lengths
         self.arrays, self.shapes = (targets, reach, primers), shapes
-        self.waiting.files = len(self.sources)
+        self.realigns, self.waiting.files = realigns, len(self.sources)
         self.stops_early, self.account_unplaced = True, account_unplaced
         for source in self.sources:
             (<void **> append(&self.source_pointers, sizeof(void *)))[0] = <void *> source
@@ -328,7 +328,7 @@ cdef class Counter:
         if record.core.flag & BAM_FPAIRED:
             origin.group = source.group_hash()
             origin.chimeric = origin.chimeric or bam_aux_get(record, b"SA") != NULL
-        if (extent.query > LONGEST_SCOUTED or extent.indels > MOST_GAPS
+        if (not self.realigns or extent.query > LONGEST_SCOUTED or extent.indels > MOST_GAPS
                 or record.core.flag & BAM_FSUPPLEMENTARY):
             return self.count_alignment(record, &origin, extent, query, NULL)
         sums_at(window, SCOUTED_CHANGE, start)[0] += 1
@@ -349,7 +349,7 @@ cdef class Counter:
         cdef Indel *carried = NULL
         cdef Placement placed = best_placement(&self.realigner, record, query, window, &gain)
         cdef bint is_clear = gain >= CLEAR_GAIN and not placed.candidate.is_splice
-        if placed.candidate != NULL and rewrite(record, &placed, is_clear, window.contig_length):
+        if placed.candidate != NULL and not is_as_aligned(record, placed.candidate, gain) and rewrite(record, &placed, is_clear, window.contig_length):
             if is_clear and not is_spelled_by_one_gap(placed.candidate):
                 carried = &allele
                 if not carried_allele(&placed, carried):

@@ -54,6 +54,7 @@ def count_alignments(
     settings: Counting,
     share: Share | None = None,
     vectors: bool = True,
+    realigns: bool = True,
 ) -> Counts:
     """Check everything now. The counting is done as the blocks are read, once."""
     share = share or Share()
@@ -81,7 +82,9 @@ def count_alignments(
     by_index = in_parts and all(file.index for file in files)
     if not settings.targets and by_index:
         _refuse_reads_on_missing_contigs(files, reference)
-    library = Library(files, groups, reference, primers, settings, by_index, vectors, all_targets)
+    library = Library(
+        files, groups, reference, primers, settings, by_index, vectors, realigns, all_targets
+    )
     jobs = _jobs(library, all_targets, share, side_by_side)
 
     def blocks() -> Iterator[Block]:

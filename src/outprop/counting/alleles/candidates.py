@@ -13,8 +13,11 @@ _UNSETTLED = 500  # a sighting's allele starts less than this before it
 
 _SEED, _MOST_NEW_BASES = 11, 60
 _LONGEST_OVERHANG = 12
-# Aligners get short indels right, and those of few reads cast no shadow that would be called.
-_SHORT, _LEAST_SHARE_OF_SHORT, _LEAST_SHARE = 12, 0.01, 1e-4
+_SHORT, _SLIP, _LEAST_SHARE = 12, 2, 1e-4
+# Aligners get short gaps right, and a rare one casts no shadow that the filters would miss.
+_LEAST_SHARE_OF_A_SHORT_GAP = 0.1
+# Errors of long reads, a slip among mismatches, look like a replacement.
+_LEAST_SHARE_OF_A_SLIP = 0.005
 _NEIGHBOURHOOD, _MOST_NEIGHBOURS = 100, 8
 
 
@@ -99,7 +102,7 @@ class Candidates:
         elif seen.kind == _REPLACEMENT:
             growth = len(seen.letters) - (seen.end - seen.start)
             # A slip beside one mismatch is more likely two things than one.
-            if seen.differences != 2 or abs(growth) > 2:
+            if seen.differences != 2 or abs(growth) > _SLIP:
                 yield from self._joined(seen.start, seen.letters, seen.end)
         elif seen.kind == _RIGHT_CLIP:
             first = seen.end - LONGEST_ALLELE
@@ -146,7 +149,7 @@ class Candidates:
             )
             if other == change or other.is_splice or not touches:
                 continue
-            is_slip = abs(other.growth - change.growth) <= 2 and not change.is_one_gap
+            is_slip = abs(other.growth - change.growth) <= _SLIP and not change.is_one_gap
             is_misread = other.growth == change.growth and (change.letters or not other.letters)
             if self._reads[other] > reads * (3 if is_misread else 10 if is_slip else float("inf")):
                 return False
@@ -162,8 +165,8 @@ class Candidates:
 
 def _in_common(one: str, other: str) -> int:
     """How many letters they share from the start."""
-    differing = (at for at, (a, b) in enumerate(zip(one, other, strict=False)) if a != b)
-    return next(differing, min(len(one), len(other)))
+    sizes = range(1, min(len(one), len(other)) + 1)
+    return bisect_left(sizes, True, key=lambda size: one[:size] != other[:size])
 
 
 def _starting(changes: list[Change], start: int, end: int) -> list[Change]:
@@ -172,13 +175,21 @@ def _starting(changes: list[Change], start: int, end: int) -> list[Change]:
 
 def _reads_needed(change: Change, seen: Sighting) -> float:
     if seen.kind == _REPLACEMENT and change.is_one_gap and abs(change.growth) <= _SHORT:
-        return max(_LEAST_SHARE_OF_SHORT * seen.depth, 3)
+        return max(_LEAST_SHARE_OF_A_SHORT_GAP * seen.depth, 3)
+    if abs(change.growth) <= _SLIP and not change.is_splice:
+        return max(_LEAST_SHARE_OF_A_SLIP * seen.depth, 3)
     return 2 if abs(change.growth) > _SHORT else 3
 
 
 def _resumption(letters: str, reference: str) -> tuple[int, int] | None:
     """Where a clipped read goes on: its first base that does, and that base's only place."""
-    for at in range(_CLIP_FLANK, min(len(letters) - _SEED, _CLIP_FLANK + _MOST_NEW_BASES) + 1):
+    last = min(len(letters) - _SEED, _CLIP_FLANK + _MOST_NEW_BASES)
+    # Most clips go on nowhere, which a few seeds suffice to show.
+    if not any(
+        letters[at : at + _SEED] in reference for at in range(last, _CLIP_FLANK - 1, -_SEED)
+    ):
+        return None
+    for at in range(_CLIP_FLANK, last + 1):
         seed, rest = letters[at : at + _SEED], letters[at:]
         if (place := reference.find(seed)) >= 0 and reference.find(seed, place + 1) < 0:
             there = reference[place : place + len(rest)].ljust(len(rest))

@@ -83,16 +83,6 @@ cdef void forget_candidates(Realigner *realigner, int64_t before) noexcept nogil
         memmove(candidates, candidates + done, realigner.candidates.count * sizeof(Candidate))
 
 
-cdef inline int mismatches(const uint8_t *a, const uint8_t *b, int length, int most) noexcept nogil:
-    """Counts no further than ``most``."""
-    cdef int i, found = 0
-    for i in range(length):
-        found += a[i] != b[i]
-        if found >= most:
-            break
-    return found
-
-
 cdef Reading reading_of(bam1_t *record, const uint8_t *query, Window *window) noexcept nogil:
     cdef uint32_t *cigar = bam_get_cigar(record)
     cdef Reading found
@@ -139,7 +129,7 @@ cdef Placement place(
     for side in range(2):
         first, most = (length - old.clips[1]) * side, 1 + old.clips[side] // 8
         wrong = mismatches(query + first, there + first, old.clips[side], most)
-        if wrong >= most:
+        if wrong >= most or is_trimmed(old.clip_costs[side], min(old.clips[side], READ_END)):
             cost += old.clip_costs[side]
         elif side:
             found.last, cost = length, cost + min(wrong, 1)
@@ -224,6 +214,16 @@ cdef bint rewrite(bam1_t *record, Placement *placed, bint is_clear, int64_t cont
 
 cdef inline bint is_spelled_by_one_gap(Candidate *candidate) noexcept nogil:
     return not candidate.length or (candidate.start == candidate.end and candidate.length <= LONGEST_SPANNED)
+
+
+cdef inline bint is_as_aligned(bam1_t *record, Candidate *candidate, int gain) noexcept nogil:
+    """The read's one gap is this one, wherever in its repeat the aligner put it."""
+    cdef Extent extent = measure(record)
+    cdef int64_t deleted = extent.aligned - (extent.query - extent.inserted)
+    return (
+        gain == GAP_COST and extent.indels == 1 and is_spelled_by_one_gap(candidate)
+        and extent.inserted == candidate.length and deleted == candidate.end - candidate.start
+    )
 
 
 cdef bint carried_allele(Placement *placed, Indel *indel) noexcept nogil:

@@ -30,6 +30,28 @@ cdef struct Cluster:  # of differences; on the reference and in the query
     int first, last, differences, gaps
 
 
+cdef inline int next_mismatch(const uint8_t *a, const uint8_t *b, int at, int length) noexcept nogil:
+    while at + 8 <= length and memcmp(a + at, b + at, 8) == 0:
+        at += 8
+    while at < length and a[at] == b[at]:
+        at += 1
+    return at
+
+
+cdef inline int mismatches(const uint8_t *a, const uint8_t *b, int length, int most) noexcept nogil:
+    """Counts no further than ``most``."""
+    cdef int at = next_mismatch(a, b, 0, length), found = 0
+    while at < length and found < most:
+        found += 1
+        at = next_mismatch(a, b, at + 1, length)
+    return found
+
+
+cdef inline bint is_trimmed(int wrong, int length) noexcept nogil:
+    """A clip that fits the reference was made on purpose, as of a primer or of a mate's overlap."""
+    return wrong <= length // 12
+
+
 cdef int note_event(
     Scout *scout, int kind, int64_t start, int64_t end, const uint8_t *letters, int length,
     int differences
@@ -68,11 +90,14 @@ cdef inline bint is_adapter(const uint8_t *clip, int step) noexcept nogil:
 
 
 cdef int note_clip(
-    Scout *scout, bam1_t *record, const uint8_t *query, int first, int step, int length, int64_t edge
+    Scout *scout, Window *window, bam1_t *record, const uint8_t *query, int first, int step,
+    int length, int64_t edge
 ) except -1 nogil:
     """``first`` is the clipped base next to the alignment. Poor bases end the clip."""
     cdef uint8_t *quality = bam_get_qual(record)
-    cdef int good = 0, poor = 0
+    cdef int good = 0, poor = 0, near = min(length, READ_END), back = near * (step < 0)
+    if is_trimmed(mismatches(query + first + (step < 0) - back, reference_at(window, edge - back), near, 2), near):
+        return 0
     while good < min(length, MOST_LETTERS - CLIP_FLANK):
         poor += quality[first + good * step] < scout.min_quality
         if poor > 1 + good // 16:
@@ -124,15 +149,17 @@ cdef int scout_read(Scout *scout, bam1_t *record, const uint8_t *query, Window *
         operation, length = cigar[i] & 15, cigar[i] >> 4
         if is_match(operation):
             reference = reference_at(window, position)
-            for j in range(length):
-                if query[at + j] != reference[j] and query[at + j]:
+            j = next_mismatch(query + at, reference, 0, length)
+            while j < length:
+                if query[at + j]:  # 0 stands for the reference's base
                     add_difference(scout, &cluster, query, position + j, at + j, 1, 1)
+                j = next_mismatch(query + at, reference, j + 1, length)
             at, position, matched = at + length, position + length, matched + length
         elif operation == BAM_CSOFT_CLIP:
             if matched >= CLIP_FLANK:
-                note_clip(scout, record, query, at, 1, length, position)
+                note_clip(scout, window, record, query, at, 1, length, position)
             elif position == record.core.pos and at + length + CLIP_FLANK <= record.core.l_qseq:
-                note_clip(scout, record, query, at + length - 1, -1, length, position)
+                note_clip(scout, window, record, query, at + length - 1, -1, length, position)
             at += length
         elif operation == BAM_CINS and length:
             add_difference(scout, &cluster, query, position, at, 0, length)
@@ -173,6 +200,14 @@ cdef void sum_depth(Scout *scout, Window *window, int64_t until) noexcept nogil:
     scout.summed_to = max(scout.summed_to, min(until, window.end))
 
 
+cdef inline bint is_rare_slip(Event *event, uint32_t depth) noexcept nogil:
+    """Long reads have these by the thousand, and none becomes a candidate."""
+    return (
+        event.kind == REPLACEMENT and -2 <= event.end - event.start - event.length <= 2
+        and <uint32_t> event.reads * 200 < depth
+    )
+
+
 cdef list take_sightings(Scout *scout, Window *window, int64_t until):
     """The events before a position that more than one read showed. All before it are forgotten."""
     cdef Event *events = <Event *> scout.events.data
@@ -183,7 +218,7 @@ cdef list take_sightings(Scout *scout, Window *window, int64_t until):
         qsort(events, scout.events.count, sizeof(Event), by_start)
     while done < scout.events.count and events[done].start < until:
         sum_depth(scout, window, events[done].start + 1)
-        if events[done].reads > 1:
+        if events[done].reads > 1 and not is_rare_slip(&events[done], scout.depth):
             found.append((
                 events[done].kind, events[done].start, events[done].end,
                 as_text(events[done].letters, events[done].length),

@@ -28,6 +28,7 @@ class Library:
     settings: Counting
     by_index: bool  # read only what the indexes list for the targets
     vectors: bool
+    realigns: bool
     targets: Array  # of the whole sample
 
     def shapes(self) -> Array:
@@ -75,6 +76,7 @@ class Job:
             library.settings.min_baseq,
             library.settings.min_mapq,
             library.vectors,
+            library.realigns,
         )
         more = True
         while more:

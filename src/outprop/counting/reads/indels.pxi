@@ -34,9 +34,12 @@ cdef bint left_align(Indel *indel, Piece *piece, Window *window, uint8_t *spare)
     indel.repeat_length = shift + deleted + slide
     indel.last_anchor = indel.anchor + shift + slide
     indel.last = indel.last_anchor + min(deleted, DELETED_BASES_TO_SPAN) + 1
+    if not (is_base(after[-1 - shift]) and piece_spans(piece, indel)):
+        return False
     if is_long(indel):
         indel.last_anchor, indel.last = indel.anchor, indel.anchor + 2 * JUNCTION_FLANK
-    return is_base(after[-1 - shift]) and piece_spans(piece, indel)
+        indel.adds_depth = True
+    return True
 
 
 cdef inline bint same_indel(Indel *a, Indel *b) noexcept nogil:
