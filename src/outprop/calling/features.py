@@ -35,6 +35,7 @@ SLIP, SHORT, LONG = range(3)
 SHAPES = 6
 _REPEAT_BINS = np.array([1, 2, 4, 6, 8, 11, 16])
 _HANDFUL_AND_PLENTY = 15, 60  # indels of over two calls
+_PEAK = 3
 _LONG_REPEATS = np.array([4, 6])
 _BIN_OF_COPIES = np.searchsorted(_REPEAT_BINS, np.arange(_REPEAT_BINS[-1] + 1), "right")
 SUBSTITUTION_FAMILIES = 40
@@ -219,4 +220,22 @@ def indel_design(rows: Proportions, sites: SiteTraits, shape: Ints) -> Design:
     design = _design(rows, sites, levels, [Level(family, INDEL_FAMILIES)], prior)
     # From a handful of indels, the spread would be learned from the real one among them.
     plenty = float(np.interp(np.count_nonzero(rows.calls > 2), _HANDFUL_AND_PLENTY, (0, 1)))
+    if not plenty:
+        design = replace(
+            design,
+            calls=_without_lone_peaks(design, shape // 2 * 2 + (sites.copies >= _LONG_REPEATS[-1])),
+        )
     return replace(design, most_own_spread=0.1 + 3 * plenty)
+
+
+def _without_lone_peaks(design: Design, classes: Ints) -> Floats:
+    """The calls to fit on: a row far above all others of its class is brought down to the next."""
+    calls, exposure = design.calls.copy(), design.depth.sum(axis=0) * design.relative_rate
+    rates = ratio(calls.sum(axis=0), exposure)
+    for kind in np.unique(classes):
+        seen = np.flatnonzero((classes == kind) & (rates > 0))
+        if seen.size > 2:
+            second, top = seen[np.argsort(rates[seen])[-2:]]
+            if rates[top] > _PEAK * rates[second]:
+                calls[:, top] = np.rint(calls[:, top] * rates[second] / rates[top])
+    return calls
