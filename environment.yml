@@ -2,7 +2,6 @@
 name: outprop
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python >=3.11
   - c-compiler

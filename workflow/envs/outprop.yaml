@@ -1,7 +1,6 @@
 # outprop itself is in no channel: outprop.post-deploy.sh builds it into this environment.
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python >=3.11
   - c-compiler

@@ -13,7 +13,6 @@ from outprop.calling.truncation import truncation_of
 from outprop.counts.blocks import Block, Counts
 from outprop.counts.proportions import Proportions
 from outprop.settings import Detecting
-from outprop.stats.strands import borne_out
 
 
 class Calibrated:
@@ -25,6 +24,7 @@ class Calibrated:
         self._fits = [FittedNoise(x, control, settings) for x in (substitutions, indels)]
         self.unsteadiness = self._fits[0].unsteadiness
         self.alpha: float | None = None
+        self.damage: float | None = float(self._observer.damage.folds().max())
         self.doubts = doubts_of(substitutions.rows, self._fits[0].expect(substitutions).law)
         self._truncation = None if counts.complete else truncation_of(substitutions.rows)
 
@@ -51,7 +51,8 @@ class Calibrated:
         return found.take(np.argsort(np.concatenate([at for _, at in parts]), kind="stable"))
 
     def p_values(self, rows: Proportions, noise: Noise) -> Floats:
-        p_values = noise.law.at_least(borne_out(rows.strand_calls, rows.strand_depth).sum(axis=0))
+        assert noise.credible is not None
+        p_values = noise.law.at_least(noise.credible)
         if self.settings.tails == 2:
             p_values = 2 * np.minimum(p_values, noise.law.at_most(rows.calls))
         return np.asarray(np.minimum(p_values, 1.0))

@@ -13,6 +13,7 @@ from scipy import special
 
 from outprop.arrays import Array, Flags, Floats, Texts, ratio
 from outprop.calling.model import Model, Noise
+from outprop.counts.accounting import independent_share
 from outprop.counts.blocks import Block
 from outprop.counts.evidence import Evidence, allele_evidence, reference_evidence
 from outprop.counts.proportions import Proportions
@@ -23,6 +24,7 @@ from outprop.stats.regions import binomial_at_most
 # Each filter may cost this share of real variants.
 _LEVEL = 0.005
 _FOLD = 4
+_FLAWLESS = 50  # beyond this quality, errors no longer come from the reading
 _LONGEST_END_ARTEFACT = 20
 # No noise is this common, so the control carries the allele, whatever the sample's fraction.
 _GERMLINE = 0.2
@@ -36,6 +38,7 @@ class Outliers:
     noise: Noise
     allele: Evidence
     reference: Evidence
+    independent: float  # the share of fragments that are no copy of another
 
 
 class Filter(ABC):
@@ -46,10 +49,13 @@ class Filter(ABC):
     def fails(self, outliers: Outliers) -> Flags: ...
 
 
-def _lacks(calls: Array, depth: Array, other_calls: Array, other_depth: Array) -> Flags:
-    """Whether the fraction on one side is both clearly and much below the other's."""
+def _lacks(calls: Array, depth: Array, independent: float) -> Flags:
+    """For each of two sides, whether its fraction is both clearly and much below the other's."""
+    other_calls, other_depth = calls[::-1], depth[::-1]
     share = ratio(depth, depth + other_depth)
-    clearly = binomial_at_most(calls, calls + other_calls, share) < _LEVEL
+    clearly = (
+        binomial_at_most(calls * independent, (calls + other_calls) * independent, share) < _LEVEL
+    )
     return np.asarray(clearly & (_FOLD * ratio(calls, depth) < ratio(other_calls, other_depth)))
 
 
@@ -63,7 +69,7 @@ class Strand(Filter):
             replace(noise.law, mean=r * d, depth=d) for r, d in zip(noise.rate, depth, strict=True)
         ]
         only_noise = np.array([*map(Law.at_least, laws, calls)]) > _LEVEL
-        return np.asarray((only_noise & _lacks(calls, depth, calls[::-1], depth[::-1])).any(axis=0))
+        return np.asarray((only_noise & _lacks(calls, depth, outliers.independent)).any(axis=0))
 
 
 class Orientation(Filter):
@@ -73,7 +79,7 @@ class Orientation(Filter):
     def fails(self, outliers: Outliers) -> Flags:
         calls = outliers.allele.oriented
         depth = calls + outliers.reference.oriented
-        return np.asarray(_lacks(calls, depth, calls[::-1], depth[::-1]).any(axis=0))
+        return np.asarray(_lacks(calls, depth, outliers.independent).any(axis=0))
 
 
 class _LowerMean(Filter):
@@ -88,7 +94,7 @@ class _LowerMean(Filter):
     def fails(self, outliers: Outliers) -> Flags:
         sides = outliers.allele, outliers.reference
         allele, reference = (getattr(side, self.measure) for side in sides)
-        fragments = np.maximum([side.fragments for side in sides], 1)
+        fragments = np.maximum([side.fragments * outliers.independent for side in sides], 1)
         error = self.deviation * np.sqrt((1 / fragments).sum(axis=0))
         clearly = allele - reference < special.ndtri(_LEVEL) * error
         return np.asarray(clearly & self.much_lower(allele, reference))
@@ -114,7 +120,7 @@ class BaseQuality(_LowerMean):
     measure, deviation = "baseq", 8.0
 
     def much_lower(self, allele: Floats, reference: Floats) -> Flags:
-        return allele < reference - 6
+        return allele < np.minimum(reference, _FLAWLESS) - 6
 
 
 class MappingQuality(_LowerMean):
@@ -163,7 +169,11 @@ def failed_filters(model: Model, block: Block, rows: Proportions, noise: Noise) 
     marks = np.full(rows.size, "", object)
     if model.settings.model == "calibrated" and rows.size:
         outliers = Outliers(
-            rows, noise, allele_evidence(block, rows), reference_evidence(block, rows)
+            rows,
+            noise,
+            allele_evidence(block, rows),
+            reference_evidence(block, rows),
+            independent_share(model.counts.library),
         )
         for rule in FILTERS:
             failed = np.flatnonzero(rule.fails(outliers))

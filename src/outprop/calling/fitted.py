@@ -65,7 +65,12 @@ class FittedNoise:
         ), context
 
     def expect(self, seen: Observations) -> Noise:
-        design, scale = seen.design(), self.scales.deciding[seen.group]
+        design = seen.design()
+        credible = borne_out(seen.rows.strand_calls, seen.rows.strand_depth).sum(axis=0)
+        return replace(self._expect(seen, design), credible=credible.astype(np.int64))
+
+    def _expect(self, seen: Observations, design: Design) -> Noise:
+        scale = self.scales.deciding[seen.group]
         alone = _scaled(self.alone.background.expect(design), scale)
         if seen.control is None:
             return alone

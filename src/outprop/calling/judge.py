@@ -8,8 +8,15 @@ import numpy as np
 
 from outprop.arrays import Flags, Floats, Ints, locate, ratio
 from outprop.calling.adjacent import Wholes, is_adjacent
-from outprop.calling.filters import Control, Strand, explained_by_control, failed_filters
+from outprop.calling.filters import (
+    Control,
+    Orientation,
+    Strand,
+    explained_by_control,
+    failed_filters,
+)
 from outprop.calling.model import Model, Noise, PreparedBlock
+from outprop.calling.reference_base import reference_verdicts
 from outprop.calling.threshold import Threshold
 from outprop.calling.verdicts import (
     ANTITYPE,
@@ -20,6 +27,7 @@ from outprop.calling.verdicts import (
     Verdicts,
     is_reported,
 )
+from outprop.counts.accounting import independent_share
 from outprop.counts.blocks import Block
 from outprop.counts.proportions import (
     Names,
@@ -34,6 +42,7 @@ from outprop.counts.spelling import COMPLEX, base_codes
 from outprop.errors import listing
 from outprop.stats.discoveries import LEAST_P_VALUE
 from outprop.stats.limits import Limits, wilson_interval
+from outprop.stats.strands import borne_out
 
 
 class Judge:
@@ -52,13 +61,13 @@ class Judge:
 
     def outliers(self) -> Iterator[Verdicts]:
         """The calls, and the outliers that a filter marked."""
-        for prepared in self._suspects():
+        for prepared in self.suspects():
             verdicts = self.verdicts(prepared, listed_rows(prepared.block))
             yield verdicts.take(is_reported(verdicts.filter))
 
     def records(self, every_allele: bool, split: bool) -> Iterator[Verdicts]:
         """Each change once: adjacent ones as a whole, or with ``split`` as its parts."""
-        for prepared in self.model.blocks() if every_allele else self._suspects():
+        for prepared in self.model.blocks() if every_allele else self.suspects():
             block = prepared.block
             rows = all_rows(block, self.counts.complete) if every_allele else listed_rows(block)
             verdicts = self.verdicts(prepared, rows)
@@ -74,7 +83,7 @@ class Judge:
                     verdicts = self.verdicts(prepared, alone)
             yield verdicts if every_allele else verdicts.take(is_reported(verdicts.filter))
 
-    def _suspects(self) -> Iterator[PreparedBlock]:
+    def suspects(self) -> Iterator[PreparedBlock]:
         suspects = self.threshold.suspects
         return self.model.blocks(lambda block: locate(suspects, block.sites.key)[1])
 
@@ -113,7 +122,9 @@ class Judge:
         )
 
     def limits(self, noise: Noise) -> Floats:
-        return self._limits(noise.law)
+        """Below three molecules, over one library in 20 would hold no copy of the variant."""
+        molecules = noise.law.depth * independent_share(self.counts.library)
+        return np.asarray(np.maximum(self._limits(noise.law), 3 / np.maximum(molecules, 3)))
 
     def is_outlying(self, rows: Proportions, noise: Noise) -> Flags:
         """Whether each row is above its expected noise, or in the control; without the vote."""
@@ -127,7 +138,7 @@ class Judge:
         at = self._wholes_among(prepared.block, rows, verdicts)
         if (at := at[is_reported(verdicts.filter[at])]).size:
             if self._wholes is None:  # their parts may lie in the next block
-                found = (self._each_by_itself(x, listed_rows(x.block)) for x in self._suspects())
+                found = (self._each_by_itself(x, listed_rows(x.block)) for x in self.suspects())
                 self._wholes = Wholes(x.take(is_reported(x.filter)) for x in found)
             self._wholes.settle(verdicts, at)
         return verdicts
@@ -144,8 +155,11 @@ class Judge:
         verdict[explained_by_control(rows, noise, alpha)] = Control.name
         at = np.flatnonzero(outlier & (rows.calls > noise.mean))
         failed = failed_filters(model, block, rows.take(at), noise.take(at))
-        if model.settings.model == "calibrated":  # its p-value leaves out one strand's excess
-            failed[(failed == "") & (p_values[at] > alpha)] = Strand.name
+        if model.settings.model == "calibrated":  # its p-value leaves out one side's excess
+            weak = at[(failed == "") & (p_values[at] > alpha)]
+            kept = borne_out(rows.strand_calls[:, weak], rows.strand_depth[:, weak]).sum(axis=0)
+            sides = np.where(kept < rows.calls[weak], Strand.name, Orientation.name)
+            failed[np.searchsorted(at, weak)] = sides.tolist()
         verdict[at] = np.where(failed == "", PASS, failed)
 
         low, high = wilson_interval(rows.calls, rows.depth)
@@ -170,6 +184,7 @@ class Judge:
             strands=ByStrand(*by_strand) if self.counts.stranded else None,
             control_calls=noise.control.calls if noise.control else None,
             control_depth=noise.control.depth if noise.control else None,
+            ref_verdict=reference_verdicts(model, prepared, rows, alpha),
             input_row=None if inputs is None else rows.of_listed(inputs, -1),
         )
 

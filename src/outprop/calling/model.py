@@ -37,6 +37,7 @@ class Noise(Columnar):
     rate: Floats  # shape (2, rows)
     law: Law
     control: ControlNoise | None = None
+    credible: Ints | None = None  # the calls that both strands and both orientations bear out
 
     @property
     def mean(self) -> Floats:
@@ -50,6 +51,7 @@ class Model(Protocol):
     tests: int
     unsteadiness: float  # how much the count that a call needs differs between fits, as a share
     alpha: float | None  # the p-value that an outlier needs, if the model settles that itself
+    damage: float | None  # how much commoner a change is in one pair orientation, at most
     doubts: list[str]  # what a user should know of the fit
 
     def blocks(self, choose: ChooseSites | None = None) -> Iterator[PreparedBlock]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from outprop.arrays import Columnar, Flags, Ints, locate
 from outprop.calling import features
+from outprop.calling.damage import Damage
 from outprop.calling.features import SiteTraits
 from outprop.calling.model import ChooseSites, PreparedBlock
 from outprop.counts.blocks import Block, Counts
@@ -44,8 +45,10 @@ class Observer:
         self._counts, self._control = counts, control
         self._by_repeat = np.zeros(features.INDEL_FAMILIES // features.SHAPES, np.int64)
         self._errors, self._knows_poor, self.tests = 0, False, 0
+        self.damage = Damage()
         for block in counts.blocks():
             sites = block.sites
+            self.damage.add(block)
             bins = features.repeat_bins(sites.site_copies)
             self._by_repeat += np.bincount(bins, minlength=len(self._by_repeat))
             self._errors += int(np.count_nonzero(block.alleles.calls))
@@ -76,7 +79,7 @@ class Observer:
         self, prepared: PreparedBlock, rows: Proportions, shape: Ints | None = None
     ) -> Observations:
         assert prepared.traits
-        traits = prepared.traits.take(rows.site)
+        traits, rows = prepared.traits.take(rows.site), self.damage.undone(prepared.block, rows)
         if shape is None and self.modelled_as_indel(rows).any():
             shape = features.indel_shapes(rows, traits)
         return Observations(

@@ -27,6 +27,7 @@ class _OneRate(ABC):
         self.control: Counts | None = None
         self.unsteadiness = 0.0
         self.alpha: float | None = None
+        self.damage: float | None = None
         self._first_row: dict[int, int] = {}  # of each block, by its first key
         self.tests, parts = 0, [np.empty((3, 0), np.int64)]
         for block in counts.blocks():

@@ -51,6 +51,7 @@ class Verdicts(Names):
     strands: ByStrand | None = None
     control_calls: Ints | None = None
     control_depth: Ints | None = None
+    ref_verdict: Texts | None = None
     input_row: Ints | None = None  # of a user's table; no column
 
     @staticmethod
@@ -71,6 +72,7 @@ class Verdicts(Names):
             checks=zero,
             dispersion=unknown,
             ref_calls=depth - calls,
+            ref_verdict=np.full(names.size, "", object),
         )
 
     def titled(self) -> Titled:

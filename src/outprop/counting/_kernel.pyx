@@ -179,6 +179,9 @@ cdef class Counter:
             "forward_reads": self.stacks.forward,
             "stacked_reads": self.stacks.stacked,
             "stacked_at_primers": self.stacks.at_primers,
+            "scattered_fragments": self.stacks.scattered,
+            "repeated_fragments": self.stacks.repeated,
+            "repeated_by_chance": self.stacks.repeated_by_chance,
         }
         return (
             dict(zip(READ_FATE_NAMES, self.fates)), dict(zip(BASE_FATE_NAMES, self.rows.fates)), library

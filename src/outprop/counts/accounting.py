@@ -6,7 +6,7 @@ from outprop.counts.blocks import Counts
 _REMARKS = ("used_without_qualities", "unknown_reference_sites")
 # Losing these is what the user asked for, or counts the same fragment twice.
 _INTENDED = ("other_sample", "mate_overlap", "primer")
-_AT_PRIMERS, _FEWEST_STACKED = 0.6, 20
+_AT_PRIMERS, _FEWEST_STACKED, _FEWEST_SCATTERED = 0.6, 20, 200
 
 
 def summed(parts: list[dict[str, int]]) -> dict[str, int]:
@@ -61,3 +61,17 @@ def is_amplicons(library: dict[str, int]) -> bool:
 def _share_at_primers(library: dict[str, int]) -> float:
     """Amplicons that were fragmented start anywhere, which says nothing of the primers."""
     return library["stacked_at_primers"] / library["stacked_reads"] if is_amplicons(library) else 1
+
+
+def is_shotgun(library: dict[str, int]) -> bool:
+    """Whether paired fragments start anywhere."""
+    scattered = library.get("scattered_fragments", 0)
+    return scattered >= _FEWEST_SCATTERED and 4 * scattered > library["forward_reads"]
+
+
+def independent_share(library: dict[str, int]) -> float:
+    """Of the fragments, those that are no copy of another. 1 where their ends cannot tell."""
+    if not is_shotgun(library):
+        return 1.0
+    copies = library["repeated_fragments"] - library["repeated_by_chance"]
+    return 1 - max(copies, 0) / library["forward_reads"]

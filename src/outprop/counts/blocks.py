@@ -68,6 +68,7 @@ class Alleles(Columnar):
     baseq: Mean
     mapq: Mean
     end_distance: Mean
+    company: Mean  # other substitutions on a read that has this one
     typical: Mean | None = None  # in a panel: the fraction in its middle sample
     input_row: Ints | None = None  # from a user's table: the row there
 

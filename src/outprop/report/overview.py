@@ -2,6 +2,7 @@
 
 import csv
 import json
+import logging
 import statistics
 from collections import Counter
 from collections.abc import Sequence
@@ -12,9 +13,12 @@ from outprop import __version__
 from outprop.calling.verdicts import PASS
 from outprop.counts.accounting import dropped
 from outprop.names import as_spreadsheet_text, one_line
+from outprop.report.contamination import contamination
 from outprop.report.summary import Summary
 from outprop.report.tracks import LIMITS
 from outprop.vcf.verdicts import NOT_JUDGED
+
+log = logging.getLogger(__name__)
 
 Row = dict[str, Any]
 UNDER = {f"limit_under_{100 * limit:g}pct": limit for limit in LIMITS}
@@ -26,7 +30,12 @@ def overview(summaries: Sequence[Summary]) -> list[Row]:
     """What a sample without a background lacks is None."""
     levels = [summary["noise"] for summary in summaries if summary.get("noise")]
     typical = statistics.median(levels) if len(levels) > _FEWEST_OTHERS else None
-    return [_row(summary, typical) for summary in summaries]
+    rows, foreign = [_row(summary, typical) for summary in summaries], contamination(summaries)
+    for row in rows:
+        if sentence := foreign.get(row["sample"]):
+            log.warning("%s", sentence)
+            row["warnings"].append(sentence)
+    return rows
 
 
 def _row(summary: Summary, typical_noise: float | None) -> Row:
@@ -52,6 +61,8 @@ def _row(summary: Summary, typical_noise: float | None) -> Row:
         "reads_dropped_by_reason": dropped(reads or {}),
         "bases_dropped_by_reason": dropped(summary.get("bases", {})),
         "warnings": warnings,
+        "damage": summary.get("damage"),
+        "duplicates": summary.get("duplicates"),
     }
 
 
@@ -79,6 +90,8 @@ def write_multiqc(rows: list[Row], path: Path) -> None:
         "median_depth": {"title": "Median depth"} | whole,
         "noise": {"title": "Noise", "suffix": "%", "format": "{:,.4f}"},
         **{name: {"title": f"Limit under {100 * x:g}%"} | share for name, x in UNDER.items()},
+        "damage": {"title": "Damage", "format": "{:,.1f}"},
+        "duplicates": {"title": "Unmarked duplicates"} | share,
         "warnings": {"title": "Warnings"} | whole,
     }
     data = {}

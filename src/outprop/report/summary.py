@@ -13,6 +13,7 @@ from outprop import __version__, layout
 from outprop.arrays import Array, Titled
 from outprop.calling.judge import Judge
 from outprop.calling.limits import TargetPiece
+from outprop.counts.accounting import independent_share, is_shotgun
 from outprop.counts.keys import contig_numbers, make_keys
 from outprop.errors import OutpropError, listing
 from outprop.files import require_file
@@ -52,6 +53,10 @@ class Survey:
             "covered": tracks.covered(),
             "depth": tracks.depth,
             "noise": self.diagnosis.noise_level(),
+            "damage": self._judge.model.damage,
+            "duplicates": 1 - independent_share(counts.library)
+            if is_shotgun(counts.library)
+            else None,
             "under_limit": tracks.shares_under_limits(),
             "tracks": tracks.binned(),
             "shallow": tracks.shallow(),

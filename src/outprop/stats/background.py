@@ -58,7 +58,7 @@ def _expectation(design: Design, rate: Array, doubt: Array, variance: Variance) 
 def fit(design: Design) -> Fit:
     levels = [Level(cells.ravel(), size) for cells, size in design.cells()]
     calls, mixture = design.calls.sum(axis=0), Mixture(design)
-    variance = Variance.unknown(design.spread_levels, design.depth.shape[1], design.most_own_spread)
+    variance = Variance.unknown(design)
     rate = _robust_start(design)
     expected = _expectation(design, rate, np.full(rate.shape, 0.3), variance)
     for round_ in range(_ROUNDS if design.depth.any() else 1):

@@ -28,6 +28,7 @@ class Design:
     rate_levels: Sequence[Level]  # by strand, coarse to fine
     spread_levels: Sequence[Level]  # the first is the *family*: rows that are much alike
     fold: Array
+    most_clumping: float = float("inf")
     most_own_spread: float = float("inf")  # apart from what the rate's uncertainty adds
 
     def cells(self) -> Iterator[Level]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from outprop.arrays import Array
-from outprop.stats.design import Level
+from outprop.stats.design import Design, Level
 from outprop.stats.law import Law, Posterior
 
 # The logs of the spread and the clumping before any data, and the precision of those guesses.
@@ -37,18 +37,19 @@ class Variance:
     levels: Sequence[ClassSpreads]
     most_spread: float
     most_own_spread: float
+    most_clumping: float
     spread: float = float(np.exp(_GUESS[0]))
     clumping: float = float(np.exp(_GUESS[1]))
     spread_doubt: float = float(1 / _PRECISION[0])
     clumping_doubt: float = float(1 / _PRECISION[1])
 
     @staticmethod
-    def unknown(levels: Sequence[Level], rows: int, most_own_spread: float) -> "Variance":
-        most_spread = float(np.interp(rows, _ROWS_FOR_THE_CEILINGS, _CEILINGS))
+    def unknown(design: Design) -> "Variance":
         return Variance(
-            [ClassSpreads(np.zeros(n), np.full(n, _BETWEEN)) for _, n in levels],
-            most_spread,
-            most_own_spread,
+            [ClassSpreads(np.zeros(n), np.full(n, _BETWEEN)) for _, n in design.spread_levels],
+            float(np.interp(design.depth.shape[1], _ROWS_FOR_THE_CEILINGS, _CEILINGS)),
+            design.most_own_spread,
+            design.most_clumping,
         )
 
     def own_spread(self, levels: Sequence[Level]) -> Array:
@@ -58,7 +59,7 @@ class Variance:
     def law(self, mean: Array, depth: Array, known: Array, levels: Sequence[Level]) -> Law:
         """``known`` is the spread that the rate's own uncertainty adds."""
         spread = np.minimum(self.own_spread(levels) + known, self.most_spread)
-        return Law(mean, depth, spread, np.full(len(mean), self.clumping))
+        return Law(mean, depth, spread, np.full(len(mean), min(self.clumping, self.most_clumping)))
 
     def widened(self, law: Law, levels: Sequence[Level]) -> Law:
         """For the far tail, where what is not known of the variance counts."""
@@ -114,6 +115,7 @@ def improved(
         found,
         variance.most_spread,
         variance.most_own_spread,
+        variance.most_clumping,
         float(spread),
         float(clumping),
         *map(float, doubts),

@@ -15,7 +15,7 @@ from outprop.counts.keys import contig_of, make_keys, position_of
 from outprop.counts.streams import BLOCK_SITES, even_blocks
 from outprop.errors import OutpropError
 
-FORMAT_VERSION = 2  # 1 has no column "joined"
+FORMAT_VERSION = 2  # 1 lacks the columns "joined" and "company"
 _FACTS = (
     "sample",
     "complete",

@@ -80,5 +80,6 @@ def count_rows(counts: Counts) -> Iterator[Titled]:
         table["repeat_unit"] = units = rows.sequence.copy()
         for row in np.flatnonzero(units != ""):
             units[row] = units[row][: table["unit"][row]]
-        table["joined"] = table.pop("joined")  # released columns keep their places
+        for name in ("joined", "company"):  # released columns keep their places
+            table[name] = table.pop(name)
         yield table

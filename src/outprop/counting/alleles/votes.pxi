@@ -8,6 +8,7 @@ cdef struct Allele:
     uint32_t calls[6]  # by class
     uint32_t undecided[2]  # fragments whose alignments disagree on an indel, by strand
     uint32_t joined  # calls of a substitution that lack a reference base on either side
+    uint64_t company_sum  # other substitutions on the reads that have this one
     uint64_t quality_sum, mapq_sum, distance_sum
 
 cdef struct Span:
@@ -74,11 +75,15 @@ cdef inline bint is_unchanged(BaseRun *run, int at) noexcept nogil:
     return 0 <= at < run.length and run.base[at] == run.reference[at]
 
 
-cdef int add_substitution(Tally *tally, Indel *what, Alignment *read, BaseRun *run, int at) except -1 nogil:
+cdef int add_substitution(
+    Tally *tally, Indel *what, Alignment *read, BaseRun *run, int at, int company
+) except -1 nogil:
     """The first of adjacent changes also casts the fragment's vote for them all, as one allele."""
     cdef Indel whole
     cdef int length = 1
-    add_call(tally, what, read).joined += not (is_unchanged(run, at - 1) and is_unchanged(run, at + 1))
+    cdef Allele *allele = add_call(tally, what, read)
+    allele.company_sum += company
+    allele.joined += not (is_unchanged(run, at - 1) and is_unchanged(run, at + 1))
     if is_changed(run, at + 1) and is_changed(run, at) and not is_changed(run, at - 1):
         while is_changed(run, at + length):
             length += 1
@@ -108,7 +113,10 @@ cdef int add_bases(Tally *tally, Alignment *read, Piece *piece) except -1 nogil:
     cdef int *others = <int *> tally.scratch.data
     memset(&what, 0, sizeof(Indel))
     tally.compared += run.length
-    for i in range(tally.lanes.tally(&run, others)):
+    cdef int found = tally.lanes.tally(&run, others), changes = 0
+    for i in range(found):
+        changes += is_base(run.base[others[i]])
+    for i in range(found):
         at = others[i]
         code = run.base[at]
         if code != DELETED and not is_base(code):
@@ -120,7 +128,7 @@ cdef int add_bases(Tally *tally, Alignment *read, Piece *piece) except -1 nogil:
             what.anchor, what.kind = piece.start + at, base_index(code)
             what.quality = min(run.quality[at], MOST_QUALITY)
             what.distance = end_distance(&run, at)
-            add_substitution(tally, &what, read, &run, at)
+            add_substitution(tally, &what, read, &run, at, changes - 1)
     return 0
 
 

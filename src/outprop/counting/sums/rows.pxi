@@ -23,7 +23,7 @@ cdef struct SiteRow:
 cdef struct AlleleRow:
     int64_t key
     uint32_t calls_fwd, calls_rev, depth_fwd, depth_rev, f1r2, f2r1, joined, length, unit, repeat_length
-    float baseq, mapq, end_distance
+    float baseq, mapq, end_distance, company
     uint8_t kind
 
 cdef struct Intervals:
@@ -140,7 +140,7 @@ cdef int add_allele(Rows *rows, Window *window, Allele *allele, SiteRow *site) e
     row.baseq, row.mapq = mean(allele.quality_sum, total), mean(allele.mapq_sum, total)
     row.end_distance = mean(allele.distance_sum, total)
     row.depth_fwd, row.depth_rev = site.depth_fwd, site.depth_rev
-    row.joined = allele.joined
+    row.joined, row.company = allele.joined, mean(allele.company_sum, total)
     if what.kind < DELETION:
         return 0
     if what.kind == COMPLEX:

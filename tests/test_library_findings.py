@@ -1,0 +1,105 @@
+"""What a library's chemistry or origin does to its calls, and what is said of it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from outprop.report.contamination import contamination
+
+from builders import Read, other_base, pair, random_bases, write_alignments, write_fasta
+from conftest import read_tsv
+
+REFERENCE = random_bases(900, 21)
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+def molecules(rng, count, changes=lambda: []):
+    """Each is a start, a length and the positions that it has changed."""
+    return [(rng.integers(0, 700), rng.integers(120, 200), changes()) for _ in range(count)]
+
+
+@pytest.fixture
+def called(here, succeeds):
+    """Odd fragments are of one pair orientation, and even ones of the other."""
+
+    def run(fragments):
+        reads = []
+        for number, (start, length, positions) in enumerate(fragments):
+            changes = {x: other_base(REFERENCE[x]) for x in positions}
+            ends = Read(start, "100M", changes), Read(start + length - 100, "100M", changes)
+            reads += pair(*ends, f"f{number}", number % 2)
+            ends[0].tlen, ends[1].tlen = length, -length
+        contigs = {"chr1": REFERENCE}
+        files = (
+            write_alignments(here / "in.bam", contigs, reads),
+            write_fasta(here / "r.fa", contigs),
+        )
+        return succeeds("call", files[0], "--ref", files[1], "-o", "out.tsv"), read_tsv("out.tsv")
+
+    return run
+
+
+def test_a_sound_library_with_many_unlinked_variants_gets_no_warning(rng, called):
+    places = np.arange(200, 700, 40)
+    said, table = called(molecules(rng, 6000, lambda: places[rng.random(len(places)) < 0.04]))
+    assert "warning" not in said and (table["filter"] == "PASS").sum() == len(places)
+
+
+def test_copies_are_told_and_no_limit_is_below_three_molecules(rng, called):
+    said, table = called(molecules(rng, 600) * 10)
+    assert "unmarked duplicates: 8" in said or "unmarked duplicates: 90%" in said
+    assert (table["limit"] >= np.minimum(3 / (table["depth"] / 8), 1)).all()
+
+
+def test_a_foreign_haplotype_is_told_and_stays_called(rng, called):
+    places = np.arange(200, 700, 20)
+    said, table = called(
+        molecules(rng, 6000, lambda: places[: len(places) * (rng.random() < 0.03)])
+    )
+    assert "linked alleles" in said and (table["filter"] == "PASS").sum() == len(places)
+
+
+def test_amplicons_that_disagree_are_told(rng, called):
+    starts = range(0, 700, 140)
+    errors = {start: start + rng.choice(range(142, 198, 5), 3, replace=False) for start in starts}
+    copies = [(x, 200, errors[x][n // 20 :][:1]) for x in starts for n in range(1000)]
+    misread = [(x, size, [*own, rng.integers(0, 2000)]) for x, size, own in copies]
+    inside = [(x, size, [at for at in changes if at < x + size]) for x, size, changes in misread]
+    assert "as if each grew from about" in called(inside)[0]
+
+
+def test_the_reference_base_gets_a_verdict_where_it_is_the_minor_one(rng, called):
+    _, table = called(molecules(rng, 4000, lambda: [300, 500][: 1 + (rng.random() > 0.03)]))
+    found = table.dropna(subset="ref_verdict")
+    assert dict(zip(found["pos"], found["ref_verdict"], strict=True)) == {301: "noise", 501: "PASS"}
+
+
+def test_damage_in_one_orientation_is_not_called_and_hides_nothing(rng, called):
+    places = np.flatnonzero(np.array(list(REFERENCE)) == "C")
+    real, rates = places[60:160:20], rng.gamma(1, 0.015, len(places))
+    fragments = []
+    for number, (start, length, _) in enumerate(molecules(rng, 8000)):
+        damaged = places[rng.random(len(places)) < rates * (number % 2)]
+        fragments.append((start, length, [*damaged, *real[rng.random(len(real)) < 0.04]]))
+    _, table = called(fragments)
+    assert set(table.query("filter == 'PASS'")["pos"]) == set(real + 1)
+
+
+def test_a_source_is_named_with_its_share_and_shared_alleles_accuse_no_one():
+    def summary(name, fractions):
+        calls = pd.DataFrame({"pos": list(fractions), "af": list(fractions.values())})
+        calls = calls.assign(chrom="c", ref="A", alt="T", filter="PASS")
+        return {"sample": name, "calls": calls.to_dict("list")}
+
+    shared, own = dict.fromkeys(range(20), 1.0), dict.fromkeys(range(20, 30), 0.5)
+    run = [
+        summary("source", shared | own),
+        summary("soiled", shared | dict.fromkeys(own, 0.01)),
+        summary("clean", shared | {20: 0.01, 21: 0.02, 50: 0.03}),
+    ]
+    ((name, sentence),) = contamination(run).items()
+    assert name == "soiled" and "about 2.0% of soiled looks like source" in sentence
