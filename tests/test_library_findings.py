@@ -1,13 +1,15 @@
 """What a library's chemistry or origin does to its calls, and what is said of it."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from outprop.report.contamination import contamination
+from outprop.report.contamination import Relations
 
 from builders import Read, other_base, pair, random_bases, write_alignments, write_fasta
-from conftest import read_tsv
+from conftest import read_tsv, tool
 
 REFERENCE = random_bases(900, 21)
 
@@ -69,7 +71,8 @@ def test_amplicons_that_disagree_are_told(rng, called):
     copies = [(x, 200, errors[x][n // 20 :][:1]) for x in starts for n in range(1000)]
     misread = [(x, size, [*own, rng.integers(0, 2000)]) for x, size, own in copies]
     inside = [(x, size, [at for at in changes if at < x + size]) for x, size, changes in misread]
-    assert "as if each grew from about" in called(inside)[0]
+    said, table = called(inside)
+    assert "as if each grew from about" in said and table["limit"].min() > 0.05
 
 
 def test_the_reference_base_gets_a_verdict_where_it_is_the_minor_one(rng, called):
@@ -93,7 +96,7 @@ def test_a_source_is_named_with_its_share_and_shared_alleles_accuse_no_one():
     def summary(name, fractions):
         calls = pd.DataFrame({"pos": list(fractions), "af": list(fractions.values())})
         calls = calls.assign(chrom="c", ref="A", alt="T", filter="PASS")
-        return {"sample": name, "calls": calls.to_dict("list")}
+        return {"sample": name, "settings": {}, "calls": calls.to_dict("list")}
 
     shared, own = dict.fromkeys(range(20), 1.0), dict.fromkeys(range(20, 30), 0.5)
     run = [
@@ -101,5 +104,33 @@ def test_a_source_is_named_with_its_share_and_shared_alleles_accuse_no_one():
         summary("soiled", shared | dict.fromkeys(own, 0.01)),
         summary("clean", shared | {20: 0.01, 21: 0.02, 50: 0.03}),
     ]
-    ((name, sentence),) = contamination(run).items()
-    assert name == "soiled" and "about 2.0% of soiled looks like source" in sentence
+    ((name, found),) = (relations := Relations(run)).contaminated.items()
+    assert (name, found.source, found.fraction, len(found.alleles)) == (
+        "soiled",
+        "source",
+        0.02,
+        10,
+    )
+    assert set(relations.twins) == {"soiled", "clean"}
+    assert not Relations([*run, summary("a third", shared)]).twins
+
+
+@pytest.mark.parametrize("share", [0.005, 0.01, 0.05])
+def test_real_reads_of_another_sample_are_traced(data, succeeds, share):
+    folder = data / "reads/nanopore"
+    pure, source = folder / "pure1.bam", folder / "mix15.bam"
+    own, theirs = (int(tool("samtools", "view", "-c", x)) for x in (pure, source))
+    tool("samtools", "view", "-s", share / (1 - share) * own / theirs, "-o", "drop.bam", source)
+    tool("samtools", "merge", "--no-PG", "mixed.bam", pure, "drop.bam")
+    tool("samtools", "addreplacerg", "-w", "-r", "ID:x", "-o", "soiled.bam", "mixed.bam")
+    for bam in ("soiled.bam", source):
+        name = Path(bam).stem
+        succeeds("count", bam, "--ref", folder / "ref.fa", "-o", counts := f"counts/{name}.parquet")
+        succeeds("detect", counts, "-o", "out.vcf", "--summary", f"summaries/{name}.json")
+    succeeds("gather", ".")
+    assert "looks like mix15" in succeeds("report", ".")
+    assert Path("summary.tsv").read_text().count("linked alleles: 28") == 1
+    found = read_tsv("summary.tsv").set_index("sample")["contamination"]
+    assert (
+        share / 1.5 < found["soiled"] < share * 1.5 and "<meter" in Path("report.html").read_text()
+    )

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from outprop.arrays import Floats, Ints
+from outprop.calling.damage import Damage
 from outprop.calling.doubts import doubts_of
 from outprop.calling.fitted import FittedNoise
 from outprop.calling.model import ChooseSites, Noise, PreparedBlock
@@ -24,7 +25,7 @@ class Calibrated:
         self._fits = [FittedNoise(x, control, settings) for x in (substitutions, indels)]
         self.unsteadiness = self._fits[0].unsteadiness
         self.alpha: float | None = None
-        self.damage: float | None = float(self._observer.damage.folds().max())
+        self.damage: Damage | None = self._observer.damage
         self.doubts = doubts_of(substitutions.rows, self._fits[0].expect(substitutions).law)
         self._truncation = None if counts.complete else truncation_of(substitutions.rows)
 

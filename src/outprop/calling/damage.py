@@ -42,6 +42,16 @@ class Damage:
         sure = binomial_at_least(calls, self._calls.sum(axis=0), share) < _LEVEL
         return np.where(sure, rates.max(axis=0) / rates.min(axis=0), 1.0)
 
+    def of_change(self, ref: int, alt: int) -> tuple[float, float] | None:
+        """If it or its complement is damage: the rate in that orientation, and in the other."""
+        folds = self.folds()
+        change = max(ref * 4 + alt, (3 - ref) * 4 + 3 - alt, key=folds.__getitem__)
+        if folds[change] < _FOLD:
+            return None
+        # A quarter of the bases can have it.
+        low, high = sorted(4 * (self._calls[:, change] + 0.5) / self._depth)
+        return float(high), float(low)
+
     def undone(self, block: Block, rows: Proportions) -> Proportions:
         """The rows, less the calls of a damaged change that the other orientation belies."""
         if not (damaged := self.folds() >= _FOLD).any():

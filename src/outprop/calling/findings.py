@@ -1,77 +1,138 @@
-"""Signs that the library, and not the sample, made variants. Each is one sentence."""
+"""Signs that the library, and not the sample, made variants."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from outprop.arrays import Floats, ratio
+from outprop.calling.damage import Damage
 from outprop.calling.doubts import MINOR
 from outprop.calling.filters import Strand
-from outprop.calling.judge import Judge
 from outprop.calling.verdicts import PASS, Verdicts
 from outprop.counts.accounting import independent_share, is_amplicons, is_shotgun
-from outprop.counts.blocks import Block
-from outprop.counts.proportions import listed_rows
-from outprop.counts.spelling import DELETION
+from outprop.counts.blocks import Block, Counts
+from outprop.counts.spelling import BASES, DELETION
 
 _MOST_COPIES = 0.3
 _FEWEST_ALLELES = 6
 _EXTRA_COMPANY = 1.5
 _DEEP_STRAND, _ONE_SIDED_SHARE = 100, 0.2
+_CAUSES = {"G>T": "oxidation (8-oxoG)", "C>T": "deamination, as in FFPE"}
 
 
-def library_findings(judge: Judge) -> list[str]:
-    library, found = judge.counts.library, []
-    if (copies := 1 - independent_share(library)) > _MOST_COPIES:
-        found.append(
-            f"unmarked duplicates: {copies:.0%} of the fragments are copies of another, so an "
-            "early PCR error looks like a variant. Mark the duplicates, and count again"
-        )
-    linked: list[Floats] = [np.empty(0)]
-    one_sided: list[Floats] = [np.empty(0)]
-    minor = 0
-    read_length = judge.counts.bases.get("used", 0) / max(judge.counts.reads.get("used", 0), 1)
-    for prepared in judge.suspects():
-        block = prepared.block
-        verdicts = judge.verdicts(prepared, listed_rows(block))
-        is_minor = (block.alleles.kind < DELETION) & (verdicts.af < MINOR)
-        called = is_minor & (verdicts.filter == PASS)
-        linked.append(verdicts.af[called & (_extra_company(block, read_length) > _EXTRA_COMPANY)])
-        one_sided.append(_in_one_amplicon(verdicts.take(is_minor)))
-        minor += int(called.sum())
-    if (fractions := np.concatenate(linked)).size >= _FEWEST_ALLELES:
-        found.append(
-            f"linked alleles: {fractions.size} minor calls, near {np.median(fractions):.1%}, lie "
-            "on reads with other minor alleles. They are a foreign haplotype, such as a second "
-            "strain, a paralogue or a nuclear copy of mtDNA, and no separate mutations"
-        )
-    fractions = np.concatenate(one_sided)
-    is_tiled = (
-        is_amplicons(library) and not is_shotgun(library) and library.get("repeated_fragments")
+class Finding(NamedTuple):
+    sentence: str
+    bars: dict[str, float]  # the picture that shows it
+    unit: str  # of the bars: % for fractions
+
+
+class Findings:
+    """The figures are None where the library cannot show them."""
+
+    def __init__(
+        self, counts: Counts, damage: Damage | None, judged: Iterator[tuple[Block, Verdicts]]
+    ) -> None:
+        """``judged`` has the verdicts on the listed alleles of every site with an outlier."""
+        self.found: list[Finding] = []
+        self.damage = None if damage is None else float(damage.folds().max())
+        self.duplicates: float | None = None
+        self.templates: int | None = None  # behind an amplicon
+        self.linked_alleles = 0
+        if damage:
+            self._tell_damage(damage)
+        if is_shotgun(counts.library):
+            self._tell_duplicates(counts.library)
+        read_length = counts.bases.get("used", 0) / max(counts.reads.get("used", 0), 1)
+        linked: list[Floats] = [np.empty((3, 0))]
+        one_sided: list[Floats] = [np.empty((2, 0))]
+        minor = 0
+        for block, verdicts in judged:
+            is_minor = (block.alleles.kind < DELETION) & (verdicts.af < MINOR)
+            called = is_minor & (verdicts.filter == PASS)
+            company, by_chance = block.alleles.company, _company_by_chance(block, read_length)
+            is_linked = called & (company - by_chance > _EXTRA_COMPANY)
+            linked.append(np.array([verdicts.af, company, by_chance])[:, is_linked])
+            one_sided.append(_in_one_amplicon(verdicts.take(is_minor)))
+            minor += int(called.sum())
+        self._tell_linked(np.hstack(linked))
+        if _is_paired_amplicons(counts.library):
+            self._tell_templates(np.hstack(one_sided), minor)
+
+    def figures(self) -> dict[str, float | None]:
+        names = "damage", "duplicates", "templates", "linked_alleles"
+        return {name: getattr(self, name) for name in names}
+
+    def _tell_damage(self, damage: Damage) -> None:
+        for change, cause in _CAUSES.items():
+            if rates := damage.of_change(*map(BASES.index, change.split(">"))):
+                sentence = (
+                    f"damage signature: {change} errors are {rates[0] / rates[1]:.0f} times as "
+                    f"common in one pair orientation, which suggests {cause}. Such changes are "
+                    "called only as far as the other orientation bears them out"
+                )
+                bars = {f"{change} in one orientation": rates[0], "In the other": rates[1]}
+                self.found.append(Finding(sentence, bars, "%"))
+
+    def _tell_duplicates(self, library: dict[str, int]) -> None:
+        self.duplicates, fragments = 1 - independent_share(library), library["forward_reads"]
+        if self.duplicates > _MOST_COPIES:
+            sentence = (
+                f"unmarked duplicates: {self.duplicates:.0%} of the fragments are copies of "
+                "another, so an early PCR error looks like a variant. Mark the duplicates, and "
+                "count again"
+            )
+            bars = {"Fragments": fragments, "Molecules": round(fragments * (1 - self.duplicates))}
+            self.found.append(Finding(sentence, {**bars}, ""))
+
+    def _tell_linked(self, linked: Floats) -> None:
+        self.linked_alleles = linked.shape[1]
+        if self.linked_alleles >= _FEWEST_ALLELES:
+            fraction, company, by_chance = np.median(linked, axis=1).tolist()
+            sentence = (
+                f"linked alleles: {self.linked_alleles} minor calls, near {fraction:.1%}, lie on "
+                "reads with other minor alleles. They are a foreign haplotype, such as a second "
+                "strain, a paralogue or a nuclear copy of mtDNA, and no separate mutations"
+            )
+            bars = {"Other changes on such a read": company, "By chance, at most": by_chance}
+            self.found.append(Finding(sentence, bars, ""))
+
+    def _tell_templates(self, one_sided: Floats, minor: int) -> None:
+        if (alleles := one_sided.shape[1]) >= max(_FEWEST_ALLELES, _ONE_SIDED_SHARE * minor):
+            without, within = np.median(one_sided, axis=1).tolist()
+            self.templates = round(1 / within)
+            sentence = (
+                f"few templates: {alleles} good alleles are in only one of the amplicons over "
+                f"their site, as if each grew from about {self.templates} molecules. Minor calls "
+                "may be copying errors: use more input, or replicates"
+            )
+            self.found.append(
+                Finding(sentence, {"In one amplicon": within, "In the other": without}, "%")
+            )
+
+
+def _is_paired_amplicons(library: dict[str, int]) -> bool:
+    return (
+        is_amplicons(library)
+        and not is_shotgun(library)
+        and library.get("repeated_fragments", 0) > 0
     )
-    if is_tiled and fractions.size >= max(_FEWEST_ALLELES, _ONE_SIDED_SHARE * minor):
-        found.append(
-            f"few templates: {fractions.size} good alleles are in only one of the amplicons or "
-            f"strands over their site, as if each grew from about {1 / np.median(fractions):.0f} "
-            "molecules. Minor calls may be copying errors: use more input, or replicates"
-        )
-    return found
 
 
-def _extra_company(block: Block, read_length: float) -> Floats:
-    """A read's other changes, beyond all that the alleles in reach would give it by chance."""
+def _company_by_chance(block: Block, read_length: float) -> Floats:
+    """The other changes that a read would have if it covered all the alleles in reach."""
     alleles = block.alleles
     depth = alleles.depth_fwd.astype(np.int64) + alleles.depth_rev
     fractions = ratio(alleles.calls, depth) * (alleles.kind < DELETION)
-    summed = np.append(0, np.cumsum(fractions))
-    first, last = np.searchsorted(
-        alleles.key, alleles.key + np.array([[-1], [1]]) * 2 * int(read_length)
-    )
-    return np.asarray(alleles.company - (summed[last] - summed[first] - fractions))
+    summed, reach = np.append(0, np.cumsum(fractions)), 2 * int(read_length) + 1
+    first, last = np.searchsorted(alleles.key, [alleles.key - reach, alleles.key + reach])
+    return np.asarray(summed[last] - summed[first] - fractions)
 
 
 def _in_one_amplicon(verdicts: Verdicts) -> Floats:
-    """Where tiled amplicons overlap, each is read on one strand. Gives the fractions there."""
+    """Where tiled amplicons overlap, each is read on one strand. Gives both fractions, rising."""
     if (strands := verdicts.strands) is None:
-        return np.empty(0)
+        return np.empty((2, 0))
     deep = np.minimum(strands.depth_fwd, strands.depth_rev) >= _DEEP_STRAND
     sides = ratio(strands.calls_fwd, strands.depth_fwd), ratio(strands.calls_rev, strands.depth_rev)
-    return np.asarray(np.maximum(*sides)[deep & (verdicts.filter == Strand.name)])
+    return np.asarray(np.sort(sides, axis=0)[:, deep & (verdicts.filter == Strand.name)])

@@ -15,6 +15,7 @@ from outprop.calling.filters import (
     explained_by_control,
     failed_filters,
 )
+from outprop.calling.findings import Findings
 from outprop.calling.model import Model, Noise, PreparedBlock
 from outprop.calling.reference_base import reference_verdicts
 from outprop.calling.threshold import Threshold
@@ -50,6 +51,9 @@ class Judge:
         self.model, self.threshold, self.counts = model, threshold, model.counts
         self._limits = Limits(threshold.alpha / model.settings.tails, model.unsteadiness)
         self._wholes: Wholes | None = None
+        self._templates: int | None = None
+        self.findings = Findings(self.counts, model.damage, self._judged_suspects())
+        self._templates = self.findings.templates
 
     def recorded(self) -> dict[str, Any]:
         """How the counts and the verdicts were made."""
@@ -61,13 +65,13 @@ class Judge:
 
     def outliers(self) -> Iterator[Verdicts]:
         """The calls, and the outliers that a filter marked."""
-        for prepared in self.suspects():
+        for prepared in self._suspects():
             verdicts = self.verdicts(prepared, listed_rows(prepared.block))
             yield verdicts.take(is_reported(verdicts.filter))
 
     def records(self, every_allele: bool, split: bool) -> Iterator[Verdicts]:
         """Each change once: adjacent ones as a whole, or with ``split`` as its parts."""
-        for prepared in self.model.blocks() if every_allele else self.suspects():
+        for prepared in self.model.blocks() if every_allele else self._suspects():
             block = prepared.block
             rows = all_rows(block, self.counts.complete) if every_allele else listed_rows(block)
             verdicts = self.verdicts(prepared, rows)
@@ -83,9 +87,14 @@ class Judge:
                     verdicts = self.verdicts(prepared, alone)
             yield verdicts if every_allele else verdicts.take(is_reported(verdicts.filter))
 
-    def suspects(self) -> Iterator[PreparedBlock]:
+    def _suspects(self) -> Iterator[PreparedBlock]:
         suspects = self.threshold.suspects
         return self.model.blocks(lambda block: locate(suspects, block.sites.key)[1])
+
+    def _judged_suspects(self) -> Iterator[tuple[Block, Verdicts]]:
+        if self.counts.library and self.model.settings.model == "calibrated":
+            for prepared in self._suspects():
+                yield prepared.block, self._each_by_itself(prepared, listed_rows(prepared.block))
 
     def _wholes_among(self, block: Block, rows: Proportions, verdicts: Verdicts) -> Ints:
         """A user's table may list adjacent changes without their parts. Those stand alone."""
@@ -124,6 +133,7 @@ class Judge:
     def limits(self, noise: Noise) -> Floats:
         """Below three molecules, over one library in 20 would hold no copy of the variant."""
         molecules = noise.law.depth * independent_share(self.counts.library)
+        molecules = np.minimum(molecules, self._templates or np.inf)
         return np.asarray(np.maximum(self._limits(noise.law), 3 / np.maximum(molecules, 3)))
 
     def is_outlying(self, rows: Proportions, noise: Noise) -> Flags:
@@ -138,7 +148,7 @@ class Judge:
         at = self._wholes_among(prepared.block, rows, verdicts)
         if (at := at[is_reported(verdicts.filter[at])]).size:
             if self._wholes is None:  # their parts may lie in the next block
-                found = (self._each_by_itself(x, listed_rows(x.block)) for x in self.suspects())
+                found = (self._each_by_itself(x, listed_rows(x.block)) for x in self._suspects())
                 self._wholes = Wholes(x.take(is_reported(x.filter)) for x in found)
             self._wholes.settle(verdicts, at)
         return verdicts

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from outprop.arrays import Columnar, Flags, Floats, Ints
+from outprop.calling.damage import Damage
 from outprop.calling.features import SiteTraits
 from outprop.counts.blocks import Block, Counts
 from outprop.counts.proportions import Fractions, Proportions
@@ -51,7 +52,7 @@ class Model(Protocol):
     tests: int
     unsteadiness: float  # how much the count that a call needs differs between fits, as a share
     alpha: float | None  # the p-value that an outlier needs, if the model settles that itself
-    damage: float | None  # how much commoner a change is in one pair orientation, at most
+    damage: Damage | None
     doubts: list[str]  # what a user should know of the fit
 
     def blocks(self, choose: ChooseSites | None = None) -> Iterator[PreparedBlock]:

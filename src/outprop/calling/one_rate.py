@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from outprop.arrays import Floats, Ints, locate
+from outprop.calling.damage import Damage
 from outprop.calling.doubts import poor_fit
 from outprop.calling.model import Noise, PreparedBlock
 from outprop.counts.blocks import Block, Counts
@@ -27,7 +28,7 @@ class _OneRate(ABC):
         self.control: Counts | None = None
         self.unsteadiness = 0.0
         self.alpha: float | None = None
-        self.damage: float | None = None
+        self.damage: Damage | None = None
         self._first_row: dict[int, int] = {}  # of each block, by its first key
         self.tests, parts = 0, [np.empty((3, 0), np.int64)]
         for block in counts.blocks():

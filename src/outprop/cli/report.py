@@ -22,7 +22,7 @@ def run(args: Namespace) -> None:
         names = (layout.REPORT, layout.SUMMARY_TSV, layout.SUMMARY_JSON, layout.MULTIQC)
         page, as_tsv, as_json, for_multiqc = (outputs.draft(args.folder / name) for name in names)
         summaries = [read_summary(path) for path in paths]
-        rows = overview.overview(summaries)
+        rows = overview.overview(summaries, args.folder / layout.PROPORTIONS)
         overview.write_table(rows, as_tsv)
         overview.write_json(rows, as_json)
         overview.write_multiqc(rows, for_multiqc)

@@ -22,7 +22,6 @@ class Diagnosis:
         self._share = _ROWS_FOR_THE_FIT / max(3 * sites, 1)
         # By reference base, called base, and the bases before and after.
         self._calls, self._depth = np.zeros((2, 5, 4, 5, 5))
-        self._oriented = np.zeros((2, 5, 4))
         self._p_values = [np.empty(0)]
 
     def add(self, seen: Substitutions, is_noise: Flags) -> None:
@@ -33,9 +32,6 @@ class Diagnosis:
         cell = of_site[rows.site] + rows.kind.astype(np.intp) * 25
         for sums, values in ((self._calls, rows.calls), (self._depth, rows.depth)):
             sums += np.bincount(cell, values, sums.size).reshape(sums.shape)
-        for side, values in enumerate((block.alleles.f1r2, block.alleles.f2r1)):
-            oriented = rows.of_listed(values, 0)
-            self._oriented[side] += np.bincount(cell // 25, oriented, 20).reshape(5, 4)
 
         names = block.sites.key[rows.site] * 4 + rows.kind
         drawn = scramble(names) < self._share
@@ -79,11 +75,7 @@ class Diagnosis:
         """Damage hits one strand of the DNA, so it breaks the symmetry with the complement."""
         calls, depth = self._calls.sum(axis=(2, 3)), self._depth.sum(axis=(2, 3))
         own, mirror = (ref, alt), (3 - ref, 3 - alt)
-        (first, second), level = self._oriented, self.noise_level() or 0
-        sides = np.array([first[own] + second[mirror], second[own] + first[mirror]])
-        usual = np.array([first.sum(), second.sum()])
-        if usual.min() > usual.max() / 2 and (fold := _imbalance(sides, np.ones(2))):
-            return f"are {fold:.0f} times as common in one pair orientation"
+        level = self.noise_level() or 0
         pair = np.array([calls[own], calls[mirror]]), np.array([depth[own], depth[mirror]])
         if ratio(*pair).max() > _DAMAGE_FOLD * level and (fold := _imbalance(*pair)):
             return f"are {fold:.0f} times as common on one strand of the DNA"

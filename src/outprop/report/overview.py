@@ -13,7 +13,7 @@ from outprop import __version__
 from outprop.calling.verdicts import PASS
 from outprop.counts.accounting import dropped
 from outprop.names import as_spreadsheet_text, one_line
-from outprop.report.contamination import contamination
+from outprop.report.contamination import Relations
 from outprop.report.summary import Summary
 from outprop.report.tracks import LIMITS
 from outprop.vcf.verdicts import NOT_JUDGED
@@ -26,15 +26,24 @@ _NOISY_FOLD = 3
 _FEWEST_OTHERS = 2
 
 
-def overview(summaries: Sequence[Summary]) -> list[Row]:
+def overview(summaries: Sequence[Summary], proportions: Path | None = None) -> list[Row]:
     """What a sample without a background lacks is None."""
     levels = [summary["noise"] for summary in summaries if summary.get("noise")]
     typical = statistics.median(levels) if len(levels) > _FEWEST_OTHERS else None
-    rows, foreign = [_row(summary, typical) for summary in summaries], contamination(summaries)
-    for row in rows:
-        if sentence := foreign.get(row["sample"]):
-            log.warning("%s", sentence)
-            row["warnings"].append(sentence)
+    rows, relations = (
+        [_row(summary, typical) for summary in summaries],
+        Relations(summaries, proportions),
+    )
+    for row, summary in zip(rows, summaries, strict=True):
+        foreign = relations.contaminated.get(row["sample"])
+        row["contamination"] = foreign and foreign.fraction
+        row["contaminated_by"] = foreign and foreign.source
+        row["foreign_alleles"] = list(foreign.alleles) if foreign else []
+        for finding in (foreign and foreign.finding, relations.twins.get(row["sample"])):
+            if finding:
+                log.warning("%s", finding.sentence)
+                row["warnings"].append(finding.sentence)
+                summary.setdefault("pictures", {})[finding.sentence] = finding[1:]
     return rows
 
 
@@ -61,8 +70,7 @@ def _row(summary: Summary, typical_noise: float | None) -> Row:
         "reads_dropped_by_reason": dropped(reads or {}),
         "bases_dropped_by_reason": dropped(summary.get("bases", {})),
         "warnings": warnings,
-        "damage": summary.get("damage"),
-        "duplicates": summary.get("duplicates"),
+        **{x: summary.get(x) for x in ("damage", "duplicates", "templates", "linked_alleles")},
     }
 
 
@@ -92,6 +100,9 @@ def write_multiqc(rows: list[Row], path: Path) -> None:
         **{name: {"title": f"Limit under {100 * x:g}%"} | share for name, x in UNDER.items()},
         "damage": {"title": "Damage", "format": "{:,.1f}"},
         "duplicates": {"title": "Unmarked duplicates"} | share,
+        "templates": {"title": "Templates"} | whole,
+        "linked_alleles": {"title": "Linked alleles"} | whole,
+        "contamination": {"title": "Contamination"} | share,
         "warnings": {"title": "Warnings"} | whole,
     }
     data = {}

@@ -13,7 +13,6 @@ from outprop import __version__, layout
 from outprop.arrays import Array, Titled
 from outprop.calling.judge import Judge
 from outprop.calling.limits import TargetPiece
-from outprop.counts.accounting import independent_share, is_shotgun
 from outprop.counts.keys import contig_numbers, make_keys
 from outprop.errors import OutpropError, listing
 from outprop.files import require_file
@@ -43,7 +42,10 @@ class Survey:
 
     def summary(self, settings: dict[str, Any], calls: Titled, warnings: Sequence[str]) -> Summary:
         counts, tracks = self._judge.counts, self.tracks
-        warnings = [text.removeprefix(f"{counts.source}: ") for text in warnings]
+        warnings = [
+            x.removeprefix(f"{counts.source}: ").removeprefix(f"{counts.sample}: ")
+            for x in warnings
+        ]
         keys = make_keys(contig_numbers(calls["chrom"], counts.contigs), calls["pos"] - 1)
         calls = calls | {"offset": tracks.offset(keys)} if tracks.size else calls
         return bare_summary(counts.sample, settings, calls, warnings) | {
@@ -53,10 +55,8 @@ class Survey:
             "covered": tracks.covered(),
             "depth": tracks.depth,
             "noise": self.diagnosis.noise_level(),
-            "damage": self._judge.model.damage,
-            "duplicates": 1 - independent_share(counts.library)
-            if is_shotgun(counts.library)
-            else None,
+            **self._judge.findings.figures(),
+            "pictures": {x.sentence: [x.bars, x.unit] for x in self._judge.findings.found},
             "under_limit": tracks.shares_under_limits(),
             "tracks": tracks.binned(),
             "shallow": tracks.shallow(),

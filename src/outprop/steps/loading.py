@@ -10,7 +10,6 @@ import numpy as np
 
 from outprop.arrays import locate
 from outprop.calling.doubts import hidden_by_cohort
-from outprop.calling.findings import library_findings
 from outprop.calling.fitting import fit_model
 from outprop.calling.judge import Judge
 from outprop.calling.panel import aligned, build_panel, without_member
@@ -102,8 +101,7 @@ def make_judge(
         _check_overlap(counts, control)
     model = fit_model(counts, control, settings)
     judge = Judge(model, set_threshold(model))
-    if settings.model == "calibrated":
-        model.doubts += library_findings(judge)
+    model.doubts[:0] = [finding.sentence for finding in judge.findings.found]
     if cohort:
         model.doubts += hidden_by_cohort(judge.outliers())
     for doubt in model.doubts:

@@ -17,7 +17,7 @@ _SHORT, _SLIP, _LEAST_SHARE = 12, 2, 1e-4
 # Aligners get short gaps right, and a rare one casts no shadow that the filters would miss.
 _LEAST_SHARE_OF_A_SHORT_GAP = 0.1
 # Errors of long reads, a slip among mismatches, look like a replacement.
-_LEAST_SHARE_OF_A_SLIP = 0.005
+_LEAST_SHARE_OF_A_SLIP = 0.01
 _NEIGHBOURHOOD, _MOST_NEIGHBOURS = 100, 8
 
 
