@@ -18,6 +18,8 @@ from outprop.stats.mixture import Mixture
 from outprop.stats.variance import Variance, improved
 
 _ROUNDS, _STEPS_OF_THE_VARIANCE = 7, 2
+# A wide law with a long tail of outliers settles slowly, and stopping early makes false calls.
+_SLOW_SPREAD, _SLOW_ROWS, _MOST_ROUNDS = 1.0, 30_000, 16
 # However well the model fits, no row weighs more than this many calls in the factors.
 _MOST_CALLS_OF_A_ROW = 50.0
 _FEWEST_ROWS_FOR_A_START = 3
@@ -61,7 +63,9 @@ def fit(design: Design) -> Fit:
     variance = Variance.unknown(design)
     rate = _robust_start(design)
     expected = _expectation(design, rate, np.full(rate.shape, 0.3), variance)
-    for round_ in range(_ROUNDS if design.depth.any() else 1):
+    for round_ in range(_MOST_ROUNDS if design.depth.any() else 1):
+        if round_ >= _ROUNDS and (variance.spread < _SLOW_SPREAD or len(calls) < _SLOW_ROWS):
+            break
         law = expected.law
         cells = Cells(calls, law, design.spread_levels)
         posterior = cells.law.posterior(cells.calls)
