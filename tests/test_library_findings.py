@@ -77,7 +77,7 @@ def test_amplicons_that_disagree_are_told(rng, called):
 
 def test_the_reference_base_gets_a_verdict_where_it_is_the_minor_one(rng, called):
     _, table = called(molecules(rng, 4000, lambda: [300, 500][: 1 + (rng.random() > 0.03)]))
-    found = table.dropna(subset="ref_verdict")
+    found = table[table["ref_verdict"] != "."]
     assert dict(zip(found["pos"], found["ref_verdict"], strict=True)) == {301: "noise", 501: "PASS"}
 
 

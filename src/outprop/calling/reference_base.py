@@ -7,7 +7,7 @@ import numpy as np
 from outprop.arrays import Texts
 from outprop.calling.filters import SingleFragment
 from outprop.calling.model import Model, PreparedBlock
-from outprop.calling.verdicts import NOISE, PASS, UNTESTED
+from outprop.calling.verdicts import NOISE, NOT_MINOR, PASS, UNTESTED
 from outprop.counts.proportions import Proportions, reference_calls, unseen_rows
 from outprop.counts.spelling import DELETION, UNKNOWN_BASE, base_at
 from outprop.stats.limits import FEWEST_CALLS
@@ -19,7 +19,7 @@ def reference_verdicts(
     model: Model, prepared: PreparedBlock, rows: Proportions, alpha: float
 ) -> Texts:
     """The reference base is judged as a change from the major one. Other rows get no verdict."""
-    found, block = np.full(rows.size, "", object), prepared.block
+    found, block = np.full(rows.size, NOT_MINOR, object), prepared.block
     major = np.flatnonzero((2 * rows.calls > rows.depth) & model.counts.genomic)
     found[major] = UNTESTED
     ref = base_at(block.sites.context[rows.site[major]], 0)

@@ -9,6 +9,7 @@ from outprop.calling.filters import FILTERS
 from outprop.counts.proportions import Names
 
 PASS, NOISE, ANTITYPE, UNTESTED = "PASS", "noise", "antitype", "untested"
+NOT_MINOR = "."  # in the place of a verdict on the reference base
 UNREPORTED = (NOISE, ANTITYPE, UNTESTED)
 REASONS = {
     NOISE: "Fits the noise of the sample",
@@ -72,7 +73,7 @@ class Verdicts(Names):
             checks=zero,
             dispersion=unknown,
             ref_calls=depth - calls,
-            ref_verdict=np.full(names.size, "", object),
+            ref_verdict=np.full(names.size, NOT_MINOR, object),
         )
 
     def titled(self) -> Titled:
