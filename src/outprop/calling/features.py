@@ -1,7 +1,6 @@
 """The classes by which the noise of substitutions and of indels is modelled."""
 
 from dataclasses import dataclass, replace
-from itertools import permutations
 
 import numpy as np
 
@@ -72,19 +71,19 @@ def _dips(sites: Sites) -> Ints:
     return np.asarray(usual - depth)
 
 
-def _unrest(block: Block) -> Ints:
+def _unrest(block: Block, chosen: Flags | Ints | slice) -> Ints:
     """By the geometric mean of their fractions of other bases, which one variant hardly moves."""
     sites, alleles = block.sites, block.alleles
     substituted = np.bincount(
         block.site_of_alleles(), alleles.calls * (alleles.kind < DELETION), sites.size
     )
-    logs = np.log2((substituted + 0.5) / (sites.depth + 1))
-    total, count = np.zeros((2, sites.size))
-    for step in range(1, _CLOSE + 1):
-        near = sites.key[step:] - sites.key[:-step] <= _CLOSE
-        for own, other in permutations((slice(step, None), slice(-step))):
-            total[own] += logs[other] * near
-            count[own] += near
+    own, fractions = np.arange(sites.size)[chosen], (substituted + 0.5) / (sites.depth + 1)
+    total, count = np.zeros((2, len(own)))
+    for step in (*range(-_CLOSE, 0), *range(1, _CLOSE + 1)):
+        other = np.clip(own + step, 0, max(sites.size - 1, 0))
+        near = (other == own + step) & (np.abs(sites.key[other] - sites.key[own]) <= _CLOSE)
+        total += np.log2(fractions[other]) * near
+        count += near
     return np.asarray(np.clip(-1.5 * ratio(total, count), 0, _UNRESTS - 1), np.int32)
 
 
@@ -109,7 +108,7 @@ def site_traits(block: Block, chosen: Selection, knows_poor: bool) -> SiteTraits
         lost_bin=_log_bins((missing + 0.5) / bases, 1.5),
         difficulty=np.searchsorted(_SHARES_LOST, missing.sum(axis=0) / bases.sum(axis=0)),
         quality_bin=np.minimum(quality / 2, 46).astype(np.int32),
-        unrest=_unrest(block)[chosen],
+        unrest=_unrest(block, chosen),
     )
 
 

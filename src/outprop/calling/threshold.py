@@ -13,6 +13,9 @@ from outprop.counts.proportions import listed_rows
 from outprop.counts.spelling import COMPLEX
 from outprop.stats.discoveries import Discoveries
 
+# The patterns scale the background, so an outlier's own p-value may be above the threshold.
+_ROOM_FOR_THE_VOTE = 100
+
 
 @dataclass(frozen=True)
 class Threshold:
@@ -26,6 +29,7 @@ def set_threshold(model: Model) -> Threshold:
     asked = model.settings.recorded()
     loosest = asked.get("alpha") or asked["fdr"]
     p_values: list[Floats] = [np.empty(0)]
+    least_p_values: list[Floats] = [np.empty(0)]
     suspects: list[Ints] = [np.empty(0, np.int64)]
     for prepared in model.blocks(_sites_with_calls):
         block = prepared.block
@@ -37,14 +41,20 @@ def set_threshold(model: Model) -> Threshold:
         at = np.flatnonzero(found <= loosest)
         sound[at] &= failed_filters(model, block, rows.take(at), noise.take(at)) == ""
         p_values.append(found[sound])
-        near = (found <= 2 * loosest) | explained_by_control(rows, noise, loosest)
-        rest = noise.law.may_be_rarer_than(rows.calls, loosest)
-        rest = rest[~near[rest]]  # those that only one strand shows are listed too, as marked
-        near[rest] = noise.law.take(rest).at_least(rows.calls[rest]) <= loosest
+        # Those that only one side shows, or that the control explains, are listed too.
+        rare = noise.law.may_be_rarer_than(rows.calls, 2 * loosest)
+        if noise.credible is not None:
+            rare = rare[noise.credible[rare] < rows.calls[rare]]
+        least = found.copy()
+        least[rare] = np.minimum(least[rare], noise.law.take(rare).at_least(rows.calls[rare]))
+        least[explained_by_control(rows, noise, loosest)] = 0
+        near = least <= 2 * loosest
         suspects.append(block.sites.key[rows.site[near]])
+        least_p_values.append(least[near])
     discoveries = Discoveries(np.concatenate(p_values), model.tests)
     alpha = discoveries.alpha(loosest) if "fdr" in asked else loosest
-    return Threshold(model.alpha or alpha, discoveries, np.concatenate(suspects))
+    keys = np.concatenate(suspects)[np.concatenate(least_p_values) <= _ROOM_FOR_THE_VOTE * alpha]
+    return Threshold(model.alpha or alpha, discoveries, keys)
 
 
 def _sites_with_calls(block: Block) -> Flags:
