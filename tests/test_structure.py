@@ -15,6 +15,7 @@ LAYERS = [
     {"stats", "counts"},
     {"calling", "reference"},
     {"tables"},
+    {"annotation"},
     {"counting", "vcf", "simulate"},
     {"report"},
     {"steps", "pipeline"},

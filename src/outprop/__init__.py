@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from outprop.errors import OutpropError
 
 if TYPE_CHECKING:
-    from outprop.api import count, judge, read_counts
+    from outprop.api import count, judge, read_counts, track
     from outprop.pipeline.location import snakefile
     from outprop.stats.contingency import ompc
     from outprop.stats.published import Detection, detect
@@ -24,6 +24,7 @@ __all__ = [
     "ompc",
     "read_counts",
     "snakefile",
+    "track",
 ]
 
 # Imported on first use, so that the command starts without NumPy, SciPy or pandas.
@@ -35,6 +36,7 @@ _HOMES = {
     "ompc": "stats.contingency",
     "read_counts": "api",
     "snakefile": "pipeline.location",
+    "track": "api",
 }
 
 if not TYPE_CHECKING:

@@ -11,9 +11,13 @@ import pandas as pd
 from outprop.arrays import stacked
 from outprop.counting.counter import count_alignments
 from outprop.counts.blocks import Counts
+from outprop.files import Outputs
 from outprop.reference import Reference
-from outprop.settings import Counting, Detecting
+from outprop.settings import Counting, Detecting, Knowledge
+from outprop.steps.knowledge import Known, Listing
 from outprop.steps.loading import load_counts, make_judge
+from outprop.steps.results import TargetFiles
+from outprop.steps.tracking import track_samples
 from outprop.tables.tsv import count_rows
 from outprop.tables.user import read_user_table
 from outprop.tables.verdicts import verdict_columns
@@ -32,8 +36,13 @@ def count(
     min_mapq: int = Counting.min_mapq,
     sample: str | None = None,
     threads: int = Counting.threads,
+    umi: str | None = None,
+    min_family: int | None = None,
 ) -> pd.DataFrame:
     """Count the alleles in one sample's sorted BAM, CRAM or SAM files, as ``outprop count`` does.
+
+    Args:
+        umi: Count molecules, by the UMI in this tag; "name" if it ends the read's name.
 
     Returns:
         A table like that of :func:`read_counts`.
@@ -43,12 +52,14 @@ def count(
     """
     paths = [alignments] if isinstance(alignments, str | os.PathLike) else alignments
     settings = Counting(
-        targets=None if targets is None else Path(targets),
-        primers=None if primers is None else Path(primers),
+        targets=_path(targets),
+        primers=_path(primers),
         min_baseq=min_baseq,
         min_mapq=min_mapq,
         sample=sample,
         threads=threads,
+        umi=umi,
+        min_family=min_family,
     )
     return _frame_of(count_alignments([*map(Path, paths)], Reference(Path(ref)), settings))
 
@@ -80,6 +91,14 @@ def judge(
     ratio: float = Detecting.ratio,
     patterns: int = Detecting.patterns,
     seed: int = Detecting.seed,
+    replicate: Sample | Iterable[Sample] = (),
+    hotspots: StrPath | None = None,
+    annotation: StrPath | None = None,
+    consensus: StrPath | None = None,
+    min_af: float | None = None,
+    min_depth: int | None = None,
+    min_calls: int | None = None,
+    split_mnv: bool = False,
 ) -> pd.DataFrame:
     """Give a verdict on every allele, as ``outprop detect`` does.
 
@@ -88,6 +107,10 @@ def judge(
         ref: The FASTA. Without it, context comes from the counts.
         controls: Normals: their counts or alignments, or one panel.
         fdr: The false discovery rate; 0.01 unless ``alpha`` is given or the model is the paper's.
+        replicate: Other libraries of the same specimen.
+        hotspots: A VCF of alleles to test as a family of their own. Each gets a row.
+        annotation: Genes, as GFF3 or GTF. It needs ``ref``.
+        consensus: A FASTA to write the sample's major sequence to.
 
     Returns:
         One row for each allele, with the columns of verdicts as TSV. ``filter`` is ``PASS`` for a
@@ -105,22 +128,86 @@ def judge(
         ratio=ratio,
         patterns=patterns,
         seed=seed,
+        min_af=min_af,
+        min_depth=min_depth,
+        min_calls=min_calls,
     )
     reference = _reference(ref)
-    given = [controls] if isinstance(controls, str | os.PathLike | pd.DataFrame) else controls
-    normals = [
-        _counts_of(x, "a control", reference) if isinstance(x, pd.DataFrame) else Path(x)
-        for x in given
-    ]
+    known = Known(Knowledge(hotspots=_path(hotspots), annotation=_path(annotation)), reference)
+    normals = _samples(controls, "a control", reference)
+    others = _samples(replicate, "a replicate", reference)
     if isinstance(counts, pd.DataFrame):
         sample = _counts_of(counts, "the DataFrame", reference)
     else:
         sample = load_counts(Path(counts), reference)
-    judging = make_judge(sample, settings, reference, normals)
-    parts = verdict_columns(judging.every_allele(), sample, judging.no_verdicts())
-    verdicts = pd.DataFrame(stacked(list(parts)))
-    verdicts.attrs["settings"] = judging.recorded()
+    files = (counts, ref, hotspots, annotation, *normals, *others)
+    with Outputs(Path(x) for x in files if isinstance(x, str | os.PathLike)) as outputs:
+        fasta = TargetFiles(outputs, None, None, _path(consensus))
+        judging = make_judge(sample, settings, reference, normals, replicates=others)
+        listing = Listing(judging, known, split_mnv)
+        parts = verdict_columns(listing.rows(True), judging.counts, listing.empty())
+        verdicts = pd.DataFrame(stacked(list(parts)))
+        fasta.write(listing, {}, [])
+    verdicts.attrs["settings"] = listing.recorded
     return verdicts
+
+
+def track(
+    vcf: StrPath,
+    inputs: Sample | Iterable[Sample],
+    *,
+    ref: StrPath | None = None,
+    controls: Sample | Iterable[Sample] = (),
+    alpha: float | None = None,
+    seed: int = Detecting.seed,
+    targets: StrPath | None = None,
+    primers: StrPath | None = None,
+    min_baseq: int = Counting.min_baseq,
+    min_mapq: int = Counting.min_mapq,
+    umi: str | None = None,
+    min_family: int | None = None,
+    threads: int = Counting.threads,
+) -> pd.DataFrame:
+    """Ask whether each sample holds the alleles of a VCF as a set, as ``outprop track`` does.
+
+    Args:
+        inputs: Each sample's alignments or counts.
+        alpha: The p-value that ``detected`` needs; 0.01 by default.
+
+    Returns:
+        One row for each sample, with the columns of that command's table.
+
+    Raises:
+        OutpropError: An input or a setting cannot be used.
+    """
+    counting = Counting(
+        targets=_path(targets),
+        primers=_path(primers),
+        min_baseq=min_baseq,
+        min_mapq=min_mapq,
+        umi=umi,
+        min_family=min_family,
+        threads=threads,
+    )
+    settings, reference = Detecting(alpha=alpha, seed=seed), _reference(ref)
+    samples, normals = (
+        _samples(inputs, "a sample", reference),
+        _samples(controls, "a control", reference),
+    )
+    return pd.DataFrame(track_samples(Path(vcf), samples, reference, normals, counting, settings))
+
+
+def _samples(
+    given: Sample | Iterable[Sample], role: str, reference: Reference | None
+) -> list[Path | Counts]:
+    listed = [given] if isinstance(given, str | os.PathLike | pd.DataFrame) else given
+    return [
+        _counts_of(x, role, reference) if isinstance(x, pd.DataFrame) else Path(x) for x in listed
+    ]
+
+
+def _path(path: StrPath | None) -> Path | None:
+    return None if path is None else Path(path)
 
 
 def _reference(path: StrPath | None) -> Reference | None:
@@ -138,4 +225,6 @@ def _counts_of(frame: pd.DataFrame, name: str, reference: Reference | None) -> C
     """By way of text, so that a DataFrame gets the very checks that a file does."""
     with TemporaryDirectory(prefix="outprop-") as folder:
         frame.to_csv(path := Path(folder, "table.tsv"), sep="\t", index=False)
-        return read_user_table(path, Path(name), reference)
+        counts = read_user_table(path, Path(name), reference)
+    counts.sample = str(frame.attrs.get("sample", counts.sample))
+    return counts

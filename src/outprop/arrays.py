@@ -84,3 +84,8 @@ def locate(keys: Array, wanted: Array) -> tuple[Ints, Flags]:
         return np.zeros(len(wanted), np.intp), np.zeros(len(wanted), bool)
     index = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
     return index, keys[index] == wanted
+
+
+def percent(fraction: float) -> str:
+    """With two digits, and no exponent."""
+    return np.format_float_positional(float(f"{100 * fraction:.2g}"), trim="-") + "%"

@@ -3,7 +3,8 @@
 import logging
 import sys
 
-ERROR, WARNING = "outprop: error: ", "outprop: warning: "
+ERROR, WARNING, NOTE = "outprop: error: ", "outprop: warning: ", "outprop: "
+HINT = "hint: "  # starts the notes that `run` passes on from its jobs
 
 _log = logging.getLogger("outprop")
 
@@ -38,4 +39,4 @@ class Messages(logging.Handler):
         _log.removeHandler(self)
         _log.setLevel(self._level_before)
         for note in self._notes:
-            print(f"outprop: {note}", file=sys.stderr)
+            print(NOTE + note, file=sys.stderr)

@@ -1,7 +1,8 @@
 """The settings of counting and of detection, with their defaults and limits."""
 
 import numbers
-from dataclasses import asdict, dataclass
+import re
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,9 @@ DEFAULT_FDR = 0.01
 MAX_PATTERNS = 100_000
 MAX_THREADS = 1024
 MAX_SHARDS = 1000
+MAX_FAMILY = 10_000
+# Samples that are compared should be counted alike in these.
+SHARED_COUNTING = ("min_baseq", "min_mapq", "primers", "umi", "min_family")
 
 
 def check_whole(name: str, value: object, least: int, most: int) -> None:
@@ -43,11 +47,19 @@ class Counting:
     sample: str | None = None  # must be among the read groups' samples
     name: str | None = None  # chooses among several of those only if it is one of them
     threads: int = 1
+    umi: str | None = None  # a tag, or "name"
+    min_family: int | None = None
 
     def __post_init__(self) -> None:
         check_whole("min_baseq", self.min_baseq, 0, 93)
         check_whole("min_mapq", self.min_mapq, 0, 255)
         check_whole("threads", self.threads, 1, MAX_THREADS)
+        if self.umi is not None and not re.fullmatch("name|[A-Za-z][A-Za-z0-9]", str(self.umi)):
+            raise OutpropError(f"umi: expected a tag such as RX, or name, found {self.umi}")
+        if self.min_family is not None:
+            check_whole("min_family", self.min_family, 1, MAX_FAMILY)
+            if self.umi is None and self.min_family > 1:
+                raise OutpropError("min_family: expected umi with it, found none")
         for name in (self.sample, self.name):
             if name is not None:
                 check_name(name)
@@ -84,11 +96,19 @@ class Voting:
 class Detecting(Voting):
     model: str = MODELS[0]
     fdr: float | None = None
+    min_af: float | None = None
+    min_depth: int | None = None
+    min_calls: int | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.model not in MODELS:
             raise OutpropError(f"model: expected {' or '.join(MODELS)}, found {self.model}")
+        if self.min_af is not None:
+            check_share("min_af", self.min_af, zero=True)
+        for name in ("min_depth", "min_calls"):
+            if getattr(self, name) is not None:
+                check_whole(name, getattr(self, name), 0, 2**32 - 1)
         if self.fdr is not None:
             check_share("fdr", self.fdr)
             if self.alpha is not None:
@@ -102,3 +122,18 @@ class Detecting(Voting):
         if self.alpha is None and self.fdr is None:
             found |= {"alpha": PAPER_ALPHA} if self.model == "paper" else {"fdr": DEFAULT_FDR}
         return {name: value for name, value in found.items() if value is not None}
+
+    def voting(self) -> dict[str, Any]:
+        return {x.name: self.recorded()[x.name] for x in fields(Voting)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Knowledge:
+    """What a lab knows beforehand."""
+
+    hotspots: Path | None = None
+    track: Path | None = None
+    annotation: Path | None = None
+
+    def recorded(self) -> dict[str, str]:
+        return {name: str(path) for name, path in asdict(self).items() if path is not None}

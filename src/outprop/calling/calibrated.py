@@ -13,16 +13,21 @@ from outprop.calling.observations import Observer
 from outprop.calling.truncation import truncation_of
 from outprop.counts.blocks import Block, Counts
 from outprop.counts.proportions import Proportions
+from outprop.counts.tiers import MOLECULES
 from outprop.settings import Detecting
 
 
 class Calibrated:
-    def __init__(self, counts: Counts, control: Counts | None, settings: Detecting) -> None:
+    def __init__(
+        self, counts: Counts, control: Counts | None, settings: Detecting, tier: int = MOLECULES
+    ) -> None:
         self.counts, self.control, self.settings = counts, control, settings
-        self._observer = Observer(counts, control)
-        self.tests = self._observer.tests
+        self._observer = Observer(counts, control, tier)
+        self.tests, self.tiers = self._observer.tests, 1
         substitutions, indels = self._observer.sample()
-        self._fits = [FittedNoise(x, control, settings) for x in (substitutions, indels)]
+        self._fits = [
+            FittedNoise(x, control, settings, counts.has_tiers) for x in (substitutions, indels)
+        ]
         self.unsteadiness = self._fits[0].unsteadiness
         self.alpha: float | None = None
         self.damage: Damage | None = self._observer.damage

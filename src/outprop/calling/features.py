@@ -35,7 +35,7 @@ SHAPES = 6
 _REPEAT_BINS = np.array([1, 2, 4, 6, 8, 11, 16])
 _HANDFUL_AND_PLENTY = 15, 60  # indels of over two calls
 _PEAK = 3
-_CONSENSUS_QUALITY, _CLUMPING_OF_CONSENSUS = 60, 0.002
+_CONSENSUS_QUALITY, _CLUMPING_OF_CONSENSUS, _SPREAD_OF_CONSENSUS = 60, 0.002, 0.2
 _LONG_REPEATS = np.array([4, 6])
 _BIN_OF_COPIES = np.searchsorted(_REPEAT_BINS, np.arange(_REPEAT_BINS[-1] + 1), "right")
 SUBSTITUTION_FAMILIES = 40
@@ -171,16 +171,16 @@ def substitution_design(rows: Proportions, sites: SiteTraits) -> Design:
         [Level(change[0], SUBSTITUTION_FAMILIES), Level(shift // 3, 3)],
         np.ones(1),
     )
-    if _is_clean_consensus(rows, sites):
-        return replace(design, most_clumping=_CLUMPING_OF_CONSENSUS, most_own_spread=0.2)
-    return design
+    is_consensus = rows.size and np.median(sites.quality_bin) >= _CONSENSUS_QUALITY / 2
+    return as_independent(design, rows) if is_consensus else design
 
 
-def _is_clean_consensus(rows: Proportions, sites: SiteTraits) -> bool:
-    """Each such read is a molecule of its own, unless errors come in twos all the same."""
-    if not rows.size or np.median(sites.quality_bin) < _CONSENSUS_QUALITY / 2:
-        return False
-    return bool(np.count_nonzero(rows.calls == 2) <= 1 + np.count_nonzero(rows.calls == 1) / 20)
+def as_independent(design: Design, rows: Proportions) -> Design:
+    """Each call is a molecule of its own, unless errors come in twos all the same."""
+    if np.count_nonzero(rows.calls == 2) > 1 + np.count_nonzero(rows.calls == 1) / 20:
+        return design
+    spread = min(design.most_own_spread, _SPREAD_OF_CONSENSUS)
+    return replace(design, most_clumping=_CLUMPING_OF_CONSENSUS, most_own_spread=spread)
 
 
 def indel_shapes(rows: Proportions, sites: SiteTraits) -> Ints:

@@ -13,10 +13,12 @@ from scipy import special
 
 from outprop.arrays import Array, Flags, Floats, Texts, ratio
 from outprop.calling.model import Model, Noise
+from outprop.calling.replicates import by_library, disagree
 from outprop.counts.accounting import independent_share
 from outprop.counts.blocks import Block
 from outprop.counts.evidence import Evidence, allele_evidence, reference_evidence
 from outprop.counts.proportions import Proportions
+from outprop.counts.tiers import DUPLEXES, MOLECULES
 from outprop.stats.law import Law
 from outprop.stats.limits import FEWEST_CALLS
 from outprop.stats.regions import binomial_at_most
@@ -39,6 +41,8 @@ class Outliers:
     allele: Evidence
     reference: Evidence
     independent: float  # the share of fragments that are no copy of another
+    unconfirmed: Flags | None = None  # by a narrower tier of molecules
+    discordant: Flags | None = None  # among replicates
 
 
 class Filter(ABC):
@@ -153,6 +157,24 @@ class SingleFragment(Filter):
         return np.asarray(outliers.rows.calls < FEWEST_CALLS)
 
 
+class Unconfirmed(Filter):
+    name = "unconfirmed"
+    description = "UMI families or duplexes have the depth to show the allele, but show only noise"
+
+    def fails(self, outliers: Outliers) -> Flags:
+        found = outliers.unconfirmed
+        return np.zeros(outliers.rows.size, bool) if found is None else found
+
+
+class Replicate(Filter):
+    name = "replicate"
+    description = "The libraries of the specimen disagree on it beyond chance"
+
+    def fails(self, outliers: Outliers) -> Flags:
+        found = outliers.discordant
+        return np.zeros(outliers.rows.size, bool) if found is None else found
+
+
 FILTERS: list[Filter] = [
     Strand(),
     ReadPosition(),
@@ -161,6 +183,8 @@ FILTERS: list[Filter] = [
     Orientation(),
     Control(),
     SingleFragment(),
+    Unconfirmed(),
+    Replicate(),
 ]
 
 
@@ -168,17 +192,52 @@ def failed_filters(model: Model, block: Block, rows: Proportions, noise: Noise) 
     """For each outlier, the names of the filters that it fails, joined by semicolons."""
     marks = np.full(rows.size, "", object)
     if model.settings.model == "calibrated" and rows.size:
+        counts = model.counts
         outliers = Outliers(
             rows,
             noise,
             allele_evidence(block, rows),
             reference_evidence(block, rows),
-            independent_share(model.counts.library),
+            independent_share(counts.library),
         )
+        if counts.replicates:
+            each = by_library(block, rows, len(counts.replicates))
+            outliers = replace(outliers, discordant=disagree(*each, noise.law, counts.templates))
+        if noise.narrower:
+            outliers = _in_their_best_tier(outliers)
         for rule in FILTERS:
             failed = np.flatnonzero(rule.fails(outliers))
             marks[failed] = [f"{x};{rule.name}" if x else rule.name for x in marks[failed]]
     return marks
+
+
+def _in_their_best_tier(outliers: Outliers) -> Outliers:
+    """Errors of single reads at a site must not count against what the duplexes show there."""
+    rows, noises = zip(*outliers.noise.by_tier(outliers.rows), strict=True)
+    p_values = np.array([x.law.at_least(x.credible) for x in noises])
+    best, size = p_values.argmin(axis=0), outliers.rows.size
+    at = best * size + np.arange(size)
+    chosen = Proportions.concat(rows).take(at)
+    unconfirmed, tier = np.zeros(size, bool), np.full(size, MOLECULES)
+    for number, narrower in enumerate((x.narrower for x in noises if x.narrower), 1):
+        sides = [
+            np.array([own, np.maximum(total - own, 0)])
+            for own, total in (
+                (narrower.rows.calls, chosen.calls),
+                (narrower.rows.depth, chosen.depth),
+            )
+        ]
+        unconfirmed |= (
+            (best < number) & (p_values[number] > _LEVEL) & _lacks(sides[0], sides[1], 1)[0]
+        )
+        tier = np.where(best == number, narrower.tier, tier)
+    allele = replace(
+        outliers.allele,
+        oriented=outliers.allele.oriented * (tier != DUPLEXES),
+        baseq=np.where(tier == MOLECULES, outliers.allele.baseq, np.nan),
+    )
+    noise = Noise.concat([replace(x, narrower=None) for x in noises]).take(at)
+    return replace(outliers, rows=chosen, noise=noise, allele=allele, unconfirmed=unconfirmed)
 
 
 def explained_by_control(rows: Proportions, noise: Noise, alpha: float) -> Flags:

@@ -41,7 +41,7 @@ class Findings:
         self.linked_alleles = 0
         if damage:
             self._tell_damage(damage)
-        if is_shotgun(counts.library):
+        if is_shotgun(counts.library) and not counts.has_tiers:
             self._tell_duplicates(counts.library)
         read_length = counts.bases.get("used", 0) / max(counts.reads.get("used", 0), 1)
         linked: list[Floats] = [np.empty((3, 0))]
@@ -56,7 +56,7 @@ class Findings:
             one_sided.append(_in_one_amplicon(verdicts.take(is_minor)))
             minor += int(called.sum())
         self._tell_linked(np.hstack(linked))
-        if _is_paired_amplicons(counts.library):
+        if _is_paired_amplicons(counts.library) and not counts.has_tiers:
             self._tell_templates(np.hstack(one_sided), minor)
 
     def figures(self) -> dict[str, float | None]:

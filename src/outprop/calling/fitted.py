@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from outprop.arrays import Flags, Floats, ratio
+from outprop.calling.features import as_independent
 from outprop.calling.model import ControlNoise, Noise
 from outprop.calling.observations import Observations
 from outprop.counts.blocks import Counts
@@ -26,10 +27,14 @@ _RATES = np.array([0.003, 0.015])
 
 
 class FittedNoise:
-    def __init__(self, seen: Observations, control: Counts | None, settings: Detecting) -> None:
+    def __init__(
+        self, seen: Observations, control: Counts | None, settings: Detecting, of_molecules: bool
+    ) -> None:
         self._control_is_stranded = bool(control and control.stranded)
         self._of_control: Background | None = None
         design = seen.design()
+        if of_molecules:
+            design = as_independent(design, seen.rows)
         self.alone = self.fit = fit(design)
         if seen.control and seen.control.depth.any():
             self._of_control = fit(_as_control(design, seen.control)).background

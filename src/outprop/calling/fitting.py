@@ -3,7 +3,9 @@
 from outprop.calling.calibrated import Calibrated
 from outprop.calling.model import Model
 from outprop.calling.one_rate import Exact, Paper
+from outprop.calling.tiered import Tiered
 from outprop.counts.blocks import Counts
+from outprop.counts.tiers import tiers_of
 from outprop.settings import Detecting
 
 
@@ -13,4 +15,6 @@ def fit_model(counts: Counts, control: Counts | None, settings: Detecting) -> Mo
         return Paper(counts, settings)
     if settings.model == "exact":
         return Exact(counts, settings)
+    if len(tiers := tiers_of(counts)) > 1:
+        return Tiered(counts, control, settings, tiers)
     return Calibrated(counts, control, settings)

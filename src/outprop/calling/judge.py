@@ -1,12 +1,13 @@
 """Step 3: give each allele its verdict."""
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from outprop.arrays import Flags, Floats, Ints, locate, ratio
+from outprop.arrays import Flags, Floats, Ints, Texts, locate, ratio
 from outprop.calling.adjacent import Wholes, is_adjacent
 from outprop.calling.filters import (
     Control,
@@ -18,6 +19,8 @@ from outprop.calling.filters import (
 from outprop.calling.findings import Findings
 from outprop.calling.model import Model, Noise, PreparedBlock
 from outprop.calling.reference_base import reference_verdicts
+from outprop.calling.replicates import by_library
+from outprop.calling.reporting import reportable_fraction, with_thresholds
 from outprop.calling.threshold import Threshold
 from outprop.calling.verdicts import (
     ANTITYPE,
@@ -25,6 +28,7 @@ from outprop.calling.verdicts import (
     PASS,
     UNTESTED,
     ByStrand,
+    ByTier,
     Verdicts,
     is_reported,
 )
@@ -40,6 +44,7 @@ from outprop.counts.proportions import (
     reference_calls,
 )
 from outprop.counts.spelling import COMPLEX, base_codes
+from outprop.counts.tiers import DUPLEXES, FAMILIES, in_tier
 from outprop.errors import listing
 from outprop.stats.discoveries import LEAST_P_VALUE
 from outprop.stats.limits import Limits, wilson_interval
@@ -49,11 +54,18 @@ from outprop.stats.strands import borne_out
 class Judge:
     def __init__(self, model: Model, threshold: Threshold) -> None:
         self.model, self.threshold, self.counts = model, threshold, model.counts
-        self._limits = Limits(threshold.alpha / model.settings.tails, model.unsteadiness)
+        self._limits = _limits_at(model, threshold)
         self._wholes: Wholes | None = None
         self._templates: int | None = None
         self.findings = Findings(self.counts, model.damage, self._judged_suspects())
         self._templates = self.findings.templates
+
+    def at(self, threshold: Threshold) -> "Judge":
+        """For another family of tests. What is known of the sample stays."""
+        other = copy(self)
+        other.threshold, other._limits = threshold, _limits_at(self.model, threshold)
+        other._wholes = self._known_wholes()
+        return other
 
     def recorded(self) -> dict[str, Any]:
         """How the counts and the verdicts were made."""
@@ -65,9 +77,12 @@ class Judge:
 
     def outliers(self) -> Iterator[Verdicts]:
         """The calls, and the outliers that a filter marked."""
+        return (x.take(is_reported(x.filter)) for _, x in self.at_suspect_sites())
+
+    def at_suspect_sites(self) -> Iterator[tuple[Block, Verdicts]]:
+        """The verdicts on the listed alleles of every site that may have an outlier."""
         for prepared in self._suspects():
-            verdicts = self.verdicts(prepared, listed_rows(prepared.block))
-            yield verdicts.take(is_reported(verdicts.filter))
+            yield prepared.block, self.verdicts(prepared, listed_rows(prepared.block))
 
     def records(self, every_allele: bool, split: bool) -> Iterator[Verdicts]:
         """Each change once: adjacent ones as a whole, or with ``split`` as its parts."""
@@ -81,11 +96,13 @@ class Judge:
             if not every_allele:
                 kept &= is_reported(verdicts.filter)
             rows, verdicts = rows.take(kept), verdicts.take(kept)
-            if self._wholes and not split:
-                alone = self._wholes.alone(block, rows, verdicts)
-                if (alone.calls != rows.calls).any():
-                    verdicts = self.verdicts(prepared, alone)
+            verdicts = verdicts if split else self.alone(prepared, rows, verdicts)
             yield verdicts if every_allele else verdicts.take(is_reported(verdicts.filter))
+
+    def alone(self, prepared: PreparedBlock, rows: Proportions, verdicts: Verdicts) -> Verdicts:
+        """A part of a called whole is judged by the calls that it has without that."""
+        left = self._wholes.alone(prepared.block, rows, verdicts) if self._wholes else rows
+        return self.verdicts(prepared, left) if (left.calls != rows.calls).any() else verdicts
 
     def _suspects(self) -> Iterator[PreparedBlock]:
         suspects = self.threshold.suspects
@@ -123,18 +140,27 @@ class Judge:
         zero = np.zeros(names.size, np.int64)
         like, unknown = self.no_verdicts(), np.full(names.size, np.nan, np.float32)
         in_control = None if like.control_calls is None else zero
+        each = _joined(np.zeros((len(self.counts.replicates), names.size), int))
         return replace(
             Verdicts.without_statistics(names, zero, zero, UNTESTED),
             strands=like.strands and ByStrand(zero, zero, zero, zero, zero, zero, unknown, unknown),
             control_calls=in_control,
             control_depth=in_control,
+            tiers=like.tiers and ByTier(zero, zero, zero, zero),
+            replicate_calls=each,
+            replicate_depth=each,
         )
 
     def limits(self, noise: Noise) -> Floats:
         """Below three molecules, over one library in 20 would hold no copy of the variant."""
         molecules = noise.law.depth * independent_share(self.counts.library)
         molecules = np.minimum(molecules, self._templates or np.inf)
-        return np.asarray(np.maximum(self._limits(noise.law), 3 / np.maximum(molecules, 3)))
+        least = reportable_fraction(noise.law.depth, self.model.settings)
+        least, found = np.maximum(least, 3 / np.maximum(molecules, 3)), self._limits(noise.law)
+        while noise.narrower:
+            noise = noise.narrower.noise
+            found = np.minimum(found, self._limits(noise.law))
+        return np.asarray(np.maximum(found, least))
 
     def is_outlying(self, rows: Proportions, noise: Noise) -> Flags:
         """Whether each row is above its expected noise, or in the control; without the vote."""
@@ -147,11 +173,15 @@ class Judge:
         verdicts = self._each_by_itself(prepared, rows)
         at = self._wholes_among(prepared.block, rows, verdicts)
         if (at := at[is_reported(verdicts.filter[at])]).size:
-            if self._wholes is None:  # their parts may lie in the next block
-                found = (self._each_by_itself(x, listed_rows(x.block)) for x in self._suspects())
-                self._wholes = Wholes(x.take(is_reported(x.filter)) for x in found)
-            self._wholes.settle(verdicts, at)
+            self._known_wholes().settle(verdicts, at)
         return verdicts
+
+    def _known_wholes(self) -> Wholes:
+        """It takes a pass of its own, as their parts may lie in the next block."""
+        if self._wholes is None:
+            found = (self._each_by_itself(x, listed_rows(x.block)) for x in self._suspects())
+            self._wholes = Wholes(x.take(is_reported(x.filter)) for x in found)
+        return self._wholes
 
     def _each_by_itself(self, prepared: PreparedBlock, rows: Proportions) -> Verdicts:
         model, block, alpha = self.model, prepared.block, self.threshold.alpha
@@ -163,18 +193,20 @@ class Judge:
         verdict = np.full(rows.size, NOISE, object)
         verdict[checks == 0], verdict[outlier] = UNTESTED, ANTITYPE
         verdict[explained_by_control(rows, noise, alpha)] = Control.name
-        at = np.flatnonzero(outlier & (rows.calls > noise.mean))
+        at = np.flatnonzero(outlier & noise.is_exceeded_by(rows))
         failed = failed_filters(model, block, rows.take(at), noise.take(at))
         if model.settings.model == "calibrated":  # its p-value leaves out one side's excess
             weak = at[(failed == "") & (p_values[at] > alpha)]
             kept = borne_out(rows.strand_calls[:, weak], rows.strand_depth[:, weak]).sum(axis=0)
             sides = np.where(kept < rows.calls[weak], Strand.name, Orientation.name)
             failed[np.searchsorted(at, weak)] = sides.tolist()
+        failed = with_thresholds(failed, rows.calls[at], rows.depth[at], model.settings)
         verdict[at] = np.where(failed == "", PASS, failed)
 
         low, high = wilson_interval(rows.calls, rows.depth)
         references, inputs = reference_calls(block, rows), block.alleles.input_row
         by_strand = *rows.strand_calls, *rows.strand_depth, *references, *_short(noise.rate)
+        calls_of_each, depth_of_each = by_library(block, rows, len(self.counts.replicates))
         return Verdicts(
             **names_of(block, rows, self.counts.contigs).columns(),
             calls=rows.calls,
@@ -195,8 +227,26 @@ class Judge:
             control_calls=noise.control.calls if noise.control else None,
             control_depth=noise.control.depth if noise.control else None,
             ref_verdict=reference_verdicts(model, prepared, rows, alpha),
+            tiers=_by_tier(block, rows) if self.counts.has_tiers else None,
+            replicate_calls=_joined(calls_of_each),
+            replicate_depth=_joined(depth_of_each),
             input_row=None if inputs is None else rows.of_listed(inputs, -1),
         )
+
+
+def _limits_at(model: Model, threshold: Threshold) -> Limits:
+    return Limits(threshold.alpha / model.settings.tails / model.tiers, model.unsteadiness)
+
+
+def _by_tier(block: Block, rows: Proportions) -> ByTier:
+    families, duplexes = (in_tier(block, rows, tier) for tier in (FAMILIES, DUPLEXES))
+    return ByTier(families.calls, families.depth, duplexes.calls, duplexes.depth)
+
+
+def _joined(by_library: Ints) -> Texts | None:
+    if not len(by_library):
+        return None
+    return np.array([",".join(map(str, row)) for row in by_library.T.tolist()], object)
 
 
 def _short(values: Floats) -> Floats:

@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
 from outprop.arrays import Columnar, Flags, Floats, Ints
 from outprop.calling.damage import Damage
 from outprop.calling.features import SiteTraits
@@ -39,10 +41,29 @@ class Noise(Columnar):
     law: Law
     control: ControlNoise | None = None
     credible: Ints | None = None  # the calls that both strands and both orientations bear out
+    narrower: "InTier | None" = None
 
     @property
     def mean(self) -> Floats:
         return self.law.mean
+
+    def by_tier(self, rows: Proportions) -> Iterator[tuple[Proportions, "Noise"]]:
+        """The rows and their noise among all molecules, and then in each narrower tier."""
+        yield rows, self
+        if self.narrower:
+            yield from self.narrower.noise.by_tier(self.narrower.rows)
+
+    def is_exceeded_by(self, rows: Proportions) -> Flags:
+        return np.asarray(np.any([x.calls > noise.mean for x, noise in self.by_tier(rows)], axis=0))
+
+
+@dataclass(frozen=True, eq=False)
+class InTier(Columnar):
+    """The same rows among the molecules that more reads stand behind."""
+
+    tier: Ints
+    rows: Proportions
+    noise: Noise
 
 
 class Model(Protocol):
@@ -50,6 +71,7 @@ class Model(Protocol):
     control: Counts | None
     settings: Detecting
     tests: int
+    tiers: int  # in how many an allele is tested
     unsteadiness: float  # how much the count that a call needs differs between fits, as a share
     alpha: float | None  # the p-value that an outlier needs, if the model settles that itself
     damage: Damage | None

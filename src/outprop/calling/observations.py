@@ -15,6 +15,7 @@ from outprop.counts.keys import scramble
 from outprop.counts.proportions import Fractions, Proportions, all_rows, find_rows, listed_rows
 from outprop.counts.spelling import COMPLEX, is_indel
 from outprop.counts.streams import Cursor
+from outprop.counts.tiers import DUPLEXES, in_tier
 from outprop.stats.design import Design
 
 # The fit takes as many sites as hold this many errors, within these bounds. More cost only time.
@@ -41,8 +42,8 @@ class Observations(Columnar):
 class Observer:
     """Reads a sample's counts beside its control's."""
 
-    def __init__(self, counts: Counts, control: Counts | None) -> None:
-        self._counts, self._control = counts, control
+    def __init__(self, counts: Counts, control: Counts | None, tier: int) -> None:
+        self._counts, self._control, self._tier = counts, control, tier
         self._by_repeat = np.zeros(features.INDEL_FAMILIES // features.SHAPES, np.int64)
         self._errors, self._knows_poor, self.tests = 0, False, 0
         self.damage = Damage()
@@ -79,7 +80,9 @@ class Observer:
         self, prepared: PreparedBlock, rows: Proportions, shape: Ints | None = None
     ) -> Observations:
         assert prepared.traits
-        traits, rows = prepared.traits.take(rows.site), self.damage.undone(prepared.block, rows)
+        traits, rows = prepared.traits.take(rows.site), in_tier(prepared.block, rows, self._tier)
+        if self._tier != DUPLEXES:  # which damage to one strand does not reach
+            rows = self.damage.undone(prepared.block, rows)
         if shape is None and self.modelled_as_indel(rows).any():
             shape = features.indel_shapes(rows, traits)
         return Observations(
@@ -93,10 +96,13 @@ class Observer:
             return None
         keys = prepared.block.sites.key[rows.site]
         theirs = find_rows(prepared.control, keys, rows.kind, rows.sequence, self._control)
+        if prepared.control.sites.size:
+            theirs = in_tier(prepared.control, theirs, self._tier)
         calls, depth = theirs.strand_calls, theirs.strand_depth
         if shape is not None and (unspelled := np.flatnonzero(rows.sequence == "")).size:
             wanted = rows.site[unspelled] * features.SHAPES + shape[unspelled]
             stand_ins, there = _commonest_of_each_shape(prepared, prepared.control, wanted)
+            stand_ins = in_tier(prepared.control, stand_ins, self._tier)
             calls[:, unspelled[there]] = stand_ins.strand_calls
             depth[:, unspelled[there]] = stand_ins.strand_depth
         if not (self._control.stranded and self._counts.stranded):
@@ -138,4 +144,5 @@ def _commonest_of_each_shape(
     codes = seen.site * features.SHAPES + shapes
     order = np.lexsort((-seen.calls, codes))
     index, there = locate(codes[order], wanted)
-    return seen.take(order[index[there]]), there
+    found = seen.take(order[index[there]])
+    return replace(found, site=control.site_of_alleles()[found.listed_at]), there

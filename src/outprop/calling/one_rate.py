@@ -26,7 +26,7 @@ class _OneRate(ABC):
     def __init__(self, counts: Counts, settings: Detecting) -> None:
         self.counts, self.settings = counts, settings
         self.control: Counts | None = None
-        self.unsteadiness = 0.0
+        self.unsteadiness, self.tiers = 0.0, 1
         self.alpha: float | None = None
         self.damage: Damage | None = None
         self._first_row: dict[int, int] = {}  # of each block, by its first key
@@ -86,8 +86,7 @@ class Paper(_OneRate):
         """It takes any."""
 
     def _fit(self, calls: Ints, depth: Ints) -> tuple[Ints, Ints]:
-        voting = {x: value for x, value in self.settings.recorded().items() if x != "model"}
-        found = detect(calls, depth, **voting)
+        found = detect(calls, depth, **self.settings.voting())
         self._rate = float(np.nansum(found.expected) / max(depth.sum(), 1))
         return found.votes, found.checks
 

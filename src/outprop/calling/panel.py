@@ -11,10 +11,11 @@ from outprop.counts.blocks import STRAND_COUNTS, Alleles, Block, Counts, Sites
 from outprop.counts.keys import all_unless_shared, check_contigs
 from outprop.counts.proportions import Proportions, find_rows
 from outprop.counts.streams import Cursor, even_blocks, with_contigs
+from outprop.counts.summing import every_allele, side_by_side
 from outprop.errors import OutpropError, listing
+from outprop.settings import SHARED_COUNTING
 from outprop.stats import noise
 
-_CELLS_AT_ONCE = 1 << 20  # sites times samples
 # A carrier is beyond what a run three times as noisy as the typical normal would show.
 _CARRIER_FOLD, _CARRIER_LEVEL, _BETWEEN_RUNS = 3.0, 1e-3, 0.1
 _MOST = 2**32 - 1
@@ -57,27 +58,15 @@ def build_panel(normals: Sequence[Counts]) -> Counts:
     for normal in normals[1:]:
         aligned(normal, normals[0])
     normals = [aligned(normal, first) for normal in normals]
-    step = max(_CELLS_AT_ONCE // len(normals), 64)
-
-    def blocks() -> Iterator[Block]:
-        cursors = [Cursor(normal) for normal in normals]
-        while heads := [head.sites.key for cursor in cursors if (head := cursor.peek())]:
-            end = min(int(keys[:step][-1]) + 1 for keys in heads)
-            yield _summed([cursor.between(0, end) for cursor in cursors], normals)
-
     return Counts(
         listing(normal.source for normal in normals),
         "panel",
         contigs,
-        lambda: even_blocks(blocks()),
+        lambda: even_blocks(_summed(blocks, normals) for blocks in side_by_side(normals)),
         complete=all(normal.complete for normal in normals),
         has_indels=any(normal.has_indels for normal in normals),
         stranded=all(normal.stranded for normal in normals),
-        settings={
-            x: first.settings[x]
-            for x in ("min_baseq", "min_mapq", "primers")
-            if x in first.settings
-        },
+        settings={x: first.settings[x] for x in SHARED_COUNTING if x in first.settings},
         members=[normal.sample for normal in normals],
     )
 
@@ -87,16 +76,7 @@ def _summed(blocks: list[Block], normals: Sequence[Counts]) -> Block:
     keys, first, site = np.unique(every.key, return_index=True, return_inverse=True)
     depths = np.array([np.bincount(site, depth) for depth in every.strand_depth])
 
-    key, kind, sequence = (
-        np.concatenate([getattr(block.alleles, name) for block in blocks])
-        for name in ("key", "kind", "sequence")
-    )
-    spelled = np.flatnonzero(sequence != "")
-    spelling = np.zeros(len(key), np.int64)
-    spelling[spelled] = np.unique(sequence[spelled], return_inverse=True)[1]
-    codes = (np.searchsorted(keys, key) * 8 + kind) * (len(spelled) + 1) + spelling
-    distinct = np.unique(codes, return_index=True)[1]
-    key, kind, sequence = key[distinct], kind[distinct], sequence[distinct]
+    key, kind, sequence = every_allele(blocks, keys)
 
     def each() -> Iterator[Proportions]:
         for block, normal in zip(blocks, normals, strict=True):

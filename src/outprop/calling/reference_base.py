@@ -33,7 +33,7 @@ def reference_verdicts(
     back = unseen_rows(block, rows.site, ref[tested].astype(np.uint8))
     back = replace(back, strand_calls=np.minimum(reference_calls(block, rows), back.strand_depth))
     noise = model.expect(swapped, back)
-    stands_out = (model.p_values(back, noise) <= alpha) & (back.calls > noise.mean)
+    stands_out = (model.p_values(back, noise) <= alpha) & noise.is_exceeded_by(back)
     verdict = np.where(back.calls < FEWEST_CALLS, SingleFragment.name, PASS)
     found[at] = np.where(stands_out, verdict, NOISE).tolist()
     return found

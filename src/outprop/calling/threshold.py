@@ -36,7 +36,7 @@ def set_threshold(model: Model) -> Threshold:
         rows = listed_rows(block)
         noise = model.expect(prepared, rows)
         found = model.p_values(rows, noise)
-        sound = (rows.calls > noise.mean) & (rows.calls < MINOR * rows.depth)
+        sound = noise.is_exceeded_by(rows) & (rows.calls < MINOR * rows.depth)
         sound &= rows.kind != COMPLEX  # its parts may be discoveries too
         at = np.flatnonzero(found <= loosest)
         sound[at] &= failed_filters(model, block, rows.take(at), noise.take(at)) == ""

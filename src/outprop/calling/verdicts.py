@@ -6,16 +6,19 @@ import numpy as np
 
 from outprop.arrays import Columnar, Flags, Floats, Ints, Texts, Titled, ratio
 from outprop.calling.filters import FILTERS
+from outprop.calling.reporting import THRESHOLDS
 from outprop.counts.proportions import Names
 
 PASS, NOISE, ANTITYPE, UNTESTED = "PASS", "noise", "antitype", "untested"
 NOT_MINOR = "."  # in the place of a verdict on the reference base
+NO_TEXT = "."
 UNREPORTED = (NOISE, ANTITYPE, UNTESTED)
 REASONS = {
     NOISE: "Fits the noise of the sample",
     ANTITYPE: "An outlier, but below its expected count",
     UNTESTED: "Never checked: no depth, or no other rows to estimate the noise from",
     **{rule.name: rule.description for rule in FILTERS},
+    **THRESHOLDS,
 }
 
 
@@ -29,6 +32,14 @@ class ByStrand(Columnar):
     ref_rev: Ints
     background_fwd: Floats
     background_rev: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class ByTier(Columnar):
+    family_calls: Ints
+    family_depth: Ints
+    duplex_calls: Ints
+    duplex_depth: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +64,13 @@ class Verdicts(Names):
     control_calls: Ints | None = None
     control_depth: Ints | None = None
     ref_verdict: Texts | None = None
+    tiers: ByTier | None = None
+    replicate_calls: Texts | None = None  # each library's, joined by commas
+    replicate_depth: Texts | None = None
+    hotspot: Texts | None = None
+    gene: Texts | None = None
+    aa_change: Texts | None = None
+    effect: Texts | None = None
     input_row: Ints | None = None  # of a user's table; no column
 
     @staticmethod

@@ -23,6 +23,7 @@ COMMANDS = {
     "count": "count the alleles in alignments",
     "detect": "find the outlying rows of counts or of a table",
     "filter": "judge the alleles of another caller's VCF, or of a list of hotspots",
+    "track": "ask whether a set of known alleles is present, though each is below its own limit",
     "report": "make the report of a folder of results",
     "simulate": "measure the published method on simulated tables",
     "panel": "sum the counts of normals into a panel",

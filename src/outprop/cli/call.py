@@ -8,6 +8,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_results(parser)
     options.add_counting(parser)
     options.add_detection(parser)
+    options.add_knowledge(parser)
 
 
 def run(args: Namespace) -> None:

@@ -24,6 +24,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_name(parser)
     options.add_results(parser)
     options.add_detection(parser)
+    options.add_knowledge(parser)
 
 
 def run(args: Namespace) -> None:
@@ -41,18 +42,22 @@ def judge_and_write(
 ) -> None:
     """``load`` is given the reference, if there is one."""
     from outprop.reference import Reference
+    from outprop.steps.knowledge import Known, Listing
     from outprop.steps.loading import make_judge
     from outprop.steps.results import TargetFiles, VerdictFile
 
     settings = options.detecting(args, sample)
     with Outputs(options.inputs(args)) as outputs:
-        verdicts = VerdictFile(
-            outputs, args.output, options.ending(args), args.alleles, args.csi, bool(args.split_mnv)
-        )
-        along_target = TargetFiles(outputs, args.limits, args.summary)
+        verdicts = VerdictFile(outputs, args.output, options.ending(args), args.alleles, args.csi)
+        along_target = TargetFiles(outputs, args.limits, args.summary, args.consensus)
         reference = args.ref and Reference(args.ref)
+        known = Known(options.knowledge(args), reference)
         counts = load(reference)
         verdicts.check(counts)
-        judge = make_judge(counts, settings, reference, args.control, args.cohort, counting)
-        outliers = verdicts.write(judge, args.command_line)
-        along_target.write(judge, outliers, args.messages.warnings)
+        along_target.check(counts)
+        judge = make_judge(
+            counts, settings, reference, args.control, args.cohort, counting, args.replicate
+        )
+        listing = Listing(judge, known, bool(args.split_mnv))
+        outliers = verdicts.write(listing, args.command_line)
+        along_target.write(listing, outliers, args.messages.warnings)

@@ -35,34 +35,40 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_results(parser, tsv=False)
     options.add_counting(parser)
     options.add_detection(parser)
+    options.add_knowledge(parser, hotspots=False)
 
 
 def run(args: Namespace) -> None:
     from outprop.reference import Reference
     from outprop.report.summary import bare_summary, write_summary
     from outprop.steps.filtering import Filtering, Grounds
+    from outprop.steps.knowledge import Known, Listing
     from outprop.steps.results import TargetFiles
     from outprop.vcf.output import VcfOutput
     from outprop.vcf.source import open_vcf
 
     counting = options.counting(args)
     settings = options.detecting(args, [*args.bam, *filter(None, [args.counts])])
-    if args.limits and not (args.bam or args.counts):
-        raise OutpropError("expected --bam or --counts with --limits, found neither")
+    for flag in ("limits", "consensus", "track"):
+        if getattr(args, flag) and not (args.bam or args.counts):
+            raise OutpropError(f"expected --bam or --counts with --{flag}, found neither")
     if (idle := options.given(args, Counting).keys() - {"name", "threads"}) and not args.bam:
         flag = min(idle).replace("_", "-")
         raise OutpropError(f"expected --bam with --{flag}, which says how to count, found none")
     with Outputs(options.inputs(args)) as outputs:
         output = VcfOutput(outputs, args.output, options.ending(args), args.csi)
-        along_target = TargetFiles(outputs, args.limits, args.summary)
+        along_target = TargetFiles(outputs, args.limits, args.summary, args.consensus)
+        reference = args.ref and Reference(args.ref)
         grounds = Grounds(
             alignments=args.bam,
             counts=args.counts,
-            reference=args.ref and Reference(args.ref),
+            reference=reference,
             controls=args.control,
             cohort=args.cohort,
             samples=args.samples,
             dialect=args.dialect,
+            replicates=args.replicate,
+            known=Known(options.knowledge(args), reference),
         )
         with open_vcf(args.vcf) as source:
             filtering = Filtering(source, grounds, counting, settings)
@@ -74,7 +80,8 @@ def run(args: Namespace) -> None:
             filtering.write(output, args.pass_only, args.sort, keep_reported=bool(args.summary))
         recorded, warnings = filtering.recorded | {"vcf": str(args.vcf)}, args.messages.warnings
         if filtering.judge:
-            along_target.write(filtering.judge, filtering.reported(), warnings, recorded)
+            listing = Listing(filtering.judge, grounds.known)
+            along_target.write(listing, filtering.reported(), warnings, recorded)
         elif along_target.summary:
             name = next(filter(None, [args.name, *args.samples]), sample_name(args.vcf))
             write_summary(

@@ -1,12 +1,21 @@
 """Options that several subcommands share. Their defaults are those of the settings."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, Namespace, _ArgumentGroup
 from dataclasses import fields
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 from outprop.errors import OutpropError
-from outprop.settings import DEFAULT_FDR, MODELS, PAPER_ALPHA, Counting, Detecting, Voting
+from outprop.settings import (
+    DEFAULT_FDR,
+    MODELS,
+    PAPER_ALPHA,
+    Counting,
+    Detecting,
+    Knowledge,
+    Voting,
+)
 
 VCF_FORMATS = ("vcf", "vcf.gz", "bcf")
 
@@ -64,6 +73,12 @@ def add_counting(parser: ArgumentParser) -> None:
     add("--primers", type=Path, metavar="BED", help="mask each read's own primers")
     add("--min-baseq", type=int, metavar="Q", help=f"least base quality ({Counting.min_baseq})")
     add("--min-mapq", type=int, metavar="Q", help=f"least mapping quality ({Counting.min_mapq})")
+    add(
+        "--umi",
+        metavar="TAG",
+        help="count molecules, by the UMI in this tag; 'name' if it ends the read's name",
+    )
+    add("--min-family", type=int, metavar="N", help="least fragments of a molecule (1)")
     add("--threads", type=int, metavar="N", help=f"threads for a sample ({Counting.threads})")
 
 
@@ -85,16 +100,28 @@ def add_voting(parser: ArgumentParser, title: str = "the vote") -> None:
     add("--seed", type=int, metavar="N", help=f"seed of the patterns ({Voting.seed})")
 
 
-def add_detection(parser: ArgumentParser, cohort_file: bool = True) -> None:
-    add = parser.add_argument_group("detection").add_argument
-    add("--model", choices=MODELS, help=f"the model of the noise ({Detecting.model})")
-    add(
+def add_control(parser: ArgumentParser | _ArgumentGroup) -> None:
+    parser.add_argument(
         "--control",
         action="append",
         default=[],
         type=Path,
         metavar="FILE",
         help="a normal's alignments or counts, or a panel; repeat it for several normals",
+    )
+
+
+def add_detection(parser: ArgumentParser, cohort_file: bool = True) -> None:
+    add_control(group := parser.add_argument_group("detection"))
+    add = group.add_argument
+    add("--model", choices=MODELS, help=f"the model of the noise ({Detecting.model})")
+    add(
+        "--replicate",
+        action="append",
+        default=[],
+        type=Path,
+        metavar="FILE",
+        help="alignments or counts of another library of the same specimen; repeatable",
     )
     if cohort_file:
         add(
@@ -123,7 +150,26 @@ def add_detection(parser: ArgumentParser, cohort_file: bool = True) -> None:
         choices=(1, 2),
         help=f"2 also finds counts that are too low ({Voting.tails})",
     )
+    add = parser.add_argument_group(
+        "the lab's thresholds, each with a FILTER of its name"
+    ).add_argument
+    add("--min-af", type=float, metavar="F", help="least fraction to report")
+    add("--min-depth", type=int, metavar="N", help="least depth to report, and of the consensus")
+    add("--min-calls", type=int, metavar="N", help="least calls to report")
     add_voting(parser)
+
+
+def add_knowledge(parser: ArgumentParser, hotspots: bool = True) -> None:
+    add = parser.add_argument_group("what is known beforehand").add_argument
+    add("--annotation", type=Path, metavar="GFF", help="genes as GFF3 or GTF; needs --ref")
+    if hotspots:
+        add(
+            "--hotspots",
+            type=Path,
+            metavar="VCF",
+            help="alleles to test as a family of their own, and to report whatever the verdict",
+        )
+    add("--track", type=Path, metavar="VCF", help="also ask whether this set of alleles is present")
 
 
 def add_split_mnv(parser: ArgumentParser) -> None:
@@ -152,6 +198,7 @@ def add_results(parser: ArgumentParser, tsv: bool = True) -> None:
     add(
         "--limits", type=Path, metavar="BEDGRAPH", help="write the detection limit along the target"
     )
+    add("--consensus", type=Path, metavar="FASTA", help="write the sample's major sequence")
     add(
         "--summary",
         type=Path,
@@ -160,7 +207,7 @@ def add_results(parser: ArgumentParser, tsv: bool = True) -> None:
     )
 
 
-def given(args: Namespace, settings: type[Counting | Voting]) -> dict[str, Any]:
+def given(args: Namespace, settings: type[Counting | Voting | Knowledge]) -> dict[str, Any]:
     values = {field.name: getattr(args, field.name, None) for field in fields(settings)}
     return {name: value for name, value in values.items() if value is not None}
 
@@ -170,12 +217,21 @@ def counting(args: Namespace) -> Counting:
 
 
 def detecting(args: Namespace, samples: list[Path]) -> Detecting:
-    for control in args.control:
-        if any(control.exists() and path.exists() and control.samefile(path) for path in samples):
+    taken = list(samples)
+    for role, other in (
+        *product(["replicate"], args.replicate),
+        *product(["control"], args.control),
+    ):
+        if any(other.exists() and path.exists() and other.samefile(path) for path in taken):
             raise OutpropError(
-                f"{control}: expected a control other than the sample, found the sample"
+                f"{other}: expected a {role} other than the sample, found the sample"
             )
+        taken += [other] * (role == "replicate")
     return Detecting(**given(args, Detecting))
+
+
+def knowledge(args: Namespace) -> Knowledge:
+    return Knowledge(**given(args, Knowledge))
 
 
 def ending(args: Namespace) -> str | None:
@@ -185,7 +241,9 @@ def ending(args: Namespace) -> str | None:
 def inputs(args: Namespace) -> list[Path]:
     """Every path among the options that is not an output, and the indexes beside them."""
     values = [
-        value for name, value in vars(args).items() if name not in ("output", "limits", "summary")
+        value
+        for name, value in vars(args).items()
+        if name not in ("output", "limits", "summary", "consensus", "keep_counts")
     ]
     paths = [
         x

@@ -5,7 +5,7 @@ cimport cython
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.math cimport NAN
 from libc.stdint cimport (
-    INT64_MAX, SIZE_MAX, int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
+    INT64_MAX, SIZE_MAX, UINT32_MAX, int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 )
 from libc.stdlib cimport calloc, free, malloc, qsort, realloc
 from libc.string cimport memchr, memcmp, memcpy, memmove, memset, strcmp, strlen
@@ -28,20 +28,25 @@ include "alleles/scouting.pxi"
 include "alleles/realigning.pxi"
 include "molecules/mates.pxi"
 include "molecules/stacks.pxi"
+include "molecules/umis.pxi"
+include "molecules/consensus.pxi"
+include "molecules/families.pxi"
+include "molecules/clustering.pxi"
 include "sums/rows.pxi"
 
 cdef enum:
     FINISH_STEP = 4096
+    FINISH_STEP_OF_FAMILIES = 1024  # their reads wait in memory
     LONGEST_ALIGNMENT = 10000000
     SITES_PER_RUN = 1 << 16
     RECORDS_PER_RUN = 1 << 18
 
 cdef enum:
     USED, OTHER_SAMPLE, UNMAPPED, SECONDARY, QC_FAILED, DUPLICATE, LOW_MAPQ, NO_SEQUENCE
-    WITHOUT_QUALITIES, READ_FATES
+    WITHOUT_QUALITIES, SUPPLEMENTARY, READ_FATES
 
 cdef enum:
-    UNSORTED, NO_SUCH_PLACE, PAST_THE_END, BAD_CIGAR, TOO_LONG, NO_REFERENCE
+    UNSORTED, NO_SUCH_PLACE, PAST_THE_END, BAD_CIGAR, TOO_LONG, NO_REFERENCE, NO_UMI, BAD_UMI
 
 cdef enum:  # of a contig
     LINEAR, CIRCULAR, NOT_IN_REFERENCE
@@ -81,6 +86,10 @@ cdef class Counter:
     cdef uint64_t fates[READ_FATES]
     cdef Tally tally
     cdef Waiting waiting
+    cdef Families families
+    cdef bytes umi
+    cdef const char *umi_tag
+    cdef bint by_molecule
     cdef Rows rows
     cdef Stacks stacks
     cdef Scout scout
@@ -91,7 +100,7 @@ cdef class Counter:
     def __cinit__(
         self, sources, bytes fasta, contigs, lengths, shapes, const int64_t[:, ::1] targets,
         const int64_t[:, ::1] reach, int64_t accounted_from, bint account_unplaced, primers,
-        int min_baseq, int min_mapq, bint vectors, bint realigns
+        int min_baseq, int min_mapq, bint vectors, bint realigns, bytes umi, int min_family
     ):
         cdef const int64_t[:, ::1] ends
         cdef Source source
@@ -113,6 +122,13 @@ cdef class Counter:
         self.tally.min_quality, self.tally.lanes = min_baseq, choose_lanes(vectors)
         self.tally.allele_slots, self.waiting.slots = kh_init_slots(), kh_init_slots()
         self.scout.slots, self.scout.min_quality = kh_init_slots(), min_baseq
+        self.umi, self.by_molecule, self.families.least_fragments = umi, len(umi) > 0, min_family
+        if len(umi) == 2:
+            self.umi_tag = self.umi
+        self.tally.window.rows = ROWS_WITH_MOLECULES if umi else SUM_ROWS
+        self.families.piles, self.families.groups = kh_init_slots(), kh_init_slots()
+        if self.families.piles == NULL or self.families.groups == NULL:
+            raise MemoryError
         if self.tally.allele_slots == NULL or self.waiting.slots == NULL or self.scout.slots == NULL:
             raise MemoryError
         self.tally.window.fasta = fai_load3(fasta, NULL, NULL, 0)
@@ -132,6 +148,7 @@ cdef class Counter:
         while self.realigner.first != NULL:
             self.realigner.last, self.realigner.first = self.realigner.first, self.realigner.first.next
             free(self.realigner.last)
+        free_families(&self.families)
         forget_candidates(&self.realigner, INT64_MAX)
         free(self.realigner.candidates.data)
         free(self.scout.events.data)
@@ -167,12 +184,18 @@ cdef class Counter:
         sites = np.asarray(<SiteRow[:max(rows.sites.count, 1)]> <SiteRow *> rows.sites.data)
         alleles = np.asarray(<AlleleRow[:max(rows.alleles.count, 1)]> <AlleleRow *> rows.alleles.data)
         taken = (
-            {name: sites[name][:rows.sites.count].copy() for name in sites.dtype.names},
-            {name: alleles[name][:rows.alleles.count].copy() for name in alleles.dtype.names},
+            self.columns(sites[:rows.sites.count]),
+            self.columns(alleles[:rows.alleles.count]),
             rows.letters.data[:rows.letters.count].decode("ascii"),
         )
         rows.sites.count = rows.alleles.count = rows.letters.count = 0
         return taken
+
+    cdef dict columns(self, rows):
+        return {
+            name: rows[name].copy() for name in rows.dtype.names
+            if self.by_molecule or not name.startswith(("family_", "duplex_"))
+        }
 
     def accounting(self):
         library = {
@@ -183,9 +206,14 @@ cdef class Counter:
             "repeated_fragments": self.stacks.repeated,
             "repeated_by_chance": self.stacks.repeated_by_chance,
         }
-        return (
-            dict(zip(READ_FATE_NAMES, self.fates)), dict(zip(BASE_FATE_NAMES, self.rows.fates)), library
-        )
+        reads, bases = dict(zip(READ_FATE_NAMES, self.fates)), dict(zip(BASE_FATE_NAMES, self.rows.fates))
+        if self.by_molecule:
+            reads["used"] -= self.families.dropped_reads
+            reads |= {"supplementary": self.fates[<int> SUPPLEMENTARY], "small_family": self.families.dropped_reads}
+            bases["same_molecule"] = bases.pop("mate_overlap")
+            library |= {f"families_of_{size + 1}": self.families.sizes[size] for size in range(LARGEST_SIZE)}
+            library |= {"fragments_in_families": self.families.fragments, "duplexes": self.families.duplexes}
+        return reads, bases, library
 
     def agreement(self):
         """The positions covered so far, the bases compared with the reference, and the mismatches."""
@@ -213,11 +241,26 @@ cdef class Counter:
         if problem == NO_REFERENCE:
             source.refuse(f"{read}: expected a contig that the reference has, found "
                           f"{self.contigs[core.tid].decode()}")
+        if problem == NO_UMI:
+            source.refuse(f"{read}: expected a UMI in the tag {self.umi.decode()}, found no such tag; "
+                          "if the UMI ends the read's name, give --umi name")
+        if problem == BAD_UMI:
+            source.refuse(f"{read}: {self.umi_complaint(source.record)}")
         if problem == TOO_LONG:
             source.refuse(f"{read}: expected it to span at most {LONGEST_ALIGNMENT:,} bases, "
                           f"found {found:,}")
         source.refuse(f"{read}: expected a CIGAR of known operations over its {core.l_qseq} "
                       f"bases, found one over {found}")
+
+    cdef str umi_complaint(self, bam1_t *record):
+        wanted = f"a UMI of {FEWEST_UMI_LETTERS} to {2 * LETTERS_OF_A_WORD} letters A, C, G, T or N"
+        if bam_aux_get(record, b"MI") != NULL:
+            return "expected text or a number in the tag MI, found neither"
+        if self.umi_tag == NULL:
+            return f"expected {wanted} at the end of its name, after a : or _, found none"
+        cdef char *text = bam_aux2Z(bam_aux_get(record, self.umi_tag))
+        found = "no text" if text == NULL else repr((<bytes> text)[:60].decode(errors="replace"))
+        return f"expected {wanted} in the tag {self.umi.decode()}, found {found}"
 
     cdef int advance(self, Source source) except -1 nogil:
         cdef bam1_core_t *core = &source.record.core
@@ -269,8 +312,11 @@ cdef class Counter:
             return SECONDARY
         if core.flag & BAM_FQCFAIL:
             return QC_FAILED
-        if core.flag & BAM_FDUP:
+        if core.flag & BAM_FDUP and not self.by_molecule:
             return DUPLICATE
+        # Its ends are not its fragment's, so it would count as a second molecule.
+        if self.by_molecule and core.flag & BAM_FPAIRED and core.flag & BAM_FSUPPLEMENTARY:
+            return SUPPLEMENTARY
         if core.qual < self.min_mapq:
             return LOW_MAPQ
         return USED if core.l_qseq and extent.aligned else NO_SEQUENCE
@@ -290,9 +336,10 @@ cdef class Counter:
         if not overlaps(&self.reach, &self.reached, source.key, length):
             return 0
         # A read that reaches into two shards is on the first one's account.
-        if overlaps(&self.rows.targets, &self.target, source.key, length) and (
+        cdef bint is_accounted = overlaps(&self.rows.targets, &self.target, source.key, length) and (
             self.account_unplaced if source.key == INT64_MAX else source.key >= self.accounted_from
-        ):
+        )
+        if is_accounted:
             self.fates[fate] += 1
             self.fates[WITHOUT_QUALITIES] += fate == USED and bam_get_qual(record)[0] == 255
             if fate == USED:
@@ -308,7 +355,18 @@ cdef class Counter:
             self.move_to(record.core.tid, record.core.pos)
         elif self.waiting.slots.size >= self.waiting.sweep_at:
             sweep(&self.waiting, &self.tally, self.earliest_start(record.core.pos))
-        return self.count_or_hold(source, file, &extent)
+        cdef Origin origin
+        cdef int umi = UMI_FOUND
+        origin.group, origin.file, origin.chimeric = 0, file, record.core.flag & BAM_FSUPPLEMENTARY != 0
+        if self.by_molecule:
+            umi = identify(record, end, self.umi_tag, file, &origin.molecule)
+            origin.molecule.is_accounted = is_accounted
+        elif record.core.flag & BAM_FPAIRED:
+            origin.group = source.group_hash()
+            origin.chimeric = origin.chimeric or bam_aux_get(record, b"SA") != NULL
+        if umi != UMI_FOUND:
+            self.refuse(source, NO_UMI if umi == UMI_MISSING else BAD_UMI, 0)
+        return self.count_or_hold(record, &origin, &extent)
 
     cdef inline int64_t earliest_start(self, int64_t position) noexcept nogil:
         """Of the reads that are yet to be counted, once they are realigned."""
@@ -321,27 +379,22 @@ cdef class Counter:
         self.tally.lanes.unpack(bam_get_seq(record), record.core.l_qseq, <uint8_t *> self.query.data)
         return <uint8_t *> self.query.data
 
-    cdef int count_or_hold(self, Source source, size_t file, Extent *extent) except -1 nogil:
-        cdef bam1_t *record = source.record
+    cdef int count_or_hold(self, bam1_t *record, Origin *origin, Extent *extent) except -1 nogil:
         cdef Window *window = &self.tally.window
         cdef int64_t start = record.core.pos, end = start + extent.reference
-        cdef Origin origin = Origin(0, file, record.core.flag & BAM_FSUPPLEMENTARY != 0)
         extend_window(window, end + 1)
         cdef uint8_t *query = self.unpacked(record)
-        if record.core.flag & BAM_FPAIRED:
-            origin.group = source.group_hash()
-            origin.chimeric = origin.chimeric or bam_aux_get(record, b"SA") != NULL
         if (not self.realigns or extent.query > LONGEST_SCOUTED or extent.indels > MOST_GAPS
                 or record.core.flag & BAM_FSUPPLEMENTARY):
-            return self.count_alignment(record, &origin, extent, query, NULL)
+            return self.count_alignment(record, origin, extent, query, NULL)
         sums_at(window, SCOUTED_CHANGE, start)[0] += 1
         sums_at(window, SCOUTED_CHANGE, end)[0] -= 1
         cdef bint is_plain = not extent.indels and extent.query == extent.reference == extent.aligned
         if not is_plain:
             scout_read(&self.scout, record, query, window)
         if extent.introns or (is_plain and not differs_at_an_end(query, reference_at(window, start), extent.query)):
-            return self.count_alignment(record, &origin, extent, query, NULL)
-        return hold(&self.realigner, record, &origin)
+            return self.count_alignment(record, origin, extent, query, NULL)
+        return hold(&self.realigner, record, origin)
 
     cdef int count_held(self, Held *held) except -1 nogil:
         cdef bam1_t *record = &held.record
@@ -380,6 +433,10 @@ cdef class Counter:
         normalise(read, start, end, window, query)
         if carried != NULL and carried.length:
             attach(read, carried)
+        if self.by_molecule:
+            join_family(&self.families, read, &origin.molecule, self.tally.min_quality)
+            free(read)
+            return 0
         if not read.flag & BAM_FPAIRED or (read.name[0] == c"*" and read.name[1] == 0):
             return release(&self.tally, read)
         read.chimeric = origin.chimeric
@@ -427,6 +484,8 @@ cdef class Counter:
         if self.tid >= 0:
             self.count_all_held(position if tid == self.tid else window.end + 10 * HAPLOTYPE_FLANK)
             until = self.earliest_start(position) if tid == self.tid else window.end
+            if self.by_molecule:
+                until = min(until, close_piles(&self.families, &self.tally, until if tid == self.tid else INT64_MAX))
             until = sweep(&self.waiting, &self.tally, until)
             # Sliding costs the part that stays, so wait until as much can go.
             if until - window.first >= window.end - until:
@@ -440,5 +499,5 @@ cdef class Counter:
             forget_candidates(&self.realigner, INT64_MAX)
             with gil:
                 self.candidates = None
-        self.tid, self.next_finish = tid, position + FINISH_STEP
+        self.tid, self.next_finish = tid, position + (FINISH_STEP_OF_FAMILIES if self.by_molecule else FINISH_STEP)
         return 0

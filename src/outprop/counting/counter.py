@@ -15,17 +15,19 @@ from outprop.counting.decoding.alignments import (
     choose_groups,
     first_with_reads,
     inspect,
+    umi_in,
     whole_contigs,
 )
 from outprop.counting.jobs.job import Job, Library
 from outprop.counting.jobs.pieces import cuts, in_order
 from outprop.counting.jobs.shards import share_of
-from outprop.counting.reads.primers import primer_ends, read_primers
-from outprop.counts.accounting import counting_warnings, describe, summed
-from outprop.counts.blocks import Block, Counts
+from outprop.counting.reads.primers import amplicons, primer_ends, read_primers
+from outprop.counts.accounting import counting_warnings, describe, molecule_figures, summed
+from outprop.counts.blocks import Block, Counts, Region
 from outprop.counts.keys import contig_of
 from outprop.errors import OutpropError, listing
 from outprop.files import Input, as_input
+from outprop.messages import HINT
 from outprop.names import one_line, sample_name
 from outprop.progress import Progress
 from outprop.reference import Reference
@@ -73,8 +75,15 @@ def count_alignments(
                 f"the same order and lengths, found {listing(file.contigs)}"
             )
     groups = choose_groups(files, settings.sample, settings.name)
-    all_targets = _checked_targets(files, reference, settings.targets)
-    primers = primer_ends(read_primers(settings.primers, contigs) if settings.primers else [])
+    all_targets, regions = _checked_targets(files, reference, settings.targets)
+    listed = read_primers(settings.primers, contigs) if settings.primers else []
+    primers = primer_ends(listed)
+    if not settings.umi and (umi := umi_in(files[0], reference)):
+        log.info(
+            "%s%s: its reads seem to carry UMIs. Unless they are consensus reads, count molecules "
+            "with --umi %s",
+            *(HINT, files[0].name, umi),
+        )
 
     # Threads count pieces side by side where an index allows it, and otherwise only inflate.
     side_by_side = settings.threads > 1 and all(file.index and file.is_bam for file in files)
@@ -109,6 +118,8 @@ def count_alignments(
         contigs,
         blocks,
         all_targets,
+        has_tiers=bool(settings.umi),
+        regions=amplicons(listed) or regions,
         settings={
             "alignments": [str(path) for path in given],
             "ref": str(reference.name),
@@ -137,17 +148,26 @@ def report_accounting(counts: Counts) -> None:
             what,
             describe(fates),
         )
+    if (figures := molecule_figures(counts.library))["molecules"]:
+        log.info(
+            "%s: %s",
+            counts.source,
+            "{molecules:,} molecules, of {family_size:.1f} fragments on average; "
+            "{duplex_share:.0%} have both strands".format(**figures),
+        )
     for warning in counting_warnings(counts):
         log.warning("%s: %s", counts.source, warning)
 
 
-def _checked_targets(files: list[Alignments], reference: Reference, bed: Path | None) -> Array:
+def _checked_targets(
+    files: list[Alignments], reference: Reference, bed: Path | None
+) -> tuple[Array, list[Region]]:
     """The targets, once it is certain that the reference has all that will be read."""
     contigs = files[0].contigs
     names = np.array(list(contigs), object)
     if not contigs.keys() & reference.contigs.keys():
         reference.check(contigs, list(contigs), files[0].name)
-    targets = read_targets(bed, contigs) if bed else whole_contigs(contigs)
+    targets, regions = read_targets(bed, contigs) if bed else (whole_contigs(contigs), [])
     for file in files:
         # Where no index tells which contigs have reads, the kernel refuses the first such read.
         needed = names[:0] if file.reads is None else names[file.reads > 0]
@@ -155,7 +175,7 @@ def _checked_targets(files: list[Alignments], reference: Reference, bed: Path | 
             needed = names[np.unique(contig_of(targets[0]))]
         reference.check(contigs, needed.tolist(), file.name)
     in_reference = np.array([name in reference.contigs for name in contigs])
-    return np.ascontiguousarray(targets[:, in_reference[contig_of(targets[0])]])
+    return np.ascontiguousarray(targets[:, in_reference[contig_of(targets[0])]]), regions
 
 
 def _refuse_reads_on_missing_contigs(files: list[Alignments], reference: Reference) -> None:

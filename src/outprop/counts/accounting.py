@@ -5,12 +5,15 @@ from outprop.counts.blocks import Counts
 # These two count something else than reads or bases dropped.
 _REMARKS = ("used_without_qualities", "unknown_reference_sites")
 # Losing these is what the user asked for, or counts the same fragment twice.
-_INTENDED = ("other_sample", "mate_overlap", "primer")
+_INTENDED = ("other_sample", "mate_overlap", "same_molecule", "primer")
 _AT_PRIMERS, _FEWEST_STACKED, _FEWEST_SCATTERED = 0.6, 20, 200
 
 
 def summed(parts: list[dict[str, int]]) -> dict[str, int]:
-    return {name: sum(part[name] for part in parts) for name in parts[0]}
+    return {
+        name: sum(part.get(name, 0) for part in parts)
+        for name in dict.fromkeys(name for part in parts for name in part)
+    }
 
 
 def dropped(fates: dict[str, int]) -> dict[str, int]:
@@ -71,7 +74,21 @@ def is_shotgun(library: dict[str, int]) -> bool:
 
 def independent_share(library: dict[str, int]) -> float:
     """Of the fragments, those that are no copy of another. 1 where their ends cannot tell."""
-    if not is_shotgun(library):
+    if not is_shotgun(library) or family_sizes(library):
         return 1.0
     copies = library["repeated_fragments"] - library["repeated_by_chance"]
     return 1 - max(copies, 0) / library["forward_reads"]
+
+
+def family_sizes(library: dict[str, int]) -> list[int]:
+    """The molecules of 1, 2 and more fragments, the last with all larger. Empty without UMIs."""
+    return [number for name, number in library.items() if name.startswith("families_of_")]
+
+
+def molecule_figures(library: dict[str, int]) -> dict[str, float | None]:
+    molecules = sum(family_sizes(library))
+    names = "molecules", "family_size", "duplex_share"
+    if not molecules:
+        return dict.fromkeys(names)
+    sums = library["fragments_in_families"], library["duplexes"]
+    return dict(zip(names, (molecules, *(x / molecules for x in sums)), strict=True))

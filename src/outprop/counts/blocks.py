@@ -15,7 +15,10 @@ from outprop.arrays import Array, Columnar, Flags, Ints, Texts, Titled
 
 Tally = NDArray[np.uint32]
 Mean = NDArray[np.float32]  # NaN where it is not known
+Region = tuple[str, int, int]  # a name, and the keys of its start and end
 STRAND_COUNTS = ("calls_fwd", "calls_rev", "depth_fwd", "depth_rev")
+TIER_DEPTHS = ("family_depth_fwd", "family_depth_rev", "duplex_depth_fwd", "duplex_depth_rev")
+TIER_CALLS = ("family_calls_fwd", "family_calls_rev", "duplex_calls_fwd", "duplex_calls_rev")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +39,12 @@ class Sites(Columnar):
     ref_baseq_rev: Mean
     ref_mapq: Mean
     ref_end_distance: Mean
+    # With UMIs: the molecules whose base two reads bear out, and those where both strands do.
+    family_depth_fwd: Tally | None = None
+    family_depth_rev: Tally | None = None
+    duplex_depth_fwd: Tally | None = None
+    duplex_depth_rev: Tally | None = None
+    library_depth: Ints | None = None  # of replicates; shape (libraries, sites)
 
     @staticmethod
     def of(**known: Array) -> "Sites":
@@ -69,6 +78,14 @@ class Alleles(Columnar):
     mapq: Mean
     end_distance: Mean
     company: Mean  # other substitutions on a read that has this one
+    linked_base: NDArray[np.uint8]  # the commonest change two bases on, on its own reads
+    linked_calls: Tally
+    family_calls_fwd: Tally | None = None
+    family_calls_rev: Tally | None = None
+    duplex_calls_fwd: Tally | None = None
+    duplex_calls_rev: Tally | None = None
+    library_calls: Ints | None = None  # of replicates; shape (libraries, alleles)
+    library_depth: Ints | None = None
     typical: Mean | None = None  # in a panel: the fraction in its middle sample
     input_row: Ints | None = None  # from a user's table: the row there
 
@@ -147,6 +164,7 @@ class Counts:
     complete: bool = True  # unlisted substitutions of a site have zero calls
     has_indels: bool = True  # and so have unlisted indels
     stranded: bool = True  # if not, all is booked as forward
+    has_tiers: bool = False  # molecules were counted, and families and duplexes among them
     genomic: bool = True  # if not, rows are plain proportions and keys only number them
     other_columns: Titled = field(default_factory=dict)  # of a user's table, by input row
     settings: dict[str, Any] = field(default_factory=dict)
@@ -154,3 +172,6 @@ class Counts:
     bases: dict[str, int] = field(default_factory=dict)
     library: dict[str, int] = field(default_factory=dict)  # sums that tell what kind it is
     members: list[str] = field(default_factory=list)  # the samples of a panel
+    replicates: list[str] = field(default_factory=list)  # the libraries that were summed
+    templates: float = 0.0  # that each of those seems to have grown from
+    regions: list[Region] = field(default_factory=list)  # the named targets, or the amplicons

@@ -74,4 +74,4 @@ def with_contigs(counts: Counts, contigs: dict[str, int]) -> Counts:
             stream = iter([Block.concat(list(stream))])
         return even_blocks(Block(rekey(block.sites), rekey(block.alleles)) for block in stream)
 
-    return replace(counts, contigs=contigs, blocks=blocks, targets=None)
+    return replace(counts, contigs=contigs, blocks=blocks, targets=None, regions=[])

@@ -19,7 +19,9 @@ from outprop.errors import OutpropError, listing
 from outprop.files import Input
 from outprop.reference import Reference
 from outprop.settings import Counting, Detecting
+from outprop.steps.knowledge import Annotator, Known
 from outprop.steps.loading import load_counts, make_judge
+from outprop.vcf.annotating import annotated, describe_annotations
 from outprop.vcf.by_own_counts import NO_BACKGROUND, judge_by_own_counts
 from outprop.vcf.by_sample_counts import check_same_reference, judge_by_counts, sample_column
 from outprop.vcf.dialects import choose_dialect
@@ -43,6 +45,8 @@ class Grounds:
     cohort: Path | None
     samples: Sequence[str]
     dialect: str | None
+    replicates: Sequence[Path]
+    known: Known
 
 
 class Filtering:
@@ -62,6 +66,8 @@ class Filtering:
             self.verdicts = self._by_counts(counting, settings)
         else:
             self.verdicts = self._by_itself(counting, settings)
+        self.recorded |= grounds.known.recorded
+        self._annotator = grounds.known.genes and Annotator(grounds.known.genes, self.judge)
         self._marker = Marker(source, self.verdicts, marks_unjudged=self.judge is not None)
 
     def _counts(self, counting: Counting) -> tuple[Counts, list[str]]:
@@ -102,6 +108,7 @@ class Filtering:
             grounds.controls,
             grounds.cohort,
             counting if grounds.alignments else None,
+            grounds.replicates,
         )
         self.recorded = self.judge.recorded()
         tables = judge_by_counts(source, self.judge, grounds.reference, self._skipped)
@@ -109,8 +116,9 @@ class Filtering:
 
     def _by_itself(self, counting: Counting, settings: Detecting) -> list[SampleVerdicts]:
         source, grounds, header = self._source, self._grounds, self._source.header
-        if grounds.cohort:
-            raise OutpropError("expected --bam or --counts with --cohort, found neither")
+        if grounds.cohort or grounds.replicates:
+            flag = "cohort" if grounds.cohort else "replicate"
+            raise OutpropError(f"expected --bam or --counts with --{flag}, found neither")
         if not source.size:
             return []
         dialect = choose_dialect(header, source.used, grounds.dialect, source.name)
@@ -137,7 +145,7 @@ class Filtering:
             dialect,
             samples,
             normal,
-            settings.model,
+            settings,
             grounds.reference,
             judge,
             self._skipped,
@@ -151,11 +159,15 @@ class Filtering:
         warn_of_contig_names(source.used.contigs, source.name)
         header.mend(source.used, lengths)
         self._marker.describe(header, self.recorded)
+        if self._annotator:
+            describe_annotations(header)
 
         def lines() -> Iterator[str]:
             yield from header.lines
             yield "\t".join(header.columns)
             records = self._marker.records(keep_reported)
+            if self._annotator:
+                records = annotated(records, self._annotator)
             if sort and not source.is_sorted:
                 rank = {name: at for at, name in enumerate(source.used.contigs)}
                 records = iter(sorted(records, key=lambda x: (rank[x[CHROM]], int(x[POS]))))
@@ -187,6 +199,7 @@ class Filtering:
         rows = self._marker.reported
         names = dict.fromkeys(("chrom", "pos", "ref", "alt", "calls", "depth", "filter"))
         names |= {x: None for row in rows for x in row}
-        return {
+        found = {
             x: np.array([row.get(x) for row in rows], int if x == "pos" else object) for x in names
         }
+        return found | self._annotator.columns(found) if self._annotator else found

@@ -12,7 +12,9 @@ from outprop.arrays import locate
 from outprop.calling.doubts import hidden_by_cohort
 from outprop.calling.fitting import fit_model
 from outprop.calling.judge import Judge
+from outprop.calling.model import Model
 from outprop.calling.panel import aligned, build_panel, without_member
+from outprop.calling.replicates import joint_counts, templates_of
 from outprop.calling.threshold import set_threshold
 from outprop.counting.counter import count_alignments
 from outprop.counting.decoding.alignments import is_alignments
@@ -24,7 +26,7 @@ from outprop.counts.streams import Cursor
 from outprop.errors import OutpropError
 from outprop.files import Input, as_input, first_bytes
 from outprop.reference import Reference
-from outprop.settings import MODEL_NAMES, Counting, Detecting
+from outprop.settings import MODEL_NAMES, SHARED_COUNTING, Counting, Detecting
 from outprop.tables.spool import spooled
 
 log = logging.getLogger(__name__)
@@ -71,11 +73,35 @@ def make_judge(
     controls: Sequence[Path | Counts] = (),
     cohort: Path | None = None,
     counting: Counting | None = None,
+    replicates: Sequence[Path | Counts] = (),
 ) -> Judge:
-    """Controls are opened and checked before the sample is counted."""
+    model = make_model(counts, settings, reference, controls, cohort, counting, replicates)
+    judge = Judge(model, set_threshold(model))
+    model.doubts[:0] = [finding.sentence for finding in judge.findings.found]
+    if cohort:
+        model.doubts += hidden_by_cohort(judge.outliers())
+    for doubt in model.doubts:
+        log.warning("%s: %s", counts.sample, doubt)
+    return judge
+
+
+def make_model(
+    counts: Counts,
+    settings: Detecting,
+    reference: Reference | None = None,
+    controls: Sequence[Path | Counts] = (),
+    cohort: Path | None = None,
+    counting: Counting | None = None,
+    replicates: Sequence[Path | Counts] = (),
+) -> Model:
+    """Controls and replicates are opened and checked before the sample is counted."""
     if (controls or cohort) and settings.model != "calibrated":
         raise OutpropError(
             f"control: {MODEL_NAMES[settings.model]} takes none; use the calibrated model"
+        )
+    if replicates and settings.model != "calibrated":
+        raise OutpropError(
+            f"replicate: {MODEL_NAMES[settings.model]} takes none; use the calibrated model"
         )
     if controls and cohort:
         raise OutpropError("expected controls or a cohort, found both")
@@ -87,32 +113,40 @@ def make_judge(
     counting = counting or _counting_of(counts)
     normals = [load_sample(path, reference, counting) for path in controls]
     normals += [load_counts(cohort, reference)] if cohort else []
-    for normal in normals:
-        _warn_of_other_counting(counts, normal)
+    others = [load_sample(path, reference, counting) for path in replicates]
+    for other in (*normals, *others):
+        _warn_of_other_counting(counts, other)
     if "alignments" in counts.settings:
         for warning in counting_warnings(counts):
             log.warning("%s: %s", counts.source, warning)
     control = None
     if normals:
         control = aligned(normals[0] if len(normals) == 1 else build_panel(normals), counts)
-    counts = spooled(counts)
+    counts, others = spooled(counts), [spooled(aligned(other, counts)) for other in others]
+    for library in (counts, *others) if control and cohort else ():
+        if control and (library is counts or library.sample in control.members):
+            control = without_member(control, library)
+    if others:
+        counts = _with_replicates(counts, others)
     if control:
-        control = spooled(without_member(control, counts) if cohort else control)
+        control = spooled(control)
         _check_overlap(counts, control)
-    model = fit_model(counts, control, settings)
-    judge = Judge(model, set_threshold(model))
-    model.doubts[:0] = [finding.sentence for finding in judge.findings.found]
-    if cohort:
-        model.doubts += hidden_by_cohort(judge.outliers())
-    for doubt in model.doubts:
-        log.warning("%s: %s", counts.sample, doubt)
-    return judge
+    return fit_model(counts, control, settings)
+
+
+def _with_replicates(counts: Counts, replicates: list[Counts]) -> Counts:
+    for replicate in replicates:
+        _check_overlap(counts, replicate, "replicate")
+    joint = spooled(joint_counts(counts, replicates))
+    return replace(joint, templates=templates_of(joint))
 
 
 def _counting_of(counts: Counts) -> Counting:
     """For controls that come as alignments: what the sample was counted with."""
     like: dict[str, Any] = {
-        x: counts.settings[x] for x in ("min_baseq", "min_mapq") if x in counts.settings
+        x: counts.settings[x]
+        for x in ("min_baseq", "min_mapq", "umi", "min_family")
+        if x in counts.settings
     }
     for name in ("targets", "primers"):
         if name in counts.settings and (bed := Path(counts.settings[name])).is_file():
@@ -122,7 +156,7 @@ def _counting_of(counts: Counts) -> Counting:
 
 def _warn_of_other_counting(counts: Counts, normal: Counts) -> None:
     if "min_baseq" in counts.settings and "min_baseq" in normal.settings:
-        for name in ("min_baseq", "min_mapq", "primers"):
+        for name in SHARED_COUNTING:
             ours, theirs = (x.settings.get(name, "none") for x in (counts, normal))
             if ours != theirs and (name != "primers" or "none" in (ours, theirs)):
                 log.warning(
@@ -134,7 +168,7 @@ def _warn_of_other_counting(counts: Counts, normal: Counts) -> None:
                 )
 
 
-def _check_overlap(counts: Counts, control: Counts) -> None:
+def _check_overlap(counts: Counts, control: Counts, role: str = "control") -> None:
     cursor, sites, covered = Cursor(control), 0, 0
     for block in counts.blocks():
         theirs = cursor.alongside(block).sites
@@ -153,7 +187,7 @@ def _check_overlap(counts: Counts, control: Counts) -> None:
         covered += int((there & (theirs.depth > 0)).sum())
     if sites and not covered:
         raise OutpropError(
-            f"{control.source}: expected a control that covers sites of {counts.source}, found none"
+            f"{control.source}: expected a {role} that covers sites of {counts.source}, found none"
         )
     if 2 * covered < sites:
         log.warning(

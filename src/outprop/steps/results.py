@@ -7,22 +7,29 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from outprop.arrays import Titled
-from outprop.calling.judge import Judge
+from outprop.calling.consensus import consensus, contigs_for_consensus
 from outprop.calling.limits import Spans, along_target, target_of
 from outprop.calling.verdicts import PASS, Verdicts, is_reported
 from outprop.counts.blocks import Counts
 from outprop.errors import OutpropError
 from outprop.files import Outputs, format_of
 from outprop.report.summary import Survey, write_summary
+from outprop.steps.knowledge import Listing
+from outprop.steps.lists import hotspot_sentences
 from outprop.tables.bedgraph import as_bedgraph
+from outprop.tables.fasta import write_fasta
 from outprop.tables.verdicts import verdict_columns
 from outprop.vcf.calls import check_writable, vcf_lines
 from outprop.vcf.output import FORMATS, VcfOutput
+from outprop.vcf.verdicts import UNDECIDED
 
 log = logging.getLogger(__name__)
 
 TSV_FORMATS = (".tsv", ".tsv.gz")
+_MOST_TOLD = 20
 
 
 class VerdictFile:
@@ -35,9 +42,7 @@ class VerdictFile:
         ending: str | None,
         alleles: str | None,
         csi: bool,
-        split_mnv: bool = False,
     ) -> None:
-        self._split_mnv = split_mnv
         self._path, self._ending = path, ending or format_of(path, (*TSV_FORMATS, *FORMATS))
         as_tsv = self._ending in TSV_FORMATS
         self._every_allele = alleles == "all" if alleles else as_tsv
@@ -49,25 +54,23 @@ class VerdictFile:
         if isinstance(self._output, VcfOutput):
             check_writable(counts)
 
-    def write(self, judge: Judge, command: str) -> Titled:
+    def write(self, listing: Listing, command: str) -> Titled:
         """Returns the outliers."""
-        outliers = [judge.no_verdicts()]
-        furthest = 0
+        judge, outliers, furthest = listing.judge, [listing.empty()], 0
 
         def verdicts() -> Iterator[Verdicts]:
             nonlocal furthest
-            if isinstance(self._output, VcfOutput):
-                tables = judge.records(self._every_allele, self._split_mnv)
-            else:
-                tables = judge.every_allele() if self._every_allele else judge.outliers()
-            for table in tables:
-                outliers.append(replace(table.take(is_reported(table.filter)), input_row=None))
+            form = listing.records if isinstance(self._output, VcfOutput) else listing.rows
+            for table in form(self._every_allele):
+                reported = table.take(is_reported(table.filter))
+                reported = reported.take(~np.isin(reported.filter, list(UNDECIDED)))
+                outliers.append(replace(reported, input_row=None))
                 if table.size and judge.counts.genomic:
                     furthest = max(furthest, int(table.pos.max()))
                 yield table
 
         if isinstance(self._output, VcfOutput):
-            self._output.write(vcf_lines(judge, verdicts(), command))
+            self._output.write(vcf_lines(judge, verdicts(), command, listing.recorded))
             self._output.index(furthest)
         else:
             from outprop.tables.tsv import write_tsv
@@ -76,6 +79,10 @@ class VerdictFile:
             write_tsv(parts, self._output, self._ending.endswith(".gz"))
         found = Verdicts.concat(outliers)
         log.info("%s: %s", self._path, describe_verdicts(found.filter))
+        if hotspots := listing.hotspots():
+            first = hotspots.take(np.argsort(hotspots.filter != PASS, kind="stable")[:_MOST_TOLD])
+            for sentence in hotspot_sentences(first):
+                log.info("%s: %s", judge.counts.sample, sentence)
         return found.titled()
 
 
@@ -86,20 +93,35 @@ def describe_verdicts(filters: Iterable[str]) -> str:
 
 
 class TargetFiles:
-    """The track of detection limits and the summary, which share one pass along the target."""
+    """The consensus; and the detection limits and the summary, which share one pass."""
 
-    def __init__(self, outputs: Outputs, limits: Path | None, summary: Path | None) -> None:
+    def __init__(
+        self, outputs: Outputs, limits: Path | None, summary: Path | None, fasta: Path | None = None
+    ) -> None:
+        self._fasta = fasta and outputs.draft(fasta)
+        self._fasta_is_packed = bool(fasta and fasta.name.endswith(".gz"))
         self._packed = bool(limits and limits.name.endswith(".gz"))
         self._limits = limits and outputs.draft(limits)
         self.summary = summary and outputs.draft(summary)
 
+    def check(self, counts: Counts) -> None:
+        if self._fasta:
+            contigs_for_consensus(counts)
+
     def write(
         self,
-        judge: Judge,
+        listing: Listing,
         calls: Titled,
         warnings: Sequence[str],
         recorded: dict[str, Any] | None = None,
     ) -> None:
+        judge = listing.judge
+        if self._fasta:
+            sequences = consensus(judge.counts, judge.model.settings.min_depth)
+            several = len(contigs_for_consensus(judge.counts)) > 1
+            write_fasta(sequences, judge.counts.sample, several, self._fasta, self._fasta_is_packed)
+        if found_set := listing.tracked:
+            log.info("%s: %s", found_set.sample, found_set.sentence())
         if not (self._limits or self.summary):
             return
         if not judge.counts.genomic:
@@ -128,4 +150,12 @@ class TargetFiles:
             found = [*warnings, *judge.model.doubts, *(diagnosed := survey.diagnosis.warnings())]
             for warning in diagnosed:
                 log.warning("%s: %s", judge.counts.sample, warning)
-            write_summary(survey.summary(recorded or judge.recorded(), calls, found), self.summary)
+            summary = survey.summary(recorded or listing.recorded, calls, found)
+            if hotspots := listing.hotspots():
+                summary["hotspots"] = {
+                    "sentence": list(hotspot_sentences(hotspots)),
+                    "filter": hotspots.filter,
+                }
+            if found_set:
+                summary["tracked"] = found_set._asdict()
+            write_summary(summary, self.summary)

@@ -11,6 +11,8 @@ from outprop.counts.blocks import (
     ALLELE_TYPES,
     SITE_TYPES,
     STRAND_COUNTS,
+    TIER_CALLS,
+    TIER_DEPTHS,
     Alleles,
     Block,
     Counts,
@@ -115,9 +117,12 @@ def assemble(
         ref=rows.ref,
     )
     sites = Sites.of(
-        context=context, **{x: v[first] for x, v in columns.items() if x in SITE_TYPES}
+        context=context,
+        **{x: v[first] for x, v in columns.items() if x in (*SITE_TYPES, *TIER_DEPTHS)},
     )
-    alleles = Alleles.of(input_row=order, **{x: v for x, v in columns.items() if x in ALLELE_TYPES})
+    alleles = Alleles.of(
+        input_row=order, **{x: v for x, v in columns.items() if x in (*ALLELE_TYPES, *TIER_CALLS)}
+    )
     return Block(sites, alleles), contigs
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from outprop.arrays import Array
+from outprop.counts.blocks import Region
 from outprop.counts.keys import make_keys
 from outprop.errors import OutpropError, listing
 from outprop.files import rereadable
@@ -61,9 +62,10 @@ def read_bed(path: Path, contigs: dict[str, int]) -> Iterator[Interval]:
             yield Interval(number, index[name], start, end, cells[3:])
 
 
-def read_targets(path: Path, contigs: dict[str, int]) -> Array:
-    """Starts and ends as keys, sorted and merged."""
-    found = np.array([interval[1:4] for interval in read_bed(path, contigs)], np.int64)
+def read_targets(path: Path, contigs: dict[str, int]) -> tuple[Array, list[Region]]:
+    """Starts and ends as keys, sorted and merged; and each line by itself."""
+    lines = list(read_bed(path, contigs))
+    found = np.array([interval[1:4] for interval in lines], np.int64)
     if not found.size:
         raise OutpropError(f"{path}: expected at least one target, found none")
     # A line of no length is an insertion's place, and an insertion belongs to the base before it.
@@ -74,4 +76,6 @@ def read_targets(path: Path, contigs: dict[str, int]) -> Array:
     starts, ends = keys[:, np.argsort(keys[0])]
     ends = np.maximum.accumulate(ends)
     gap = starts[1:] > ends[:-1]
-    return np.array([starts[np.append(True, gap)], ends[np.append(gap, True)]])
+    names = [line.rest[0] if line.rest and line.rest[0] != "." else "" for line in lines]
+    merged = np.array([starts[np.append(True, gap)], ends[np.append(gap, True)]])
+    return merged, list(dict.fromkeys(zip(names, keys[0].tolist(), keys[1].tolist(), strict=True)))

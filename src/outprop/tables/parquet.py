@@ -15,7 +15,7 @@ from outprop.counts.keys import contig_of, make_keys, position_of
 from outprop.counts.streams import BLOCK_SITES, even_blocks
 from outprop.errors import OutpropError
 
-FORMAT_VERSION = 2  # 1 lacks the columns "joined" and "company"
+FORMAT_VERSION = 2  # 1 has neither molecules nor what tells of alleles on one read
 _FACTS = (
     "sample",
     "complete",
@@ -26,6 +26,8 @@ _FACTS = (
     "bases",
     "members",
     "library",
+    "has_tiers",
+    "regions",
 )
 
 

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from outprop.arrays import Array, Titled
-from outprop.counts.blocks import SITE_TYPES, STRAND_COUNTS, Block, Counts
+from outprop.counts.blocks import SITE_TYPES, STRAND_COUNTS, TIER_CALLS, TIER_DEPTHS, Block, Counts
 from outprop.counts.proportions import all_rows, names_of
 from outprop.counts.streams import even_blocks
 from outprop.names import as_spreadsheet_text
@@ -80,6 +80,16 @@ def count_rows(counts: Counts) -> Iterator[Titled]:
         table["repeat_unit"] = units = rows.sequence.copy()
         for row in np.flatnonzero(units != ""):
             units[row] = units[row][: table["unit"][row]]
-        for name in ("joined", "company"):  # released columns keep their places
+        for name in (
+            "joined",
+            "company",
+            "linked_base",
+            "linked_calls",
+        ):  # released columns keep their places
             table[name] = table.pop(name)
+        for name in (*TIER_CALLS, *TIER_DEPTHS) * counts.has_tiers:
+            of_sites = name in TIER_DEPTHS
+            values = getattr(block.sites if of_sites else block.alleles, name)
+            values = np.empty(0, np.uint32) if values is None else values
+            table[name] = values[rows.site] if of_sites else rows.of_listed(values, 0)
         yield table

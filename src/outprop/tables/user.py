@@ -7,7 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from outprop.arrays import Ints, Texts, Titled
-from outprop.counts.blocks import ALLELE_TYPES, SITE_TYPES, STRAND_COUNTS, Block, Counts
+from outprop.counts.blocks import (
+    ALLELE_TYPES,
+    SITE_TYPES,
+    STRAND_COUNTS,
+    TIER_CALLS,
+    TIER_DEPTHS,
+    Block,
+    Counts,
+)
 from outprop.counts.proportions import Fractions
 from outprop.counts.spelling import BASES, DELETION, as_in_vcf
 from outprop.counts.streams import even_blocks
@@ -127,7 +135,12 @@ def _read_alleles(table: Table, counts: Counts, reference: Reference | None) -> 
     known = _place_columns(table)
     known |= _columns(table, alt=(_ALT, str), calls=(_CALLS, int), depth=(_DEPTH, int))
     counts.stranded = all(table.find(column_key(name)) is not None for name in STRAND_COUNTS)
-    optional = dict.fromkeys(STRAND_COUNTS, np.uint32) | EVIDENCE_TYPES
+    tiers = *TIER_CALLS, *TIER_DEPTHS
+    counts.has_tiers = counts.stranded and all(
+        table.find(column_key(name)) is not None for name in ("site_unit", *tiers)
+    )
+    evidence_types = EVIDENCE_TYPES | dict.fromkeys(tiers * counts.has_tiers, np.uint32)
+    optional = dict.fromkeys(STRAND_COUNTS, np.uint32) | evidence_types
     if counts.stranded:
         for name, kind in optional.items():
             ours = name in STRAND_COUNTS or table.find("siteunit") is not None
@@ -143,7 +156,7 @@ def _read_alleles(table: Table, counts: Counts, reference: Reference | None) -> 
     bad = (ref == "") | (alt == "") | (ref == alt)
     refuse_rows(bad, cells["line"], table.error, problem, ref=ref, alt=alt)
     rows = ListedAlleles(_contigs(cells["chrom"]), cells["pos"], ref, alt, cells["line"], fractions)
-    evidence = {name: cells[name] for name in EVIDENCE_TYPES if name in cells}
+    evidence = {name: cells[name] for name in evidence_types if name in cells}
     if from_ivar:
         kept = _respell_ivar(rows)
         rows, others = rows.take(kept), {title: x[kept] for title, x in others.items()}

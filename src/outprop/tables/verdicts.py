@@ -22,7 +22,7 @@ def verdict_columns(parts: Iterable[Verdicts], counts: Counts, empty: Verdicts) 
         return
     verdicts = Verdicts.concat([first, *parts])
     assert verdicts.input_row is not None
-    order = np.argsort(verdicts.input_row)
+    order = np.argsort(verdicts.input_row, kind="stable")
     table, rows = verdicts.take(order).titled(), verdicts.input_row[order]
     if not counts.genomic:
         table["pos"] = np.full(len(rows), ".", object)
@@ -34,5 +34,5 @@ def verdict_columns(parts: Iterable[Verdicts], counts: Counts, empty: Verdicts) 
         elif key in taken:
             while (title := f"input_{title}") in table or title in counts.other_columns:
                 pass
-        table[title] = cells[rows]
+        table[title] = np.append(cells, "").take(rows, mode="clip")  # hotspots may be added
     yield table

@@ -8,13 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from outprop.calling.judge import Judge
+from outprop.calling.reporting import with_thresholds
 from outprop.calling.verdicts import Verdicts
 from outprop.counts.blocks import Counts
 from outprop.counts.proportions import Fractions
 from outprop.counts.streams import even_blocks
 from outprop.errors import listing
 from outprop.reference import Reference
-from outprop.settings import MODEL_NAMES
+from outprop.settings import MODEL_NAMES, Detecting
 from outprop.tables.assemble import ListedAlleles, assemble, plain_proportions, unstranded
 from outprop.vcf.dialects import Dialect
 from outprop.vcf.own_counts import OwnCounts, has_background, read_own_counts
@@ -33,12 +34,12 @@ def judge_by_own_counts(
     dialect: Dialect,
     samples: Sequence[str],
     normal: str | None,
-    model: str,
+    settings: Detecting,
     reference: Reference | None,
     make_judge: MakeJudge,
     skipped: Counter[str],
 ) -> list[SampleVerdicts]:
-    header, as_published = source.header, model != "calibrated"
+    header, as_published = source.header, settings.model != "calibrated"
     columns: list[int | None] = [header.samples.index(x) for x in samples if dialect.by_sample]
     columns = columns or [None]
     normals = []
@@ -56,6 +57,8 @@ def judge_by_own_counts(
         usable |= as_published
         left = rows.take(~usable & (rows.number > 0))
         unjudged = Verdicts.without_statistics(left, left.calls, left.depth, NOT_JUDGED)
+        failed = with_thresholds(np.full(left.size, "", object), left.calls, left.depth, settings)
+        unjudged.filter[failed != ""] = failed[failed != ""]
         tables = [JudgedAlleles(left.line, left.number, unjudged)]
         skipped[NO_BACKGROUND] += left.size
         if usable.any():
@@ -67,7 +70,7 @@ def judge_by_own_counts(
             tables.append(_judged(rows, make_judge(counts, theirs)))
         found.append(SampleVerdicts(column, tables))
     if without or as_published:
-        _warn(source.name, without, model)
+        _warn(source.name, without, settings.model)
     return found
 
 

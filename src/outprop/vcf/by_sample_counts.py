@@ -15,7 +15,7 @@ from outprop.counts.proportions import find_rows
 from outprop.errors import OutpropError, listing
 from outprop.reference import Reference
 from outprop.vcf.blind_spots import blind_spots
-from outprop.vcf.components import components_of
+from outprop.vcf.components import Components, components_of
 from outprop.vcf.source import VcfSource
 from outprop.vcf.verdicts import NOT_JUDGED, JudgedAlleles, settled
 
@@ -33,8 +33,15 @@ def check_same_reference(source: VcfSource, counts: Counts, reference: Reference
 def judge_by_counts(
     source: VcfSource, judge: Judge, reference: Reference | None, skipped: Counter[str]
 ) -> list[JudgedAlleles]:
+    wanted = components_of(source, judge.counts, reference, skipped)
+    return [judge_components(wanted, judge, skipped, source.name)]
+
+
+def judge_components(
+    wanted: Components, judge: Judge, skipped: Counter[str], source: str, alone: bool = False
+) -> JudgedAlleles:
+    """With ``alone``, a substitution lacks the calls that it has as a part of a longer allele."""
     counts = judge.counts
-    wanted = components_of(source, counts, reference, skipped)
     wanted = wanted.take(np.argsort(wanted.key, kind="stable"))
     found, places = [], []
     for prepared in judge.model.blocks(lambda block: locate(wanted.key, block.sites.key)[1]):
@@ -45,10 +52,13 @@ def judge_by_counts(
         rows = find_rows(
             prepared.block, wanted.key[at], wanted.kind[at], wanted.sequence[at], counts
         )
-        found.append(replace(judge.verdicts(prepared, rows), input_row=None))
+        verdicts = judge.verdicts(prepared, rows)
+        if alone:  # a part of a listed whole keeps its calls, as it goes by the whole's name
+            verdicts = judge.alone(prepared, rows, replace(verdicts, ref=wanted.ref[at]))
+        found.append(replace(verdicts, input_row=None))
     covered = np.concatenate([np.empty(0, int), *places])
     if wanted.size and not covered.size:
-        log.warning("%s: %s covers none of its alleles", source.name, counts.source)
+        log.warning("%s: %s covers none of its alleles", source, counts.source)
     # An allele that the counts do not cover is judged as one of depth 0.
     rest = np.delete(np.arange(wanted.size), covered)
     found.append(judge.uncovered(wanted.take(rest)))
@@ -65,7 +75,7 @@ def judge_by_counts(
         new = unseen & (verdicts.filter != NOT_JUDGED)
         skipped[reason] += len({*zip(wanted.line[new], wanted.number[new], strict=True)})
         verdicts.filter[unseen] = NOT_JUDGED
-    return [_weakest(JudgedAlleles(wanted.line, wanted.number, verdicts))]
+    return _weakest(JudgedAlleles(wanted.line, wanted.number, verdicts))
 
 
 def _weakest(table: JudgedAlleles) -> JudgedAlleles:

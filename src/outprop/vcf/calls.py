@@ -9,20 +9,23 @@ from typing import Any
 from outprop import __version__
 from outprop.arrays import records
 from outprop.calling.judge import Judge
-from outprop.calling.verdicts import PASS, REASONS, UNREPORTED, Verdicts
+from outprop.calling.verdicts import NO_TEXT, PASS, REASONS, UNREPORTED, Verdicts
 from outprop.counts.blocks import Counts
 from outprop.errors import OutpropError, listing
 from outprop.names import one_line
 from outprop.vcf.fields import (
+    ANNOTATIONS,
     STATISTICS,
     VERDICT,
     cell,
     definition,
+    escaped,
     filter_definition,
     settings_line,
     verdict_word,
 )
 from outprop.vcf.header import warn_of_contig_names
+from outprop.vcf.verdicts import UNDECIDED
 
 log = logging.getLogger(__name__)
 
@@ -39,6 +42,14 @@ _COUNTS = [
 _STRANDS = [
     ("ADF", "R", "Integer", "AD on the forward strand"),
     ("ADR", "R", "Integer", "AD on the reverse strand"),
+]
+_TIERS = [
+    ("OP_FAMILY", "2", "Integer", "Calls and depth among molecules of two or more reads"),
+    ("OP_DUPLEX", "2", "Integer", "Calls and depth among molecules with both strands"),
+]
+_REPLICATES = [
+    ("OP_REP_CALLS", ".", "Integer", "Calls in each library, the sample's own first"),
+    ("OP_REP_DEPTH", ".", "Integer", "Depth in each library"),
 ]
 # FILTER is the record's, and says nothing of one sample once files are merged.
 _VERDICTS = [
@@ -62,25 +73,33 @@ def check_writable(counts: Counts) -> None:
     warn_of_contig_names(counts.contigs, counts.source)
 
 
-def vcf_lines(judge: Judge, verdicts: Iterable[Verdicts], command: str) -> Iterator[str]:
+def vcf_lines(
+    judge: Judge, verdicts: Iterable[Verdicts], command: str, recorded: dict[str, Any]
+) -> Iterator[str]:
     counts = judge.counts
     own = _COUNTS + _STRANDS * counts.stranded
     yield "##fileformat=VCFv4.2"
     yield f"##source=outprop {__version__}"
     yield f"##outprop_command={one_line(command)}"
-    yield settings_line("outprop_settings", judge.recorded())
+    yield settings_line("outprop_settings", recorded)
     for name, length in counts.contigs.items():
         yield f"##contig=<ID={name},length={length}>" if length else f"##contig=<ID={name}>"
-    for name, description in {PASS: "All filters passed", **REASONS}.items():
+    undecided = UNDECIDED if "hotspots" in recorded else {}
+    for name, description in {PASS: "All filters passed", **REASONS, **undecided}.items():
         yield filter_definition(name, description)
+    if "hotspots" in recorded:
+        yield definition("INFO", "OP_HOTSPOT", "1", "String", "Its name in the list of hotspots")
+    for key, _, kind, description in ANNOTATIONS * ("annotation" in recorded):
+        yield definition("INFO", key, "A", kind, description)
+    further = _TIERS * counts.has_tiers + _REPLICATES * bool(counts.replicates)
     for field in own:
         yield definition("FORMAT", *field)
     for key, _, kind, description in STATISTICS:
         yield definition("FORMAT", key, "A", kind, description)
-    for field in _VERDICTS:
+    for field in (*_VERDICTS, *further):
         yield definition("FORMAT", *field)
     yield "\t".join(("#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT", counts.sample))
-    keys = ":".join(field[0] for field in (*own, *STATISTICS, *_VERDICTS))
+    keys = ":".join(field[0] for field in (*own, *STATISTICS, *_VERDICTS, *further))
     left_out = []
     for table in verdicts:
         for row in records(table.titled()):
@@ -96,13 +115,21 @@ def vcf_lines(judge: Judge, verdicts: Iterable[Verdicts], command: str) -> Itera
 
 
 def _record(row: dict[str, Any], keys: str, counts: Counts) -> str:
-    seen = row["calls"] > 0 and row["filter"] not in UNREPORTED
+    seen = row["calls"] > 0 and row["filter"] not in (*UNREPORTED, *UNDECIDED)
     genotype = "0/0" if not seen else "1/1" if row["af"] > _FIXED else "0/1"
     values = [genotype, f"{row['ref_calls']},{row['calls']}", row["depth"], row["af"]]
     if counts.stranded:
         values += [f"{row[f'ref_{x}']},{row[f'calls_{x}']}" for x in ("fwd", "rev")]
     values += [row[field.column] for field in STATISTICS]
     values += [row["filter"], verdict_word(row["filter"])]
+    if counts.has_tiers:
+        values += [f"{row[f'{x}_calls']},{row[f'{x}_depth']}" for x in ("family", "duplex")]
+    if counts.replicates:
+        values += [row["replicate_calls"], row["replicate_depth"]]
+    texts = {"OP_HOTSPOT": "hotspot"} | {field.key: field.column for field in ANNOTATIONS}
+    info = (
+        f"{key}={escaped(row[x])}" for key, x in texts.items() if row.get(x, NO_TEXT) != NO_TEXT
+    )
     quality = -10 * math.log10(row["p_value"]) if row["p_value"] else _MOST_QUALITY
     fixed = (
         row["chrom"],
@@ -110,6 +137,8 @@ def _record(row: dict[str, Any], keys: str, counts: Counts) -> str:
         ".",
         row["ref"],
         row["alt"],
-        min(round(quality), _MOST_QUALITY),
+        "." if math.isnan(quality) else min(round(quality), _MOST_QUALITY),
     )
-    return "\t".join((*map(str, fixed), row["filter"], ".", keys, ":".join(map(cell, values))))
+    return "\t".join(
+        (*map(str, fixed), row["filter"], ";".join(info) or ".", keys, ":".join(map(cell, values)))
+    )

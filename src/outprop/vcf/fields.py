@@ -1,7 +1,9 @@
 """What outprop writes into a VCF about each allele."""
 
 import json
+import re
 from typing import Any, NamedTuple
+from urllib.parse import quote
 
 from outprop.calling.verdicts import NOISE, PASS
 from outprop.names import one_line
@@ -33,6 +35,17 @@ STATISTICS = [
     Field("OP_VOTES", "votes", "Integer", "Patterns that found it outlying (S)"),
     Field("OP_CHECKS", "checks", "Integer", "Patterns that checked it (C)"),
 ]
+ANNOTATIONS = [
+    Field("OP_GENE", "gene", "String", "The gene; where several overlap, they are joined by |"),
+    Field("OP_AA", "aa_change", "String", "The change of amino acids in each gene"),
+    Field("OP_EFFECT", "effect", "String", "The effect on each gene"),
+]
+_RESERVED = re.compile(r"[%;=,:\s]")
+
+
+def escaped(text: str) -> str:
+    """A user's text as a value in INFO."""
+    return _RESERVED.sub(lambda found: quote(found[0], safe=""), one_line(text))
 
 
 def definition(section: str, key: str, number: str, kind: str, description: str) -> str:

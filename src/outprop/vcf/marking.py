@@ -8,6 +8,7 @@ from typing import Any
 
 from outprop import __version__
 from outprop.calling.filters import FILTERS
+from outprop.calling.reporting import THRESHOLDS
 from outprop.calling.verdicts import NOISE, PASS, REASONS
 from outprop.vcf.alleles import PLACEHOLDERS, alleles_of
 from outprop.vcf.fields import (
@@ -23,7 +24,7 @@ from outprop.vcf.fields import (
 )
 from outprop.vcf.header import Header
 from outprop.vcf.source import FILTER, FIRST_SAMPLE, FORMAT, INFO, VcfSource
-from outprop.vcf.verdicts import NOT_JUDGED, SHALLOW, JudgedAllele, SampleVerdicts
+from outprop.vcf.verdicts import NOT_JUDGED, SHALLOW, UNDECIDED, JudgedAllele, SampleVerdicts
 
 # Only `filter` writes this one, so it tells its fields from those of `call`.
 _CALLS = Field("OP_CALLS", "calls", "Integer", "Calls by which the allele was judged")
@@ -37,8 +38,9 @@ _KEYS = {field.key for field in _FIELDS}
 _ADDED, _WAS_PASS = "OP_FILTER", "OP_WAS_PASS"
 _REASONS = {
     NOISE: REASONS[NOISE],
-    SHALLOW: "Not found, but the depth is too low to say that it is absent",
+    SHALLOW: UNDECIDED[SHALLOW],
     **{rule.name: rule.description for rule in FILTERS},
+    **THRESHOLDS,
 }
 
 Judged = dict[int | None, dict[int, JudgedAllele]]  # by sample column, then by allele

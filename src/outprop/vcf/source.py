@@ -9,12 +9,12 @@ from pathlib import Path
 
 from outprop.counts.keys import MAX_POSITION
 from outprop.errors import OutpropError
-from outprop.files import first_bytes, rereadable
+from outprop.files import Input, as_input, first_bytes
 from outprop.tables.text import read_lines
 from outprop.vcf.header import Header, Usage
 from outprop.vcf.output import bcftools
 
-CHROM, POS, _, REF, ALT, _, FILTER, INFO, FORMAT, FIRST_SAMPLE = range(10)
+CHROM, POS, ID, REF, ALT, _, FILTER, INFO, FORMAT, FIRST_SAMPLE = range(10)
 MAX_LINE = 1 << 26
 _TITLES = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO"]
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
@@ -86,16 +86,17 @@ class VcfSource:
 
 
 @contextmanager
-def open_vcf(path: Path) -> Iterator[VcfSource]:
-    with rereadable(path) as file:
-        _check_whole(file, path)
-        if not first_bytes(file, 4).startswith(b"BCF"):
-            yield VcfSource(file, str(path))
-            return
-        with tempfile.NamedTemporaryFile(prefix="outprop-") as text:
-            failure = f"{path}: the file is truncated or corrupt"
-            bcftools(failure, "view", "--no-version", "-Ov", "-o", text.name, str(file))
-            yield VcfSource(Path(text.name), str(path))
+def open_vcf(given: Path | Input) -> Iterator[VcfSource]:
+    given = as_input(given)
+    path, file = given.name, given.path
+    _check_whole(file, path)
+    if not first_bytes(file, 4).startswith(b"BCF"):
+        yield VcfSource(file, str(path))
+        return
+    with tempfile.NamedTemporaryFile(prefix="outprop-") as text:
+        failure = f"{path}: the file is truncated or corrupt"
+        bcftools(failure, "view", "--no-version", "-Ov", "-o", text.name, str(file))
+        yield VcfSource(Path(text.name), str(path))
 
 
 def _check_whole(file: Path, name: Path) -> None:

@@ -8,6 +8,8 @@ cdef struct Allele:
     uint32_t calls[6]  # by class
     uint32_t undecided[2]  # fragments whose alignments disagree on an indel, by strand
     uint32_t joined  # calls of a substitution that lack a reference base on either side
+    uint32_t confirmed[2][2]  # calls of families and of duplexes, by strand
+    uint32_t linked[4]  # calls that also have this change two bases on
     uint64_t company_sum  # other substitutions on the reads that have this one
     uint64_t quality_sum, mapq_sum, distance_sum
 
@@ -58,6 +60,8 @@ cdef Allele *find_allele(Tally *tally, Indel *what) except NULL nogil:
 cdef inline Allele *add_call(Tally *tally, Indel *what, Alignment *read) except NULL nogil:
     cdef Allele *allele = find_allele(tally, what)
     allele.calls[read.read_class] += 1
+    allele.confirmed[0][read.read_class & 1] += what.tier >= FAMILY
+    allele.confirmed[1][read.read_class & 1] += what.tier == DUPLEX
     allele.quality_sum += what.quality
     allele.mapq_sum += read.mapq
     allele.distance_sum += what.distance
@@ -84,6 +88,8 @@ cdef int add_substitution(
     cdef Allele *allele = add_call(tally, what, read)
     allele.company_sum += company
     allele.joined += not (is_unchanged(run, at - 1) and is_unchanged(run, at + 1))
+    if is_changed(run, at + 2):
+        allele.linked[base_index(run.base[at + 2])] += 1
     if is_changed(run, at + 1) and is_changed(run, at) and not is_changed(run, at - 1):
         while is_changed(run, at + length):
             length += 1
@@ -114,6 +120,11 @@ cdef int add_bases(Tally *tally, Alignment *read, Piece *piece) except -1 nogil:
     memset(&what, 0, sizeof(Indel))
     tally.compared += run.length
     cdef int found = tally.lanes.tally(&run, others), changes = 0
+    if read.tier != NULL:
+        tally_tiers(
+            run.base, read.tier + piece.offset, run.length,
+            sums_at(window, FAMILIES + strand, piece.start), sums_at(window, DUPLEXES + strand, piece.start),
+        )
     for i in range(found):
         changes += is_base(run.base[others[i]])
     for i in range(found):
@@ -128,6 +139,7 @@ cdef int add_bases(Tally *tally, Alignment *read, Piece *piece) except -1 nogil:
             what.anchor, what.kind = piece.start + at, base_index(code)
             what.quality = min(run.quality[at], MOST_QUALITY)
             what.distance = end_distance(&run, at)
+            what.tier = SINGLE if read.tier == NULL else read.tier[piece.offset + at]
             add_substitution(tally, &what, read, &run, at, changes - 1)
     return 0
 

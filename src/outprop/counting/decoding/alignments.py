@@ -4,7 +4,7 @@ import os
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,7 +12,7 @@ import numpy as np
 import pysam
 
 from outprop.arrays import Array, Flags
-from outprop.counting._kernel import Source
+from outprop.counting._kernel import Source, ends_in_a_umi
 from outprop.counting.decoding.indexes import (
     cram_contigs,
     cram_index_fits,
@@ -27,6 +27,7 @@ from outprop.reference import Reference
 
 # Entries are separated by colons, but a URL has some of its own.
 _REF_PATH_ENTRY = re.compile(r"(?:URL=)?\w+://[^/:]*(?::[0-9]+)?[^:]*|[^:]+")
+_UMI_TAGS, _CONSENSUS_TAGS = ("RX", "MI", "UB", "OX"), ("cD", "aD")
 
 
 def is_alignments(path: Path) -> bool:
@@ -196,6 +197,16 @@ def first_with_reads(file: Alignments, reference: Reference, among: Flags) -> st
     for at in np.flatnonzero(among):
         if source.restrict(bytes(file.index.absolute()), *whole[:, at : at + 1].copy()):
             return names[at]
+    return None
+
+
+def umi_in(file: Alignments, reference: Reference) -> str | None:
+    """What --umi would have to be, by the first read. Consensus reads need none."""
+    with suppress(OSError, ValueError, StopIteration), _open(file.path, reference) as reads:
+        read = next(reads)
+        if not any(map(read.has_tag, _CONSENSUS_TAGS)):
+            named = ends_in_a_umi((read.query_name or "").encode(errors="surrogateescape"))
+            return next(filter(read.has_tag, _UMI_TAGS), "name" if named else None)
     return None
 
 

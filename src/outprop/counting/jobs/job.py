@@ -9,7 +9,7 @@ from outprop.arrays import Array
 from outprop.counting._kernel import Counter, Source
 from outprop.counting.decoding import bgzf
 from outprop.counting.decoding.alignments import Alignments
-from outprop.counts.blocks import ALLELE_TYPES, Alleles, Block, Sites
+from outprop.counts.blocks import Alleles, Block, Sites
 from outprop.counts.spelling import DELETION
 from outprop.reference import Reference
 from outprop.settings import Counting
@@ -77,6 +77,8 @@ class Job:
             library.settings.min_mapq,
             library.vectors,
             library.realigns,
+            (library.settings.umi or "").encode(),
+            library.settings.min_family or 1,
         )
         more = True
         while more:
@@ -113,4 +115,5 @@ def _as_block(sites: dict[str, Array], alleles: dict[str, Array], letters: str) 
     ends = np.cumsum(alleles["length"][indels]).tolist()
     alleles["sequence"] = np.full(len(alleles["key"]), "", object)
     alleles["sequence"][indels] = [letters[a:b] for a, b in zip([0, *ends], ends, strict=False)]
-    return Block(Sites.of(**sites), Alleles.of(**{name: alleles[name] for name in ALLELE_TYPES}))
+    del alleles["length"]
+    return Block(Sites.of(**sites), Alleles.of(**alleles))

@@ -24,12 +24,21 @@ cdef struct Indel:
     int kind, length, repeat_length, quality, distance
     int deleted  # by a complex allele, whose length is that of its new bases
     bint adds_depth  # its read has the bases from anchor to last, though perhaps as inserted ones
+    int tier  # of a molecule: what stands behind it
     uint8_t *inserted
+
+cdef struct Molecule:  # the one that a read is of, up to errors in the UMI
+    uint64_t place
+    uint64_t umi[2]
+    int64_t last  # no other read of this place starts later
+    uint8_t strand  # 1 if read 1 is the reverse one
+    uint8_t is_accounted, is_first_end
 
 cdef struct Origin:  # what a record's file and tags say of its fragment
     uint64_t group
     size_t file
     bint chimeric
+    Molecule molecule
 
 cdef struct Alignment:
     Alignment *next  # of the same fragment, in falling rank
@@ -41,6 +50,7 @@ cdef struct Alignment:
     char *name
     uint8_t *base
     uint8_t *quality
+    uint8_t *tier  # of a consensus: what stands behind each base
 
 cdef struct Extent:  # what a CIGAR adds up to
     int64_t reference, query, aligned, inserted
@@ -98,7 +108,7 @@ cdef Alignment *allocate(bam1_t *record, Extent *extent) except NULL nogil:
     read.quality = read.base + extent.aligned
     memcpy(read.name, bam_get_qname(record), name_size)
     read.name[name_size] = 0
-    read.next, read.mate_start = NULL, record.core.mpos
+    read.next, read.tier, read.mate_start = NULL, NULL, record.core.mpos
     read.start, read.end = record.core.pos, record.core.pos + extent.reference
     read.flag, read.mapq, read.bases = record.core.flag, record.core.qual, extent.aligned
     read.read_class = read.flag & BAM_FREVERSE != 0
@@ -166,7 +176,7 @@ cdef void lay_out(Alignment *read, bam1_t *record, uint8_t *query, Window *windo
             indel = &read.indels[read.indel_count]
             read.indel_count += 1
             indel.anchor, indel.length, indel.inserted = position - 1, length, NULL
-            indel.deleted, indel.adds_depth = 0, False
+            indel.deleted, indel.adds_depth, indel.tier = 0, False, SINGLE
             indel.last = read.piece_count - 1  # its piece, until it is left-aligned
             indel.quality = min(quality[max(at - 1, 0)], quality[min(at, query_length - 1)])
             indel.distance = offset

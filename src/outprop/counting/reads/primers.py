@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from outprop.arrays import Ints
+from outprop.counts.blocks import Region
 from outprop.errors import OutpropError, listing
 from outprop.tables.bed import read_bed
 
@@ -69,6 +70,19 @@ def read_primers(path: Path, contigs: dict[str, int]) -> list[Primer]:
         )
         return [x._replace(is_left=side) for x, side in zip(found, by_name, strict=True)]
     return found
+
+
+def amplicons(primers: list[Primer]) -> list[Region]:
+    """What lies between the primers that their names pair."""
+    edges: defaultdict[tuple[int, str], tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
+    for primer in primers:
+        if primer.amplicon is not None:
+            edges[primer.contig, primer.amplicon][not primer.is_left].append(primer.inner_edge)
+    return [
+        (name, (contig << 32) + max(left), (contig << 32) + min(right))
+        for (contig, name), (left, right) in edges.items()
+        if left and right and max(left) < min(right)
+    ]
 
 
 def primer_ends(primers: list[Primer]) -> list[Ints]:

@@ -16,6 +16,7 @@ cdef enum:
 cdef struct SiteRow:
     int64_t key
     uint32_t depth_fwd, depth_rev, poor_fwd, poor_rev, ref_fwd, ref_rev, ref_f1r2, ref_f2r1
+    uint32_t family_depth_fwd, family_depth_rev, duplex_depth_fwd, duplex_depth_rev
     float ref_baseq_fwd, ref_baseq_rev, ref_mapq, ref_end_distance
     uint16_t context
     uint8_t site_unit, site_copies
@@ -23,8 +24,9 @@ cdef struct SiteRow:
 cdef struct AlleleRow:
     int64_t key
     uint32_t calls_fwd, calls_rev, depth_fwd, depth_rev, f1r2, f2r1, joined, length, unit, repeat_length
+    uint32_t family_calls_fwd, family_calls_rev, duplex_calls_fwd, duplex_calls_rev, linked_calls
     float baseq, mapq, end_distance, company
-    uint8_t kind
+    uint8_t kind, linked_base
 
 cdef struct Intervals:
     const int64_t *starts
@@ -110,6 +112,11 @@ cdef SiteRow *add_site(Rows *rows, Window *window, int64_t position) except? NUL
     site.ref_baseq_rev = site_mean(sums[QUALITY_SUM + 1], matches[1])
     site.ref_mapq = site_mean(sums[MAPQ_SUM], matches[0] + matches[1])
     site.ref_end_distance = site_mean(sums[DISTANCE_SUM], matches[0] + matches[1])
+    if window.rows == ROWS_WITH_MOLECULES:
+        site.family_depth_fwd = sums_at(window, FAMILIES, position)[0]
+        site.family_depth_rev = sums_at(window, FAMILIES + 1, position)[0]
+        site.duplex_depth_fwd = sums_at(window, DUPLEXES, position)[0]
+        site.duplex_depth_rev = sums_at(window, DUPLEXES + 1, position)[0]
     describe_site(site, reference_at(window, position))
     return site
 
@@ -141,7 +148,12 @@ cdef int add_allele(Rows *rows, Window *window, Allele *allele, SiteRow *site) e
     row.end_distance = mean(allele.distance_sum, total)
     row.depth_fwd, row.depth_rev = site.depth_fwd, site.depth_rev
     row.joined, row.company = allele.joined, mean(allele.company_sum, total)
+    row.family_calls_fwd, row.family_calls_rev = allele.confirmed[0][0], allele.confirmed[0][1]
+    row.duplex_calls_fwd, row.duplex_calls_rev = allele.confirmed[1][0], allele.confirmed[1][1]
     if what.kind < DELETION:
+        for i in range(4):
+            if allele.linked[i] > row.linked_calls:
+                row.linked_base, row.linked_calls = i, allele.linked[i]
         return 0
     if what.kind == COMPLEX:
         add_letters(rows, reference_at(window, what.anchor), what.deleted)

@@ -15,6 +15,10 @@ cdef enum:
     UNMASKED_CHANGE = 20
     SCOUTED_CHANGE = 21
     SUM_ROWS = 22
+    # Only where molecules are counted. A duplex is among the families too.
+    FAMILIES = 22
+    DUPLEXES = 24
+    ROWS_WITH_MOLECULES = 26
 
 cdef enum:
     UNPAIRED, F1R2, F2R1
@@ -31,6 +35,7 @@ cdef struct Window:
     int64_t first, end  # the positions that may hold sums
     int64_t loaded  # the reference is there up to this position
     size_t capacity
+    int rows
     uint32_t *sums
     Vector reference  # starts at first - FLANK
 
@@ -79,11 +84,11 @@ cdef int extend_window(Window *window, int64_t end) except -1 nogil:
     if capacity > window.capacity:
         # An odd number of cache lines keeps the rows out of each other's cache sets.
         capacity = ((capacity + capacity // 2) // 16 | 1) * 16 + 32
-        sums = <uint32_t *> calloc(capacity * SUM_ROWS, sizeof(uint32_t))
+        sums = <uint32_t *> calloc(capacity * window.rows, sizeof(uint32_t))
         if sums == NULL:
             out_of_memory()
         if window.sums != NULL:
-            for row in range(SUM_ROWS):
+            for row in range(window.rows):
                 memcpy(sums + row * capacity, window.sums + row * window.capacity,
                        (window.end - window.first) * sizeof(uint32_t))
         free(window.sums)
@@ -100,7 +105,7 @@ cdef void slide_window(Window *window, int64_t first) noexcept nogil:
     cdef uint32_t *sums
     cdef int row
     if used:
-        for row in range(SUM_ROWS):
+        for row in range(window.rows):
             sums = window.sums + row * window.capacity
             memmove(sums, sums + used - kept, kept * sizeof(uint32_t))
             memset(sums + kept, 0, (used - kept) * sizeof(uint32_t))

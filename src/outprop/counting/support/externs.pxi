@@ -1,4 +1,4 @@
-# What the kernel uses of htslib and of lanes.h.
+# What the kernel uses of htslib and of its own C.
 
 cdef extern from "htslib/bgzf.h" nogil:
     ctypedef struct hFILE:
@@ -83,6 +83,7 @@ cdef extern from "htslib/sam.h" nogil:
     uint8_t *bam_get_qual(bam1_t *)
     uint8_t *bam_aux_get(const bam1_t *, const char *)
     char *bam_aux2Z(const uint8_t *)
+    int64_t bam_aux2i(const uint8_t *)
 
 cdef extern from "htslib/khash.h" nogil:
     """
@@ -120,3 +121,12 @@ cdef extern from "sums/lanes.h" nogil:
     Lanes choose_lanes(bint)
     bint is_base(int)
     int end_distance(const BaseRun *, int)
+
+cdef extern from "molecules/consensus.h" nogil:
+    enum:
+        SINGLE, FAMILY, DUPLEX, BALLOT_ROWS, MOST_VOTERS
+    void pack_bases(const uint8_t *, const uint8_t *, int, uint8_t, uint8_t *)
+    void unpack_bases(const uint8_t *, int, uint8_t, uint8_t *, uint8_t *)
+    void cast_votes(const uint8_t *, int, uint8_t *, int)
+    void join_strands(uint8_t *, int, uint8_t, uint8_t *, uint8_t *, uint8_t *)
+    void tally_tiers(const uint8_t *, const uint8_t *, int, uint32_t *, uint32_t *)

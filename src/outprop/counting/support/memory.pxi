@@ -26,6 +26,28 @@ cdef inline void *append(Vector *vector, size_t size) except NULL nogil:
     return memset(vector.data + (vector.count - 1) * size, 0, size)
 
 
+cdef inline void *zeroed(size_t size) except NULL nogil:
+    cdef void *found = malloc(size)
+    if found == NULL:
+        out_of_memory()
+    return memset(found, 0, size)
+
+
+cdef inline void sort_pointers(
+    void **items, size_t count, int (*order)(const void *, const void *) noexcept nogil
+) noexcept nogil:
+    """qsort takes longer to start than a few items take to sort."""
+    cdef size_t i, j
+    if count > 16:
+        qsort(items, count, sizeof(void *), order)
+        return
+    for i in range(1, count):
+        j = i
+        while j and order(items + j - 1, items + j) > 0:
+            items[j - 1], items[j] = items[j], items[j - 1]
+            j -= 1
+
+
 cdef inline uint64_t mix(uint64_t value) noexcept nogil:
     value = (value ^ (value >> 32)) * 0x9E3779B97F4A7C15ULL
     value = (value ^ (value >> 29)) * 0xBF58476D1CE4E5B9ULL
@@ -56,6 +78,10 @@ cdef inline size_t *claim_slot(kh_slots_t *slots, uint64_t key, uint32_t *where)
     if outcome:
         slots.vals[where[0]] = 0
     return &slots.vals[where[0]]
+
+
+cdef inline void forget_key(kh_slots_t *slots, uint64_t key) noexcept nogil:
+    kh_del_slots(slots, kh_get_slots(slots, key))
 
 
 cdef inline size_t first_at_least(const int64_t *keys, size_t count, int64_t key) noexcept nogil:

@@ -1,0 +1,1 @@
+"""Genes from a GFF or GTF, and what an allele does to them."""

@@ -1,0 +1,202 @@
+"""The gene, the change of amino acid and the effect of any allele."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
+from itertools import pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+from outprop.annotation.codes import (
+    MITOCHONDRIAL,
+    STANDARD,
+    is_start,
+    reverse_complement,
+    translate,
+)
+from outprop.annotation.gff import MITOCHONDRION, Transcript, read_transcripts
+from outprop.annotation.proteins import Consequence, Edit, Protein
+from outprop.calling.verdicts import NO_TEXT
+from outprop.counts.spelling import BASES
+from outprop.reference import Reference
+
+log = logging.getLogger(__name__)
+
+_BIN_BITS = 14
+_SHORTEST_INTRON = 10  # a shorter gap is a ribosome's slip
+_LONGEST_SLIDE = 200
+_MOST_STOPS = 2  # a real protein may be read through so many
+
+
+class Annotation(NamedTuple):
+    """Where genes overlap, each field has a part for each, joined by "|", the gravest first."""
+
+    gene: str = NO_TEXT
+    aa_change: str = NO_TEXT
+    effect: str = NO_TEXT
+
+
+class Genes:
+    def __init__(self, path: Path, reference: Reference) -> None:
+        self._path, self._reference = path, reference
+        self._protein = lru_cache(256)(self._read_protein)
+        self._warned: set[str] = set()
+        # A transcript that goes on past the origin is also listed a turn earlier.
+        self._bins: defaultdict[tuple[str, int], list[tuple[Transcript, int]]] = defaultdict(list)
+        for found in read_transcripts(path, reference.contigs):
+            start, end = _extent(found)
+            length = reference.contigs[found.contig]
+            for turn in (0, length)[: 1 + (end > length)]:
+                for number in range(
+                    max(start - turn, 0) >> _BIN_BITS, (end - turn >> _BIN_BITS) + 1
+                ):
+                    self._bins[found.contig, number].append((found, turn))
+
+    def annotate(
+        self, chrom: str, pos: int, ref: str, alt: str, companions: Iterable[tuple[int, str]] = ()
+    ) -> Annotation:
+        """``companions`` are substitutions on the same molecules, by 1-based position."""
+        if chrom not in self._reference.contigs or ref == alt or (ref + alt).strip(BASES):
+            return Annotation()
+        spellings = self._spellings(chrom, pos - 1, ref, alt)
+        beside = [Edit(at - 1, at, base) for at, base in companions]
+        start, end = spellings[0][0].start, spellings[-1][-1].end
+        bins = range(max(start - 1, 0) >> _BIN_BITS, (end >> _BIN_BITS) + 1)
+        found = {}
+        for transcript, turn in dict.fromkeys(
+            x for n in bins for x in self._bins.get((chrom, n), ())
+        ):
+            # An indel in a repeat does no more than it does at its most harmless place.
+            each = [
+                self._consequence(transcript, _moved(x, turn), _moved(beside, turn))
+                for x in spellings
+            ]
+            if (mildest := max(each, key=lambda x: x.rank)).effect != "intergenic":
+                found[transcript.gene, mildest.aa_change or NO_TEXT, mildest.effect] = mildest.rank
+        if not found:
+            return Annotation(effect="intergenic")
+        return Annotation(*map("|".join, zip(*sorted(found, key=found.__getitem__), strict=True)))
+
+    def _spellings(self, chrom: str, start: int, ref: str, alt: str) -> list[list[Edit]]:
+        """Substitutions base by base; or an indel at its leftmost place and at its rightmost."""
+        if len(ref) == len(alt):
+            pairs = enumerate(zip(ref, alt, strict=True), start)
+            return [[Edit(at, at + 1, new) for at, (old, new) in pairs if old != new]]
+        before = self._reference.fetch(chrom, start - _LONGEST_SLIDE, start)
+        after = self._reference.fetch(chrom, start + len(ref), start + len(ref) + _LONGEST_SLIDE)
+        old, new, found = before + ref + after, before + alt + after, []
+        most = min(len(old), len(new))
+        head = next((n for n in range(most) if old[n] != new[n]), most)
+        tail = next((n for n in range(most) if old[~n] != new[~n]), most)
+        for left, right in dict.fromkeys(
+            ((min(head, most - tail), tail), (head, min(tail, most - head)))
+        ):
+            first = start - _LONGEST_SLIDE
+            found.append(
+                [Edit(first + left, first + len(old) - right, new[left : len(new) - right])]
+            )
+        return found
+
+    def _consequence(
+        self, transcript: Transcript, edits: Sequence[Edit], beside: Sequence[Edit]
+    ) -> Consequence:
+        found = [Consequence(x) for edit in edits for x in _places(transcript, edit)]
+        if any(_touches(edit, *span) for edit in edits for span in transcript.coding):
+            protein, padding = self._protein(transcript)
+            own, others = (
+                [x for edit in part for x in _in_frame(transcript, edit, padding)]
+                for part in (edits, beside)
+            )
+            if own and edits[0].end - edits[0].start == len(edits[0].letters):
+                found.append(protein.substituted(own, others))
+            elif own:
+                found.append(protein.with_indel(own))
+        return min(found, key=lambda x: x.rank, default=Consequence("intergenic"))
+
+    def _read_protein(self, transcript: Transcript) -> tuple[Protein, int]:
+        """And how many bases its first codon lacks."""
+        contig, length = transcript.contig, self._reference.contigs[transcript.contig]
+        fetch = self._reference.fetch
+        bases = "".join(
+            fetch(contig, min(start, length), min(end, length))
+            + fetch(contig, max(start - length, 0), max(end - length, 0))
+            for start, end in transcript.coding
+        )
+        bases = reverse_complement(bases) if transcript.is_reverse else bases
+        tables = MITOCHONDRIAL if MITOCHONDRION.fullmatch(contig) else (STANDARD,)
+
+        def stops(table: int, phase: int) -> int:
+            return translate(bases[phase:], table)[:-1].count("*")
+
+        tables = (transcript.table,) if transcript.table else tables
+        phase = transcript.phase
+        is_whole = not len(bases) % 3 and is_start(bases[:3], tables[0])
+        if phase and is_whole and translate(bases, tables[0]).find("*") == len(bases) // 3 - 1:
+            phase = 0
+            self._warn("the phase of a CDS contradicts its whole reading frame, and is ignored")
+        table = min(tables, key=lambda table: stops(table, phase))
+        if stops(table, phase) > _MOST_STOPS:
+            self._warn("a CDS is full of stop codons on this reference: is it of another?")
+        bases = "N" * (-phase % 3) + bases
+        # A poly-A tail completes the stop codons of mitochondria.
+        rest = bases[len(bases) // 3 * 3 :]
+        return Protein(
+            bases + ("A" if rest in ("T", "TA") else "N") * (-len(bases) % 3), table
+        ), -phase % 3
+
+    def _warn(self, problem: str) -> None:
+        if problem not in self._warned:
+            self._warned.add(problem)
+            log.warning("%s: %s", self._path, problem)
+
+
+def _extent(transcript: Transcript) -> tuple[int, int]:
+    starts, ends = zip(*transcript.exons, *transcript.coding, strict=True)
+    return min(starts), max(ends)
+
+
+def _moved(edits: Sequence[Edit], by: int) -> list[Edit]:
+    return [Edit(start + by, end + by, letters) for start, end, letters in edits]
+
+
+def _touches(edit: Edit, start: int, end: int) -> bool:
+    """An insertion must lie between two of the bases."""
+    return edit.start < end and start < edit.end
+
+
+def _places(transcript: Transcript, edit: Edit) -> Iterator[str]:
+    """The effects that need no protein."""
+    for (_, start), (end, _) in pairwise(transcript.exons):
+        if end - start >= _SHORTEST_INTRON and _touches(edit, start - 1, end + 1):
+            sites = ("splice_donor", "splice_acceptor")[:: -1 if transcript.is_reverse else 1]
+            for name, site in zip(sites, (start, end - 2), strict=True):
+                # Bases that are inserted at an exon's edge may or may not be spliced out.
+                if (
+                    _touches(edit, site, site + 2)
+                    or edit.start == edit.end == (start, end)[site > start]
+                ):
+                    yield name
+            if _touches(edit, start, end):
+                yield "intron"
+    if any(_touches(edit, *exon) for exon in transcript.exons):
+        if not transcript.coding:
+            yield "non_coding"
+        elif edit.start < transcript.coding[0][0] or edit.end <= transcript.coding[0][0]:
+            yield "3_prime_utr" if transcript.is_reverse else "5_prime_utr"
+        elif edit.end > transcript.coding[-1][1] or edit.start >= transcript.coding[-1][1]:
+            yield "5_prime_utr" if transcript.is_reverse else "3_prime_utr"
+
+
+def _in_frame(transcript: Transcript, edit: Edit, padding: int) -> Iterator[Edit]:
+    """As edits of the protein's bases. Where a ribosome slips back, a base is read twice."""
+    offset, letters = padding, edit.letters
+    letters = reverse_complement(letters) if transcript.is_reverse else letters
+    for start, end in transcript.coding[:: -1 if transcript.is_reverse else 1]:
+        if _touches(edit, start, end):
+            first, last = max(edit.start, start) - start, min(edit.end, end) - start
+            if transcript.is_reverse:
+                first, last = end - start - last, end - start - first
+            yield Edit(offset + first, offset + last, letters)
+            letters = letters if edit.end - edit.start == len(edit.letters) else ""
+        offset += end - start

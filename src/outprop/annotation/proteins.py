@@ -1,0 +1,101 @@
+"""What a change of a coding sequence does to its protein."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from outprop.annotation.codes import is_start, translate
+
+# The gravest first. The names are those of bcftools csq.
+EFFECTS = (
+    *("splice_acceptor", "splice_donor", "frameshift", "stop_gained", "start_lost", "stop_lost"),
+    *("inframe_deletion", "inframe_insertion", "missense", "stop_retained"),
+    *("synonymous", "5_prime_utr", "3_prime_utr", "non_coding", "intron", "intergenic"),
+)
+_CODONS_AHEAD = 60  # along which an indel in a repeat is moved towards the protein's end
+
+
+class Edit(NamedTuple):
+    """The bases from start to end, 0-based, give way to the letters."""
+
+    start: int
+    end: int
+    letters: str
+
+
+class Consequence(NamedTuple):
+    effect: str
+    aa_change: str = ""
+
+    @property
+    def rank(self) -> int:
+        return EFFECTS.index(self.effect)
+
+
+def _edited(bases: str, first: int, edits: Sequence[Edit]) -> str:
+    for start, end, letters in sorted(edits, reverse=True):
+        bases = bases[: start - first] + letters + bases[end - first :]
+    return bases
+
+
+class Protein(NamedTuple):
+    bases: str  # in whole codons
+    table: int
+
+    def _residues(self, bases: str, number: int) -> str:
+        """Any start codon is read as M where it starts the protein."""
+        found = translate(bases, self.table)
+        return f"M{found[1:]}" if not number and is_start(bases[:3], self.table) else found
+
+    def _starts(self) -> bool:
+        return is_start(self.bases[:3], self.table)
+
+    def substituted(self, edits: Sequence[Edit], companions: Sequence[Edit]) -> Consequence:
+        """Companions count only in the codons of the edits. Each edit is of one base."""
+        found = []
+        for number in sorted({edit.start // 3 for edit in edits}):
+            codon = self.bases[3 * number : 3 * number + 3]
+            inside = {x.start: x for x in (*companions, *edits) if x.start // 3 == number}
+            changed = _edited(codon, 3 * number, list(inside.values()))
+            old, new = (self._residues(x, number + (not self._starts())) for x in (codon, changed))
+            if old == new:
+                effect = "stop_retained" if old == "*" else "synonymous"
+            elif not number and self._starts():
+                effect = "start_lost"
+            else:
+                effect = "stop_lost" if old == "*" else "stop_gained" if new == "*" else "missense"
+            found.append(Consequence(effect, f"{old}{number + 1}{new}"))
+        gravest = min(found, key=lambda x: x.rank)
+        return Consequence(gravest.effect, "+".join(x.aa_change for x in found))
+
+    def with_indel(self, edits: Sequence[Edit]) -> Consequence:
+        first = max(min(edit.start for edit in edits) // 3 - 1, 0)
+        last = max(edit.end for edit in edits) // 3 + _CODONS_AHEAD
+        bases = self.bases[3 * first : 3 * last]
+        changed = _edited(bases, 3 * first, edits)
+        old, new = (self._residues(x, first + (not self._starts())) for x in (bases, changed))
+        same = _in_common(old, new)
+
+        def name(at: int) -> str:
+            return f"{old[at]}{first + at + 1}"
+
+        if same == len(old):
+            return Consequence("stop_retained" if old.endswith("*") else "inframe_insertion")
+        if not first + same and self._starts():
+            return Consequence("start_lost", f"{name(0)}?")
+        if (len(changed) - len(bases)) % 3:
+            return Consequence("stop_lost" if old[same] == "*" else "frameshift", f"{name(same)}fs")
+        tail = _in_common(old[same:][::-1], new[same:][::-1])
+        lost, gained = old[same : len(old) - tail], new[same : len(new) - tail]
+        if "*" in gained:
+            gained = gained[: gained.index("*") + 1]
+        effect = "inframe_deletion" if len(new) < len(old) else "inframe_insertion"
+        effect = "stop_gained" if "*" in gained else "stop_lost" if "*" in lost else effect
+        if not lost:
+            return Consequence(effect, f"{name(max(same - 1, 0))}_{name(same)}ins{gained}")
+        span = name(same) + f"_{name(same + len(lost) - 1)}" * (len(lost) > 1)
+        return Consequence(effect, f"{span}delins{gained}" if gained else f"{span}del")
+
+
+def _in_common(one: str, other: str) -> int:
+    pairs = enumerate(zip(one, other, strict=False))
+    return next((at for at, (a, b) in pairs if a != b), min(len(one), len(other)))

@@ -1,0 +1,110 @@
+"""Libraries of one specimen: their sum, and the alleles on which they disagree."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from outprop.arrays import Array, Flags, Ints, ratio
+from outprop.counts.accounting import summed
+from outprop.counts.blocks import Block, Counts
+from outprop.counts.proportions import Proportions
+from outprop.counts.streams import even_blocks
+from outprop.counts.summing import side_by_side, summed_libraries
+from outprop.errors import OutpropError
+from outprop.stats.law import Law
+from outprop.stats.regions import binomial_at_most
+
+_FOLD, _LEVEL = 4, 0.005
+_CLEAR_CALLS, _CLEAR_FOLD, _CLEAR_FRACTION = 10, 10, 0.005
+_FEWEST_PRIVATE, _FEWEST_SHARED = 5, 3
+_USUAL_TEMPLATES = 1000.0
+_FIRM_TEMPLATES = 2.5
+
+
+def joint_counts(sample: Counts, replicates: Sequence[Counts]) -> Counts:
+    """Under the sample's name. All must have its contigs, and allow many passes."""
+    if panels := [x.source for x in replicates if x.members]:
+        raise OutpropError(f"{panels[0]}: expected one library as a replicate, found a panel")
+    libraries = [sample, *replicates]
+    return replace(
+        sample,
+        blocks=lambda: even_blocks(summed_libraries(x, libraries) for x in side_by_side(libraries)),
+        complete=all(x.complete for x in libraries),
+        has_indels=all(x.has_indels for x in libraries),
+        stranded=all(x.stranded for x in libraries),
+        has_tiers=all(x.has_tiers for x in libraries),
+        other_columns={},
+        settings=sample.settings | {"replicate": [x.source for x in replicates]},
+        reads=summed([x.reads for x in libraries]),
+        bases=summed([x.bases for x in libraries]),
+        library=summed([x.library for x in libraries]),
+        replicates=[x.sample for x in libraries],
+    )
+
+
+def by_library(block: Block, rows: Proportions, libraries: int) -> tuple[Ints, Ints]:
+    """Calls and depth, each of shape (libraries, rows)."""
+    sites, alleles = block.sites, block.alleles
+    calls, depth = np.zeros((2, libraries, rows.size), np.int64)
+    if sites.library_depth is not None:
+        assert alleles.library_calls is not None and alleles.library_depth is not None
+        listed = np.flatnonzero(rows.listed_at >= 0)
+        at = rows.listed_at[listed]
+        depth = sites.library_depth[:, rows.site]
+        depth[:, listed] = alleles.library_depth[:, at]
+        left = ratio(rows.calls[listed], alleles.calls[at])  # less those in a longer allele
+        calls[:, listed] = np.rint(alleles.library_calls[:, at] * left)
+    return calls, depth
+
+
+def templates_of(counts: Counts) -> float:
+    """How many molecules a library seems to have grown from, by how the libraries differ.
+
+    An allele of one library alone is the error of one template. Shared ones scatter as draws do.
+    """
+    private, scatter = [np.empty(0)], [np.empty(0)]
+    for block in counts.blocks():
+        calls, depth = block.alleles.library_calls, block.alleles.library_depth
+        assert calls is not None and depth is not None
+        clear = (calls.max(axis=0) >= _CLEAR_CALLS) & (depth.min(axis=0) > 0)
+        calls, depth = calls[:, clear], depth[:, clear]
+        fractions = np.sort((calls + 0.5) / (depth + 1), axis=0)
+        private.append(fractions[-1, fractions[-1] > _CLEAR_FOLD * fractions[-2]])
+        mean = fractions.mean(axis=0)
+        shared = (fractions[0] > _CLEAR_FRACTION) & (fractions[-1] < 0.9)
+        scatter.append((fractions.var(axis=0, ddof=1) / (mean * (1 - mean)))[shared])
+    alone, together, found = np.concatenate(private), np.concatenate(scatter), []
+    if len(alone) >= _FEWEST_PRIVATE:
+        found.append(1 / np.quantile(alone, 0.75))
+    if len(together) >= _FEWEST_SHARED:
+        freedom = len(counts.replicates) - 1
+        found.append(special.chdtri(freedom, 0.5) / freedom / (np.median(together) + 1e-9))
+    return float(min(found, default=_USUAL_TEMPLATES))
+
+
+def disagree(calls: Ints, depth: Ints, law: Law, templates: float) -> Flags:
+    """``law`` is that of the noise in all libraries together."""
+    drawn = templates / (templates + depth)  # the share of the reads that are worth a draw each
+    differs = _is_lower(calls * drawn, depth * drawn) | _is_lower(
+        (depth - calls) * drawn, depth * drawn
+    )
+
+    background = ratio(law.mean, law.depth)
+    excess = ratio(calls, depth) - background
+    own = (replace(law, mean=background * x, depth=x) for x in depth)
+    only_noise = np.array([*map(Law.at_least, own, calls)]) > _LEVEL
+    absent = only_noise & (excess < np.maximum(0.5 / templates, 2 * background))
+    # A library of few templates may lack a real allele, which two others then hold firmly.
+    is_firm = (excess >= _FIRM_TEMPLATES / templates).sum(axis=0) > 1
+    return np.asarray(
+        differs.any(axis=0) | ((absent & _is_lower(calls, depth)).any(axis=0) & ~is_firm)
+    )
+
+
+def _is_lower(calls: Array, depth: Array) -> Flags:
+    """For each library, whether its fraction is both clearly and much below that of the others."""
+    total, whole = calls.sum(axis=0), depth.sum(axis=0)
+    clearly = binomial_at_most(calls, total, ratio(depth, whole)) < _LEVEL / len(calls)
+    return np.asarray(clearly & (_FOLD * ratio(calls, depth) < ratio(total - calls, whole - depth)))

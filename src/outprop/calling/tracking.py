@@ -1,0 +1,104 @@
+"""Whether a sample holds a set of known alleles."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from outprop.arrays import Columnar, Flags, Ints, Texts, locate, percent
+from outprop.calling.model import Model, Noise, PreparedBlock
+from outprop.counts.blocks import Block
+from outprop.counts.keys import scramble
+from outprop.counts.proportions import Proportions, all_rows, find_rows
+from outprop.counts.spelling import DELETION
+from outprop.settings import DEFAULT_FDR
+from outprop.stats.discoveries import LEAST_P_VALUE
+from outprop.stats.law import Law
+from outprop.stats.sets import Decoys, judge_set
+
+DETECTED, NOT_DETECTED = "detected", "not_detected"
+_DECOYS = 40_000
+
+
+class Tracked(NamedTuple):
+    """The fields are the columns of the TSV."""
+
+    sample: str
+    alleles: int
+    calls: int
+    depth: int
+    expected: float
+    af: float
+    af_low: float
+    af_high: float
+    p_value: float
+    limit: float
+    verdict: str
+
+    def sentence(self) -> str:
+        if self.verdict == DETECTED:
+            return f"the tracked alleles are detected, at {percent(self.af)}"
+        return f"the tracked alleles are not detected, and {percent(self.limit)} would have been"
+
+
+@dataclass(frozen=True, eq=False)
+class _Seen(Columnar):
+    name: Ints  # a number that differs between alleles
+    calls: Ints
+    law: Law
+
+
+def track(model: Model, key: Ints, kind: Ints, sequence: Texts) -> tuple[Tracked, int]:
+    """The keys are sorted. Also gives the number of alleles that were set aside."""
+
+    def is_decoy(block: Block) -> Flags:
+        drawn = scramble(block.sites.key * 3) * model.tests < _DECOYS
+        return np.asarray(drawn & ~locate(key, block.sites.key)[1])
+
+    listed: list[list[_Seen]] = []
+    decoys: list[list[_Seen]] = []
+    for prepared in model.blocks(lambda x: is_decoy(x) | locate(key, x.sites.key)[1]):
+        block = prepared.block
+        at = np.flatnonzero(locate(block.sites.key, key)[1])
+        rows = find_rows(block, key[at], kind[at], sequence[at], model.counts)
+        listed.append(_by_tier(model, prepared, rows))
+        rows = all_rows(block, model.counts.complete)
+        rows = rows.take(is_decoy(block)[rows.site] & (rows.kind < DELETION))
+        decoys.append(_by_tier(model, prepared, rows))
+    if not listed:
+        empty = model.prepare(Block.concat([]), Block.concat([]))
+        listed = decoys = [_by_tier(model, empty, all_rows(empty.block, False))]
+
+    settings, outcomes = model.settings, []
+    level = settings.alpha or settings.fdr or DEFAULT_FDR
+    for tier in range(model.tiers):
+        seen, others = (_Seen.concat([x[tier] for x in parts]) for parts in (listed, decoys))
+        noise = Decoys(others.calls, others.law, scramble(others.name))
+        outcomes.append((judge_set(seen.calls, seen.law, noise, level, settings.seed), seen))
+    # The choice of the tier with the lowest limit does not rest on the p-values.
+    outcome, seen = min(outcomes, key=lambda pair: pair[0].limit)
+    used = seen.take(outcome.used)
+    found = Tracked(
+        model.counts.sample,
+        used.size,
+        int(used.calls.sum()),
+        int(used.law.depth.sum()),
+        float(used.law.mean.sum()),
+        outcome.fraction,
+        outcome.low,
+        outcome.high,
+        max(outcome.p_value, LEAST_P_VALUE),
+        outcome.limit,
+        DETECTED if outcome.p_value <= level else NOT_DETECTED,
+    )
+    return found, seen.size - used.size
+
+
+def _by_tier(model: Model, prepared: PreparedBlock, rows: Proportions) -> list[_Seen]:
+    names = prepared.block.sites.key[rows.site] * 8 + rows.kind
+
+    def seen(rows: Proportions, noise: Noise) -> _Seen:
+        calls = rows.calls if noise.credible is None else noise.credible
+        return _Seen(names, calls, noise.law).take(rows.depth > 0)
+
+    return [seen(*pair) for pair in model.expect(prepared, rows).by_tier(rows)]

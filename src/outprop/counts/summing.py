@@ -1,0 +1,110 @@
+"""The counts of several samples, side by side and summed."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from outprop.arrays import Array, Ints, Texts, Titled, locate, ratio
+from outprop.counts.blocks import (
+    ALLELE_TYPES,
+    SITE_TYPES,
+    STRAND_COUNTS,
+    TIER_CALLS,
+    TIER_DEPTHS,
+    Alleles,
+    Block,
+    Counts,
+    Sites,
+)
+from outprop.counts.proportions import find_rows
+from outprop.counts.streams import Cursor
+
+_CELLS_AT_ONCE = 1 << 20  # sites times samples
+# These are the same in every library. The others are sums, or means.
+_FACTS = ("context", "site_unit", "site_copies", "unit", "repeat_length", "linked_base")
+
+
+def side_by_side(samples: Sequence[Counts]) -> Iterator[list[Block]]:
+    """Each sample's part of one stretch after another. They must have the same contigs."""
+    cursors, step = [Cursor(x) for x in samples], max(_CELLS_AT_ONCE // len(samples), 64)
+    while heads := [head.sites.key for cursor in cursors if (head := cursor.peek())]:
+        end = min(int(keys[:step][-1]) + 1 for keys in heads)
+        yield [cursor.between(0, end) for cursor in cursors]
+
+
+def every_allele(blocks: Sequence[Block], sites: Ints) -> tuple[Ints, Ints, Texts]:
+    """The key, kind and sequence of each that any block lists. ``sites`` are all their keys."""
+    key, kind, sequence = (
+        np.concatenate([getattr(block.alleles, name) for block in blocks])
+        for name in ("key", "kind", "sequence")
+    )
+    spelled = np.flatnonzero(sequence != "")
+    spelling = np.zeros(len(key), np.int64)
+    spelling[spelled] = np.unique(sequence[spelled], return_inverse=True)[1]
+    codes = (np.searchsorted(sites, key) * 8 + kind) * (len(spelled) + 1) + spelling
+    distinct = np.unique(codes, return_index=True)[1]
+    return key[distinct], kind[distinct], sequence[distinct]
+
+
+def summed_libraries(blocks: Sequence[Block], libraries: Sequence[Counts]) -> Block:
+    """As if their reads had been counted together, with each library's own counts beside that."""
+    tiers = all(library.has_tiers for library in libraries)
+    keys = np.unique(np.concatenate([block.sites.key for block in blocks]))
+    places = [np.where(there, at, -1) for at, there in (locate(x.sites.key, keys) for x in blocks)]
+    names = [x for x in (*SITE_TYPES, *TIER_DEPTHS * tiers) if x != "key"]
+    of_sites = _side_by_side([block.sites for block in blocks], places, names)
+    sites = Sites.of(
+        key=keys,
+        library_depth=of_sites["depth_fwd"].astype(np.int64) + of_sites["depth_rev"],
+        **_combined(of_sites, of_sites["ref_fwd"].astype(float) + of_sites["ref_rev"]),
+    )
+
+    key, kind, sequence = every_allele(blocks, keys)
+    rows = [find_rows(x, key, kind, sequence, y) for x, y in zip(blocks, libraries, strict=True)]
+    given = ("key", "kind", "sequence", *STRAND_COUNTS)
+    names = [x for x in (*ALLELE_TYPES, *TIER_CALLS * tiers) if x not in given]
+    of_alleles = _side_by_side([x.alleles for x in blocks], [x.listed_at for x in rows], names)
+    calls = np.array([x.calls for x in rows])
+    linked = of_alleles["linked_base"][
+        of_alleles["linked_calls"].argmax(axis=0), np.arange(len(key))
+    ]
+    of_alleles["linked_calls"] *= of_alleles["linked_base"] == linked
+    by_strand = np.sum([np.vstack([x.strand_calls, x.strand_depth]) for x in rows], axis=0)
+    alleles = Alleles.of(
+        key=key,
+        kind=kind,
+        sequence=sequence,
+        library_calls=calls,
+        library_depth=np.array([x.depth for x in rows]),
+        **dict(zip(STRAND_COUNTS, by_strand, strict=True)),
+        **_combined(of_alleles, calls) | {"linked_base": linked},
+    )
+    return Block(sites, alleles)
+
+
+def _side_by_side(
+    tables: Sequence[Sites | Alleles], places: Sequence[Ints], names: Sequence[str]
+) -> Titled:
+    """Columns of shape (libraries, rows), with 0 where a library's place is -1."""
+
+    def column(table: Sites | Alleles, name: str, at: Ints) -> Array:
+        values = getattr(table, name)
+        values = np.empty(0, np.uint32) if values is None else values
+        return np.asarray(np.append(values, np.zeros(1, values.dtype))[at])
+
+    pairs = list(zip(tables, places, strict=True))
+    return {name: np.array([column(table, name, at) for table, at in pairs]) for name in names}
+
+
+def _combined(columns: Titled, weights: Array) -> Titled:
+    found = {}
+    for name, values in columns.items():
+        if values.dtype.kind == "f":
+            known = weights * np.isfinite(values)
+            total = (np.nan_to_num(values) * known).sum(axis=0)
+            found[name] = ratio(total, known.sum(axis=0), np.nan).round(1)
+        else:
+            found[name] = (
+                values.max(axis=0) if name in _FACTS else values.sum(axis=0, dtype=np.uint32)
+            )
+    return found

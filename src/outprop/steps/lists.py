@@ -1,0 +1,169 @@
+"""Lists of alleles that a lab looks for: hotspots one by one, and a tracked set as a whole."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from outprop.arrays import Ints, percent, records
+from outprop.calling.doubts import MINOR
+from outprop.calling.judge import Judge
+from outprop.calling.model import Model
+from outprop.calling.threshold import Threshold
+from outprop.calling.tracking import Tracked, track
+from outprop.calling.verdicts import NO_TEXT, NOISE, PASS, Verdicts
+from outprop.counts.blocks import Counts
+from outprop.counts.keys import contig_numbers, make_keys
+from outprop.errors import OutpropError
+from outprop.files import Input
+from outprop.reference import Reference
+from outprop.stats.discoveries import Discoveries
+from outprop.vcf.by_sample_counts import check_same_reference, judge_components
+from outprop.vcf.components import Components, components_of
+from outprop.vcf.source import FILTER, ID, open_vcf
+from outprop.vcf.verdicts import NOT_JUDGED, SHALLOW
+
+log = logging.getLogger(__name__)
+
+_ADDED_ROW = 2**62  # sorts after the rows of a user's table
+
+
+class AlleleList:
+    """A VCF that is checked now, and matched with each sample later."""
+
+    def __init__(self, path: Path) -> None:
+        self.name, self._file = str(path), Input(path)
+        with open_vcf(self._file) as source:
+            self.labels = {line: cells[ID] for line, cells in source.records()}
+            self.failed = [
+                x for x, cells in source.records() if cells[FILTER] not in (PASS, ".", "")
+            ]
+        if not self.labels:
+            raise OutpropError(f"{path}: expected at least one allele, found none")
+
+    def matched(self, counts: Counts, reference: Reference | None) -> Components:
+        if not counts.genomic:
+            raise OutpropError(
+                f"{counts.source}: expected chrom, pos, ref and alt to find the alleles of "
+                f"{self.name} by, found only counts"
+            )
+        skipped: Counter[str] = Counter()
+        with open_vcf(self._file) as source:
+            check_same_reference(source, counts, reference)
+            found = components_of(source, counts, reference, skipped)
+        for reason, number in skipped.items():
+            log.warning("%s: %d alleles are left out, as they are %s", self.name, number, reason)
+        return found
+
+
+def _each_once(names: Iterable[tuple[Any, ...]]) -> Ints:
+    first: dict[tuple[Any, ...], int] = {}
+    for at, name in enumerate(names):
+        first.setdefault(name, at)
+    return np.array(list(first.values()), np.intp)
+
+
+def _names(table: Verdicts | Components) -> list[tuple[Any, ...]]:
+    return list(zip(table.chrom, table.pos.tolist(), table.ref, table.alt, strict=True))
+
+
+def tracked(alleles: AlleleList, model: Model, reference: Reference | None) -> Tracked:
+    """Adjacent changes are on the same molecules, so the first stands for them all."""
+    sample, found = model.counts.sample, alleles.matched(model.counts, reference)
+    if alleles.failed:
+        log.warning(
+            "%s: %d records that failed a filter are not tracked", alleles.name, len(alleles.failed)
+        )
+    found = found.take(~np.isin(found.line, alleles.failed))
+    found = found.take(_each_once(_names(found)))
+    found = found.take(_each_once(zip(found.key, found.kind, found.sequence, strict=True)))
+    found = found.take(np.argsort(found.key, kind="stable"))
+    result, aside = track(model, found.key, found.kind, found.sequence)
+    if aside:
+        log.warning(
+            "%s: %d tracked allele(s) stand far above the others, as germline or noisy ones do, "
+            "and were set aside",
+            *(sample, aside),
+        )
+    if 2 * (covered := result.alleles + aside) < found.size or not covered:
+        log.warning("%s: covers only %d of the %d tracked alleles", sample, covered, found.size)
+    return result
+
+
+class Hotspots:
+    """Their verdicts, with the false discovery rate held among them alone."""
+
+    def __init__(
+        self, alleles: AlleleList, judge: Judge, reference: Reference | None, split: bool
+    ) -> None:
+        wanted = alleles.matched(judge.counts, reference)
+
+        def judged(by: Judge) -> Verdicts:
+            found = judge_components(
+                wanted, by.at(by.threshold), Counter(), alleles.name, not split
+            )
+            labels = np.array([alleles.labels[line] for line in found.line.tolist()], object)
+            unnamed = np.flatnonzero((labels == NO_TEXT) | (labels == ""))
+            labels[unnamed] = [
+                "{}:{}{}>{}".format(*x) for x in _names(found.verdicts.take(unnamed))
+            ]
+            return replace(found.verdicts, hotspot=labels).take(_each_once(_names(found.verdicts)))
+
+        self._contigs, found = judge.counts.contigs, judged(judge)
+        if (asked := judge.model.settings.recorded())["model"] == "calibrated" and "fdr" in asked:
+            sound = np.isin(found.filter, (PASS, NOISE)) & (found.af < MINOR)
+            discoveries = Discoveries(found.p_value[sound], int(np.count_nonzero(found.depth)))
+            alpha = max(discoveries.alpha(asked["fdr"]), judge.threshold.alpha)
+            q_values = found.q_value
+            found = judged(judge.at(Threshold(alpha, discoveries, judge.threshold.suspects)))
+            found = replace(found, q_value=np.minimum(found.q_value, q_values))
+        self.verdicts = found.take(np.argsort(self._keys(found), kind="stable"))
+
+    def _keys(self, table: Verdicts) -> Ints:
+        return make_keys(contig_numbers(table.chrom, self._contigs), table.pos - 1)
+
+    def among(self, tables: Iterable[Verdicts]) -> Iterator[Verdicts]:
+        """The sorted tables, with each hotspot in its place."""
+        own, keys, done, numbered = self.verdicts, self._keys(self.verdicts), 0, False
+        for table in filter(lambda x: x.size, tables):
+            table = replace(table, hotspot=np.full(table.size, NO_TEXT, object))
+            end = int(np.searchsorted(keys, self._keys(table.take(slice(-1, None)))[0], "right"))
+            added, done, numbered = own.take(slice(done, end)), end, table.input_row is not None
+            yield self._merged(table, added) if added.size else table
+        rest = own.take(slice(done, None))
+        yield replace(rest, input_row=np.full(rest.size, _ADDED_ROW)) if numbered else rest
+
+    def _merged(self, table: Verdicts, added: Verdicts) -> Verdicts:
+        near = np.flatnonzero(np.isin(table.pos, added.pos))
+        index = dict(zip(_names(table.take(near)), near.tolist(), strict=True))
+        twin = np.array([index.get(name, -1) for name in _names(added)], np.intp)
+        if table.input_row is not None:
+            added = replace(added, input_row=np.where(twin < 0, _ADDED_ROW, table.input_row[twin]))
+        # A called whole has counts of its own, which say more than those of its weakest part.
+        lengths = np.array([min(len(a), len(b)) for a, b in zip(added.ref, added.alt, strict=True)])
+        stays = (twin >= 0) & (lengths > 1) & (table.filter[twin] == PASS)
+        assert table.hotspot is not None and added.hotspot is not None
+        table.hotspot[twin[stays]] = added.hotspot[stays]
+        rest = np.delete(np.arange(table.size), twin[(twin >= 0) & ~stays])
+        both = Verdicts.concat([table.take(rest), added.take(~stays)])
+        return both.take(np.argsort(self._keys(both), kind="stable"))
+
+
+def hotspot_sentences(verdicts: Verdicts) -> Iterator[str]:
+    for row in records(verdicts.titled()):
+        name = row["hotspot"]
+        if row.get("aa_change", NO_TEXT) != NO_TEXT and name.startswith(f"{row['chrom']}:"):
+            name = " ".join(row[x].partition("|")[0] for x in ("gene", "aa_change"))
+        if (verdict := row["filter"]) == PASS:
+            yield f"{name} found at {percent(row['af'])}"
+        elif verdict == NOISE:
+            yield f"{name} not found, and {percent(row['limit'])} would have been"
+        elif verdict in (SHALLOW, NOT_JUDGED):
+            reason = "the depth is too low" if verdict == SHALLOW else "the counts cannot show it"
+            yield f"{name} not found, but {reason}"
+        else:
+            yield f"{name} seen at {percent(row['af'])}, but filtered out ({verdict})"
