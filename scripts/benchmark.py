@@ -73,9 +73,9 @@ class Case:
 
 CASES = [
     Case("small", 500_000, 50, 1000),
-    Case("deep", 5_000_000, 500, 1000),
+    Case("deep", 4_000_000, 400, 1000),
     Case("amplicons", 2_000_000, 20, 250, amplicons=True),
-    Case("wide", 3_400_000, 1000, 10_000),
+    Case("wide", 2_500_000, 800, 10_000),
 ]
 
 

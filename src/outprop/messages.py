@@ -31,12 +31,13 @@ class Messages(logging.Handler):
 
     def __enter__(self) -> "Messages":
         self._level_before = _log.level
+        self._outer = [x for x in _log.handlers if isinstance(x, Messages)]  # a job's run has one
         _log.setLevel(logging.INFO)
-        _log.addHandler(self)
+        _log.handlers = [*(x for x in _log.handlers if x not in self._outer), self]
         return self
 
     def __exit__(self, *_: object) -> None:
-        _log.removeHandler(self)
+        _log.handlers = [*(x for x in _log.handlers if x is not self), *self._outer]
         _log.setLevel(self._level_before)
         for note in self._notes:
             print(NOTE + note, file=sys.stderr)

@@ -2,6 +2,7 @@ from snakemake.exceptions import WorkflowError
 from snakemake.settings.types import DeploymentMethod
 
 from outprop import OutpropError
+from outprop.pipeline import batches
 from outprop.pipeline import resources as needs
 from outprop.pipeline.config import with_usual_config
 from outprop.pipeline.plan import Command, Plan

@@ -27,6 +27,9 @@ rule detect:
     input:
         counts="<results>/counts/{sample}.parquet",
         controls=plan.controls,
+        replicates=plan.replicates,
+        known=plan.known,
+        ref_of_known=plan.ref_of_known,
     output:
         calls=report(
             "<results>/calls/{sample}.vcf.gz",
@@ -36,6 +39,7 @@ rule detect:
         index=plan.index,
         summary="<results>/summaries/{sample}.json",
         limits="<results>/limits/{sample}.bedgraph.gz",
+        consensus=plan.consensus,
     log:
         "<logs>/calls/{sample}.log",
     benchmark:
@@ -50,11 +54,11 @@ rule detect:
         judged_from=plan.judged_from,
         outprop=OUTPROP,
         options=plan.detection,
-        controls=plan.control_options,
+        files=plan.file_options,
     shell:
         "{params.outprop} detect {input.counts:q} {params.options:q} -o {output.calls:q}"
         " --summary {output.summary:q} --limits {output.limits:q}"
-        " {params.controls:q} 2> {log:q}"
+        " {params.files:q} 2> {log:q}"
 
 
 rule filter:
@@ -62,6 +66,8 @@ rule filter:
         vcf=plan.vcf,
         counts="<results>/counts/{sample}.parquet",
         controls=plan.controls,
+        replicates=plan.replicates,
+        known=plan.known,
         ref="<results>/indexes/reference.fa",
     output:
         calls=report(
@@ -72,6 +78,7 @@ rule filter:
         index=plan.index,
         summary="<results>/summaries/{sample}.json",
         limits="<results>/limits/{sample}.bedgraph.gz",
+        consensus=plan.consensus,
     log:
         "<logs>/calls/{sample}.filter.log",
     benchmark:
@@ -88,18 +95,19 @@ rule filter:
         judged_from=plan.judged_from,
         outprop=OUTPROP,
         options=plan.detection,
-        controls=plan.control_options,
+        files=plan.file_options,
     shell:
         "{params.outprop} filter {input.vcf:q} --counts {input.counts:q} --ref {input.ref:q}"
         " {params.options:q} --sort -o {output.calls:q}"
         " --summary {output.summary:q} --limits {output.limits:q}"
-        " {params.controls:q} 2> {log:q}"
+        " {params.files:q} 2> {log:q}"
 
 
 rule filter_alone:
     input:
         vcf=plan.vcf,
         controls=plan.controls,
+        known=plan.known,
         ref="<results>/indexes/reference.fa",
     output:
         calls=report(
@@ -125,11 +133,11 @@ rule filter_alone:
         judged_from=plan.judged_from,
         outprop=OUTPROP,
         options=plan.detection,
-        controls=plan.control_options,
+        files=plan.file_options,
     shell:
         "{params.outprop} filter {input.vcf:q} --ref {input.ref:q} {params.options:q} --sort"
         " -o {output.calls:q} --summary {output.summary:q}"
-        " {params.controls:q} 2> {log:q}"
+        " {params.files:q} 2> {log:q}"
 
 
 rule name_results:
@@ -149,4 +157,4 @@ rule name_results:
         outprop=OUTPROP,
         name=plan.name,
     shell:
-        "{params.outprop}.pipeline.naming {input:q} {params.name:q} 2> {log:q}"
+        "{params.outprop} rename {input:q} --name={params.name:q} 2> {log:q}"

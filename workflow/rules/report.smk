@@ -44,6 +44,8 @@ rule report:
         ),
         "<results>/summary.json",
         "<results>/outprop_mqc.json",
+        "<results>/coverage.tsv",
+        plan.track,
     log:
         "<logs>/report.log",
     benchmark:

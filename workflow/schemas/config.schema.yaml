@@ -14,6 +14,19 @@ properties:
   primers: {title: the path of a BED, type: string, minLength: 1}
   min_baseq: {title: a whole number from 0 to 93, type: integer, minimum: 0, maximum: 93}
   min_mapq: {title: a whole number from 0 to 255, type: integer, minimum: 0, maximum: 255}
+  umi: {title: a tag such as RX or the word name, type: string, pattern: '^(name|[A-Za-z][A-Za-z0-9])$'}
+  min_family: {title: a whole number from 1 to 10000, type: integer, minimum: 1, maximum: 10000}
+  replicate:
+    title: a list of files
+    type: [array, string]
+    items: {type: string, minLength: 1}
+  hotspots: {title: the path of a VCF, type: string, minLength: 1}
+  track: {title: the path of a VCF, type: string, minLength: 1}
+  annotation: {title: the path of a GFF3 or GTF, type: string, minLength: 1}
+  consensus: {title: true or false, type: boolean}
+  min_af: {title: a number from 0 and below 1, type: number, minimum: 0, exclusiveMaximum: 1}
+  min_depth: &least {title: a whole number from 0, type: integer, minimum: 0, maximum: 4294967295}
+  min_calls: *least
   panel:
     title: a list of samples or files
     type: [array, string]

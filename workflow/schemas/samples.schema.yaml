@@ -19,6 +19,7 @@ properties:
     minItems: 1
     items: {type: string, minLength: 1}
   vcf: {title: the path of one VCF, type: string, minLength: 1}
+  replicate_of: {title: the name of a sample or of a specimen, type: string, minLength: 1}
   control:
     title: a sample's name or a file, or several
     type: [string, array]

@@ -136,7 +136,8 @@ def _matching_contigs(own: dict[str, int], known: dict[str, int], path: Path) ->
         log.warning("%s: its contig %s is taken to be %s, which is as long", path, *own, *known)
     if not found:
         raise OutpropError(
-            f"{path}: expected the contigs of the reference ({listing(known)}), found {listing(own)}"
+            f"{path}: expected the contigs of the reference ({listing(known)}), "
+            f"found {listing(own)}"
         )
     for name, there in found.items():
         if own[name] and own[name] > known[there]:

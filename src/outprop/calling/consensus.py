@@ -39,7 +39,8 @@ def consensus(counts: Counts, least_depth: int | None) -> Iterator[tuple[str, st
     cursor, contigs = Cursor(counts), list(counts.contigs.items())
     for number in contigs_for_consensus(counts):
         name, length = contigs[number]
-        bases, edits = bytearray(b"N" * length), []
+        bases = bytearray(b"N" * length)
+        edits: list[tuple[int, int, str]] = []
         while (ahead := cursor.peek()) and contig_of(ahead.sites.key[0]) <= number:
             block = cursor.between(
                 number << 32, min(int(ahead.sites.key[-1]) + 1, number + 1 << 32)
@@ -49,7 +50,8 @@ def consensus(counts: Counts, least_depth: int | None) -> Iterator[tuple[str, st
                 bases += b"N" * (int(positions[-1]) + 1 - len(bases))  # a table may lack lengths
                 np.frombuffer(bases, np.uint8)[positions] = _major_bases(block, least_depth)
                 edits += _major_indels(block, least_depth)
-        pieces, done = [], 0
+        pieces: list[str] = []
+        done = 0
         for start, end, letters in sorted(edits):
             if start >= done:
                 pieces += bases[done:start].decode(), letters

@@ -52,7 +52,7 @@ def by_library(block: Block, rows: Proportions, libraries: int) -> tuple[Ints, I
         assert alleles.library_calls is not None and alleles.library_depth is not None
         listed = np.flatnonzero(rows.listed_at >= 0)
         at = rows.listed_at[listed]
-        depth = sites.library_depth[:, rows.site]
+        depth[:] = sites.library_depth[:, rows.site]
         depth[:, listed] = alleles.library_depth[:, at]
         left = ratio(rows.calls[listed], alleles.calls[at])  # less those in a longer allele
         calls[:, listed] = np.rint(alleles.library_calls[:, at] * left)
@@ -64,7 +64,8 @@ def templates_of(counts: Counts) -> float:
 
     An allele of one library alone is the error of one template. Shared ones scatter as draws do.
     """
-    private, scatter = [np.empty(0)], [np.empty(0)]
+    private: list[Array] = [np.empty(0)]
+    scatter: list[Array] = [np.empty(0)]
     for block in counts.blocks():
         calls, depth = block.alleles.library_calls, block.alleles.library_depth
         assert calls is not None and depth is not None

@@ -32,6 +32,8 @@ COMMANDS = {
     "index": "index a FASTA or alignments, away from the input",
     "where": "print the path of the Snakefile or of the Slurm profile",
 }
+# Only the workflow calls these.
+_PRIVATE_COMMANDS = ("batch", "rename")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -44,8 +46,9 @@ def _parse(words: list[str]) -> argparse.Namespace:
     parser.add_argument("--version", action="version", version=f"outprop {__version__}")
     _add_common(parser, False)
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
-    chosen = next((word for word in words if not word.startswith("-")), None)
-    for name, summary in COMMANDS.items():
+    chosen = next((word for word in words if not word.startswith("-")), "")
+    private = {chosen: "a step of the workflow"} if chosen in _PRIVATE_COMMANDS else {}
+    for name, summary in (COMMANDS | private).items():
         description = f"{summary[0].upper()}{summary[1:]}."
         command = commands.add_parser(
             name, help=summary, description=description, allow_abbrev=False
@@ -54,7 +57,7 @@ def _parse(words: list[str]) -> argparse.Namespace:
             module = import_module(f"outprop.cli.{name}")
             module.add_arguments(command)
             _add_common(command, argparse.SUPPRESS)
-            command.set_defaults(run=module.run)
+            command.set_defaults(run=module.run, main=main)
     end = words.index("--") if chosen in ("run", "demo") and "--" in words else len(words)
     args = parser.parse_args(words[:end])
     args.for_snakemake = words[end + 1 :]

@@ -17,7 +17,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     from outprop import layout
-    from outprop.pipeline.launch import absolute, launch, usable_cores
+    from outprop.pipeline.launch import Run, usable_cores
+    from outprop.pipeline.paths import absolute
     from outprop.simulate.demo import compare, write_inputs
 
     inputs = args.output / "demo-inputs"
@@ -32,9 +33,11 @@ def run(args: Namespace) -> None:
         "samples": {name: absolute(inputs / f"{name}.bam") for name in planted},
         "threads": 1,
     }
-    launch(
-        config, args.output, ["--quiet", "all", "--cores", str(usable_cores()), *args.for_snakemake]
-    )
+    if args.for_snakemake:
+        words = ["--quiet", "all", "--cores", str(usable_cores()), *args.for_snakemake]
+        Run(config, args.output).by_snakemake(words, shows_log=True)
+    else:
+        Run(config, args.output).here(usable_cores(), args.main)
 
     rows = list(compare(planted, args.output / "calls"))
     print(f"\n{'sample':10}{'variant':14}{'planted':>8}{'found':>8}")

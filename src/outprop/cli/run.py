@@ -1,5 +1,6 @@
 import logging
-from argparse import ArgumentParser, Namespace
+import os
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 from outprop.cli import options
 from outprop.errors import OutpropError
 from outprop.names import sample_name
-from outprop.settings import Counting, Detecting
+from outprop.settings import MAX_THREADS, Counting, Detecting, Knowledge, check_whole
 
 log = logging.getLogger(__name__)
 
@@ -24,57 +25,78 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="BAM",
         help="alignments or VCFs; a file's stem is its sample",
     )
-    add("--samples", type=Path, metavar="SHEET", help="or a table of sample, bam, vcf and control")
-    options.add_reference(parser, required=True)
+    add(
+        "--samples",
+        type=Path,
+        metavar="SHEET",
+        help="or a table of sample, bam, vcf, control, replicate_of",
+    )
+    add(
+        "--config",
+        "--configfile",
+        type=Path,
+        metavar="YAML",
+        help="the workflow's config; options override its keys",
+    )
+    options.add_reference(parser, required=False)
     options.add_output(parser, "DIR", "the folder for the results")
     add("--csi", action="store_true", default=None, help="index the VCFs by .csi, not .tbi")
+    add(
+        "--consensus",
+        action=BooleanOptionalAction,
+        help="write each sample's major sequence (if the reference is under 1 MB)",
+    )
     add = parser.add_argument_group("jobs").add_argument
     add("--cores", type=int, metavar="N", help="cores to use on this machine (all)")
     add("--slurm", action="store_true", help="submit the jobs to Slurm; needs outprop[slurm]")
     add("--shards", type=int, metavar="N", help="count each sample in N jobs (by its size)")
     options.add_counting(parser)
     options.add_detection(parser, cohort_file=False)
+    options.add_knowledge(parser)
     options.add_split_mnv(parser)
 
 
-def _samples(args: Namespace) -> dict[str, Any]:
-    from outprop.pipeline.launch import absolute, anchored
-    from outprop.pipeline.samples import read_sheet
-
-    if bool(args.files) == bool(args.samples):
-        raise OutpropError(
-            f"expected either files or --samples, found {'both' if args.files else 'neither'}"
-        )
-    if args.samples:
-        return anchored(read_sheet(args.samples))
+def _samples(files: list[Path]) -> dict[str, dict[str, str]]:
     samples: dict[str, dict[str, str]] = {}
-    for path in args.files:
+    for path in files:
         kind = "vcf" if path.name.lower().endswith(_VCF) else "bam"
         if kind in (sample := samples.setdefault(sample_name(path), {})):
             raise OutpropError(
                 f"{path}: expected a stem of its own as sample name, found that of {sample[kind]}; "
                 "name the samples with --samples"
             )
-        sample[kind] = absolute(path)
+        sample[kind] = str(path)
     return samples
 
 
-def run(args: Namespace) -> None:
-    from outprop import layout
-    from outprop.pipeline.launch import absolute, launch, usable_cores
+def _config(args: Namespace) -> dict[str, Any]:
+    from outprop.pipeline.config import read_config
+    from outprop.pipeline.paths import anchored
+
+    stored = read_config(args.config) if args.config else {}
+    if (args.files and args.samples) or not (args.files or args.samples or "samples" in stored):
+        raise OutpropError(
+            f"expected either files or --samples, found {'both' if args.files else 'neither'}"
+        )
+    if not (args.ref or "ref" in stored):
+        raise OutpropError("expected --ref, or a --config with ref, found neither")
+    given = {
+        x: v
+        for kind in (Counting, Detecting, Knowledge)
+        for x, v in options.given(args, kind).items()
+    }
+    given |= {
+        x: getattr(args, x) for x in ("ref", "cohort", "shards", "csi", "split_mnv", "consensus")
+    }
+    given |= {"samples": args.samples or _samples(args.files) or None}
+    given |= {"panel": args.control or None, "replicate": args.replicate or None}
+    return anchored(stored, args.config, {x: v for x, v in given.items() if v is not None})
+
+
+def _for_snakemake(args: Namespace, cores: int) -> list[str]:
     from outprop.pipeline.location import slurm_profile
 
-    samples = _samples(args)
-    given = options.given(args, Counting) | options.given(args, Detecting)
-    given |= {name: getattr(args, name) for name in ("ref", "cohort", "shards", "csi", "split_mnv")}
-    config = {
-        x: absolute(v) if isinstance(v, Path) else v for x, v in given.items() if v is not None
-    }
-    if args.control:
-        config["panel"] = [str(x) if str(x) in samples else absolute(x) for x in args.control]
-
-    passed = args.for_snakemake
-    flags = ["--cores", str(args.cores or usable_cores())]
+    passed, flags = args.for_snakemake, ["--cores", str(cores)]
     if args.slurm or any(word.startswith(("--executor", "--profile")) for word in passed):
         flags = flags * bool(args.cores)  # on a cluster, this machine's cores are no limit
     if args.slurm:
@@ -83,8 +105,20 @@ def run(args: Namespace) -> None:
                 "--slurm: expected Snakemake's Slurm plugin; install the extra, outprop[slurm]"
             )
         flags += ["--profile", str(slurm_profile())]
-    if args.quiet or not passed:
-        flags += ["--quiet", *(["all"] if args.quiet else ["rules", "host", "reason"])]
-    ran = launch(config | {"samples": samples}, args.output, [*flags, *passed])
-    if ran and (report := args.output / layout.REPORT).is_file():
+    return [*["--quiet", "all"] * bool(args.quiet and passed), *flags, *passed]
+
+
+def run(args: Namespace) -> None:
+    from outprop import layout
+    from outprop.pipeline.launch import Run, usable_cores
+
+    config, cores = _config(args), args.cores or usable_cores()
+    check_whole("cores", cores, 1, 1000 * MAX_THREADS)
+    if args.slurm or args.for_snakemake or os.environ.get("SNAKEMAKE_PROFILE"):
+        words = _for_snakemake(args, cores)
+        if not Run(config, args.output).by_snakemake(words, shows_log=bool(args.for_snakemake)):
+            return
+    else:
+        Run(config, args.output).here(cores, args.main)
+    if (report := args.output / layout.REPORT).is_file():
         log.info("the calls are in %s, and the report is %s", args.output / "calls", report)

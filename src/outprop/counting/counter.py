@@ -150,10 +150,9 @@ def report_accounting(counts: Counts) -> None:
         )
     if (figures := molecule_figures(counts.library))["molecules"]:
         log.info(
-            "%s: %s",
-            counts.source,
-            "{molecules:,} molecules, of {family_size:.1f} fragments on average; "
-            "{duplex_share:.0%} have both strands".format(**figures),
+            "%s: %s molecules, of %.1f fragments on average; %.0f%% have both strands",
+            *(counts.source, f"{figures['molecules']:,}", figures["family_size"]),
+            100 * (figures["duplex_share"] or 0),
         )
     for warning in counting_warnings(counts):
         log.warning("%s: %s", counts.source, warning)

@@ -3,12 +3,11 @@
 import fcntl
 import logging
 import os
-import subprocess
-import sys
+import shutil
 import tempfile
 import time
-from collections.abc import Sequence
-from dataclasses import asdict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
@@ -17,112 +16,107 @@ import yaml
 from outprop import layout
 from outprop.errors import OutpropError, listing
 from outprop.files import Outputs
-from outprop.messages import ERROR, WARNING
-from outprop.pipeline.location import snakefile
+from outprop.messages import ERROR, HINT, NOTE, WARNING
+from outprop.pipeline import batches
+from outprop.pipeline.jobs import Job, all_jobs, due
+from outprop.pipeline.local import Main, run_jobs
 from outprop.pipeline.naming import VARIABLE
 from outprop.pipeline.plan import Plan
 from outprop.pipeline.recipes import outdated, refuse_to_overwrite, start_run
-from outprop.pipeline.samples import Sample
+from outprop.pipeline.snakemake import Options, run_snakemake
 
 log = logging.getLogger(__name__)
 
-_MOST_SHOWN, _MOST_FORCED = 20, 1000
+_MOST_SHOWN, _MOST_FORCED, _MOST_HINTS = 20, 1000, 1
 _DECLARED = (".parquet", ".vcf.gz", layout.REPORT)
-# Snakemake's options with which it only looks, lists or tidies.
-_WITHOUT_JOBS = [
-    *("dryrun", "touch", "lint", "list_rules", "list_target_rules", "print_compilation"),
-    *("dag", "rulegraph", "filegraph", "d3dag", "summary", "detailed_summary", "archive"),
-    *("list_changes", "list_input_changes", "list_params_changes", "list_untracked"),
-    *("unlock", "cleanup_metadata", "cleanup_shadow", "delete_all_output", "delete_temp_output"),
-    *("list_conda_envs", "conda_cleanup_envs", "conda_create_envs_only", "containerize"),
-    *("container_cleanup_images", "generate_unit_tests"),
-]
+_SNAKEMAKE_LOG = "logs/snakemake.txt"
 
 
-def absolute(path: Path | str) -> str:
-    """Of a file that must be there."""
-    if not Path(path).is_file():
-        raise OutpropError(
-            f"{path}: expected a file, found "
-            f"{'a folder' if Path(path).is_dir() else 'no such file'}"
-        )
-    return str(Path(path).absolute())
+class Run:
+    def __init__(self, config: dict[str, Any], folder: Path) -> None:
+        """The config's paths must be absolute."""
+        self._plan, self._folder = Plan(config, declare=str), folder
+        self._wanted = self._plan.recipes()
+        refuse_to_overwrite(folder, self._wanted, self._plan.input_files())
+        # Snakemake warns of every path under ".", but would misread some folders' names.
+        self._results = "." if VARIABLE.search(str(folder.resolve())) else str(folder.resolve())
+        config = config | {"pathvars": {"results": self._results}}
+        self._config = yaml.safe_dump(config, sort_keys=False)
+        folder.mkdir(parents=True, exist_ok=True)
 
+    def here(self, cores: int, main: Main) -> None:
+        """Without Snakemake, whose start and jobs cost more than a small sample does."""
+        with self._started():
+            before = _logs(self._folder)
+            if not (jobs := due(all_jobs(self._plan, self._folder), self._folder)):
+                log.info("Nothing to be done: the results are up to date")
+            is_done = not jobs or run_jobs(jobs, self._folder, cores, main)
+        failure = f"a job failed; see {self._folder / 'logs'}"
+        _pass_on_messages(self._folder, before, None if is_done else failure)
 
-def anchored(samples: dict[str, Sample]) -> dict[str, dict[str, Any]]:
-    """The samples for a config that is used from another folder."""
-    found = {}
-    for name, sample in samples.items():
-        control = [entry if entry in samples else absolute(entry) for entry in sample.control]
-        moved = Sample([*map(absolute, sample.bam)], sample.vcf and absolute(sample.vcf), control)
-        found[name] = {key: value for key, value in asdict(moved).items() if value}
-    return found
+    def by_snakemake(self, words: Sequence[str], shows_log: bool) -> bool:
+        """False if the options only asked what would be done. The folder is then left as it was."""
+        folder, options = self._folder, Options(words)
+        if not options.runs_jobs:
+            self._inspect(options)
+            return False
+        file = None if shows_log else folder / _SNAKEMAKE_LOG
+        with self._started() as (lock, is_locked):
+            before, words = _logs(folder), ["--nolock"] * is_locked + options.words
 
+            def make(targets: Sequence[str] = ()) -> bool:
+                paths = ["--", *(f"{self._results}/{x}" for x in targets)] * bool(targets)
+                return run_snakemake(folder / layout.CONFIG, folder, [*words, *paths], [lock], file)
 
-def launch(config: dict[str, Any], folder: Path, options: Sequence[str]) -> bool:
-    """False if the options only asked what would be done. The folder is then left as it was."""
-    plan = Plan(config)
-    wanted = plan.recipes()
-    refuse_to_overwrite(folder, wanted, plan.input_files())
-    # Snakemake warns of every path under ".", but would misread some folders' names.
-    results = "." if VARIABLE.search(str(folder.resolve())) else str(folder.resolve())
-    text = yaml.safe_dump(config | {"pathvars": {"results": results}}, sort_keys=False)
-    folder.mkdir(parents=True, exist_ok=True)
-    if not _runs_jobs(options):
-        _inspect(
-            text,
-            folder,
-            options,
-            [f"{results}/{x.relative_to(folder)}" for x in outdated(folder, wanted)],
-        )
-        return False
-
-    with (folder / ".lock").open("w") as lock:
-        own_lock = _take(lock, folder)
-        if left := start_run(folder, wanted, list(plan.samples)):
-            log.info(
-                "%s: still has results of %s, which are no part of this run", folder, listing(left)
-            )
-        with Outputs() as outputs:
-            outputs.draft(folder / layout.CONFIG).write_text(text)
-        before = _logs(folder)
-        command = _snakemake(folder / layout.CONFIG, folder, [*["--nolock"] * own_lock, *options])
-        status = _wait(subprocess.Popen(command, pass_fds=[lock.fileno()]))
-    _pass_on_messages(folder, before, status)
-    return True
-
-
-def _snakemake(config: Path, folder: Path, options: Sequence[str]) -> list[str]:
-    return [
-        *(sys.executable, "-P", "-m", "snakemake", "--snakefile", str(snakefile())),
-        *("--configfile", str(config.absolute()), "--directory", str(folder.absolute())),
-        *("--rerun-incomplete", *options),
-    ]
-
-
-def _runs_jobs(options: Sequence[str]) -> bool:
-    """Snakemake's own parser knows its short forms and profiles, but is slow to import."""
-    if {word for word in options if word.startswith("-")} <= {"--cores", "--quiet"}:
+            if options.allows_batches:
+                self._in_batches(make)
+            is_done = make()
+        failure = f"Snakemake failed; see {file or 'above'}"
+        _pass_on_messages(folder, before, None if is_done else failure)
         return True
-    from snakemake.cli import parse_args
 
-    asked = vars(parse_args(["--snakefile", str(snakefile()), *options])[1])
-    reports = (asked.get("report") or asked.get("reporter")) and not asked.get("report_after_run")
-    return not (reports or any(asked.get(name) for name in _WITHOUT_JOBS))
+    def _in_batches(self, make: Callable[[Sequence[str]], bool]) -> None:
+        """First what needs no other sample, and then what needs their counts."""
+        jobs, tried = all_jobs(self._plan, self._folder), set[str]()
+        small = batches.small_samples(jobs)
+        for _ in range(2):
+            left: list[Job] = due(jobs, self._folder)
+            for path in (self._folder / x for job in left for x in job.makes):
+                path.unlink(missing_ok=True)
+            small -= {job.sample for job in left if job.log in tried}
+            shutil.rmtree(self._folder / batches.FOLDER, ignore_errors=True)
+            if not (targets := batches.write_batches(left, small, self._folder)):
+                break
+            tried |= {job.log for job in left if job.words[0] == "count"}
+            make(targets)
+        shutil.rmtree(self._folder / batches.FOLDER, ignore_errors=True)
+
+    @contextmanager
+    def _started(self) -> Iterator[tuple[int, bool]]:
+        folder = self._folder
+        with (folder / ".lock").open("w") as lock:
+            is_locked = _take(lock, folder)
+            if left := start_run(folder, self._wanted, list(self._plan.samples)):
+                message = "%s: still has results of %s, which are no part of this run"
+                log.info(message, folder, listing(left))
+            with Outputs() as outputs:
+                outputs.draft(folder / layout.CONFIG).write_text(self._config)
+            yield lock.fileno(), is_locked
+
+    def _inspect(self, options: Options) -> None:
+        # What a real run would first remove, a dry run must show as to be made.
+        folder = self._folder
+        stale = [f"{self._results}/{x.relative_to(folder)}" for x in outdated(folder, self._wanted)]
+        stale = [x for x in stale if x.endswith(_DECLARED) and not VARIABLE.search(x)]
+        forced = ["--forceall"] if len(stale) > _MOST_FORCED else ["--forcerun", *stale]
+        with tempfile.NamedTemporaryFile("w", prefix="outprop-", suffix=".yaml") as file:
+            file.write(self._config)
+            file.flush()
+            if not run_snakemake(Path(file.name), folder, options.words + forced * bool(stale)):
+                raise OutpropError("Snakemake failed; see above")
 
 
-def _inspect(config: str, folder: Path, options: Sequence[str], stale: list[str]) -> None:
-    # What a real run would first remove, a dry run must show as to be made.
-    stale = [x for x in stale if x.endswith(_DECLARED) and not VARIABLE.search(x)]
-    forced = ["--forceall"] if len(stale) > _MOST_FORCED else ["--forcerun", *stale] * bool(stale)
-    with tempfile.NamedTemporaryFile("w", prefix="outprop-", suffix=".yaml") as file:
-        file.write(config)
-        file.flush()
-        if _wait(subprocess.Popen(_snakemake(Path(file.name), folder, [*options, *forced]))):
-            raise OutpropError("Snakemake failed; see above")
-
-
-def _pass_on_messages(folder: Path, before: dict[Path, int], status: int) -> None:
+def _pass_on_messages(folder: Path, before: dict[Path, int], failure: str | None) -> None:
     lines = [
         line
         for path, changed in sorted(_logs(folder).items())
@@ -134,11 +128,10 @@ def _pass_on_messages(folder: Path, before: dict[Path, int], status: int) -> Non
     )
     for warning in _first(list(dict.fromkeys(warnings)), folder):
         log.warning("%s", warning)
-    if status:
-        raise OutpropError(
-            "\n  ".join(_first(list(dict.fromkeys(errors)), folder))
-            or "Snakemake failed; see above"
-        )
+    for hint in [line for line in lines if line.startswith(NOTE + HINT)][:_MOST_HINTS]:
+        log.info("%s", hint.removeprefix(NOTE))
+    if failure:
+        raise OutpropError("\n  ".join(_first(list(dict.fromkeys(errors)), folder)) or failure)
 
 
 def _first(messages: list[str], folder: Path) -> list[str]:
@@ -163,19 +156,6 @@ def _take(lock: IO[str], folder: Path) -> bool:
             if draft.is_file():
                 draft.unlink()
     return True
-
-
-def _wait(process: "subprocess.Popen[bytes]") -> int:
-    try:
-        return process.wait()
-    except KeyboardInterrupt:
-        # A terminal's Ctrl-C has reached it already. It needs time to cancel its jobs.
-        try:
-            process.wait(2)
-        except subprocess.TimeoutExpired:
-            process.terminate()
-            process.wait()
-        raise
 
 
 def _logs(folder: Path) -> dict[Path, int]:

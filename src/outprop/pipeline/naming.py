@@ -1,13 +1,8 @@
-"""Stand-ins for the names and paths that Snakemake or Slurm would misread.
-
-Run as a module, it copies a sample's results from under its stand-in to under its name.
-"""
+"""Stand-ins for the names and paths that Snakemake or Slurm would misread."""
 
 import hashlib
 import re
 import shutil
-import sys
-from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -51,18 +46,10 @@ def declared_path(path: str) -> str:
 
 
 def copy_results(folder: Path, sample: str) -> None:
+    """From under the sample's stand-in to under its name."""
     names = dict.fromkeys((sample, declared_name(sample)))
     with Outputs() as outputs:
         for pattern in layout.OF_A_SAMPLE:
             if (source := folder / pattern.format(sample=job_name(sample))).is_file():
                 for name in names if pattern.startswith(layout.CALLS) else [sample]:
                     shutil.copyfile(source, outputs.draft(folder / pattern.format(sample=name)))
-
-
-def main(words: Sequence[str]) -> None:
-    calls, sample = words
-    copy_results(Path(calls).parents[1], sample)
-
-
-if __name__ == "__main__":
-    main(sys.argv[1:])

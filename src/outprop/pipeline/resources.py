@@ -15,6 +15,7 @@ class Need:
     most_memory: float  # jobs stream, so beyond this more input takes only more time
     minutes_by_gigabyte: float
     memory_by_file: float = 0
+    minutes: float = 10
 
     def mem_mb(self, wildcards: Any, input: Any, attempt: int) -> int:
         memory = min(
@@ -23,7 +24,7 @@ class Need:
         return int((memory + self.memory_by_file * len(input)) * 2 ** (attempt - 1))
 
     def runtime(self, wildcards: Any, input: Any, attempt: int) -> int:
-        minutes = 10 + self.minutes_by_gigabyte * _gigabytes(wildcards, input)
+        minutes = self.minutes + self.minutes_by_gigabyte * _gigabytes(wildcards, input)
         return int(minutes * 2 ** (attempt - 1))
 
 
@@ -43,5 +44,6 @@ MERGE = Need(700, 500, 2000, 10)
 PANEL = Need(1000, 100, 4000, 20, memory_by_file=15)
 DETECT = Need(900, 5000, 4000, 60)
 FILTER = Need(900, 20_000, 32_000, 100)
+BATCH = Need(2000, 0, 2000, 0, minutes=30)
 GATHER = Need(900, 100, 16_000, 5)
 REPORT = Need(1500, 20_000, 32_000, 100)

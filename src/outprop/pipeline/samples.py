@@ -1,6 +1,7 @@
 """The samples of a run, from a sheet or from the config."""
 
 import re
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -17,7 +18,9 @@ _COLUMNS = {
     "bam": ("bam", "bams", "cram", "alignments"),
     "vcf": ("vcf",),
     "control": ("control", "controls"),
+    "replicate_of": ("replicateof",),
 }
+_NUMBERING = ("replicate", "replicates", "replicateid", "replicateno", "replicatenr")
 # How R, Excel and people write an empty cell. A sample of that name is still found.
 _NOTHING = ("NA", "N/A", "#N/A", "NONE", "NULL", "NAN", ".", "-")
 
@@ -27,6 +30,35 @@ class Sample:
     bam: list[str]
     vcf: str | None
     control: list[str]  # samples, or files
+    replicate_of: str | None = None  # a sample, or a name that its libraries share
+
+
+def _sample(row: Mapping[str, Any]) -> Sample:
+    bam, control = as_list(row.get("bam")), as_list(row.get("control"))
+    return Sample(bam, row.get("vcf"), control, row.get("replicate_of"))
+
+
+def libraries_of_specimens(samples: Mapping[str, Sample]) -> dict[str, list[str]]:
+    """For each sample, the other libraries of its specimen."""
+    specimens: defaultdict[str, list[str]] = defaultdict(list)
+    for name in samples:
+        chain = [name]
+        while chain[-1] in samples and (other := samples[chain[-1]].replicate_of):
+            if other in chain:
+                chain = [min(chain[chain.index(other) :])]
+                break
+            chain.append(other)
+        specimens[chain[-1]].append(name)
+    found = {x: [y for y in names if y != x] for names in specimens.values() for x in names}
+    for name, others in found.items():
+        if not others and (specimen := samples[name].replicate_of) not in (None, name):
+            raise OutpropError(
+                f"{name}: replicate_of: expected a sample, or a name that another row has there "
+                f"too, found {specimen}"
+            )
+        if others and not samples[name].bam:
+            raise OutpropError(f"{name}: expected alignments of a replicate, found only a VCF")
+    return found
 
 
 def load_samples(given: str | Mapping[Any, Any]) -> dict[str, Sample]:
@@ -41,7 +73,7 @@ def load_samples(given: str | Mapping[Any, Any]) -> dict[str, Sample]:
             )
         row = {"sample": name} | (value if isinstance(value, dict) else {"bam": value})
         check(row, "samples", f"config: samples: {name}")
-        samples[name] = Sample(as_list(row.get("bam")), row.get("vcf"), as_list(row.get("control")))
+        samples[name] = _sample(row)
     return samples
 
 
@@ -62,7 +94,8 @@ def read_sheet(path: Path) -> dict[str, Sample]:
         ]
     lacking = [name for name, at in places.items() if at is None]
     for key, title in zip(table.keys, table.titles, strict=True):
-        if meant := get_close_matches(key, lacking, 1, 0.8):
+        # Many sheets number their replicates, which says nothing of the specimen.
+        if (meant := get_close_matches(key, lacking, 1, 0.8)) and key not in _NUMBERING:
             raise table.error(table.header_line, f"expected the column {meant[0]}, found {title}")
     if not rows:
         raise OutpropError(f"{path}: expected at least one sample, found none")
@@ -76,6 +109,9 @@ def read_sheet(path: Path) -> dict[str, Sample]:
                 line, f"expected each sample once, found {name} again; join several BAMs with ;"
             )
         row: dict[str, Any] = {"sample": name}
+        specimen = cells.pop("replicate_of", "")
+        if specimen in names or (specimen and specimen.upper() not in _NOTHING):
+            row["replicate_of"] = specimen
         for column, cell in cells.items():
             known = names if column == "control" else set()
             entries = [
@@ -83,14 +119,14 @@ def read_sheet(path: Path) -> dict[str, Sample]:
                 for x in re.split(r"\s*;\s*", cell)
                 if x in known or (x and x.upper() not in _NOTHING)
             ]
-            if files := [x if x in known else _find(x, path, place) for x in entries]:
+            if files := [x if x in known else find_beside(x, path, place) for x in entries]:
                 row[column] = files[0] if len(files) == 1 else files
         check(row, "samples", place)
-        samples[name] = Sample(as_list(row.get("bam")), row.get("vcf"), as_list(row.get("control")))
+        samples[name] = _sample(row)
     return samples
 
 
-def _find(entry: str, sheet: Path, place: str) -> str:
+def find_beside(entry: str, sheet: Path, place: str) -> str:
     """Relative to the working folder, or else to the sheet's. A host may yet have to make it."""
     here, beside = Path(entry).expanduser(), sheet.parent / entry
     if here.exists() and beside.exists() and not here.samefile(beside):

@@ -41,7 +41,7 @@ class Annotator:
     def __call__(
         self, chrom: str, pos: int, ref: str, alt: str, calls: int | None = None
     ) -> Annotation:
-        companions = []
+        companions: list[tuple[int, str]] = []
         if self._phases and len(ref) == len(alt):
             for at in {pos, pos + len(alt) - 1}:
                 change = chrom, at, alt[at - pos]
@@ -62,7 +62,8 @@ class Listing:
         self.recorded: dict[str, Any] = judge.recorded() | known.recorded
         if known.genes and not judge.counts.genomic:
             raise OutpropError(
-                f"{judge.counts.source}: expected chrom, pos, ref and alt to annotate, found only counts"
+                f"{judge.counts.source}: expected chrom, pos, ref and alt to annotate, "
+                "found only counts"
             )
         self._annotator = known.genes and Annotator(known.genes, judge)
         self._hotspots = known.hotspots and Hotspots(
@@ -72,14 +73,15 @@ class Listing:
     @cached_property
     def tracked(self) -> Tracked | None:
         alleles = self._known.track
-        return alleles and tracked(alleles, self.judge.model, self._known.reference)
+        return tracked(alleles, self.judge.model, self._known.reference) if alleles else None
 
     def hotspots(self) -> Verdicts | None:
-        return self._hotspots and self._annotated(self._hotspots.verdicts)
+        return self._annotated(self._hotspots.verdicts) if self._hotspots else None
 
     def empty(self) -> Verdicts:
         found = self.judge.no_verdicts()
-        return self._annotated(replace(found, hotspot=self._hotspots and np.empty(0, object)))
+        names = np.empty(0, object) if self._hotspots else None
+        return self._annotated(replace(found, hotspot=names))
 
     def records(self, every_allele: bool) -> Iterator[Verdicts]:
         """For a VCF."""
