@@ -1,5 +1,7 @@
-"""What pyproject.toml cannot declare: the kernel, and the workflow's place in the wheel."""
+"""What pyproject.toml cannot declare: the compiled parts, and the workflow's place in the wheel."""
 
+import runpy
+from contextlib import suppress
 from pathlib import Path
 
 import pysam
@@ -16,15 +18,26 @@ kernel = Extension(
     depends=sorted(map(str, [*counting.rglob("*.h"), *counting.rglob("*.px[id]")])),
     extra_compile_args=["-O3"],
 )
+# Without fused multiply-adds, every processor gives the same sums.
+loops = Extension(
+    "outprop.stats._loops",
+    ["src/outprop/stats/_loops.pyx"],
+    extra_compile_args=["-O3", "-ffp-contract=off"],
+)
+
+with suppress(ImportError):  # each report then bundles it anew
+    bundle = runpy.run_path("src/outprop/report/bundle.py")
+    bundle["STORED"].write_text(bundle["vega"](), "utf-8")
 
 setup(
-    ext_modules=cythonize([kernel], build_dir="build/cython"),
+    ext_modules=cythonize([kernel, loops], build_dir="build/cython"),
     packages=[*find_packages("src"), "outprop.workflow"],
     package_dir={"": "src", "outprop.workflow": "workflow"},
     include_package_data=False,
     package_data={
         "outprop": ["py.typed"],
         "outprop.counting": ["*.pyi"],
+        "outprop.stats": ["*.pyi"],
         "outprop.report": ["page/*"],
         "outprop.simulate": ["*.tsv"],
         "outprop.workflow": ["Snakefile", "**/*.smk", "**/*.yaml", "**/*.rst", "**/*.sh"],

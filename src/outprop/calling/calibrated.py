@@ -1,6 +1,7 @@
 """The default model: one background for substitutions, and one for indels."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -8,13 +9,18 @@ from outprop.arrays import Floats, Ints
 from outprop.calling.damage import Damage
 from outprop.calling.doubts import doubts_of
 from outprop.calling.fitted import FittedNoise
-from outprop.calling.model import ChooseSites, Noise, PreparedBlock
+from outprop.calling.model import ChooseSites, Noise, PreparedBlock, each_substitution
 from outprop.calling.observations import Observer
+from outprop.calling.tabulated import SubstitutionTables
 from outprop.calling.truncation import truncation_of
 from outprop.counts.blocks import Block, Counts
 from outprop.counts.proportions import Proportions
 from outprop.counts.tiers import MOLECULES
 from outprop.settings import Detecting
+from outprop.stats.law import Law
+
+# The fit has seen only some of the sites.
+_MARGIN = 10
 
 
 class Calibrated:
@@ -31,7 +37,8 @@ class Calibrated:
         self.unsteadiness = self._fits[0].unsteadiness
         self.alpha: float | None = None
         self.damage: Damage | None = self._observer.damage
-        self.doubts = doubts_of(substitutions.rows, self._fits[0].expect(substitutions).law)
+        self.doubts = doubts_of(substitutions.rows, self._fits[0].law)
+        self._least_rates = [_least_rate(fitted.law) for fitted in self._fits]
         self._truncation = None if counts.complete else truncation_of(substitutions.rows)
 
     def blocks(self, choose: ChooseSites | None = None) -> Iterator[PreparedBlock]:
@@ -56,6 +63,22 @@ class Calibrated:
         found = Noise.concat([fit.expect(observe(prepared, rows.take(at))) for fit, at in parts])
         return found.take(np.argsort(np.concatenate([at for _, at in parts]), kind="stable"))
 
+    def substitutions(self, prepared: PreparedBlock) -> tuple[Ints, list[Law]]:
+        if self.control or not self.counts.complete:
+            return each_substitution(self, prepared)
+        assert prepared.traits
+        sites = prepared.block.sites
+        return np.tile(np.arange(sites.size), 3), [self._tables.law(sites, prepared.traits)]
+
+    @cached_property
+    def _tables(self) -> SubstitutionTables:
+        return SubstitutionTables(self._fits[0].alone.background, self._fits[0].scales.deciding)
+
+    def least_chance(self, rows: Proportions) -> Floats:
+        of_substitutions, of_indels = self._least_rates
+        indel = self._observer.modelled_as_indel(rows)
+        return np.asarray(rows.depth * np.where(indel, of_indels, of_substitutions))
+
     def p_values(self, rows: Proportions, noise: Noise) -> Floats:
         assert noise.credible is not None
         p_values = noise.law.at_least(noise.credible)
@@ -75,3 +98,10 @@ class Calibrated:
             law = noise.law.take(at).scaled(1 / scales.deciding[group])
             votes[at] = scales.votes(rows.calls[at], law, group, alpha, self.settings.tails)
         return votes, checks
+
+
+def _least_rate(law: Law) -> float:
+    """The least chance of any call, for each fragment."""
+    law = law.take(law.depth > 0)
+    chances = -np.expm1(-law.clumps * np.exp(-law.spread / 2)) / law.depth
+    return float(chances.min()) / _MARGIN if law.size else 0.0

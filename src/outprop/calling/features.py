@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from outprop.arrays import Columnar, Flags, Floats, Ints, Selection, ratio
+from outprop.arrays import Columnar, Flags, Floats, Ints, ratio
 from outprop.counts.blocks import Block, Sites
 from outprop.counts.keys import scramble
 from outprop.counts.proportions import Proportions, listed_rows, unseen_rows
@@ -39,6 +39,14 @@ _CONSENSUS_QUALITY, _CLUMPING_OF_CONSENSUS, _SPREAD_OF_CONSENSUS = 60, 0.002, 0.
 _LONG_REPEATS = np.array([4, 6])
 _BIN_OF_COPIES = np.searchsorted(_REPEAT_BINS, np.arange(_REPEAT_BINS[-1] + 1), "right")
 SUBSTITUTION_FAMILIES = 40
+# The classes of what a site has apart from its context. No level of the rate uses two of these.
+TRAIT_SIZES = {
+    "unrest": _UNRESTS,
+    "lost_bin": _BINS,
+    "quality_bin": 47,
+    "balance": len(_WEAKER_STRAND) + 1,
+    "difficulty": _DIFFICULTIES,
+}
 INDEL_FAMILIES = SHAPES * (len(_REPEAT_BINS) + 1)
 
 
@@ -60,6 +68,16 @@ def _log_bins(share: Floats, steps: float) -> Ints:
     return np.asarray(np.minimum(-steps * np.log2(np.clip(share, 1e-9, 1)), _BINS - 1), np.int32)
 
 
+def _exceeded(edges: Floats, values: Floats) -> Ints:
+    """How many of a few edges each value is above. A search would take longer."""
+    return np.asarray(np.sum([values > edge for edge in edges], axis=0, dtype=np.int32))
+
+
+def strand_balance(strand_depth: Ints) -> Ints:
+    """Where one strand is shallow, it cannot belie the other's noise."""
+    return _exceeded(_WEAKER_STRAND, np.minimum(*strand_depth) / (np.add(*strand_depth) + 1e-9))
+
+
 def _dips(sites: Sites) -> Ints:
     """In the place of a count of poor bases: how far a strand's depth is below its neighbours'."""
     depth = sites.strand_depth
@@ -71,20 +89,22 @@ def _dips(sites: Sites) -> Ints:
     return np.asarray(usual - depth)
 
 
-def _unrest(block: Block, chosen: Flags | Ints | slice) -> Ints:
+def _unrest(block: Block, chosen: Ints | None) -> Ints:
     """By the geometric mean of their fractions of other bases, which one variant hardly moves."""
     sites, alleles = block.sites, block.alleles
     substituted = np.bincount(
         block.site_of_alleles(), alleles.calls * (alleles.kind < DELETION), sites.size
     )
-    own, fractions = np.arange(sites.size)[chosen], (substituted + 0.5) / (sites.depth + 1)
-    total, count = np.zeros((2, len(own)))
-    for step in (*range(-_CLOSE, 0), *range(1, _CLOSE + 1)):
-        other = np.clip(own + step, 0, max(sites.size - 1, 0))
-        near = (other == own + step) & (np.abs(sites.key[other] - sites.key[own]) <= _CLOSE)
-        total += np.log2(fractions[other]) * near
+    logs = np.pad(np.log2((substituted + 0.5) / (sites.depth + 1)), _CLOSE)
+    keys = np.pad(sites.key, _CLOSE, constant_values=-2 * _CLOSE)
+    own = sites.key if chosen is None else sites.key[chosen]
+    total, count = np.zeros(len(own)), np.zeros(len(own), np.int8)
+    for step in (*range(_CLOSE), *range(_CLOSE + 1, 2 * _CLOSE + 1)):
+        other = slice(step, step + sites.size) if chosen is None else chosen + step
+        near = np.abs(keys[other] - own) <= _CLOSE
+        total += logs[other] * near
         count += near
-    return np.asarray(np.clip(-1.5 * ratio(total, count), 0, _UNRESTS - 1), np.int32)
+    return np.asarray(np.clip(-1.5 * (total / np.maximum(count, 1)), 0, _UNRESTS - 1), np.int32)
 
 
 def _shift_class(base: dict[int, Ints], kind: Ints) -> Ints:
@@ -94,19 +114,21 @@ def _shift_class(base: dict[int, Ints], kind: Ints) -> Ints:
     return np.asarray(np.minimum(alt_run, 2) * 3 + np.minimum(ref_run, 2), np.int32)
 
 
-def site_traits(block: Block, chosen: Selection, knows_poor: bool) -> SiteTraits:
-    sites = block.sites.take(chosen)
+def site_traits(block: Block, chosen: Ints | None, knows_poor: bool) -> SiteTraits:
+    """Of all sites, unless some are chosen."""
+    at = slice(None) if chosen is None else chosen
+    sites = block.sites.take(at)
     poor = np.array([sites.poor_fwd, sites.poor_rev], float)
-    missing = poor if knows_poor else _dips(block.sites)[:, chosen]
+    missing = poor if knows_poor else _dips(block.sites)[:, at]
     bases = sites.strand_depth + missing + 1
-    quality = np.nan_to_num(np.array([sites.ref_baseq_fwd, sites.ref_baseq_rev], float))
+    quality = np.fmax([sites.ref_baseq_fwd, sites.ref_baseq_rev], 0)
     return SiteTraits(
         context=sites.context.astype(np.int32),
         unit=sites.site_unit.astype(np.int32),
         copies=sites.site_copies.astype(np.int32),
         group=(scramble(sites.key) * GROUPS).astype(np.int32),
         lost_bin=_log_bins((missing + 0.5) / bases, 1.5),
-        difficulty=np.searchsorted(_SHARES_LOST, missing.sum(axis=0) / bases.sum(axis=0)),
+        difficulty=_exceeded(_SHARES_LOST, missing.sum(axis=0) / bases.sum(axis=0)),
         quality_bin=np.minimum(quality / 2, 46).astype(np.int32),
         unrest=_unrest(block, chosen),
     )
@@ -125,8 +147,7 @@ def _design(
     prior: Floats,
 ) -> Design:
     shape = (2, rows.size)
-    # Where one strand is shallow, it cannot belie the other's noise.
-    balance = np.searchsorted(_WEAKER_STRAND, rows.strand_depth.min(axis=0) / (rows.depth + 1e-9))
+    balance = strand_balance(rows.strand_depth)
     levels = [*levels, (balance, 3)]
     return Design(
         borne_out(rows.strand_calls, rows.strand_depth).astype(float),

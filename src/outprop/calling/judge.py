@@ -1,13 +1,14 @@
 """Step 3: give each allele its verdict."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from copy import copy
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from outprop.arrays import Flags, Floats, Ints, Texts, locate, ratio
+from outprop.arrays import Floats, Ints, Texts, ratio
 from outprop.calling.adjacent import Wholes, is_adjacent
 from outprop.calling.filters import (
     Control,
@@ -17,7 +18,7 @@ from outprop.calling.filters import (
     failed_filters,
 )
 from outprop.calling.findings import Findings
-from outprop.calling.model import Model, Noise, PreparedBlock
+from outprop.calling.model import Model, PreparedBlock
 from outprop.calling.reference_base import reference_verdicts
 from outprop.calling.replicates import by_library
 from outprop.calling.reporting import reportable_fraction, with_thresholds
@@ -44,9 +45,11 @@ from outprop.counts.proportions import (
     reference_calls,
 )
 from outprop.counts.spelling import COMPLEX, base_codes
+from outprop.counts.streams import BLOCK_SITES
 from outprop.counts.tiers import DUPLEXES, FAMILIES, in_tier
 from outprop.errors import listing
 from outprop.stats.discoveries import LEAST_P_VALUE
+from outprop.stats.law import Law
 from outprop.stats.limits import Limits, wilson_interval
 from outprop.stats.strands import borne_out
 
@@ -57,6 +60,7 @@ class Judge:
         self._limits = _limits_at(model, threshold)
         self._wholes: Wholes | None = None
         self._templates: int | None = None
+        self._kept_suspects: list[PreparedBlock] = []
         self.findings = Findings(self.counts, model.damage, self._judged_suspects())
         self._templates = self.findings.templates
 
@@ -106,7 +110,11 @@ class Judge:
 
     def _suspects(self) -> Iterator[PreparedBlock]:
         suspects = self.threshold.suspects
-        return self.model.blocks(lambda block: locate(suspects, block.sites.key)[1])
+        found = self.model.blocks(lambda block: block.has_keys(suspects))
+        if self.model.settings.model != "calibrated" or len(suspects) > BLOCK_SITES:
+            return found
+        self._kept_suspects = self._kept_suspects or list(found)
+        return iter(self._kept_suspects)
 
     def _judged_suspects(self) -> Iterator[tuple[Block, Verdicts]]:
         if self.counts.library and self.model.settings.model == "calibrated":
@@ -151,23 +159,14 @@ class Judge:
             replicate_depth=each,
         )
 
-    def limits(self, noise: Noise) -> Floats:
+    def limits(self, by_tier: Sequence[Law]) -> Floats:
         """Below three molecules, over one library in 20 would hold no copy of the variant."""
-        molecules = noise.law.depth * independent_share(self.counts.library)
-        molecules = np.minimum(molecules, self._templates or np.inf)
-        least = reportable_fraction(noise.law.depth, self.model.settings)
-        least, found = np.maximum(least, 3 / np.maximum(molecules, 3)), self._limits(noise.law)
-        while noise.narrower:
-            noise = noise.narrower.noise
-            found = np.minimum(found, self._limits(noise.law))
+        depth = by_tier[0].depth
+        molecules = depth * independent_share(self.counts.library)
+        least = 3 / np.clip(molecules, 3, max(self._templates or np.inf, 3))
+        found = reduce(np.minimum, map(self._limits, by_tier))
+        least = np.maximum(least, reportable_fraction(depth, self.model.settings))
         return np.asarray(np.maximum(found, least))
-
-    def is_outlying(self, rows: Proportions, noise: Noise) -> Flags:
-        """Whether each row is above its expected noise, or in the control; without the vote."""
-        found, alpha = np.zeros(rows.size, bool), self.threshold.alpha
-        at = noise.law.may_be_rarer_than(rows.calls, alpha)
-        found[at] = self.model.p_values(rows.take(at), noise.take(at)) <= alpha
-        return (found & (rows.calls > noise.mean)) | explained_by_control(rows, noise, alpha)
 
     def verdicts(self, prepared: PreparedBlock, rows: Proportions) -> Verdicts:
         verdicts = self._each_by_itself(prepared, rows)
@@ -216,7 +215,7 @@ class Judge:
             af_low=_short(low),
             af_high=_short(high),
             background=_short(ratio(noise.mean, rows.depth, np.nan)),
-            limit=_short(self.limits(noise)),
+            limit=_short(self.limits([x.law for _, x in noise.by_tier(rows)])),
             p_value=p_values,
             q_value=self.threshold.discoveries.q_values(p_values),
             votes=votes,

@@ -5,13 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from outprop.arrays import Columnar, Floats, Ints
+from outprop.arrays import Columnar, Floats, Ints, ratio
 from outprop.calling.judge import Judge
-from outprop.calling.model import Noise
 from outprop.counts.blocks import Block, Counts
 from outprop.counts.keys import END_OF_KEYS, touching
-from outprop.counts.proportions import Proportions, all_rows
-from outprop.counts.spelling import DELETION
 
 # A virus, a mitochondrion or a set of amplicons is meant to be covered whole.
 _SMALL_REFERENCE = 1_000_000
@@ -28,18 +25,11 @@ class Spans(Columnar):
 
 
 @dataclass(frozen=True)
-class Substitutions:
-    """All those of a block's sites."""
-
-    block: Block
-    rows: Proportions
-    noise: Noise
-
-
-@dataclass(frozen=True)
 class TargetPiece:
     spans: Spans  # one for each site, and one for each gap
-    substitutions: Substitutions | None = None
+    block: Block | None = None
+    limit: Floats | None = None  # of each of the block's sites
+    background: Floats | None = None  # the mean fraction of a substitution there
 
 
 def target_of(counts: Counts) -> Ints:
@@ -60,28 +50,26 @@ def along_target(judge: Judge, target: Ints) -> Iterator[TargetPiece]:
     done = 0
     for prepared in judge.model.blocks():
         sites = prepared.block.sites
-        rows = all_rows(prepared.block, judge.counts.complete)
-        rows = rows.take(rows.kind < DELETION)
-        noise = judge.model.expect(prepared, rows)
+        site, laws = judge.model.substitutions(prepared)
         limit = np.zeros(sites.size)
-        np.maximum.at(limit, rows.site, judge.limits(noise))
+        np.maximum.at(limit, site, judge.limits(laws))
         limit[limit == 0] = 1
+        mean, depth = (np.bincount(site, x, sites.size) for x in (laws[0].mean, laws[0].depth))
         end = int(sites.key[-1]) + 1
-        covered = Spans(sites.key, sites.key + 1, sites.depth, limit)
-        spans = Spans.concat([covered, _gaps(target, done, end, sites.key)])
-        yield TargetPiece(
-            spans.take(np.argsort(spans.start, kind="stable")),
-            Substitutions(prepared.block, rows, noise),
-        )
+        spans = Spans(sites.key, sites.key + 1, sites.depth, limit)
+        if (gaps := _gaps(target, done, end, touching(spans.start, spans.end)[0])).size:
+            spans = Spans.concat([spans, gaps])
+            spans = spans.take(np.argsort(spans.start, kind="stable"))
+        yield TargetPiece(spans, prepared.block, limit, ratio(mean, depth, np.nan))
         done = end
-    yield TargetPiece(_gaps(target, done, END_OF_KEYS, np.empty(0, np.int64)))
+    yield TargetPiece(_gaps(target, done, END_OF_KEYS, np.empty((2, 0), np.int64)))
 
 
 def _gaps(target: Ints, start: int, end: int, covered: Ints) -> Spans:
     first, last = np.searchsorted(target[1], start, "right"), np.searchsorted(target[0], end)
     inside = np.clip(target[:, first:last], start, end)
-    starts = np.sort(np.concatenate([inside[0], covered + 1]), kind="stable")
-    ends = np.sort(np.concatenate([inside[1], covered]), kind="stable")
+    starts = np.sort(np.concatenate([inside[0], covered[1]]), kind="stable")
+    ends = np.sort(np.concatenate([inside[1], covered[0]]), kind="stable")
     some = starts < ends
     count = int(some.sum())
     return Spans(starts[some], ends[some], np.zeros(count, np.int64), np.ones(count))

@@ -1,6 +1,6 @@
 """What a model of the noise gives to the steps that follow it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -10,7 +10,8 @@ from outprop.arrays import Columnar, Flags, Floats, Ints
 from outprop.calling.damage import Damage
 from outprop.calling.features import SiteTraits
 from outprop.counts.blocks import Block, Counts
-from outprop.counts.proportions import Fractions, Proportions
+from outprop.counts.proportions import Fractions, Proportions, all_rows
+from outprop.counts.spelling import DELETION
 from outprop.settings import Detecting
 from outprop.stats.law import Law
 
@@ -24,6 +25,15 @@ class PreparedBlock:
     block: Block
     traits: SiteTraits | None = None
     control: Block | None = None
+
+    @staticmethod
+    def concat(parts: Sequence["PreparedBlock"]) -> "PreparedBlock":
+        controls = [part.control for part in parts if part.control and part.control.sites.size]
+        return PreparedBlock(
+            Block.concat([part.block for part in parts]),
+            SiteTraits.concat([part.traits for part in parts if part.traits]),
+            parts[0].control and Block.concat(controls),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,9 +94,22 @@ class Model(Protocol):
 
     def expect(self, prepared: PreparedBlock, rows: Proportions) -> Noise: ...
 
+    def substitutions(self, prepared: PreparedBlock) -> tuple[Ints, list[Law]]:
+        """The site of every substitution, and their law in each tier. It need not be exact."""
+
+    def least_chance(self, rows: Proportions) -> Floats:
+        """Of a single call, well below what the model gives any row of that kind and depth."""
+
     def p_values(self, rows: Proportions, noise: Noise) -> Floats: ...
 
     def vote(
         self, prepared: PreparedBlock, rows: Proportions, noise: Noise, alpha: float
     ) -> tuple[Ints, Ints]:
         """For each row, the checks that found it outlying, and all its checks."""
+
+
+def each_substitution(model: Model, prepared: PreparedBlock) -> tuple[Ints, list[Law]]:
+    """``Model.substitutions``, by way of a row for each."""
+    rows = all_rows(prepared.block, model.counts.complete)
+    rows = rows.take(rows.kind < DELETION)
+    return rows.site, [noise.law for _, noise in model.expect(prepared, rows).by_tier(rows)]

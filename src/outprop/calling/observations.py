@@ -14,7 +14,7 @@ from outprop.counts.blocks import Block, Counts
 from outprop.counts.keys import scramble
 from outprop.counts.proportions import Fractions, Proportions, all_rows, find_rows, listed_rows
 from outprop.counts.spelling import COMPLEX, is_indel
-from outprop.counts.streams import Cursor
+from outprop.counts.streams import BLOCK_SITES, Cursor
 from outprop.counts.tiers import DUPLEXES, in_tier
 from outprop.stats.design import Design
 
@@ -50,26 +50,36 @@ class Observer:
         for block in counts.blocks():
             sites = block.sites
             self.damage.add(block)
-            bins = features.repeat_bins(sites.site_copies)
-            self._by_repeat += np.bincount(bins, minlength=len(self._by_repeat))
+            copies = np.bincount(sites.site_copies)
+            np.add.at(self._by_repeat, features.repeat_bins(np.arange(len(copies))), copies)
             self._errors += int(np.count_nonzero(block.alleles.calls))
             self._knows_poor |= bool(sites.poor_fwd.any() or sites.poor_rev.any())
             self.tests += 3 * sites.size if counts.complete else block.alleles.size
             self.tests += sites.size * counts.has_indels
 
     def blocks(self, choose: ChooseSites | None = None) -> Iterator[PreparedBlock]:
-        cursor = Cursor(self._control) if self._control else None
+        """Chosen sites come in few blocks, since each costs a time of its own."""
+        cursor, held, sites = Cursor(self._control) if self._control else None, [], 0
         for block in self._counts.blocks():
-            control = cursor.alongside(block) if cursor else None
-            yield self.prepare(block, control, choose(block) if choose else None)
+            chosen = choose(block) if choose else None
+            if chosen is not None and not chosen.any():
+                continue
+            held.append(self.prepare(block, cursor.alongside(block) if cursor else None, chosen))
+            if (sites := sites + held[-1].block.sites.size) > BLOCK_SITES // 2:
+                yield PreparedBlock.concat(held)
+                held, sites = [], 0
+        if held:
+            yield PreparedBlock.concat(held)
 
     def prepare(
         self, block: Block, control: Block | None, chosen: Flags | None = None
     ) -> PreparedBlock:
-        traits = features.site_traits(
-            block, slice(None) if chosen is None else chosen, self._knows_poor
-        )
-        return PreparedBlock(block if chosen is None else block.at_sites(chosen), traits, control)
+        at = None if chosen is None else np.flatnonzero(chosen)
+        traits = features.site_traits(block, at, self._knows_poor)
+        if chosen is not None:
+            block = block.at_sites(chosen)
+            control = control and control.at_sites(locate(block.sites.key, control.sites.key)[1])
+        return PreparedBlock(block, traits, control)
 
     def modelled_as_indel(self, rows: Proportions) -> Flags:
         """In a table that lists only some indels, they are one more class of substitution."""
@@ -113,10 +123,11 @@ class Observer:
         """Substitutions and indels to fit on. Sites are drawn by key, never by their calls."""
         counts, sites = self._counts, int(self._by_repeat.sum())
         wanted = np.clip(_FIT_ERRORS * sites / (self._errors + 1), *_FIT_SITES)
+        by_copies = self._by_repeat[features.repeat_bins(np.arange(256))].astype(float)
 
         def drawn(block: Block) -> tuple[Flags, Flags]:
             draw = scramble(~block.sites.key)
-            alike = self._by_repeat[features.repeat_bins(block.sites.site_copies)]
+            alike = by_copies.take(block.sites.site_copies)
             for_indels = (draw * alike < _FIT_SITES_OF_A_REPEAT_LENGTH) & counts.has_indels
             return draw * sites < wanted, for_indels
 

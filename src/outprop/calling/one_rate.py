@@ -8,7 +8,7 @@ import numpy as np
 from outprop.arrays import Floats, Ints, locate
 from outprop.calling.damage import Damage
 from outprop.calling.doubts import poor_fit
-from outprop.calling.model import Noise, PreparedBlock
+from outprop.calling.model import Noise, PreparedBlock, each_substitution
 from outprop.counts.blocks import Block, Counts
 from outprop.counts.proportions import Fractions, Proportions, all_rows
 from outprop.counts.spelling import DELETION
@@ -46,6 +46,9 @@ class _OneRate(ABC):
         rows_as_one = Fractions(np.array([calls, 0 * calls]), np.array([depth, 0 * depth]))
         self.doubts = poor_fit(rows_as_one, self._law(depth))
 
+    @abstractmethod
+    def p_values(self, rows: Proportions, noise: Noise) -> Floats: ...
+
     def _law(self, depth: Ints) -> Law:
         return Law(self._rate * depth, depth, *np.zeros((2, len(depth))))
 
@@ -65,6 +68,12 @@ class _OneRate(ABC):
 
     def expect(self, prepared: PreparedBlock, rows: Proportions) -> Noise:
         return Noise(np.full((2, rows.size), self._rate), self._law(rows.depth))
+
+    def substitutions(self, prepared: PreparedBlock) -> tuple[Ints, list[Law]]:
+        return each_substitution(self, prepared)
+
+    def least_chance(self, rows: Proportions) -> Floats:
+        return np.zeros(rows.size)
 
     def vote(
         self, prepared: PreparedBlock, rows: Proportions, noise: Noise, alpha: float

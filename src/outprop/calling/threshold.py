@@ -1,5 +1,6 @@
 """Step 2: find the p-value that an outlier needs."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,11 +8,12 @@ import numpy as np
 from outprop.arrays import Flags, Floats, Ints
 from outprop.calling.doubts import MINOR
 from outprop.calling.filters import explained_by_control, failed_filters
-from outprop.calling.model import Model
+from outprop.calling.model import Model, Noise, PreparedBlock
 from outprop.counts.blocks import Block
-from outprop.counts.proportions import listed_rows
+from outprop.counts.proportions import Proportions, listed_rows
 from outprop.counts.spelling import COMPLEX
 from outprop.stats.discoveries import Discoveries
+from outprop.stats.limits import FEWEST_CALLS
 
 # The patterns scale the background, so an outlier's own p-value may be above the threshold.
 _ROOM_FOR_THE_VOTE = 100
@@ -31,33 +33,54 @@ def set_threshold(model: Model) -> Threshold:
     p_values: list[Floats] = [np.empty(0)]
     least_p_values: list[Floats] = [np.empty(0)]
     suspects: list[Ints] = [np.empty(0, np.int64)]
-    for prepared in model.blocks(_sites_with_calls):
-        block = prepared.block
-        rows = listed_rows(block)
+    # A single call is never a discovery, and nearly all of a wide target's alleles are such.
+    fewest = FEWEST_CALLS if model.settings.model == "calibrated" else 0
+    for prepared, rows in _listed(model, lambda rows: rows.calls >= fewest):
         noise = model.expect(prepared, rows)
         found = model.p_values(rows, noise)
         sound = noise.is_exceeded_by(rows) & (rows.calls < MINOR * rows.depth)
         sound &= rows.kind != COMPLEX  # its parts may be discoveries too
         at = np.flatnonzero(found <= loosest)
-        sound[at] &= failed_filters(model, block, rows.take(at), noise.take(at)) == ""
+        sound[at] &= failed_filters(model, prepared.block, rows.take(at), noise.take(at)) == ""
         p_values.append(found[sound])
-        # Those that only one side shows, or that the control explains, are listed too.
-        rare = noise.law.may_be_rarer_than(rows.calls, 2 * loosest)
-        if noise.credible is not None:
-            rare = rare[noise.credible[rare] < rows.calls[rare]]
-        least = found.copy()
-        least[rare] = np.minimum(least[rare], noise.law.take(rare).at_least(rows.calls[rare]))
-        least[explained_by_control(rows, noise, loosest)] = 0
+        least = _least_p_values(rows, noise, found, loosest)
         near = least <= 2 * loosest
-        suspects.append(block.sites.key[rows.site[near]])
+        suspects.append(prepared.block.sites.key[rows.site[near]])
         least_p_values.append(least[near])
     discoveries = Discoveries(np.concatenate(p_values), model.tests)
     alpha = discoveries.alpha(loosest) if "fdr" in asked else loosest
-    keys = np.concatenate(suspects)[np.concatenate(least_p_values) <= _ROOM_FOR_THE_VOTE * alpha]
-    return Threshold(model.alpha or alpha, discoveries, keys)
+    room = min(_ROOM_FOR_THE_VOTE * alpha, 2 * loosest)
+    keys = [np.concatenate(suspects)[np.concatenate(least_p_values) <= room]]
+
+    def may_stand_out(rows: Proportions) -> Flags:
+        return (rows.calls > 0) & (rows.calls < fewest) & (model.least_chance(rows) <= alpha)
+
+    for prepared, rows in _listed(model, may_stand_out):
+        noise = model.expect(prepared, rows)
+        least = _least_p_values(rows, noise, model.p_values(rows, noise), alpha)
+        keys.append(prepared.block.sites.key[rows.site[least <= room]])
+    return Threshold(model.alpha or alpha, discoveries, np.unique(np.concatenate(keys)))
 
 
-def _sites_with_calls(block: Block) -> Flags:
-    chosen = np.zeros(block.sites.size, bool)
-    chosen[block.site_of_alleles()[block.alleles.calls > 0]] = True
-    return chosen
+def _listed(
+    model: Model, wanted: Callable[[Proportions], Flags]
+) -> Iterator[tuple[PreparedBlock, Proportions]]:
+    def their_sites(block: Block) -> Flags:
+        chosen, rows = np.zeros(block.sites.size, bool), listed_rows(block)
+        chosen[rows.site[wanted(rows)]] = True
+        return chosen
+
+    for prepared in model.blocks(their_sites):
+        rows = listed_rows(prepared.block)
+        yield prepared, rows.take(wanted(rows))
+
+
+def _least_p_values(rows: Proportions, noise: Noise, p_values: Floats, level: float) -> Floats:
+    """Those that only one side shows, or that the control explains, are listed too."""
+    rare = noise.law.may_be_rarer_than(rows.calls, 2 * level)
+    if noise.credible is not None:
+        rare = rare[noise.credible[rare] < rows.calls[rare]]
+    least = p_values.copy()
+    least[rare] = np.minimum(least[rare], noise.law.take(rare).at_least(rows.calls[rare]))
+    least[explained_by_control(rows, noise, level)] = 0
+    return least

@@ -10,11 +10,12 @@ import numpy as np
 
 from outprop.arrays import Floats, Ints
 from outprop.calling.calibrated import Calibrated
-from outprop.calling.model import ChooseSites, InTier, Noise, PreparedBlock
+from outprop.calling.model import ChooseSites, InTier, Noise, PreparedBlock, each_substitution
 from outprop.counts.blocks import Block, Counts
 from outprop.counts.proportions import Proportions
 from outprop.counts.tiers import in_tier
 from outprop.settings import Detecting
+from outprop.stats.law import Law
 
 
 class Tiered:
@@ -39,6 +40,12 @@ class Tiered:
             noise = replace(model.expect(prepared, rows), narrower=narrower)
             narrower = InTier(np.full(rows.size, tier), in_tier(prepared.block, rows, tier), noise)
         return noise
+
+    def substitutions(self, prepared: PreparedBlock) -> tuple[Ints, list[Law]]:
+        return each_substitution(self, prepared)
+
+    def least_chance(self, rows: Proportions) -> Floats:
+        return np.zeros(rows.size)
 
     def p_values(self, rows: Proportions, noise: Noise) -> Floats:
         each = [self._widest.p_values(*pair) for pair in noise.by_tier(rows)]

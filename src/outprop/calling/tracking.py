@@ -1,11 +1,12 @@
 """Whether a sample holds a set of known alleles."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from outprop.arrays import Columnar, Flags, Ints, Texts, locate, percent
+from outprop.arrays import Columnar, Flags, Ints, Texts, Titled, locate, percent
 from outprop.calling.model import Model, Noise, PreparedBlock
 from outprop.counts.blocks import Block
 from outprop.counts.keys import scramble
@@ -102,3 +103,11 @@ def _by_tier(model: Model, prepared: PreparedBlock, rows: Proportions) -> list[_
         return _Seen(names, calls, noise.law).take(rows.depth > 0)
 
     return [seen(*pair) for pair in model.expect(prepared, rows).by_tier(rows)]
+
+
+def as_columns(rows: Sequence[Tracked]) -> Titled:
+    types = {str: object, int: np.int64, float: np.float64}
+    return {
+        name: np.array([getattr(row, name) for row in rows], types[kind])
+        for name, kind in Tracked.__annotations__.items()
+    }

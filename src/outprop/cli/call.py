@@ -1,4 +1,5 @@
 from argparse import ArgumentParser, Namespace
+from pathlib import Path
 
 from outprop.cli import options
 
@@ -6,6 +7,9 @@ from outprop.cli import options
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_alignments(parser)
     options.add_results(parser)
+    parser.add_argument(
+        "--keep-counts", type=Path, metavar="PARQUET", help="also store the counts, as 'count' does"
+    )
     options.add_counting(parser)
     options.add_detection(parser)
     options.add_knowledge(parser)
@@ -21,4 +25,5 @@ def run(args: Namespace) -> None:
         args.alignments,
         lambda reference: count_alignments(args.alignments, reference, counting),
         counting,
+        args.keep_counts,
     )

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from outprop.cli import options
-from outprop.files import Outputs
+from outprop.files import Outputs, format_of
 from outprop.names import check_name
 from outprop.settings import Counting
 
@@ -38,7 +38,11 @@ def run(args: Namespace) -> None:
 
 
 def judge_and_write(
-    args: Namespace, sample: list[Path], load: Callable[[Any], "Counts"], counting: Counting | None
+    args: Namespace,
+    sample: list[Path],
+    load: Callable[[Any], "Counts"],
+    counting: Counting | None,
+    kept: Path | None = None,
 ) -> None:
     """``load`` is given the reference, if there is one."""
     from outprop.reference import Reference
@@ -50,11 +54,17 @@ def judge_and_write(
     with Outputs(options.inputs(args)) as outputs:
         verdicts = VerdictFile(outputs, args.output, options.ending(args), args.alleles, args.csi)
         along_target = TargetFiles(outputs, args.limits, args.summary, args.consensus)
+        stored = kept and format_of(kept, [".parquet"]) and outputs.draft(kept)
         reference = args.ref and Reference(args.ref)
         known = Known(options.knowledge(args), reference)
         counts = load(reference)
         verdicts.check(counts)
         along_target.check(counts)
+        if stored:
+            from outprop.tables.parquet import write_parquet
+            from outprop.tables.spool import spooled
+
+            write_parquet(counts := spooled(counts), stored)
         judge = make_judge(
             counts, settings, reference, args.control, args.cohort, counting, args.replicate
         )

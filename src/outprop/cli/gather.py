@@ -6,6 +6,9 @@ from outprop.files import Outputs
 
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_folder(parser)
+    parser.add_argument(
+        "--all", action="store_true", help="every allele in every sample, however many rows that is"
+    )
 
 
 def run(args: Namespace) -> None:
@@ -16,4 +19,7 @@ def run(args: Namespace) -> None:
 
     paths = summary_paths(args.folder, args.samples)
     with Outputs() as outputs:
-        write_tsv(proportions(args.folder, paths), outputs.draft(args.folder / layout.PROPORTIONS))
+        write_tsv(
+            proportions(args.folder, paths, args.all),
+            outputs.draft(args.folder / layout.PROPORTIONS),
+        )

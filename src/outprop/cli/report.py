@@ -1,8 +1,13 @@
 import logging
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 from outprop.cli import options
 from outprop.files import Outputs
+
+if TYPE_CHECKING:
+    from outprop.arrays import Titled
 
 log = logging.getLogger(__name__)
 
@@ -13,20 +18,29 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     from outprop import layout
+    from outprop.calling.tracking import Tracked, as_columns
     from outprop.report import overview
+    from outprop.report.dropouts import take_coverage
     from outprop.report.html import render
     from outprop.report.summary import read_summary, summary_paths
+    from outprop.tables.tsv import write_tsv
 
-    paths = summary_paths(args.folder, args.samples)
+    folder, paths, summaries = args.folder, summary_paths(args.folder, args.samples), []
+
+    def coverage() -> Iterator["Titled"]:
+        for path in paths:
+            summaries.append(read_summary(path))
+            yield take_coverage(summaries[-1])
+
     with Outputs() as outputs:
-        names = (layout.REPORT, layout.SUMMARY_TSV, layout.SUMMARY_JSON, layout.MULTIQC)
-        page, as_tsv, as_json, for_multiqc = (outputs.draft(args.folder / name) for name in names)
-        summaries = [read_summary(path) for path in paths]
-        rows = overview.overview(summaries, args.folder / layout.PROPORTIONS)
-        overview.write_table(rows, as_tsv)
-        overview.write_json(rows, as_json)
-        overview.write_multiqc(rows, for_multiqc)
-        page.write_text(
-            render(summaries, rows, args.folder / layout.PROPORTIONS), "utf-8", "replace"
-        )
-    log.info("the report is %s", args.folder / layout.REPORT)
+        drafts = {name: outputs.draft(folder / name) for name in layout.OF_THE_REPORT}
+        write_tsv(coverage(), drafts[layout.COVERAGE])
+        if tracked := [Tracked(**x["tracked"]) for x in summaries if "tracked" in x]:
+            write_tsv([as_columns(tracked)], outputs.draft(folder / layout.TRACK))
+        rows = overview.overview(summaries, folder / layout.PROPORTIONS)
+        overview.write_table(rows, drafts[layout.SUMMARY_TSV])
+        overview.write_json(rows, drafts[layout.SUMMARY_JSON])
+        overview.write_multiqc(rows, drafts[layout.MULTIQC])
+        page = render(summaries, rows, folder / layout.PROPORTIONS)
+        drafts[layout.REPORT].write_text(page, "utf-8", "replace")
+    log.info("the report is %s", folder / layout.REPORT)

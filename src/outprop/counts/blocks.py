@@ -6,12 +6,13 @@ that were not seen are implied.
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, get_args, get_origin, get_type_hints
 
 import numpy as np
 from numpy.typing import NDArray
 
-from outprop.arrays import Array, Columnar, Flags, Ints, Texts, Titled
+from outprop.arrays import Array, Columnar, Flags, Ints, Texts, Titled, locate
 
 Tally = NDArray[np.uint32]
 Mean = NDArray[np.float32]  # NaN where it is not known
@@ -131,6 +132,10 @@ class Block:
     alleles: Alleles
 
     def site_of_alleles(self) -> Ints:
+        return self._site_of_alleles
+
+    @cached_property
+    def _site_of_alleles(self) -> Ints:
         return np.searchsorted(self.sites.key, self.alleles.key)
 
     def between(self, start: int, end: int) -> "Block":
@@ -138,6 +143,14 @@ class Block:
             self.sites.take(slice(*np.searchsorted(self.sites.key, [start, end]))),
             self.alleles.take(slice(*np.searchsorted(self.alleles.key, [start, end]))),
         )
+
+    def has_keys(self, keys: Ints) -> Flags:
+        """For each site, whether it is among these sorted keys."""
+        own, found = self.sites.key, np.zeros(self.sites.size, bool)
+        if own.size:
+            at, there = locate(own, keys[slice(*np.searchsorted(keys, [own[0], own[-1] + 1]))])
+            found[at[there]] = True
+        return found
 
     def at_sites(self, chosen: Flags) -> "Block":
         return Block(self.sites.take(chosen), self.alleles.take(chosen[self.site_of_alleles()]))

@@ -10,7 +10,7 @@ from outprop.counts.blocks import Block, Counts
 from outprop.counts.keys import contig_of, position_of
 from outprop.counts.spelling import COMPLEX, DELETION, base_at, spell
 
-_ALTERNATES = np.array([[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]], np.uint8)
+ALTERNATES = np.array([[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]], np.uint8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +89,7 @@ def all_rows(block: Block, complete: bool) -> Proportions:
     site = np.repeat(np.arange(len(ref)), 3 + longer)
     first = 3 * np.arange(len(ref)) + np.cumsum(longer) - longer
     kind = np.zeros(len(site), np.uint8)
-    kind[first[:, None] + np.arange(3)] = _ALTERNATES[ref]
+    kind[first[:, None] + np.arange(3)] = ALTERNATES[ref]
     rows = unseen_rows(block, site, kind)
 
     place = np.where(

@@ -16,17 +16,17 @@ Keyed = TypeVar("Keyed", Sites, Alleles)
 def even_blocks(blocks: Iterable[Block]) -> Iterator[Block]:
     """Cut at fixed numbers of sites, so that nothing depends on how the counting was shared."""
     held: list[Block] = []
+    room = BLOCK_SITES
     for block in blocks:
-        held.append(block)
-        if sum(part.sites.size for part in held) > BLOCK_SITES:
-            rest = Block.concat(held)
-            while rest.sites.size > BLOCK_SITES:
-                cut = int(rest.sites.key[BLOCK_SITES])
-                yield rest.between(0, cut)
-                rest = rest.between(cut, END_OF_KEYS)
-            held = [rest]
-    if (rest := Block.concat(held)).sites.size:
-        yield rest
+        while block.sites.size >= room:
+            cut = int(block.sites.key[room - 1]) + 1
+            yield Block.concat([*held, block.between(0, cut)])
+            block, held, room = block.between(cut, END_OF_KEYS), [], BLOCK_SITES
+        if block.sites.size:
+            held.append(block)
+            room -= block.sites.size
+    if held:
+        yield Block.concat(held)
 
 
 class Cursor:

@@ -1,7 +1,7 @@
 """The workflow's jobs as commands, for running them without Snakemake."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -132,3 +132,16 @@ def due(jobs: Sequence[Job], folder: Path) -> list[Job]:
                 found.add(at)
         if len(found) == size:
             return [jobs[at] for at in sorted(found)]
+
+
+def fused(jobs: Sequence[Job]) -> list[Job]:
+    """Counting and judging as one job where nothing else is needed, to spare reading the counts."""
+    counting = {x.makes[0]: x for x in jobs if x.words[0] == "count" and "--shard" not in x.words}
+    replaced: dict[str, Job | None] = {}
+    for job in jobs:
+        own = set(job.needs) - {REFERENCE}
+        if job.words[0] == "detect" and len(own) == 1 and (first := counting.get(own.pop())):
+            words = ["call", *first.words[1:-2], "--keep-counts", first.words[-1], *job.words[2:]]
+            both = replace(first, words=words, makes=first.makes + job.makes, log=job.log)
+            replaced |= {first.log: both, job.log: None}
+    return [new for job in jobs if (new := replaced.get(job.log, job))]

@@ -17,13 +17,14 @@ from multiprocessing.process import BaseProcess
 from pathlib import Path
 
 from outprop.messages import ERROR
-from outprop.pipeline.jobs import Job
+from outprop.pipeline.jobs import Job, fused
 from outprop.progress import Progress
 
 Main = Callable[[Sequence[str]], int]
 # macOS's own libraries do not survive a fork.
 _FORKS = sys.platform == "linux"
-_SHARED_MODULES = ("steps.results", "steps.filtering", "tables.parquet", "tables.tsv")
+_COUNTING = ("count", "call")
+_SHARED_MODULES = ("steps.results", "steps.filtering", "tables.parquet", "tables.bedgraph")
 
 
 def run_jobs(jobs: Sequence[Job], folder: Path, cores: int, main: Main) -> bool:
@@ -32,13 +33,15 @@ def run_jobs(jobs: Sequence[Job], folder: Path, cores: int, main: Main) -> bool:
         import_module(f"outprop.{name}")
     for path in (folder / path for job in jobs for path in job.makes):
         path.unlink(missing_ok=True)
+    jobs = fused(jobs)
     queue, failed, done, free = _Queue(jobs), 0, 0, cores
     running: dict[int, tuple[BaseProcess, int, int]] = {}
     try:
         with closing(Progress()) as progress:
             while queue.ready or running:
                 while queue.ready and free:
-                    threads = min(jobs[at := queue.take()].threads, free)
+                    share = max(free // len(queue.ready), 1)
+                    threads = min(jobs[at := queue.take()].threads, share)
                     process = _start(jobs[at], folder, threads, main)
                     running[process.sentinel], free = (process, at, threads), free - threads
                 progress.show(
@@ -70,7 +73,7 @@ class _Queue:
         for at, awaited in enumerate(self._awaited):
             for other in awaited:
                 self._waiting[other].append(at)
-        self._ranks = [(job.words[0] == "count", at) for at, job in enumerate(jobs)]
+        self._ranks = [(job.words[0] in _COUNTING, at) for at, job in enumerate(jobs)]
         self.ready = sorted(self._ranks[at] for at, x in enumerate(self._awaited) if not x)
 
     def take(self) -> int:
@@ -88,7 +91,7 @@ def _log_of(job: Job, folder: Path) -> Path:
 
 
 def _start(job: Job, folder: Path, threads: int, main: Main) -> BaseProcess:
-    words = job.words + ["--threads", str(threads)] * (job.words[0] == "count")
+    words = job.words + ["--threads", str(threads)] * (job.words[0] in _COUNTING)
     files = _log_of(job, folder), folder / "benchmarks" / f"{job.log}.tsv"
     for file in files:
         file.parent.mkdir(parents=True, exist_ok=True)

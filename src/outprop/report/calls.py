@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from outprop.arrays import Array
+from outprop.calling.verdicts import NO_TEXT
 from outprop.names import as_spreadsheet_text
+from outprop.report.overview import Row
 from outprop.report.proportions import ALLELE
 from outprop.report.summary import Summary
 from outprop.stats import noise
@@ -17,6 +19,7 @@ from outprop.stats.search import first_true
 REACH = 0.999
 MOST_OTHERS = 12
 _ROWS_AT_ONCE = 1_000_000
+_TEXTS = ["gene", "aa_change", "effect", "hotspot"]
 _SHOWN = [
     *("calls", "depth", "af_low", "af_high", "background", "q_value", "limit", "votes", "checks"),
     *("calls_fwd", "depth_fwd", "background_fwd", "background_rev"),
@@ -24,7 +27,9 @@ _SHOWN = [
 ]
 
 
-def page_calls(summaries: Sequence[Summary], proportions: Path) -> dict[str, Any]:
+def page_calls(
+    summaries: Sequence[Summary], rows: Sequence[Row], proportions: Path
+) -> dict[str, Any]:
     table = pd.concat(
         [
             pd.DataFrame(x["calls"], dtype=object).assign(sample=at)
@@ -44,6 +49,14 @@ def page_calls(summaries: Sequence[Summary], proportions: Path) -> dict[str, Any
         values = (x.to_numpy() for x in (mean, depth, numbers["dispersion"]))
         calls[f"reach{side}"] = _compact(_reach(*values))
     calls |= {name: table[name].tolist() for name in ("sample", "filter")}
+    for name in table.columns.intersection(_TEXTS):
+        calls[name] = [x if isinstance(x, str) and x != NO_TEXT else None for x in table[name]]
+    foreign = [set(row["foreign_alleles"]) for row in rows]
+    if any(foreign):
+        calls["foreign"] = [
+            rows[at]["contaminated_by"] if "{}:{} {}>{}".format(*allele) in foreign[at] else None
+            for at, *allele in table[["sample", *ALLELE]].itertuples(index=False)
+        ]
     return {
         "calls": calls | {"allele": number.tolist()},
         "alleles": {name: alleles[name].tolist() for name in ALLELE},

@@ -2,178 +2,226 @@
 
 from typing import Any
 
-import altair as alt
+Spec = dict[str, Any]
 
 # Okabe and Ito's colours. Marks also differ in shape or dash, so that colour is never alone.
-BLUE, ORANGE, GREEN, VERMILION, GREY, INK = (
-    "#0072b2",
-    "#e69f00",
-    "#009e73",
-    "#d55e00",
-    "#a6adb4",
-    "#1c2630",
-)
+BLUE, ORANGE, GREEN, VERMILION = "#0072b2", "#e69f00", "#009e73", "#d55e00"
+GREY, INK = "#a6adb4", "#1c2630"
 _PERCENT = "format(datum.value, '.3~p')"
-_LEGEND = alt.Legend(
-    title=None,
-    orient="top",
-    direction="horizontal",
-    symbolStrokeWidth=3,
-    columns={"expr": "width < 560 ? 2 : 5"},
-)
+_LEGEND = {
+    "title": None,
+    "orient": "top",
+    "direction": "horizontal",
+    "symbolStrokeWidth": 3,
+    "columns": {"expr": "width < 560 ? 2 : 5"},
+}
+_ROOT, _DECADES = {"type": "sqrt"}, [10.0**-n for n in range(8)]
 
 
-def _chart(name: str) -> alt.Chart:
-    return alt.Chart(alt.NamedData(name))
+def _number(field: str, **options: Any) -> Spec:
+    return {"field": field, "type": "quantitative", **options}
 
 
-def _fraction_axis(title: str | None) -> alt.Axis:
-    return alt.Axis(title=title, labelExpr=_PERCENT, tickCount=5, labelOverlap=True)
+def _text(field: str, **options: Any) -> Spec:
+    return {"field": field, "type": "nominal", **options}
 
 
-def _strands() -> Any:
-    base = _chart("rows").encode(alt.Y("label:N", sort=None, title=None))
-    axis = alt.Axis(title="Count (square-root scale)", tickCount=5, tickMinStep=1)
-    noise = base.mark_bar(color=GREY, opacity=0.6, height=18).encode(
-        alt.X("reach:Q", scale=alt.Scale(type="sqrt"), axis=axis)
-    )
-    mean = base.mark_tick(color=INK, thickness=2, size=18).encode(x="mean:Q")
-    seen = base.mark_point(color=VERMILION, filled=True, size=130, opacity=1).encode(x="calls:Q")
-    return alt.layer(noise, mean, seen)
+def _mark(kind: str, data: str = "rows", /, **style: Any) -> Spec:
+    return {"data": {"name": data}, "mark": {"type": kind, **style}}
 
 
-def _others() -> Any:
-    colours = alt.Scale(domain=[True, False], range=[VERMILION, BLUE])
-    return (
-        _chart("rows")
-        .mark_bar(height=14)
-        .encode(
-            alt.Y("label:N", sort=None, title=None, axis=alt.Axis(labelLimit=230)),
-            alt.X(
-                "af:Q",
-                scale=alt.Scale(type="sqrt"),
-                axis=_fraction_axis("Fraction (square-root scale)"),
-            ),
-            alt.Color("own:N", scale=colours, legend=None),
-            tooltip=["label:N", alt.Tooltip("af:Q", format=".3~p", title="fraction")],
-        )
-    )
+def _encoded(mark: Spec, **channels: Any) -> Spec:
+    return mark | {"encoding": channels}
 
 
-def _along() -> tuple[Any, Any]:
-    """The x axis counts positions along the target. Contigs are marked where they begin."""
-    x = alt.X("offset:Q", axis=None, scale=alt.Scale(nice=False, domain={"expr": "[0, size]"}))
-    size = alt.param(name="size", value=1)
-    labelled = x.axis(
-        title="Position along the target", grid=False, tickCount=6, format=",d", labelOverlap=True
-    )
-    kinds = ["Detection limit", "Background", "Highest noise", "Call", "Filtered out"]
-    colour = alt.Color(
-        "kind:N",
-        scale=alt.Scale(domain=kinds, range=[BLUE, GREEN, GREY, VERMILION, ORANGE]),
-        legend=_LEGEND,
-    )
-    shapes = ["stroke", "stroke", "circle", "diamond", "cross"]
-    shape = alt.Shape("kind:N", scale=alt.Scale(domain=kinds, range=shapes), legend=_LEGEND)
-    y = alt.Y(
-        "value:Q",
-        scale=alt.Scale(type="log", domain={"expr": "[least, 1]"}),
-        axis=alt.Axis(
-            title="Fraction", labelExpr=_PERCENT, values=[10.0**-n for n in range(8)], minExtent=52
+def _fraction_axis(title: str | None) -> Spec:
+    return {"title": title, "labelExpr": _PERCENT, "tickCount": 5, "labelOverlap": True}
+
+
+def _fraction_tip(field: str) -> Spec:
+    return _number(field, format=".3~p", title="fraction")
+
+
+def _strands() -> Spec:
+    label = _text("label", sort=None, title=None)
+    axis = {"title": "Count (square-root scale)", "tickCount": 5, "tickMinStep": 1}
+    marks = [
+        (
+            _mark("bar", color=GREY, opacity=0.6, height=18),
+            _number("reach", scale=_ROOT, axis=axis),
         ),
-    )
-    tips = ["kind:N", "place:N", alt.Tooltip("value:Q", format=".3~p", title="fraction")]
-    edges = _chart("contigs").mark_rule(color=GREY, strokeDash=[3, 3]).encode(x)
-    names = (
-        _chart("contigs")
-        .mark_text(
-            align="left",
-            baseline="bottom",
-            dx=3,
-            y={"expr": "height - 2"},
-            color="#55606b",
-            limit={"expr": "datum.length / size * width - 5"},
-            fontSize=11,
-        )
-        .encode(x, text="name:N")
-    )
-    lines = (
-        _chart("lines")
-        .mark_line(interpolate="step-after", strokeWidth=1.5)
-        .encode(x, y, colour, tooltip=tips)
-    )
-    noise = (
-        _chart("noise").mark_point(filled=True, size=14).encode(x, y, colour, shape, tooltip=tips)
-    )
-    calls = (
-        _chart("calls")
-        .mark_point(filled=True, size=90, opacity=1)
-        .encode(x, y, colour, shape, tooltip=tips)
-    )
-    depth = (
-        _chart("depth")
-        .mark_area(interpolate="step-after", color=GREY)
-        .encode(
-            labelled,
-            alt.Y("depth:Q", axis=alt.Axis(title="Depth", format="~s", tickCount=3, minExtent=52)),
-            tooltip=["place:N", alt.Tooltip("depth:Q", format=",.0f")],
-        )
-    )
-    return (
-        alt.layer(edges, noise, lines, calls, names)
-        .add_params(size, alt.param(name="least", value=1e-5))
-        .properties(height=290),
-        depth.add_params(size).properties(height=80),
+        (_mark("tick", color=INK, thickness=2, size=18), _number("mean")),
+        (_mark("point", color=VERMILION, filled=True, size=130, opacity=1), _number("calls")),
+    ]
+    return {"layer": [_encoded(mark, x=x, y=label) for mark, x in marks]}
+
+
+def _others() -> Spec:
+    return _encoded(
+        _mark("bar", height=14),
+        x=_number("af", scale=_ROOT, axis=_fraction_axis("Fraction (square-root scale)")),
+        y=_text("label", sort=None, title=None, axis={"labelLimit": 230}),
+        color=_text(
+            "own", scale={"domain": [True, False], "range": [VERMILION, BLUE]}, legend=None
+        ),
+        tooltip=[_text("label"), _fraction_tip("af")],
     )
 
 
-def _spectrum() -> tuple[Any, Any]:
-    change = alt.Y("change:N", sort=None, title=None)
-    tips = ["change:N", alt.Tooltip("rate:Q", format=".2~p")]
-    bars = (
-        _chart("rows")
-        .mark_bar(color=BLUE)
-        .encode(change, alt.X("rate:Q", axis=_fraction_axis("Errors per base")), tooltip=tips)
-    )
-    legend = alt.Legend(title=None, labelExpr=_PERCENT, tickCount=4, gradientThickness=10)
-    grid = (
-        _chart("rows")
-        .mark_rect()
-        .encode(
-            change,
-            alt.X("context:N", title="Base before _ base after"),
-            alt.Color(
-                "rate:Q",
-                scale=alt.Scale(type="sqrt", scheme="cividis", reverse=True),
-                legend=legend,
-            ),
-            tooltip=["context:N", *tips],
-        )
-    )
-    return bars.properties(height=240), grid.properties(height=240)
-
-
-def _fit() -> Any:
-    base = _chart("rows").encode(alt.X("expected:Q", title="Expected -log10 p"))
-    ideal = base.mark_line(color=GREY, strokeDash=[4, 3]).encode(y="expected:Q")
-    seen = base.mark_point(color=BLUE, filled=True).encode(
-        alt.Y("observed:Q", title="Observed -log10 p")
-    )
-    return alt.layer(ideal, seen).properties(height=240)
-
-
-def specifications() -> dict[str, Any]:
-    charts = {"strands": _strands(), "others": _others(), "fit": _fit()}
-    charts["track"], charts["depth"] = _along()
-    charts["spectrum"], charts["contexts"] = _spectrum()
-    return {
-        name: chart.properties(width="container", autosize={"type": "fit-x", "contains": "padding"})
-        .configure(font="system-ui, sans-serif")
-        .configure_view(stroke=None)
-        .configure_axis(
-            labelFontSize=12, titleFontSize=12, titleFontWeight="normal", gridColor="#e8ebee"
-        )
-        .configure_legend(labelFontSize=12)
-        .to_dict()
-        for name, chart in charts.items()
+def _along() -> dict[str, Spec]:
+    """The x axis counts positions along the target. Contigs are marked where they begin."""
+    x = _number("offset", axis=None, scale={"nice": False, "domain": {"expr": "[0, size]"}})
+    kinds = ["Detection limit", "Background", "Highest noise", "Call", "Filtered out"]
+    colours = [BLUE, GREEN, GREY, VERMILION, ORANGE]
+    shapes = ["stroke", "stroke", "circle", "diamond", "cross"]
+    shape = _text("kind", scale={"domain": kinds, "range": shapes}, legend=_LEGEND)
+    values = {
+        "x": x,
+        "y": _number(
+            "value",
+            scale={"type": "log", "domain": {"expr": "[least, 1]"}},
+            axis={"title": "Fraction", "labelExpr": _PERCENT, "values": _DECADES, "minExtent": 52},
+        ),
+        "color": _text("kind", scale={"domain": kinds, "range": colours}, legend=_LEGEND),
+        "tooltip": [_text("kind"), _text("place"), _fraction_tip("value")],
     }
+    names = _mark(
+        "text",
+        "contigs",
+        align="left",
+        baseline="bottom",
+        dx=3,
+        y={"expr": "height - 2"},
+        color="#55606b",
+        limit={"expr": "datum.length / size * width - 5"},
+        fontSize=11,
+    )
+    layers = [
+        _encoded(_mark("rule", "contigs", color=GREY, strokeDash=[3, 3]), x=x),
+        _encoded(_mark("point", "noise", filled=True, size=14), shape=shape, **values),
+        _encoded(_mark("line", "lines", interpolate="step-after", strokeWidth=1.5), **values),
+        _encoded(_mark("point", "calls", filled=True, size=90, opacity=1), shape=shape, **values),
+        _encoded(names, x=x, text=_text("name")),
+    ]
+    axis = {"title": "Position along the target", "grid": False, "tickCount": 6, "format": ",d"}
+    depth = _encoded(
+        _mark("area", "depth", interpolate="step-after", color=GREY),
+        x=x | {"axis": axis | {"labelOverlap": True}},
+        y=_number(
+            "depth", axis={"title": "Depth", "format": "~s", "tickCount": 3, "minExtent": 52}
+        ),
+        tooltip=[_text("place"), _number("depth", format=",.0f")],
+    )
+    return {"track": {"layer": layers, "height": 290}, "depth": depth | {"height": 80}}
+
+
+def _spectrum() -> dict[str, Spec]:
+    change = _text("change", sort=None, title=None)
+    tips = [_text("change"), _number("rate", format=".2~p")]
+    rate = _number("rate", axis=_fraction_axis("Errors per base"))
+    legend = {"title": None, "labelExpr": _PERCENT, "tickCount": 4, "gradientThickness": 10}
+    grid = _encoded(
+        _mark("rect"),
+        x=_text("context", title="Base before _ base after"),
+        y=change,
+        color=_number("rate", scale=_ROOT | {"scheme": "cividis", "reverse": True}, legend=legend),
+        tooltip=[_text("context"), *tips],
+    )
+    bars = _encoded(_mark("bar", color=BLUE), x=rate, y=change, tooltip=tips)
+    return {"spectrum": bars, "contexts": grid}
+
+
+def _fit() -> Spec:
+    x = _number("expected", title="Expected -log10 p")
+    ideal = _encoded(_mark("line", color=GREY, strokeDash=[4, 3]), x=x, y=_number("expected"))
+    observed = _number("observed", title="Observed -log10 p")
+    return {"layer": [ideal, _encoded(_mark("point", color=BLUE, filled=True), x=x, y=observed)]}
+
+
+def _families() -> Spec:
+    return _encoded(
+        _mark("bar", color=BLUE),
+        x=_text(
+            "size",
+            sort=None,
+            title="Fragments of a molecule",
+            axis={"labelAngle": 0, "labelOverlap": True},
+        ),
+        y=_number("molecules", title="Molecules", axis={"format": "~s"}),
+        tooltip=[_text("size"), _number("molecules", format=",d")],
+    )
+
+
+def _replicates() -> Spec:
+    def side(field: str, title: str) -> Spec:
+        axis = {"title": title, "labelExpr": _PERCENT, "values": [0, *_DECADES[:4]]}
+        return _number(field, scale={"type": "symlog", "constant": 0.0005}, axis=axis)
+
+    kinds = ["Call", "Replicates disagree", "Other filter"]
+    x, y = side("own", "In this library"), side("others", "In the others")
+    points = _encoded(
+        _mark("point", filled=True, size=60),
+        x=x,
+        y=y,
+        color=_text(
+            "kind", scale={"domain": kinds, "range": [BLUE, VERMILION, GREY]}, legend=_LEGEND
+        ),
+        shape=_text(
+            "kind", scale={"domain": kinds, "range": ["circle", "cross", "square"]}, legend=_LEGEND
+        ),
+        tooltip=[
+            _text("place"),
+            _text("filter"),
+            _number("own", format=".3~p"),
+            _number("others", format=".3~p"),
+        ],
+    )
+    return {
+        "layer": [_encoded(_mark("line", "equal", color=GREY, strokeDash=[4, 3]), x=x, y=y), points]
+    }
+
+
+def _tracked() -> Spec:
+    kinds = ["Detected", "Not detected", "Detection limit"]
+    shared = {
+        "y": _text("label", sort=None, title=None, axis={"labelLimit": 200}),
+        "color": _text(
+            "kind", scale={"domain": kinds, "range": [VERMILION, INK, BLUE]}, legend=_LEGEND
+        ),
+    }
+    shapes = {"domain": kinds, "range": ["diamond", "circle", "triangle-left"]}
+    axis = {
+        "title": "Fraction, with its 95% interval",
+        "labelExpr": _PERCENT,
+        "values": [0, *_DECADES[:6]],
+    }
+    x = _number(
+        "af", scale={"type": "symlog", "constant": 1e-5}, axis=axis | {"labelOverlap": True}
+    )
+    points = _encoded(
+        _mark("point", filled=True, size=70, opacity=1),
+        x=x,
+        shape=_text("kind", scale=shapes, legend=_LEGEND),
+        tooltip=[_text("label"), _text("kind"), _fraction_tip("af")],
+        **shared,
+    )
+    ends = {"x": x | {"field": "af_low"}, "x2": {"field": "af_high"}}
+    return {"layer": [_encoded(_mark("rule", "intervals"), **ends, **shared), points]}
+
+
+def specifications() -> dict[str, Spec]:
+    charts = {"strands": _strands(), "others": _others(), "fit": _fit(), "families": _families()}
+    charts |= {"replicates": _replicates(), "tracked": _tracked()} | _along() | _spectrum()
+    axis = {"labelFontSize": 12, "titleFontSize": 12, "titleFontWeight": "normal"}
+    shared = {
+        "width": "container",
+        "height": 240,
+        "autosize": {"type": "fit-x", "contains": "padding"},
+        "config": {
+            "font": "system-ui, sans-serif",
+            "view": {"stroke": None},
+            "axis": axis | {"gridColor": "#e8ebee"},
+            "legend": {"labelFontSize": 12},
+        },
+    }
+    return {name: shared | chart for name, chart in charts.items()}

@@ -58,8 +58,8 @@ class Relations:
         if proportions and proportions.is_file():
             self._add_traces(summaries, proportions)
         self.contaminated = {x: found for x in self._samples if (found := self._source_of(x))}
-        # A sample and its control are meant to be alike.
-        alone = {x["sample"] for x in summaries if "control" not in x["settings"]}
+        # A sample is meant to be like its control and its replicates.
+        alone = {x["sample"] for x in summaries if not {"control", "replicate"} & {*x["settings"]}}
         self.twins = {x: twin for x in alone if (twin := self._twin_of(x, alone))}
 
     def _add_traces(self, summaries: Sequence[Summary], path: Path) -> None:

@@ -1,16 +1,23 @@
 """Whether the model can be trusted on a sample: its error spectrum, damage and fit."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from outprop.arrays import Array, Flags, ratio
-from outprop.calling.limits import Substitutions
+from outprop.arrays import Array, Flags, Ints, locate, ratio
+from outprop.calling.judge import Judge
+from outprop.calling.verdicts import is_reported
+from outprop.counts.blocks import Block
 from outprop.counts.keys import scramble
-from outprop.counts.spelling import BASES, base_at
+from outprop.counts.proportions import all_rows, listed_rows
+from outprop.counts.spelling import BASES, DELETION, base_at
 from outprop.stats.regions import binomial_at_least
 
-_ROWS_FOR_THE_FIT = 200_000
+_SITES_FOR_THE_FIT = 30_000
+_BASES = [np.minimum(base_at(np.arange(8**5), step), 4) for step in (0, -1, 1)]
+_CELLS = _BASES[0] * 100 + _BASES[1] * 5 + _BASES[2]  # by context
+_IS_A_CHANGE = (1 - np.eye(5, 4))[:, :, None, None]
 _POINTS = 60
 _DAMAGE = {("G", "T"): "oxidation (8-oxoG)", ("C", "T"): "deamination, as in FFPE"}
 _DAMAGE_FOLD = 3
@@ -18,27 +25,51 @@ _LEVEL = 1e-6
 
 
 class Diagnosis:
-    def __init__(self, sites: int) -> None:
-        self._share = _ROWS_FOR_THE_FIT / max(3 * sites, 1)
+    def __init__(self, judge: Judge) -> None:
+        self._model = judge.model
+        found: list[Ints] = [np.empty(0, np.int64)]
+        for block, verdicts in judge.at_suspect_sites():
+            found.append(
+                _names(block.alleles.key, block.alleles.kind)[is_reported(verdicts.filter)]
+            )
+        self._outliers = np.concatenate(found)
         # By reference base, called base, and the bases before and after.
         self._calls, self._depth = np.zeros((2, 5, 4, 5, 5))
-        self._p_values = [np.empty(0)]
 
-    def add(self, seen: Substitutions, is_noise: Flags) -> None:
-        block, at = seen.block, np.flatnonzero(is_noise & (seen.rows.depth > 0))
-        rows = seen.rows.take(at)
-        context = block.sites.context.astype(np.intp)
-        of_site = base_at(context, 0) * 100 + base_at(context, -1) * 5 + base_at(context, 1)
-        cell = of_site[rows.site] + rows.kind.astype(np.intp) * 25
-        for sums, values in ((self._calls, rows.calls), (self._depth, rows.depth)):
-            sums += np.bincount(cell, values, sums.size).reshape(sums.shape)
+    def is_noise(self, block: Block) -> Flags:
+        """Of its alleles: the substitutions that are no outliers."""
+        names = _names(block.alleles.key, block.alleles.kind)
+        return np.asarray((block.alleles.kind < DELETION) & ~locate(self._outliers, names)[1])
 
-        names = block.sites.key[rows.site] * 4 + rows.kind
-        drawn = scramble(names) < self._share
-        rows, expected = rows.take(drawn), seen.noise.take(at[drawn])
-        high, low = (expected.law.at_least(rows.calls + step) for step in (0, 1))
-        # Counts are whole, so p-values are uniform only when spread over their step.
-        self._p_values.append(low + (high - low) * scramble(-names[drawn] - 1))
+    def add(self, block: Block, is_noise: Flags) -> None:
+        rows = listed_rows(block)
+        cells = _CELLS.take(block.sites.context[rows.site]) + np.minimum(rows.kind, 3) * 25
+        depth, size = rows.depth * is_noise, self._depth.size
+        if self._model.counts.complete:  # then every site has all three, less its outliers
+            at_sites = np.bincount(_CELLS.take(block.sites.context), block.sites.depth, size)
+            self._depth += at_sites.reshape(self._depth.shape)[:, :1] * _IS_A_CHANGE
+            depth = -rows.depth * (~is_noise & (rows.kind < DELETION))
+        for sums, values in ((self._calls, rows.calls * is_noise), (self._depth, depth)):
+            sums += np.bincount(cells, values, size).reshape(sums.shape)
+
+    def _p_values(self) -> Iterator[Array]:
+        """Of the noise at some of the sites."""
+        model, counts = self._model, self._model.counts
+        share = _SITES_FOR_THE_FIT / max(sum(block.sites.size for block in counts.blocks()), 1)
+
+        def drawn(block: Block) -> Flags:
+            return scramble(block.sites.key * 5) < share
+
+        for prepared in model.blocks(drawn):
+            rows = all_rows(prepared.block, counts.complete)
+            names = _names(prepared.block.sites.key[rows.site], rows.kind)
+            kept = (rows.kind < DELETION) & (rows.depth > 0) & drawn(prepared.block)[rows.site]
+            kept &= ~locate(self._outliers, names)[1]
+            rows = rows.take(kept)
+            law = model.expect(prepared, rows).law
+            high, low = (law.at_least(rows.calls + step) for step in (0, 1))
+            # Counts are whole, so p-values are uniform only when spread over their step.
+            yield low + (high - low) * scramble(-names[kept] - 1)
 
     def noise_level(self) -> float | None:
         """Calls per base for one substitution, outliers aside."""
@@ -56,7 +87,7 @@ class Diagnosis:
 
     def fit(self) -> dict[str, Any]:
         """Observed against expected p-values, as -log10, thinned towards the large ones."""
-        found = np.sort(np.concatenate(self._p_values))
+        found = np.sort(np.concatenate([np.empty(0), *self._p_values()]))
         ranks = np.unique(np.geomspace(1, max(len(found), 1), _POINTS).astype(int))[: len(found)]
         return {
             "rows": len(found),
@@ -80,6 +111,10 @@ class Diagnosis:
         if ratio(*pair).max() > _DAMAGE_FOLD * level and (fold := _imbalance(*pair)):
             return f"are {fold:.0f} times as common on one strand of the DNA"
         return None
+
+
+def _names(keys: Ints, kind: Ints) -> Ints:
+    return np.asarray(keys * 8 + kind)
 
 
 def _imbalance(calls: Array, depth: Array) -> float | None:

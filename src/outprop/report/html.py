@@ -10,16 +10,18 @@ from importlib import metadata, resources
 from pathlib import Path
 from typing import Any
 
-import altair
 import jinja2
-import vl_convert
 from jinja2.utils import htmlsafe_json_dumps
 from markupsafe import Markup
 
 from outprop.calling.verdicts import REASONS
 from outprop.counts.accounting import describe
+from outprop.report import glance
+from outprop.report.bundle import vega
 from outprop.report.calls import MOST_OTHERS, REACH, page_calls
 from outprop.report.charts import specifications
+from outprop.report.coverage import DROPOUT_DEPTH, DROPOUT_SHARE
+from outprop.report.dropouts import heat_map
 from outprop.report.overview import UNDER, Row
 from outprop.report.summary import Summary
 from outprop.report.tracks import SHALLOW_SHARE
@@ -29,18 +31,20 @@ log = logging.getLogger(__name__)
 
 MOST_BYTES = 15_000_000
 _PLAIN_BYTES = 1_000_000
-_PER_SAMPLE = ("alignments", "vcf", "control", "sample", "dialect", "threshold")
+_PER_SAMPLE = ("alignments", "vcf", "control", "sample", "dialect", "threshold", "replicate")
+_SHOWN = (
+    *("sample", "tracks", "shallow", "spectrum", "fit"),
+    *("families", "replicates", "hotspots", "tracked"),
+)
 _LIBRARIES = ("pysam", "numpy", "scipy", "snakemake")
 
 
 def render(summaries: Sequence[Summary], rows: list[Row], proportions: Path) -> str:
-    data: dict[str, Any] = page_calls(summaries, proportions) | {
-        "samples": [
-            {name: summary.get(name) for name in ("sample", "tracks", "shallow", "spectrum", "fit")}
-            for summary in summaries
-        ],
+    data: dict[str, Any] = page_calls(summaries, rows, proportions) | {
+        "samples": [{name: summary.get(name) for name in _SHOWN} for summary in summaries],
         "reasons": REASONS
         | {NOT_JUDGED: "Passed through, as there was no background to judge it by"},
+        "coverage": heat_map(summaries),
         "charts": specifications(),
     }
     environment = jinja2.Environment(
@@ -55,6 +59,9 @@ def render(summaries: Sequence[Summary], rows: list[Row], proportions: Path) -> 
         rows=rows,
         summaries=summaries,
         under=UNDER,
+        found=list(glance.found(summaries)),
+        wrong=list(glance.wrong(rows, data["coverage"])),
+        dropout=(DROPOUT_DEPTH, DROPOUT_SHARE),
         settings=_shared_settings(summaries),
         versions=_versions(summaries),
         reach=REACH,
@@ -62,7 +69,7 @@ def render(summaries: Sequence[Summary], rows: list[Row], proportions: Path) -> 
         shallow_share=SHALLOW_SHARE,
         data=_embedded(data),
         style=_asset("report.css"),
-        scripts=[_vega(), _asset("report.js")],
+        scripts=[Markup(vega()), _asset("report.js")],
     )
     if len(page) > MOST_BYTES:
         log.warning(
@@ -90,14 +97,6 @@ def _percent(value: float | None) -> str:
 
 def _asset(name: str) -> Markup:
     return Markup((resources.files("outprop.report") / "page" / name).read_text("utf-8"))
-
-
-def _vega() -> Markup:
-    """Altair may be ahead of vl-convert. The charts use nothing that a recent version lacks."""
-    wanted, known = altair.SCHEMA_VERSION.lstrip("v"), vl_convert.get_vegalite_versions()
-    version = next((x for x in known if wanted.startswith(f"{x}.")), known[-1])
-    bundle = vl_convert.javascript_bundle("window.vegaEmbed = vegaEmbed;", vl_version=version)
-    return Markup(bundle.replace("</script", "<\\/script"))
 
 
 def _embedded(data: dict[str, Any]) -> dict[str, str]:

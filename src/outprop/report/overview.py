@@ -14,6 +14,7 @@ from outprop.calling.verdicts import PASS
 from outprop.counts.accounting import dropped
 from outprop.names import as_spreadsheet_text, one_line
 from outprop.report.contamination import Relations
+from outprop.report.dropouts import dropped_regions
 from outprop.report.summary import Summary
 from outprop.report.tracks import LIMITS
 from outprop.vcf.verdicts import NOT_JUDGED
@@ -39,6 +40,10 @@ def overview(summaries: Sequence[Summary], proportions: Path | None = None) -> l
         row["contamination"] = foreign and foreign.fraction
         row["contaminated_by"] = foreign and foreign.source
         row["foreign_alleles"] = list(foreign.alleles) if foreign else []
+        row |= {name: summary.get(name) for name in ("molecules", "family_size", "duplex_share")}
+        lost = dropped_regions(summary)
+        row["regions"] = None if lost is None else len(summary["regions"][0])
+        row["dropouts"] = None if lost is None else len(lost)
         for finding in (foreign and foreign.finding, relations.twins.get(row["sample"])):
             if finding:
                 log.warning("%s", finding.sentence)
@@ -103,6 +108,10 @@ def write_multiqc(rows: list[Row], path: Path) -> None:
         "templates": {"title": "Templates"} | whole,
         "linked_alleles": {"title": "Linked alleles"} | whole,
         "contamination": {"title": "Contamination"} | share,
+        "molecules": {"title": "Molecules"} | whole,
+        "family_size": {"title": "Family size", "format": "{:,.1f}"},
+        "duplex_share": {"title": "Duplexes"} | share,
+        "dropouts": {"title": "Dropouts"} | whole,
         "warnings": {"title": "Warnings"} | whole,
     }
     data = {}

@@ -1,5 +1,6 @@
 """Every allele that stood out in any sample, with its counts in all of them."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -14,17 +15,28 @@ from outprop.counts.spelling import classify
 from outprop.report.summary import Summary, read_summary
 from outprop.tables.parquet import read_parquet
 
+log = logging.getLogger(__name__)
+
 ALLELE = ("chrom", "pos", "ref", "alt")
 NOT_CALLED = "."
+MOST_ROWS = 5_000_000  # about 250 MB
 
 
 def alleles_in(summary: Summary) -> Iterator[tuple[Any, ...]]:
     return zip(*(summary["calls"][name] for name in ALLELE), strict=True)
 
 
-def proportions(folder: Path, summaries: Sequence[Path]) -> Iterator[Titled]:
+def proportions(folder: Path, summaries: Sequence[Path], whole: bool) -> Iterator[Titled]:
     """One sample at a time. A sample that has only a VCF has rows only for what that lists."""
     found = {allele for path in summaries for allele in alleles_in(read_summary(path))}
+    if not whole and len(found) * len(summaries) > MOST_ROWS and len(summaries) > 1:
+        log.warning(
+            "%s: has only the alleles that stood out in each sample, since all would take %s rows, "
+            "and faint contamination is not traced. 'outprop gather --all' writes them",
+            *(folder / layout.PROPORTIONS, f"{len(found) * len(summaries):,}"),
+        )
+        yield from (_own_rows(read_summary(path)) for path in summaries)
+        return
     ordered = sorted(found)
     index = {allele: at for at, allele in enumerate(ordered)}
     alleles = Names(*transposed(ordered, (object, int, object, object)))
@@ -34,21 +46,31 @@ def proportions(folder: Path, summaries: Sequence[Path]) -> Iterator[Titled]:
         calls: Ints = np.zeros(alleles.size, np.int64)
         depth = calls.copy()
         counts = folder / layout.COUNTS.format(sample=path.stem)
-        if known := "reads" in summary and counts.is_file():
+        own = np.array([index[allele] for allele in alleles_in(summary)], int)
+        if (known := "reads" in summary and counts.is_file()) and len(set(own)) < alleles.size:
             calls, depth = _counted(counts, alleles, kind, sequence)
         verdict = np.full(alleles.size, NOT_CALLED, object)
-        own = np.array([index[allele] for allele in alleles_in(summary)], int)
         for values, name in ((calls, "calls"), (depth, "depth"), (verdict, "filter")):
             values[own] = summary["calls"][name]
-        sample = np.full(alleles.size, summary["sample"], object)
-        fraction = ratio(calls, depth, np.nan).astype(np.float32)
-        table = alleles.columns() | {"sample": sample, "calls": calls, "depth": depth}
-        table |= {"af": fraction, "filter": verdict}
+        table = _rows(alleles, summary["sample"], calls, depth, verdict)
         yield {title: values[known | (verdict != NOT_CALLED)] for title, values in table.items()}
 
 
+def _rows(alleles: Names, sample: str, calls: Ints, depth: Ints, verdict: Texts) -> Titled:
+    table = alleles.columns() | {"sample": np.full(alleles.size, sample, object)}
+    fraction = ratio(calls, depth, np.nan).astype(np.float32)
+    return table | {"calls": calls, "depth": depth, "af": fraction, "filter": verdict}
+
+
+def _own_rows(summary: Summary) -> Titled:
+    own = summary["calls"]
+    alleles = Names(*transposed(list(alleles_in(summary)), (object, int, object, object)))
+    calls, depth = np.array([own["calls"], own["depth"]], np.int64)
+    return _rows(alleles, summary["sample"], calls, depth, np.array(own["filter"], object))
+
+
 def _counted(path: Path, alleles: Names, kind: Ints, sequence: Texts) -> tuple[Ints, Ints]:
-    counts = read_parquet(path, str(path))
+    counts = read_parquet(path, str(path), only_counts=True)
     keys = make_keys(contig_numbers(alleles.chrom, counts.contigs), alleles.pos - 1)
     order = np.argsort(keys)
     calls, depth = np.zeros((2, alleles.size), np.int64)

@@ -13,10 +13,13 @@ from outprop import __version__, layout
 from outprop.arrays import Array, Titled
 from outprop.calling.judge import Judge
 from outprop.calling.limits import TargetPiece
+from outprop.counts.accounting import family_sizes, molecule_figures
 from outprop.counts.keys import contig_numbers, make_keys
 from outprop.errors import OutpropError, listing
 from outprop.files import require_file
+from outprop.report.coverage import Coverage
 from outprop.report.diagnosis import Diagnosis
+from outprop.report.replicates import libraries_side_by_side
 from outprop.report.tracks import Tracks
 
 log = logging.getLogger(__name__)
@@ -31,14 +34,14 @@ class Survey:
     def __init__(self, judge: Judge, target: Array) -> None:
         self._judge = judge
         self.tracks = Tracks(judge.counts, target)
-        self.diagnosis = Diagnosis(sum(block.sites.size for block in judge.counts.blocks()))
+        self.diagnosis, self._coverage = Diagnosis(judge), Coverage(judge.counts, target)
 
     def add(self, piece: TargetPiece) -> None:
         is_noise = np.empty(0, bool)
-        if seen := piece.substitutions:
-            is_noise = ~self._judge.is_outlying(seen.rows, seen.noise)
-            self.diagnosis.add(seen, is_noise)
+        if piece.block:
+            self.diagnosis.add(piece.block, is_noise := self.diagnosis.is_noise(piece.block))
         self.tracks.add(piece, is_noise)
+        self._coverage.add(piece)
 
     def summary(self, settings: dict[str, Any], calls: Titled, warnings: Sequence[str]) -> Summary:
         counts, tracks = self._judge.counts, self.tracks
@@ -62,6 +65,10 @@ class Survey:
             "shallow": tracks.shallow(),
             "spectrum": self.diagnosis.spectrum(),
             "fit": self.diagnosis.fit(),
+            "coverage": self._coverage.table(tracks.depth),
+            **molecule_figures(counts.library),
+            "families": family_sizes(counts.library),
+            "replicates": libraries_side_by_side(self._judge) if counts.replicates else None,
         }
 
 

@@ -8,6 +8,8 @@ from outprop.arrays import Array, Flags, ratio
 from outprop.calling.limits import Spans, TargetPiece
 from outprop.counts.blocks import Counts
 from outprop.counts.keys import contig_of, position_of, touching
+from outprop.counts.proportions import listed_rows
+from outprop.stats._loops import distinct
 
 BINS = 400
 LIMITS = (0.01, 0.005, 0.001)
@@ -20,9 +22,9 @@ def median_depth(counts: Counts) -> int:
     """Of the covered sites: exact up to 1,400, and within 0.1% above."""
     sites = np.zeros(34 * _STEPS, np.int64)
     for block in counts.blocks():
-        depth = block.sites.depth
-        steps = np.round(np.log2(depth[depth > 0]) * _STEPS).astype(np.int64)
-        sites += np.bincount(steps, minlength=len(sites))
+        depths, inverse = distinct(block.sites.depth)
+        steps = np.round(np.log2(np.maximum(depths, 1)) * _STEPS).astype(np.int64)
+        np.add.at(sites, steps, np.bincount(inverse) * (depths > 0))
     middle = np.searchsorted(np.cumsum(sites), sites.sum() / 2)
     return round(2 ** (int(middle) / _STEPS)) if sites.any() else 0
 
@@ -37,6 +39,9 @@ class Tracks:
         self.depth = median_depth(counts)
         self._width = max(-(-self.size // BINS), 1)
         self._bins = -(-self.size // self._width)
+        starts = np.arange(self._bins) * self._width
+        at = np.searchsorted(self._offsets, starts, "right") - 1
+        self._first_keys = target[0][at] + starts - self._offsets[at]  # of the bins
         self._sums = {x: np.zeros(self._bins) for x in ("sites", "depth", "limit", "mean", "of")}
         self._noise = np.zeros(self._bins)
         self._under = np.zeros(len(LIMITS), np.int64)
@@ -47,27 +52,28 @@ class Tracks:
         return np.asarray(self._offsets[at] + keys - self._target[0][at])
 
     def add(self, piece: TargetPiece, is_noise: Flags) -> None:
-        spans = piece.spans
+        """``is_noise`` marks the block's substitutions that are no outliers."""
+        spans, block = piece.spans, piece.block
         self._shallow.append(
             _joined(spans.take((spans.depth < SHALLOW_SHARE * self.depth) | (spans.depth == 0)))
         )
-        if (seen := piece.substitutions) is None:
+        if block is None or piece.limit is None or piece.background is None:
             return
-        self._under += [(spans.limit < limit).sum() for limit in LIMITS]
-        sites = spans.take(spans.depth > 0)
-        bins = self.offset(sites.start) // self._width
-        of_site = self.offset(seen.block.sites.key) // self._width
-        rows, of_row = seen.rows, of_site[seen.rows.site]
-        for name, at, values in (
-            ("sites", bins, None),
-            ("depth", bins, sites.depth),
-            ("limit", bins, np.log(sites.limit)),
-            ("mean", of_row, seen.noise.mean),
-            ("of", of_row, rows.depth),
+        self._under += [np.count_nonzero(piece.limit < limit) for limit in LIMITS]
+        first = np.searchsorted(block.sites.key, self._first_keys)
+        bins = np.flatnonzero(np.diff(first, append=block.sites.size))
+        depth, known = block.sites.depth, np.isfinite(piece.background)
+        for name, values in (
+            ("sites", depth > 0),
+            ("depth", depth),
+            ("limit", np.log(piece.limit)),
+            ("mean", np.where(known, piece.background * depth, 0)),
+            ("of", depth * known),
         ):
-            self._sums[name] += np.bincount(at, values, self._bins)
-        noisy = np.flatnonzero(is_noise & (rows.calls > 0))
-        np.maximum.at(self._noise, of_row[noisy], rows.calls[noisy] / rows.depth[noisy])
+            self._sums[name][bins] += np.add.reduceat(values, first[bins], dtype=float)
+        noisy = listed_rows(block).take(is_noise & (block.alleles.calls > 0))
+        at = self.offset(block.sites.key[noisy.site]) // self._width
+        np.maximum.at(self._noise, at, ratio(noisy.calls, noisy.depth))
 
     def shares_under_limits(self) -> dict[str, float]:
         shares = self._under / max(self.size, 1)
@@ -80,8 +86,7 @@ class Tracks:
         """A bin's limit is the geometric mean, with 1 for its uncovered positions."""
         starts = np.arange(self._bins) * self._width
         widths = np.minimum(self._width, self.size - starts)
-        at = np.searchsorted(self._offsets, starts, "right") - 1
-        keys = self._target[0][at] + starts - self._offsets[at]
+        keys = self._first_keys
         contigs, first = np.unique(contig_of(self._target[0]), return_index=True)
         return {
             "size": self.size,

@@ -58,7 +58,7 @@ def _expectation(design: Design, rate: Array, doubt: Array, variance: Variance) 
 
 
 def fit(design: Design) -> Fit:
-    levels = [Level(cells.ravel(), size) for cells, size in design.cells()]
+    levels = list(design.cells())
     calls, mixture = design.calls.sum(axis=0), Mixture(design)
     variance = Variance.unknown(design)
     rate = _robust_start(design)

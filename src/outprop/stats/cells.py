@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from outprop.arrays import Array
+from outprop.stats._loops import distinct
 from outprop.stats.design import Level
 from outprop.stats.law import Law
 
@@ -27,7 +28,7 @@ class Cells:
         key = (key * 64 + scale) * 64 + np.floor(spread).astype(np.int64)
         for classes, size in apart:
             key = key * size + classes
-        self.of_rows = np.unique(key, return_inverse=True)[1]
+        self.of_rows = distinct(key)[1]
         self.rows = np.bincount(self.of_rows)
         self.calls = self.average(calls)
         self.law = Law(*map(self.average, law.columns().values()))

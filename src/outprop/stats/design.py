@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from outprop.arrays import Array
 from outprop.stats.law import Law
 
@@ -33,8 +35,9 @@ class Design:
 
     def cells(self) -> Iterator[Level]:
         """For each level of the rate, the fold and class of every row and strand as one number."""
+        fold = self.fold.astype(np.int32)
         for classes, size in self.rate_levels:
-            yield Level(self.fold * size + classes, size)
+            yield Level(np.add(fold * size, classes, dtype=np.int32).ravel(), size)
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from outprop.arrays import Array
+from outprop.stats._loops import apply_factors, sums_by_cell
 from outprop.stats.design import FOLDS, Design, Level
 
 # How much classes are taken to differ before any data, as the variance of the log of their rate.
@@ -23,11 +24,10 @@ class Factors:
 
     def rate(self, design: Design) -> tuple[Array, Array]:
         """By strand; and the variance of its log."""
-        rate = design.relative_rate * np.ones(design.depth.shape)
+        rate = np.full(design.depth.shape, design.relative_rate, float)
         doubt = np.zeros(design.depth.shape)
         for (cells, _), value, unsure in zip(design.cells(), self.values, self.doubts, strict=True):
-            rate *= value[cells]
-            doubt += unsure[cells]
+            apply_factors(cells, value, unsure, rate.reshape(-1), doubt.reshape(-1))
         return np.minimum(rate, 1), doubt
 
 
@@ -39,10 +39,7 @@ def fit_factors(
     rate = (design.relative_rate * np.ones(design.depth.shape)).ravel()
     doubt, factors = np.zeros(len(rate)), Factors([], [])
     for cells, size in levels:
-        found, due = (
-            np.bincount(cells, x, FOLDS * size).reshape(FOLDS, size)
-            for x in (calls, exposure * rate)
-        )
+        found, due = sums_by_cell(cells, FOLDS * size, calls, exposure, rate).reshape(2, FOLDS, -1)
         all_found, all_due = found.sum(axis=0), due.sum(axis=0)
         used = np.flatnonzero(all_due > 0)
         if factors.values:
@@ -55,8 +52,7 @@ def fit_factors(
         )
         factors.values.append(value.ravel())
         factors.doubts.append(unsure.ravel())
-        rate *= factors.values[-1][cells]
-        doubt += factors.doubts[-1][cells]
+        apply_factors(cells, factors.values[-1], factors.doubts[-1], rate, doubt)
     return factors, np.minimum(rate, 1).reshape(2, -1), doubt.reshape(2, -1)
 
 

@@ -5,6 +5,7 @@ from scipy import special
 
 from outprop.arrays import Array, locate, ratio
 from outprop.stats import noise
+from outprop.stats._loops import distinct
 from outprop.stats.law import Law
 from outprop.stats.search import first_true
 
@@ -29,21 +30,25 @@ class Limits:
 
     def __call__(self, law: Law) -> Array:
         """1 where not even a fixed variant would be called."""
-        values = np.array([*law.columns().values()], np.float32)
-        values[1] = np.minimum(
-            values[1], 4.0 ** np.ceil(np.log2(_DEEP + _DEEP_FOLD * values[0]) / 2)
-        )
-        steps = np.ceil(np.log2(np.maximum(values / _FLOORS, 1)) * _STEPS).astype(np.int64)
-        shape = (_CELLS,) * len(steps)
-        cells, inverse = np.unique(np.ravel_multi_index(tuple(steps), shape), return_inverse=True)
-        if (new := cells[~locate(self._cells, cells)[1]]).size:
-            rounded = _FLOORS * 2 ** (np.array(np.unravel_index(new, shape)) / _STEPS)
+        values = [x.astype(np.float32, copy=False) for x in law.columns().values()]
+        deep = 2 * np.ceil(np.log2(_DEEP + _DEEP_FOLD * values[0]) / 2)
+        values[1] = np.minimum(values[1], np.ldexp(np.float32(1), deep.astype(np.int32)))
+        keys = np.zeros(law.size, np.int64)
+        for value, floor, steps in zip(
+            values, _FLOORS.ravel().tolist(), _STEPS.ravel().tolist(), strict=True
+        ):
+            keys *= _CELLS
+            keys += np.ceil(np.log2(np.maximum(value / floor, 1)) * steps).astype(np.int32)
+        cells, inverse = distinct(keys)
+        if (new := np.sort(cells[~locate(self._cells, cells)[1]])).size:
+            places = np.unravel_index(new, (_CELLS,) * len(values))
+            rounded = _FLOORS * 2 ** (np.array(places) / _STEPS)
             rounded[1] = np.ceil(rounded[1])
-            places = np.searchsorted(self._cells, new)
-            self._cells = np.insert(self._cells, places, new)
-            self._fragments = np.insert(self._fragments, places, self._needed(Law(*rounded)))
+            at = np.searchsorted(self._cells, new)
+            self._cells = np.insert(self._cells, at, new)
+            self._fragments = np.insert(self._fragments, at, self._needed(Law(*rounded)))
         needed = self._fragments[np.searchsorted(self._cells, cells)][inverse]
-        return np.minimum(ratio(needed, law.depth - law.mean, 1.0), 1.0)
+        return np.asarray(np.minimum(needed / np.maximum(law.depth - law.mean, 1e-9), 1.0))
 
     def _needed(self, law: Law) -> Array:
         """The variant fragments."""

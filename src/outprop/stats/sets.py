@@ -7,7 +7,8 @@ summed, less the excess of the one that has most, so that no single row decides.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+import scipy  # its optimize is slow to import, and is loaded on first use
+from scipy import special
 
 from outprop.arrays import Array, Flags, Floats, Ints
 from outprop.stats.law import Law
@@ -109,7 +110,7 @@ class Ladders:
         most = 1 / deviation
         while (tilted(most) * values).sum() < score:
             most *= 4
-        tilt = optimize.brentq(lambda by: (tilted(by) * values).sum() - score, 0, most)
+        tilt = scipy.optimize.brentq(lambda by: (tilted(by) * values).sum() - score, 0, most)
         mass = tilted(tilt)
         variance = (mass * (values - (mass * values).sum(axis=0)) ** 2).sum()
         root = np.sqrt(
@@ -123,7 +124,7 @@ class Ladders:
         top = float(self.score(self.counts[-1, rows], rows))
         if self.p_value(top, rows) > level:
             return 1.0
-        needed = optimize.brentq(
+        needed = scipy.optimize.brentq(
             lambda x: self.p_value(x, rows) - level, -1e3 * top, top, rtol=1e-3
         )
         rng = np.random.default_rng(seed)

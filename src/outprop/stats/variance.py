@@ -56,10 +56,18 @@ class Variance:
         effects = (x.effects[classes] for x, (classes, _) in zip(self.levels, levels, strict=True))
         return np.asarray(np.minimum(self.spread * np.exp(sum(effects)), self.most_own_spread))
 
+    def merged(self, levels: Sequence[Level]) -> "Variance":
+        """In single precision and with one level, whose classes are the rows of these."""
+        pairs = list(zip(self.levels, levels, strict=True))
+        effects = np.sum([x.effects[classes] for x, (classes, _) in pairs], axis=0)
+        doubts = np.sum([x.doubts[classes] for x, (classes, _) in pairs], axis=0)
+        return replace(self, levels=[ClassSpreads(effects.astype("f4"), doubts.astype("f4"))])
+
     def law(self, mean: Array, depth: Array, known: Array, levels: Sequence[Level]) -> Law:
         """``known`` is the spread that the rate's own uncertainty adds."""
         spread = np.minimum(self.own_spread(levels) + known, self.most_spread)
-        return Law(mean, depth, spread, np.full(len(mean), min(self.clumping, self.most_clumping)))
+        clumping = np.full(len(mean), min(self.clumping, self.most_clumping), mean.dtype)
+        return Law(mean, depth, spread, clumping)
 
     def widened(self, law: Law, levels: Sequence[Level]) -> Law:
         """For the far tail, where what is not known of the variance counts."""
@@ -69,7 +77,7 @@ class Variance:
         share = own / (law.spread + 1 / (law.clumps + 3))
         spread = law.spread + own * np.minimum(_STUDENT * doubt * share, 2 * np.sqrt(doubt))
         spread = np.minimum(spread, law.spread - own + self.most_own_spread)
-        clumping = law.clumping * np.exp(min(np.sqrt(self.clumping_doubt), 1.0))
+        clumping = law.clumping * float(np.exp(min(np.sqrt(self.clumping_doubt), 1.0)))
         return replace(law, spread=np.minimum(spread, self.most_spread), clumping=clumping)
 
 

@@ -19,7 +19,6 @@ from outprop.files import Outputs, format_of
 from outprop.report.summary import Survey, write_summary
 from outprop.steps.knowledge import Listing
 from outprop.steps.lists import hotspot_sentences
-from outprop.tables.bedgraph import as_bedgraph
 from outprop.tables.fasta import write_fasta
 from outprop.tables.verdicts import verdict_columns
 from outprop.vcf.calls import check_writable, vcf_lines
@@ -139,10 +138,9 @@ class TargetFiles:
                 yield piece.spans
 
         if self._limits:
-            from outprop.tables.tsv import write_tsv
+            from outprop.tables.bedgraph import write_bedgraph
 
-            lines = (as_bedgraph(part, judge.counts.contigs) for part in spans())
-            write_tsv(lines, self._limits, self._packed, header=False)
+            write_bedgraph(spans(), judge.counts.contigs, self._limits, self._packed)
         else:
             for _ in spans():
                 pass

@@ -4,10 +4,8 @@ import logging
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-import numpy as np
-
 from outprop.arrays import Titled
-from outprop.calling.tracking import Tracked
+from outprop.calling.tracking import as_columns
 from outprop.counts.blocks import Counts
 from outprop.reference import Reference
 from outprop.settings import Counting, Detecting
@@ -38,11 +36,3 @@ def track_samples(
         rows.append(found := tracked(alleles, model, reference))
         log.info("%s: %s", found.sample, found.sentence())
     return as_columns(rows)
-
-
-def as_columns(rows: Sequence[Tracked]) -> Titled:
-    types = {str: object, int: np.int64, float: np.float64}
-    return {
-        name: np.array([getattr(row, name) for row in rows], types[kind])
-        for name, kind in Tracked.__annotations__.items()
-    }

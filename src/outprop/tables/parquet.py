@@ -1,4 +1,4 @@
-"""The stored form of counts and panels: a row for each site, with a list of its alleles."""
+"""The stored form of counts and panels: a row for each site, and a row group for each block."""
 
 import json
 from collections.abc import Iterator
@@ -36,33 +36,37 @@ def _arrow(values: Array) -> pa.Array:
 
 
 def _as_table(block: Block, contigs: pa.Array) -> pa.Table:
-    keys = block.sites.key
-    fields = {x: _arrow(values) for x, values in block.alleles.columns().items() if x != "key"}
-    offsets = np.append(np.searchsorted(block.alleles.key, keys), block.alleles.size)
-    return pa.table(
-        {
-            "chrom": contigs.take(contig_of(keys)),
-            "pos": position_of(keys) + 1,
-            **{name: values for name, values in block.sites.columns().items() if name != "key"},
-            "alleles": pa.ListArray.from_arrays(
-                offsets.astype(np.int32), pa.StructArray.from_arrays(fields.values(), fields)
-            ),
-        }
-    )
+    """A list of alleles for each site would take Parquet twice as long as all the rest."""
+    keys, alleles = block.sites.key, block.alleles.columns()
+    listed = pa.record_batch({name: _arrow(values) for name, values in alleles.items()})
+    with pa.ipc.new_stream(stream := pa.BufferOutputStream(), listed.schema) as writer:
+        writer.write_batch(listed)
+    packed = stream.getvalue()
+    offsets = pa.py_buffer((np.arange(len(keys) + 1) > 0) * np.int32(packed.size))
+    columns = {
+        "chrom": contigs.take(contig_of(keys)),
+        "pos": pa.array(position_of(keys) + 1),
+        **{x: pa.array(values) for x, values in block.sites.columns().items() if x != "key"},
+        "alleles": pa.Array.from_buffers(pa.binary(), len(keys), [None, offsets, packed]),
+    }
+    fields = [pa.field(name, values.type, nullable=False) for name, values in columns.items()]
+    return pa.table(list(columns.values()), schema=pa.schema(fields))
 
 
 def write_parquet(counts: Counts, path: Path) -> None:
     contigs = pa.array(list(counts.contigs), pa.string())
     blocks = even_blocks(counts.blocks())
     first = _as_table(next(blocks, Block.concat([])), contigs)
+    whole = [field.name for field in first.schema if pa.types.is_integer(field.type)]
     with pq.ParquetWriter(
         path,
         first.schema,
         compression="zstd",
-        use_dictionary=["chrom"],
-        column_encoding=dict.fromkeys(("pos", "depth_fwd", "depth_rev"), "DELTA_BINARY_PACKED"),
+        use_dictionary=[x for x in first.schema.names if x not in (*whole, "alleles")],
+        column_encoding=dict.fromkeys(whole, "BYTE_STREAM_SPLIT"),
         write_statistics=["chrom", "pos"],
         write_page_checksum=True,
+        write_batch_size=BLOCK_SITES,
     ) as writer:
         writer.write_table(first)
         for block in blocks:
@@ -77,18 +81,27 @@ def write_parquet(counts: Counts, path: Path) -> None:
         writer.add_key_value_metadata({"outprop": json.dumps(facts)})
 
 
-def _as_block(batch: pa.RecordBatch, contigs: dict[str, int]) -> Block:
+def _as_block(table: pa.Table, contigs: dict[str, int]) -> Block:
+    """Of one row group."""
+    (batch,) = table.combine_chunks().to_batches()
     chrom = batch["chrom"].dictionary_encode()
     index = np.array([contigs[name] for name in chrom.dictionary.to_pylist()])
     keys = make_keys(index[chrom.indices.to_numpy()], batch["pos"].to_numpy() - 1)
     sites = {name: batch[name].to_numpy() for name in batch.schema.names[2:-1]}
-    listed = batch["alleles"].flatten()
-    alleles = {f.name: listed.field(f.name).to_numpy(zero_copy_only=False) for f in listed.type}
-    of_allele = np.repeat(keys, np.diff(batch["alleles"].offsets.to_numpy()))
-    return Block(Sites.of(key=keys, **sites), Alleles.of(key=of_allele, **alleles))
+    if pa.types.is_list(batch["alleles"].type):  # format 1
+        listed = batch["alleles"].flatten()
+        columns = {field.name: listed.field(field.name) for field in listed.type}
+        columns["key"] = pa.array(np.repeat(keys, np.diff(batch["alleles"].offsets.to_numpy())))
+    else:
+        listed = pa.ipc.open_stream(batch["alleles"][0].as_buffer()).read_next_batch()
+        columns = dict(zip(listed.schema.names, listed.columns, strict=True))
+    alleles = {name: values.to_numpy(zero_copy_only=False) for name, values in columns.items()}
+    return Block(Sites.of(key=keys, **sites), Alleles.of(**alleles))
 
 
-def read_parquet(path: Path, name: str) -> Counts:
+def read_parquet(path: Path, name: str, only_counts: bool = False) -> Counts:
+    """With ``only_counts``, nothing is read of the sites but their depth."""
+
     def corrupt(error: Exception) -> OutpropError:
         return OutpropError(f"{name}: the file is truncated or corrupt ({str(error).strip()})")
 
@@ -108,11 +121,11 @@ def read_parquet(path: Path, name: str) -> Counts:
     index = {contig: at for at, contig in enumerate(contigs)}
 
     def blocks() -> Iterator[Block]:
+        columns = ["chrom", "pos", "depth_fwd", "depth_rev", "alleles"] if only_counts else None
         try:
             for group in range(file.num_row_groups):
-                for batch in file.read_row_group(group, use_threads=False).to_batches(BLOCK_SITES):
-                    if batch.num_rows:
-                        yield _as_block(batch, index)
+                if (table := file.read_row_group(group, columns, use_threads=False)).num_rows:
+                    yield _as_block(table, index)
         except (pa.ArrowException, OSError) as error:
             raise corrupt(error) from error
 

@@ -1,13 +1,12 @@
 """Writing tables as TSV."""
 
 import csv
-import gzip
 import io
 from collections.abc import Iterable, Iterator
-from contextlib import nullcontext
 from itertools import chain
 from pathlib import Path
 
+import deflate
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
@@ -19,15 +18,15 @@ from outprop.counts.streams import even_blocks
 from outprop.names import as_spreadsheet_text
 from outprop.tables.user import EVIDENCE_TYPES
 
-_QUICK = 3  # gzip's level
+_QUICK = 1  # gzip's level
+_ROWS_AT_ONCE = 8192
 
 
-def _arrow(values: Array, for_spreadsheets: bool) -> pa.Array:
+def _arrow(values: Array) -> pa.Array:
     if values.dtype != object:
         return pa.array(values, from_pandas=True)  # NaN becomes an empty cell
     texts = pa.array(values, pa.string())
-    distinct = texts.unique().to_pylist() if for_spreadsheets else []
-    if any(as_spreadsheet_text(text) != text for text in distinct):
+    if any(as_spreadsheet_text(text) != text for text in texts.unique().to_pylist()):
         return pa.array([*map(as_spreadsheet_text, values)], pa.string())
     return texts
 
@@ -38,29 +37,37 @@ def _quoted(rows: Iterable[Iterable[object]]) -> bytes:
     return text.getvalue().encode()
 
 
-def write_tsv(
-    parts: Iterable[Titled], path: Path, packed: bool = False, header: bool = True
-) -> None:
+def as_lines(table: pa.Table) -> bytes:
+    options = pyarrow.csv.WriteOptions(
+        include_header=False, batch_size=_ROWS_AT_ONCE, delimiter="\t", quoting_style="none"
+    )
+    try:
+        pyarrow.csv.write_csv(table, lines := io.BytesIO(), options)
+    except pa.ArrowInvalid:  # a user's text holds a tab or a quote
+        texts = (column.cast(pa.string()).to_pylist() for column in table.columns)
+        return _quoted(zip(*texts, strict=True))
+    return lines.getvalue()
+
+
+def write_parts(parts: Iterable[bytes], path: Path, packed: bool) -> None:
+    """If packed, each part is a gzip member: libdeflate is quick, but cannot stream."""
+    with path.open("wb") as file:
+        for part in chain([next(parts := iter(parts), b"")], filter(None, parts)):
+            file.write(deflate.gzip_compress(part, _QUICK) if packed else part)
+
+
+def write_tsv(parts: Iterable[Titled], path: Path, packed: bool = False) -> None:
     """The first part, which may have no rows, gives the header.
 
-    A table with a header may be opened in a spreadsheet, so its text is kept from running there.
+    A table may be opened in a spreadsheet, so its text is kept from running there.
     """
-    options = pyarrow.csv.WriteOptions(include_header=False, delimiter="\t", quoting_style="none")
-    with (
-        path.open("wb") as raw,
-        gzip.GzipFile("", "wb", _QUICK, raw, mtime=0) if packed else nullcontext(raw) as file,
-    ):
+
+    def lines() -> Iterator[bytes]:
         for number, part in enumerate(parts):
-            if number == 0 and header:
-                file.write(_quoted([map(as_spreadsheet_text, part)]))
-            table = pa.table({name: _arrow(values, header) for name, values in part.items()})
-            lines = io.BytesIO()
-            try:
-                pyarrow.csv.write_csv(table, lines, options)
-                file.write(lines.getbuffer())
-            except pa.ArrowInvalid:  # a user's text holds a tab or a quote
-                texts = (column.cast(pa.string()).to_pylist() for column in table.columns)
-                file.write(_quoted(zip(*texts, strict=True)))
+            header = b"" if number else _quoted([map(as_spreadsheet_text, part)])
+            yield header + as_lines(pa.table({x: _arrow(values) for x, values in part.items()}))
+
+    write_parts(lines(), path, packed)
 
 
 def count_rows(counts: Counts) -> Iterator[Titled]:
@@ -80,12 +87,8 @@ def count_rows(counts: Counts) -> Iterator[Titled]:
         table["repeat_unit"] = units = rows.sequence.copy()
         for row in np.flatnonzero(units != ""):
             units[row] = units[row][: table["unit"][row]]
-        for name in (
-            "joined",
-            "company",
-            "linked_base",
-            "linked_calls",
-        ):  # released columns keep their places
+        # Released columns keep their places.
+        for name in ("joined", "company", "linked_base", "linked_calls"):
             table[name] = table.pop(name)
         for name in (*TIER_CALLS, *TIER_DEPTHS) * counts.has_tiers:
             of_sites = name in TIER_DEPTHS

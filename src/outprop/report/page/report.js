@@ -2,6 +2,7 @@
 const PAGE_ROWS = 15;
 const MOST_SVG_POINTS = 3000;
 const NAMED_CONTIGS = 60;
+const ROOMY_CELLS = 48;
 const NONE = "–";
 const $ = (selector) => document.querySelector(selector);
 const all = (selector) => [...document.querySelectorAll(selector)];
@@ -56,12 +57,17 @@ function draw(name, datasets, settings = {}) {
 // 2. What was found?
 
 const texts = new Intl.Collator("en", { numeric: true }).compare;
-const byText = (key) => (a, b) => texts(a[key], b[key]);
+const byText = (key) => (a, b) => texts(a[key] ?? "", b[key] ?? "");
 const byNumber = (key) => (a, b) => (a[key] ?? 2 ** 53) - (b[key] ?? 2 ** 53);
+const optional = (needed, title, key) => (needed in data.calls ? [{ title, show: (x) => x[key] ?? "", order: byText(key) }] : []);
+const TEXTS = ["gene", "aa_change", "effect", "hotspot", "foreign"].filter((key) => key in data.calls);
 const COLUMNS = [
   { title: "Sample", show: (x) => x.name, order: byText("name") },
   { title: "Place", show: (x) => `${x.chrom}:${x.pos}`, order: (a, b) => texts(a.chrom, b.chrom) || a.pos - b.pos },
   { title: "Change", show: change, order: (a, b) => texts(a.ref, b.ref) || texts(a.alt, b.alt) },
+  ...optional("gene", "Gene", "gene"),
+  ...optional("gene", "Protein", "aa_change"),
+  ...optional("gene", "Effect", "effect"),
   { title: "Fraction", show: (x) => percent(x.af, 3), number: "af" },
   { title: "95% interval", show: (x) => (x.af_low == null ? NONE : `${percent(x.af_low, 3)} – ${percent(x.af_high, 3)}`), number: "af_low" },
   { title: "Count", show: (x) => whole(x.calls), number: "calls" },
@@ -69,8 +75,10 @@ const COLUMNS = [
   { title: "Background", show: (x) => (x.background != null && x.background < 1e-6 ? "<0.0001%" : percent(x.background)), number: "background" },
   { title: "q-value", show: (x) => chance(x.q_value), number: "q_value" },
   { title: "Filter", show: (x) => x.filter, order: byText("filter") },
+  ...optional("hotspot", "Hotspot", "hotspot"),
+  ...optional("foreign", "Looks like", "foreign"),
 ];
-const DOWNLOADED = ["name", "chrom", "pos", "ref", "alt", "calls", "depth", "af", "af_low", "af_high", "background", "limit", "q_value", "filter"];
+const DOWNLOADED = ["name", "chrom", "pos", "ref", "alt", "calls", "depth", "af", "af_low", "af_high", "background", "limit", "q_value", "filter", ...TEXTS];
 const table = { rows: [], page: 0, order: null, selected: null };
 
 function select() {
@@ -78,7 +86,7 @@ function select() {
   const everything = $("#show-filtered").checked;
   table.rows = calls.filter((call) => {
     if (!everything && isFilteredOut(call)) return false;
-    call.text ??= `${call.name} ${call.chrom}:${call.pos} ${call.ref}>${call.alt} ${call.filter}`.toLowerCase();
+    call.text ??= `${call.name} ${call.chrom}:${call.pos} ${call.ref}>${call.alt} ${call.filter} ${TEXTS.map((key) => call[key]).join(" ")}`.toLowerCase();
     return words.every((word) => call.text.includes(word));
   });
   if (table.order) table.rows.sort(table.order);
@@ -179,7 +187,55 @@ function explain(call) {
   draw("others", { rows: bars }, { height: 22 * bars.length });
 }
 
+function listHotspots({ sentence, filter }) {
+  const items = sentence.map((text, at) => element("li", `${text}.`, filter[at] === "PASS" ? "found" : ""));
+  $("#hotspots").replaceChildren(...items.filter((x) => x.className), ...items.filter((x) => !x.className));
+}
+
+function drawTracked() {
+  const intervals = data.samples.filter((x) => x.tracked).map(({ sample, tracked }) =>
+    ({ ...tracked, label: sample, kind: tracked.verdict === "detected" ? "Detected" : "Not detected" }));
+  const limits = intervals.map((x) => ({ label: x.label, af: x.limit, kind: "Detection limit" }));
+  $("#tracking").hidden = !intervals.length;
+  if (intervals.length) draw("tracked", { intervals, rows: [...limits, ...intervals] }, { height: 20 * intervals.length });
+}
+
 // 3. What could have been missed?
+
+function drawCoverage({ columns, times, rows, regions, samples }) {
+  $("#coverage").hidden = !rows.length;
+  const deepest = rows.flatMap((row) => row.cells).reduce((most, cell) => Math.max(most, cell?.[0] ?? 0), 100);
+  const darkness = (depth) => Math.max(Math.log10(depth) - 1, 0) / (Math.log10(deepest) - 1);
+  const shade = (depth) => `hsl(203 60% ${95 - 60 * darkness(depth)}%)`;
+  const head = $("#heat").createTHead().insertRow();
+  head.append(element("th"), ...columns.map((label, at) => {
+    const cell = Object.assign(element("th", "", 2 * times[at] > samples ? "lost" : ""), { title: `${label}: dropped out in ${times[at]}` });
+    cell.append(element("span", label));
+    return cell;
+  }));
+  const body = $("#heat").createTBody();
+  for (const { sample, dropouts, cells } of rows) {
+    const name = data.samples[sample].sample;
+    const title = Object.assign(element("th", name, 2 * dropouts >= regions ? "lost" : ""), { title: `${name}: ${dropouts} dropouts` });
+    body.insertRow().append(title, ...cells.map((cell, at) => {
+      if (!cell) return element("td");
+      const [depth, lost] = cell;
+      const box = Object.assign(element("td", lost ? "×" : "", lost ? "dropout" : ""), { title: `${name}, ${columns[at]}: depth ${whole(depth)}` });
+      if (!lost) box.style.background = shade(depth);
+      return box;
+    }));
+  }
+  $("#heat").classList.toggle("roomy", rows.length <= ROOMY_CELLS && columns.length <= ROOMY_CELLS);
+  $("#heat").style.setProperty("--cell", `${Math.min(40, 900 / columns.length)}px`);
+  const steps = [10, 100, 1000, 1e4, 1e5, 1e6].filter((depth) => depth <= deepest).map((depth) => {
+    const swatch = element("span", whole(depth), darkness(depth) > 0.7 ? "swatch dark" : "swatch");
+    swatch.style.background = shade(depth);
+    return swatch;
+  });
+  $("#coverage-key").append(...steps, element("span", "× dropout", "swatch dropout"));
+  const cut = [[columns.length, regions, "targets"], [rows.length, samples, "samples"]].filter(([shown, of]) => shown < of);
+  $("#coverage-text").textContent = cut.map(([shown, of, what]) => `Of ${whole(of)} ${what}, the ${shown} with the most dropouts are shown.`).join(" ");
+}
 
 function drawTracks(tracks, own) {
   const { size, width, contigs } = tracks;
@@ -218,6 +274,20 @@ function listShallow({ count, positions, longest }) {
 
 // 4. Can the model be trusted here?
 
+function drawLibrary({ families, replicates }) {
+  $("#of-families").hidden = !families?.length;
+  $("#of-replicates").hidden = !replicates;
+  if (families?.length) {
+    draw("families", { rows: families.map((molecules, at) => ({ molecules, size: `${at + 1}${at + 1 === families.length ? "+" : ""}` })) });
+  }
+  if (replicates) {
+    const kind = (filter) => (filter === "PASS" ? "Call" : filter.includes("replicate") ? "Replicates disagree" : "Other filter");
+    const rows = replicates.points.map(([place, own, others, filter]) => ({ place, own, others, filter, kind: kind(filter) }));
+    const most = rows.reduce((top, x) => Math.max(top, x.own, x.others), 0.01);
+    draw("replicates", { rows, equal: [0, most].map((x) => ({ own: x, others: x })) });
+  }
+}
+
 function drawModel({ spectrum, fit }) {
   const contexts = [..."ACGT"].flatMap((before) => [..."ACGT"].map((after) => `${before}_${after}`));
   const changes = rowsOf(spectrum);
@@ -232,11 +302,13 @@ function showSample(at) {
   for (const chooser of all("select.sample")) chooser.value = at;
   for (const part of all(".background")) part.hidden = !hasBackground;
   for (const note of all(".no-background")) note.hidden = hasBackground;
+  listHotspots(sample.hotspots ?? { sentence: [], filter: [] });
   $("#shallow-part").hidden = !sample.shallow;
   if (sample.shallow) listShallow(sample.shallow);
   if (hasBackground) {
     drawTracks(sample.tracks, calls.filter((call) => call.sample === at && call.offset != null));
     drawModel(sample);
+    drawLibrary(sample);
   }
 }
 
@@ -246,7 +318,10 @@ $("#previous").onclick = () => turnTo(table.page - 1);
 $("#next").onclick = () => turnTo(table.page + 1);
 $("#download").onclick = download;
 for (const chooser of all("select.sample")) chooser.onchange = () => showSample(Number(chooser.value));
+$("#listed").hidden = !data.samples.some((sample) => sample.hotspots);
 select();
+drawTracked();
+drawCoverage(data.coverage);
 showSample(Math.max(data.samples.findIndex((sample) => sample.fit?.rows), 0));
 await drawing;
 document.body.dataset.drawn = "true";

@@ -1,0 +1,89 @@
+"""The depth and the detection limit of each target or amplicon."""
+
+from typing import Any
+
+import numpy as np
+
+from outprop.arrays import Array, Ints, transposed
+from outprop.calling.limits import TargetPiece
+from outprop.counts.blocks import Counts
+from outprop.counts.keys import contig_of, make_keys, position_of
+
+# A region has dropped out below this depth, or below this share of the sample's median depth.
+DROPOUT_DEPTH, DROPOUT_SHARE = 10, 0.1
+COLUMNS = (
+    *("chrom", "start", "end", "name", "depth", "min_depth"),
+    *("covered", "limit", "worst_limit", "dropout"),
+)
+
+
+def _positions_before(target: Ints, keys: Ints) -> Ints:
+    lengths = target[1] - target[0]
+    at = np.maximum(np.searchsorted(target[0], keys, "right") - 1, 0)
+    return np.asarray(
+        (np.cumsum(lengths) - lengths)[at] + np.clip(keys - target[0][at], 0, lengths[at])
+    )
+
+
+def _own_parts(starts: Ints, ends: Ints) -> tuple[Ints, Ints]:
+    """Less what the neighbours cover too, unless that leaves nothing. The starts are sorted."""
+    first = np.maximum(starts, np.append(0, np.maximum.accumulate(ends)[:-1]))
+    last = np.minimum(ends, np.append(starts[1:], ends[-1:]))
+    return np.where(first < last, first, starts), np.where(first < last, last, ends)
+
+
+class Coverage:
+    """Only positions of the target count. Without regions, each contig is one."""
+
+    def __init__(self, counts: Counts, target: Ints) -> None:
+        self._contigs, self._target = list(counts.contigs), target
+        regions = sorted(counts.regions, key=lambda region: tuple(region[1:]))
+        if not regions:
+            contigs = np.unique(contig_of(target[0]))
+            last = np.searchsorted(target[0], make_keys(contigs + 1, 0)) - 1
+            lengths = np.array(list(counts.contigs.values()), np.int64)[contigs]
+            starts = make_keys(contigs, 0)
+            ends = np.maximum(starts + lengths, target[1][last])
+            regions = [("", *edges) for edges in zip(starts, ends, strict=True)]
+        names, starts, ends = transposed(regions, (object, np.int64, np.int64))
+        self._names, self._edges = names, np.array([starts, ends])
+        # A neighbour's reads would hide that an amplicon has dropped out.
+        is_tiled = "primers" in counts.settings and len(names) > 1
+        self._parts = np.array(_own_parts(starts, ends)) if is_tiled else self._edges
+        self._sums = np.zeros((3, len(names)))  # sites, depth and the log of the limit
+        self._least_depth, self._worst_limit = np.full(len(names), np.inf), np.zeros(len(names))
+
+    def add(self, piece: TargetPiece) -> None:
+        if piece.block is None or piece.limit is None:
+            return
+        keys, depth = piece.block.sites.key, piece.block.sites.depth
+        at = np.flatnonzero((self._parts[0] <= keys[-1]) & (self._parts[1] > keys[0]))
+        edges = np.searchsorted(keys, self._parts[:, at])
+        at, edges = at[edges[0] < edges[1]], edges[:, edges[0] < edges[1]]
+
+        def reduced(how: np.ufunc, values: Array) -> Array:
+            return np.asarray(how.reduceat(np.append(values, 0.0), edges.T.ravel())[::2])
+
+        for sums, values in zip(self._sums, (depth > 0, depth, np.log(piece.limit)), strict=True):
+            sums[at] += reduced(np.add, values)
+        self._least_depth[at] = np.minimum(self._least_depth[at], reduced(np.minimum, depth))
+        self._worst_limit[at] = np.maximum(self._worst_limit[at], reduced(np.maximum, piece.limit))
+
+    def table(self, median_depth: int) -> dict[str, Any]:
+        """A limit is the geometric mean, with 1 for an uncovered position."""
+        if not self._target.size:
+            return {name: [] for name in COLUMNS}
+        size = np.diff(_positions_before(self._target, self._parts), axis=0)[0]
+        covered, depth, log_limit = self._sums / np.maximum(size, 1)
+        columns = (
+            np.array(self._contigs, object)[contig_of(self._edges[0])],
+            *position_of(self._edges),
+            self._names,
+            depth,
+            np.where(covered < 1, 0, self._least_depth).astype(np.int64),
+            covered,
+            np.exp(log_limit),
+            np.where(covered < 1, 1, self._worst_limit),
+            depth < max(DROPOUT_DEPTH, DROPOUT_SHARE * median_depth),
+        )
+        return {name: values[size > 0] for name, values in zip(COLUMNS, columns, strict=True)}

@@ -1,0 +1,73 @@
+"""The coverage of all samples: as one table, and as the report's heat map."""
+
+from collections import Counter
+from collections.abc import Sequence
+from itertools import count
+from sys import intern
+from typing import Any
+
+import numpy as np
+
+from outprop.arrays import Titled
+from outprop.report.coverage import COLUMNS
+from outprop.report.summary import Summary
+
+MOST_REGIONS, MOST_SAMPLES = 120, 400  # in the heat map
+_TYPES: dict[str, Any] = dict.fromkeys(COLUMNS, np.float32) | {
+    "chrom": object,
+    "name": object,
+    "dropout": bool,
+}
+_TYPES |= dict.fromkeys(("start", "end", "min_depth"), np.int64)
+
+
+def take_coverage(summary: Summary) -> Titled:
+    """The sample's rows. The summary keeps no more than the heat map needs."""
+    stored = summary.pop("coverage", {})
+    table = {name: np.array(stored.get(name, []), kind) for name, kind in _TYPES.items()}
+    if len(table["depth"]):
+        places = zip(stored["name"], stored["chrom"], stored["start"], stored["end"], strict=True)
+        labels = [
+            intern(name or f"{chrom}:{start + 1}-{end}") for name, chrom, start, end in places
+        ]
+        summary["regions"] = _numbered(labels), table["depth"], table["dropout"]
+    return {"sample": np.full(len(table["depth"]), summary["sample"], object), **table}
+
+
+def _numbered(labels: list[str]) -> list[str]:
+    """A gene's exons often share its name."""
+    numbers = {label: count(1) for label, times in Counter(labels).items() if times > 1}
+    return [intern(f"{x} ({next(numbers[x])})") if x in numbers else x for x in labels]
+
+
+def dropped_regions(summary: Summary) -> list[str] | None:
+    if "regions" not in summary:
+        return None
+    labels, _, dropout = summary["regions"]
+    return [labels[at] for at in np.flatnonzero(dropout)]
+
+
+def heat_map(summaries: Sequence[Summary]) -> dict[str, Any]:
+    """Of too many regions or samples, those with the most dropouts."""
+    dropped = {
+        at: x for at, summary in enumerate(summaries) if (x := dropped_regions(summary)) is not None
+    }
+    times = Counter(label for labels in dropped.values() for label in labels)
+    every = list(dict.fromkeys(label for at in dropped for label in summaries[at]["regions"][0]))
+    worst = set(sorted(every, key=lambda label: -times[label])[:MOST_REGIONS])
+    columns, rows = [label for label in every if label in worst], []
+    for at in sorted(sorted(dropped, key=lambda at: -len(dropped[at]))[:MOST_SAMPLES]):
+        labels, depth, dropout = summaries[at]["regions"]
+        place = {label: index for index, label in enumerate(labels) if label in worst}
+        cells = [
+            (round(float(depth[place[x]])), int(dropout[place[x]])) if x in place else None
+            for x in columns
+        ]
+        rows.append({"sample": at, "dropouts": len(dropped[at]), "cells": cells})
+    return {
+        "columns": columns,
+        "times": [times[label] for label in columns],
+        "rows": rows,
+        "regions": len(every),
+        "samples": len(dropped),
+    }

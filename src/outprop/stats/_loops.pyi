@@ -1,0 +1,10 @@
+from outprop.arrays import Array
+
+def sums_by_cell(cells: Array, size: int, calls: Array, exposure: Array, rate: Array) -> Array:
+    """Shape (2, size): the sums of the calls, and of the exposure times the rate."""
+
+def apply_factors(cells: Array, values: Array, doubts: Array, rate: Array, doubt: Array) -> None:
+    """Multiplies the rate by its cell's value, and adds that one's doubt to its own."""
+
+def distinct(keys: Array) -> tuple[Array, Array]:
+    """The keys in the order in which they first occur, and each one's place among those."""

@@ -1,0 +1,61 @@
+# cython: language_level=3, boundscheck=False, wraparound=False
+"""The loops of the fit that NumPy would need several passes, or a sort, for."""
+
+from libc.stdint cimport int32_t, int64_t, uint64_t
+
+import numpy as np
+
+
+cdef int check(const int32_t[::1] cells, Py_ssize_t size, tuple lengths) except -1:
+    cdef Py_ssize_t i
+    cdef int32_t least = 0, most = -1
+    for i in range(cells.shape[0]):
+        least, most = min(least, cells[i]), max(most, cells[i])
+    if least < 0 or most >= size or set(lengths) != {cells.shape[0]}:
+        raise IndexError("a cell is out of range, or the arrays differ in length")
+    return 0
+
+
+def sums_by_cell(
+    const int32_t[::1] cells, Py_ssize_t size,
+    const double[::1] calls, const double[::1] exposure, const double[::1] rate,
+):
+    check(cells, size, (len(calls), len(exposure), len(rate)))
+    result = np.zeros((size, 2))
+    cdef double[:, ::1] sums = result
+    cdef Py_ssize_t i
+    for i in range(cells.shape[0]):
+        sums[cells[i], 0] += calls[i]
+        sums[cells[i], 1] += exposure[i] * rate[i]
+    return result.T.copy()
+
+
+def apply_factors(
+    const int32_t[::1] cells, const double[::1] values, const double[::1] doubts,
+    double[::1] rate, double[::1] doubt,
+):
+    check(cells, min(len(values), len(doubts)), (len(rate), len(doubt)))
+    cdef Py_ssize_t i
+    for i in range(cells.shape[0]):
+        rate[i] *= values[cells[i]]
+        doubt[i] += doubts[cells[i]]
+
+
+def distinct(const int64_t[::1] keys):
+    cdef Py_ssize_t i = 0, count = 0
+    cdef int bits = 9
+    cdef uint64_t at, mask
+    found, inverse = np.empty(keys.shape[0], np.int64), np.empty(keys.shape[0], np.int64)
+    cdef int64_t[::1] seen = found, numbers = inverse, slots
+    while i < keys.shape[0]:  # with a larger table each time
+        bits += 3
+        slots, mask, i, count = np.full(1ULL << bits, -1, np.int64), (1ULL << bits) - 1, 0, 0
+        while i < keys.shape[0] and <uint64_t> count < mask // 2:
+            at = <uint64_t> keys[i] * 0x9E3779B97F4A7C15ULL >> (64 - bits)
+            while slots[at] >= 0 and seen[slots[at]] != keys[i]:
+                at = (at + 1) & mask
+            if slots[at] < 0:
+                slots[at], seen[count], count = count, keys[i], count + 1
+            numbers[i] = slots[at]
+            i += 1
+    return found[:count], inverse
