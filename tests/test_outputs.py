@@ -167,5 +167,6 @@ def test_the_public_names():
         "ompc",
         "read_counts",
         "snakefile",
+        "track",
     }
     assert set(outprop.__all__) == names and all(getattr(outprop, name).__doc__ for name in names)

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from itertools import pairwise
+from logging import INFO, WARNING
 from pathlib import Path
 from typing import NamedTuple
 
@@ -134,10 +135,10 @@ class Genes:
         is_whole = not len(bases) % 3 and is_start(bases[:3], tables[0])
         if phase and is_whole and translate(bases, tables[0]).find("*") == len(bases) // 3 - 1:
             phase = 0
-            self._warn("the phase of a CDS contradicts its whole reading frame, and is ignored")
+            self._tell(INFO, "the phase of a CDS contradicts its reading frame, and is ignored")
         table = min(tables, key=lambda table: stops(table, phase))
         if stops(table, phase) > _MOST_STOPS:
-            self._warn("a CDS is full of stop codons on this reference: is it of another?")
+            self._tell(WARNING, "a CDS is full of stop codons on this reference: is it of another?")
         bases = "N" * (-phase % 3) + bases
         # A poly-A tail completes the stop codons of mitochondria.
         rest = bases[len(bases) // 3 * 3 :]
@@ -145,10 +146,10 @@ class Genes:
             bases + ("A" if rest in ("T", "TA") else "N") * (-len(bases) % 3), table
         ), -phase % 3
 
-    def _warn(self, problem: str) -> None:
+    def _tell(self, level: int, problem: str) -> None:
         if problem not in self._warned:
             self._warned.add(problem)
-            log.warning("%s: %s", self._path, problem)
+            log.log(level, "%s: %s", self._path, problem)
 
 
 def _extent(transcript: Transcript) -> tuple[int, int]:

@@ -4,13 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from outprop.arrays import Flags, Ints
 from outprop.counts.blocks import Block, Counts
 from outprop.counts.keys import contig_of, position_of
 from outprop.counts.spelling import COMPLEX, DELETION, base_at, spell
 from outprop.counts.streams import Cursor
 from outprop.errors import OutpropError
 
-LEAST_DEPTH = 10
+# Fewer fragments must all agree. A pair that overlaps is one fragment, but two reads to others.
+LEAST_DEPTH, LEAST_UNANIMOUS_DEPTH = 10, 5
 MOST_BASES = 50_000_000
 _LETTERS = np.frombuffer(b"ACGTN", np.uint8)
 
@@ -35,7 +37,6 @@ def contigs_for_consensus(counts: Counts) -> list[int]:
 
 def consensus(counts: Counts, least_depth: int | None) -> Iterator[tuple[str, str]]:
     """Each contig's name and sequence."""
-    least_depth = LEAST_DEPTH if least_depth is None else max(least_depth, 1)
     cursor, contigs = Cursor(counts), list(counts.contigs.items())
     for number in contigs_for_consensus(counts):
         name, length = contigs[number]
@@ -59,7 +60,13 @@ def consensus(counts: Counts, least_depth: int | None) -> Iterator[tuple[str, st
         yield name, "".join([*pieces, bases[done:].decode()])
 
 
-def _major_bases(block: Block, least_depth: int) -> np.ndarray:
+def _is_deep(votes: Ints, depth: Ints, least_depth: int | None) -> Flags:
+    if least_depth is not None:
+        return depth >= max(least_depth, 1)
+    return depth >= np.where(votes == depth, LEAST_UNANIMOUS_DEPTH, LEAST_DEPTH)
+
+
+def _major_bases(block: Block, least_depth: int | None) -> np.ndarray:
     """N for a tie, and where most fragments lack the base but disagree on the deletion."""
     sites, alleles = block.sites, block.alleles
     votes, own = np.zeros((5, sites.size), np.int64), np.arange(sites.size)
@@ -70,15 +77,17 @@ def _major_bases(block: Block, least_depth: int) -> np.ndarray:
     matching = matching if matching.any() else rest
     votes[4] = rest - matching
     votes[base_at(sites.context, 0), own] += matching
-    is_clear = ((votes == votes.max(axis=0)).sum(axis=0) == 1) & (sites.depth >= least_depth)
+    most = votes.max(axis=0)
+    is_clear = ((votes == most).sum(axis=0) == 1) & _is_deep(most, sites.depth, least_depth)
     return np.asarray(_LETTERS[np.where(is_clear, votes.argmax(axis=0), 4)])
 
 
-def _major_indels(block: Block, least_depth: int) -> Iterator[tuple[int, int, str]]:
+def _major_indels(block: Block, least_depth: int | None) -> Iterator[tuple[int, int, str]]:
     """The bases from a start to an end, and what most fragments have in their place."""
     alleles = block.alleles
     depth = alleles.depth_fwd.astype(np.int64) + alleles.depth_rev
-    major = (alleles.kind >= DELETION) & (2 * alleles.calls > depth) & (depth >= least_depth)
+    major = (alleles.kind >= DELETION) & (2 * alleles.calls > depth)
+    major &= _is_deep(alleles.calls, depth, least_depth)
     context, alleles = block.sites.context[block.site_of_alleles()[major]], alleles.take(major)
     places = position_of(alleles.key).tolist()
     spelled = spell(context, alleles.kind, alleles.sequence)

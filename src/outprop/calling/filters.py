@@ -40,7 +40,7 @@ class Outliers:
     noise: Noise
     allele: Evidence
     reference: Evidence
-    independent: float  # the share of fragments that are no copy of another
+    independent: Floats | float  # the share of fragments that are no copy of another
     unconfirmed: Flags | None = None  # by a narrower tier of molecules
     discordant: Flags | None = None  # among replicates
 
@@ -53,7 +53,7 @@ class Filter(ABC):
     def fails(self, outliers: Outliers) -> Flags: ...
 
 
-def _lacks(calls: Array, depth: Array, independent: float) -> Flags:
+def _lacks(calls: Array, depth: Array, independent: Floats | float) -> Flags:
     """For each of two sides, whether its fraction is both clearly and much below the other's."""
     other_calls, other_depth = calls[::-1], depth[::-1]
     share = ratio(depth, depth + other_depth)
@@ -202,7 +202,11 @@ def failed_filters(model: Model, block: Block, rows: Proportions, noise: Noise) 
         )
         if counts.replicates:
             each = by_library(block, rows, len(counts.replicates))
-            outliers = replace(outliers, discordant=disagree(*each, noise.law, counts.templates))
+            outliers = replace(outliers, discordant=disagree(*each, noise.law, counts))
+        if counts.has_private_errors:
+            templates = counts.templates * len(counts.replicates)
+            drawn = np.minimum(outliers.independent, ratio(np.array(templates), rows.depth, 1.0))
+            outliers = replace(outliers, independent=drawn)
         if noise.narrower:
             outliers = _in_their_best_tier(outliers)
         for rule in FILTERS:

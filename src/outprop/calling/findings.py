@@ -12,12 +12,15 @@ from outprop.calling.filters import Strand
 from outprop.calling.verdicts import PASS, Verdicts
 from outprop.counts.accounting import independent_share, is_amplicons, is_shotgun
 from outprop.counts.blocks import Block, Counts
+from outprop.counts.proportions import listed_rows
 from outprop.counts.spelling import BASES, DELETION
 
 _MOST_COPIES = 0.3
 _FEWEST_ALLELES = 6
 _EXTRA_COMPANY = 1.5
 _DEEP_STRAND, _ONE_SIDED_SHARE = 100, 0.2
+_PLAIN_CALLS, _PLAIN_FRACTION, _PLAIN_FOLD, _PLAIN_SHARE_OF_SITES = 4, 0.01, 8, 2e-4
+_QUALITY_SLACK, _CLEAR_OF_ENDS = 2, 15
 _CAUSES = {"G>T": "oxidation (8-oxoG)", "C>T": "deamination, as in FFPE"}
 
 
@@ -58,6 +61,8 @@ class Findings:
         self._tell_linked(np.hstack(linked))
         if _is_paired_amplicons(counts.library) and not counts.has_tiers:
             self._tell_templates(np.hstack(one_sided), minor)
+            if self.templates is None:  # so many such alleles can make the fit take them for noise
+                self._tell_templates(*_plainly_in_one_amplicon(counts))
 
     def figures(self) -> dict[str, float | None]:
         names = "damage", "duplicates", "templates", "linked_alleles"
@@ -136,3 +141,25 @@ def _in_one_amplicon(verdicts: Verdicts) -> Floats:
     deep = np.minimum(strands.depth_fwd, strands.depth_rev) >= _DEEP_STRAND
     sides = ratio(strands.calls_fwd, strands.depth_fwd), ratio(strands.calls_rev, strands.depth_rev)
     return np.asarray(np.sort(sides, axis=0)[:, deep & (verdicts.filter == Strand.name)])
+
+
+def _plainly_in_one_amplicon(counts: Counts) -> tuple[Floats, int]:
+    """As above, by the counts alone; and how many good minor alleles there are to compare with."""
+    found: list[Floats] = [np.empty((2, 0))]
+    comparable = sites = 0
+    for block in counts.blocks():
+        rows, alleles = listed_rows(block), block.alleles
+        fractions = ratio(rows.strand_calls, rows.strand_depth)
+        forward = fractions[0] > fractions[1]
+        own_calls, other_calls = np.where(forward, rows.strand_calls, rows.strand_calls[::-1])
+        due = fractions.max(axis=0) * np.where(forward, *rows.strand_depth[::-1])
+        quality = (x[rows.site] for x in (block.sites.ref_baseq_fwd, block.sites.ref_baseq_rev))
+        good = (np.minimum(own_calls, due) >= _PLAIN_CALLS) & (rows.kind < DELETION)
+        good &= (fractions.max(axis=0) >= _PLAIN_FRACTION) & (rows.calls < MINOR * rows.depth)
+        good &= alleles.baseq >= np.where(forward, *quality) - _QUALITY_SLACK
+        good &= alleles.end_distance >= _CLEAR_OF_ENDS
+        found.append(np.sort(fractions[:, good & (_PLAIN_FOLD * other_calls <= due)], axis=0))
+        comparable, sites = comparable + int(good.sum()), sites + block.sites.size
+    one_sided = np.hstack(found)
+    is_common = one_sided.shape[1] >= _PLAIN_SHARE_OF_SITES * sites
+    return one_sided if is_common else found[0], comparable

@@ -34,7 +34,7 @@ from outprop.calling.verdicts import (
     is_reported,
 )
 from outprop.counts.accounting import independent_share
-from outprop.counts.blocks import Block
+from outprop.counts.blocks import ADDED_ROW, Block
 from outprop.counts.proportions import (
     Names,
     Proportions,
@@ -63,6 +63,8 @@ class Judge:
         self._kept_suspects: list[PreparedBlock] = []
         self.findings = Findings(self.counts, model.damage, self._judged_suspects())
         self._templates = self.findings.templates
+        if self.counts.has_private_errors:
+            self._templates = round(self.counts.templates * len(self.counts.replicates))
 
     def at(self, threshold: Threshold) -> "Judge":
         """For another family of tests. What is known of the sample stays."""
@@ -229,7 +231,7 @@ class Judge:
             tiers=_by_tier(block, rows) if self.counts.has_tiers else None,
             replicate_calls=_joined(calls_of_each),
             replicate_depth=_joined(depth_of_each),
-            input_row=None if inputs is None else rows.of_listed(inputs, -1),
+            input_row=None if inputs is None else rows.of_listed(inputs, ADDED_ROW),
         )
 
 

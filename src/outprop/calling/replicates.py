@@ -1,6 +1,6 @@
 """Libraries of one specimen: their sum, and the alleles on which they disagree."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +8,7 @@ from scipy import special
 
 from outprop.arrays import Array, Flags, Ints, ratio
 from outprop.counts.accounting import summed
-from outprop.counts.blocks import Block, Counts
+from outprop.counts.blocks import Alleles, Block, Counts
 from outprop.counts.proportions import Proportions
 from outprop.counts.streams import even_blocks
 from outprop.counts.summing import side_by_side, summed_libraries
@@ -17,10 +17,11 @@ from outprop.stats.law import Law
 from outprop.stats.regions import binomial_at_most
 
 _FOLD, _LEVEL = 4, 0.005
-_CLEAR_CALLS, _CLEAR_FOLD, _CLEAR_FRACTION = 10, 10, 0.005
+_FAINT_CALLS, _CLEAR_CALLS, _CLEAR_FRACTION, _PRIVATE_FOLD = 4, 10, 0.005, 8
 _FEWEST_PRIVATE, _FEWEST_SHARED = 5, 3
 _USUAL_TEMPLATES = 1000.0
 _FIRM_TEMPLATES = 2.5
+_ABOVE_NOISE, _FEWEST_DUE = 0.002, 0.9
 
 
 def joint_counts(sample: Counts, replicates: Sequence[Counts]) -> Counts:
@@ -28,14 +29,22 @@ def joint_counts(sample: Counts, replicates: Sequence[Counts]) -> Counts:
     if panels := [x.source for x in replicates if x.members]:
         raise OutpropError(f"{panels[0]}: expected one library as a replicate, found a panel")
     libraries = [sample, *replicates]
+
+    def blocks() -> Iterator[Block]:
+        first = next(sample.blocks(), None)
+        is_a_table = first is not None and first.alleles.input_row is not None
+        for parts in side_by_side(libraries):
+            if is_a_table and not parts[0].sites.size:
+                parts[0] = Block(parts[0].sites, Alleles.of(input_row=np.empty(0, np.int64)))
+            yield summed_libraries(parts, libraries)
+
     return replace(
         sample,
-        blocks=lambda: even_blocks(summed_libraries(x, libraries) for x in side_by_side(libraries)),
+        blocks=lambda: even_blocks(blocks()),
         complete=all(x.complete for x in libraries),
         has_indels=all(x.has_indels for x in libraries),
         stranded=all(x.stranded for x in libraries),
         has_tiers=all(x.has_tiers for x in libraries),
-        other_columns={},
         settings=sample.settings | {"replicate": [x.source for x in replicates]},
         reads=summed([x.reads for x in libraries]),
         bases=summed([x.bases for x in libraries]),
@@ -59,34 +68,44 @@ def by_library(block: Block, rows: Proportions, libraries: int) -> tuple[Ints, I
     return calls, depth
 
 
-def templates_of(counts: Counts) -> float:
-    """How many molecules a library seems to have grown from, by how the libraries differ.
+def with_templates(counts: Counts) -> Counts:
+    """With how many molecules a library seems to have grown from, by how the libraries differ.
 
     An allele of one library alone is the error of one template. Shared ones scatter as draws do.
     """
-    private: list[Array] = [np.empty(0)]
+    highest: list[Array] = [np.empty((4, 0))]
     scatter: list[Array] = [np.empty(0)]
     for block in counts.blocks():
         calls, depth = block.alleles.library_calls, block.alleles.library_depth
         assert calls is not None and depth is not None
-        clear = (calls.max(axis=0) >= _CLEAR_CALLS) & (depth.min(axis=0) > 0)
-        calls, depth = calls[:, clear], depth[:, clear]
-        fractions = np.sort((calls + 0.5) / (depth + 1), axis=0)
-        private.append(fractions[-1, fractions[-1] > _CLEAR_FOLD * fractions[-2]])
+        seen = (calls.max(axis=0) >= _FAINT_CALLS) & (depth.min(axis=0) > 0)
+        most = calls[:, seen].max(axis=0)
+        fractions = np.sort((calls[:, seen] + 0.5) / (depth[:, seen] + 1), axis=0)
+        highest.append(np.array([most, *fractions[[-1, -2, 0]]]))
         mean = fractions.mean(axis=0)
-        shared = (fractions[0] > _CLEAR_FRACTION) & (fractions[-1] < 0.9)
+        shared = (fractions[0] > _CLEAR_FRACTION) & (fractions[-1] < 0.9) & (most >= _CLEAR_CALLS)
         scatter.append((fractions.var(axis=0, ddof=1) / (mean * (1 - mean)))[shared])
-    alone, together, found = np.concatenate(private), np.concatenate(scatter), []
-    if len(alone) >= _FEWEST_PRIVATE:
-        found.append(1 / np.quantile(alone, 0.75))
+    (most, top, second, least), together = np.hstack(highest), np.concatenate(scatter)
+    is_private, in_all = top > _PRIVATE_FOLD * second, _FOLD * least > top
+    clear = most >= _CLEAR_CALLS
+    found, has_private_errors = [], False
+    # With few calls, noise too falls into one library now and then. So more of those are needed.
+    for alone, others, share in (
+        (is_private & clear, in_all & clear & (top > _ABOVE_NOISE), 0.25),
+        (is_private, in_all, 0.5),
+    ):
+        if alone.sum() >= max(_FEWEST_PRIVATE, share * others.sum()):
+            found, has_private_errors = [1 / np.quantile(top[alone], 0.75)], True
     if len(together) >= _FEWEST_SHARED:
         freedom = len(counts.replicates) - 1
         found.append(special.chdtri(freedom, 0.5) / freedom / (np.median(together) + 1e-9))
-    return float(min(found, default=_USUAL_TEMPLATES))
+    templates = float(min(found, default=_USUAL_TEMPLATES))
+    return replace(counts, templates=templates, has_private_errors=has_private_errors)
 
 
-def disagree(calls: Ints, depth: Ints, law: Law, templates: float) -> Flags:
+def disagree(calls: Ints, depth: Ints, law: Law, counts: Counts) -> Flags:
     """``law`` is that of the noise in all libraries together."""
+    templates = counts.templates
     drawn = templates / (templates + depth)  # the share of the reads that are worth a draw each
     differs = _is_lower(calls * drawn, depth * drawn) | _is_lower(
         (depth - calls) * drawn, depth * drawn
@@ -99,9 +118,19 @@ def disagree(calls: Ints, depth: Ints, law: Law, templates: float) -> Flags:
     absent = only_noise & (excess < np.maximum(0.5 / templates, 2 * background))
     # A library of few templates may lack a real allele, which two others then hold firmly.
     is_firm = (excess >= _FIRM_TEMPLATES / templates).sum(axis=0) > 1
-    return np.asarray(
-        differs.any(axis=0) | ((absent & _is_lower(calls, depth)).any(axis=0) & ~is_firm)
+    # Where libraries are known to have alleles of their own, each must bear an allele out.
+    due = depth * ratio(calls.sum(axis=0), depth.sum(axis=0))
+    lacks = _is_lower(calls, depth) | (counts.has_private_errors & (due >= _FEWEST_DUE))
+    in_one = (absent.sum(axis=0) == len(calls) - 1) & (_is_higher(calls, depth) & ~absent).any(
+        axis=0
     )
+    return np.asarray(differs.any(axis=0) | in_one | ((absent & lacks).any(axis=0) & ~is_firm))
+
+
+def _is_higher(calls: Ints, depth: Ints) -> Flags:
+    """For each library, whether the others together have clearly and much less than it has."""
+    others = calls.sum(axis=0) - calls, depth.sum(axis=0) - depth
+    return np.asarray(_is_lower(np.array([others[0], calls]), np.array([others[1], depth]))[0])
 
 
 def _is_lower(calls: Array, depth: Array) -> Flags:

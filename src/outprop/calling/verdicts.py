@@ -80,7 +80,7 @@ class Verdicts(Names):
         return Verdicts(
             *(names.chrom, names.pos, names.ref, names.alt, calls, depth),
             filter=np.full(names.size, verdict, object),
-            af=ratio(calls, depth, np.nan),
+            af=ratio(calls, depth, np.nan).astype(np.float32),
             af_low=unknown,
             af_high=unknown,
             background=unknown,

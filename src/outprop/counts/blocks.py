@@ -17,6 +17,7 @@ from outprop.arrays import Array, Columnar, Flags, Ints, Texts, Titled, locate
 Tally = NDArray[np.uint32]
 Mean = NDArray[np.float32]  # NaN where it is not known
 Region = tuple[str, int, int]  # a name, and the keys of its start and end
+ADDED_ROW = 2**62  # as an input row: one that a user's table lacks, and that sorts last
 STRAND_COUNTS = ("calls_fwd", "calls_rev", "depth_fwd", "depth_rev")
 TIER_DEPTHS = ("family_depth_fwd", "family_depth_rev", "duplex_depth_fwd", "duplex_depth_rev")
 TIER_CALLS = ("family_calls_fwd", "family_calls_rev", "duplex_calls_fwd", "duplex_calls_rev")
@@ -187,4 +188,5 @@ class Counts:
     members: list[str] = field(default_factory=list)  # the samples of a panel
     replicates: list[str] = field(default_factory=list)  # the libraries that were summed
     templates: float = 0.0  # that each of those seems to have grown from
+    has_private_errors: bool = False  # most of their clear minor alleles are in one library alone
     regions: list[Region] = field(default_factory=list)  # the named targets, or the amplicons

@@ -1,11 +1,13 @@
 """The counts of several samples, side by side and summed."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from outprop.arrays import Array, Ints, Texts, Titled, locate, ratio
 from outprop.counts.blocks import (
+    ADDED_ROW,
     ALLELE_TYPES,
     SITE_TYPES,
     STRAND_COUNTS,
@@ -79,6 +81,8 @@ def summed_libraries(blocks: Sequence[Block], libraries: Sequence[Counts]) -> Bl
         **dict(zip(STRAND_COUNTS, by_strand, strict=True)),
         **_combined(of_alleles, calls) | {"linked_base": linked},
     )
+    if (inputs := blocks[0].alleles.input_row) is not None:
+        alleles = replace(alleles, input_row=rows[0].of_listed(inputs, ADDED_ROW))
     return Block(sites, alleles)
 
 

@@ -6,6 +6,7 @@ import os
 import shutil
 import tempfile
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -27,7 +28,7 @@ from outprop.pipeline.snakemake import Options, run_snakemake
 
 log = logging.getLogger(__name__)
 
-_MOST_SHOWN, _MOST_FORCED, _MOST_HINTS = 20, 1000, 1
+_MOST_SHOWN, _MOST_FORCED, _MOST_HINTS, _MOST_ALIKE = 20, 1000, 1, 4
 _DECLARED = (".parquet", ".vcf.gz", layout.REPORT)
 _SNAKEMAKE_LOG = "logs/snakemake.txt"
 
@@ -126,12 +127,26 @@ def _pass_on_messages(folder: Path, before: dict[Path, int], failure: str | None
     warnings, errors = (
         [x.removeprefix(start) for x in lines if x.startswith(start)] for start in (WARNING, ERROR)
     )
-    for warning in _first(list(dict.fromkeys(warnings)), folder):
+    for warning in _first(_joined(warnings), folder):
         log.warning("%s", warning)
     for hint in [line for line in lines if line.startswith(NOTE + HINT)][:_MOST_HINTS]:
         log.info("%s", hint.removeprefix(NOTE))
     if failure:
         raise OutpropError("\n  ".join(_first(list(dict.fromkeys(errors)), folder)) or failure)
+
+
+def _joined(warnings: list[str]) -> list[str]:
+    """One that many samples share is told once, so that it does not bury the others."""
+    subjects: defaultdict[str, list[str]] = defaultdict(list)
+    for warning in dict.fromkeys(warnings):
+        subjects[warning.partition(": ")[2]].append(warning)
+    found = []
+    for text, alike in subjects.items():
+        if text and len(alike) > _MOST_ALIKE:
+            names = listing((warning.partition(": ")[0] for warning in alike), _MOST_ALIKE)
+            alike = [f"{names} ({len(alike):,} in all): {text}"]
+        found += alike
+    return found
 
 
 def _first(messages: list[str], folder: Path) -> list[str]:

@@ -1,4 +1,4 @@
-"""Vega as one script. That takes seconds, so setup.py stores it and imports nothing else of ours."""
+"""Vega as one script. That takes seconds, so setup.py runs this file and stores it."""
 
 from pathlib import Path
 

@@ -196,7 +196,9 @@ def _tracked() -> Spec:
         "values": [0, *_DECADES[:6]],
     }
     x = _number(
-        "af", scale={"type": "symlog", "constant": 1e-5}, axis=axis | {"labelOverlap": True}
+        "af",
+        scale={"type": "symlog", "constant": 1e-5},
+        axis=axis | {"labelOverlap": True, "orient": "top"},
     )
     points = _encoded(
         _mark("point", filled=True, size=70, opacity=1),

@@ -30,8 +30,10 @@ def _calls(summary: Summary) -> Iterator[dict[str, Any]]:
 
 
 def _label(call: dict[str, Any]) -> str:
-    if call.get("hotspot", NO_TEXT) != NO_TEXT:
-        return str(call["hotspot"])
+    if (name := call.get("hotspot", NO_TEXT)) != NO_TEXT and not name.startswith(
+        f"{call['chrom']}:"
+    ):
+        return str(name)
     if call.get("aa_change", NO_TEXT) != NO_TEXT:
         return " ".join(call[name].partition("|")[0] for name in ("gene", "aa_change"))
     return "{chrom}:{pos} {ref:.12}>{alt:.12}".format(**call)
@@ -64,6 +66,23 @@ def found(summaries: Sequence[Summary]) -> Iterator[Line]:
             f"{'near ' * (len(carriers) > 1)}{percent(median(fractions))} in {_samples(carriers)}"
         )
         yield "listed" if is_hotspot else "found", label, text
+
+
+def warnings(rows: Sequence[Row], summaries: Sequence[Summary]) -> Iterator[tuple[str, str, Any]]:
+    """Who has each, its text and its picture. One that many share stands once, at the end."""
+    names: defaultdict[str, list[str]] = defaultdict(list)
+    for row in rows:
+        for warning in row["warnings"]:
+            names[warning].append(row["sample"])
+    shared = {}
+    for row, summary in zip(rows, summaries, strict=True):
+        for warning in row["warnings"]:
+            picture = summary.get("pictures", {}).get(warning)
+            if len(names[warning]) > _MOST_NAMES:
+                shared[warning] = picture
+            else:
+                yield row["sample"], warning, picture
+    yield from ((_samples(names[text]), text, picture) for text, picture in shared.items())
 
 
 def wrong(rows: Sequence[Row], heat_map: dict[str, Any]) -> Iterator[Line]:

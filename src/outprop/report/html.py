@@ -61,6 +61,7 @@ def render(summaries: Sequence[Summary], rows: list[Row], proportions: Path) -> 
         under=UNDER,
         found=list(glance.found(summaries)),
         wrong=list(glance.wrong(rows, data["coverage"])),
+        warnings=glance.warnings(rows, summaries),
         dropout=(DROPOUT_DEPTH, DROPOUT_SHARE),
         settings=_shared_settings(summaries),
         versions=_versions(summaries),

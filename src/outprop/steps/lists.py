@@ -16,7 +16,7 @@ from outprop.calling.model import Model
 from outprop.calling.threshold import Threshold
 from outprop.calling.tracking import Tracked, track
 from outprop.calling.verdicts import NO_TEXT, NOISE, PASS, Verdicts
-from outprop.counts.blocks import Counts
+from outprop.counts.blocks import ADDED_ROW, Counts
 from outprop.counts.keys import contig_numbers, make_keys
 from outprop.errors import OutpropError
 from outprop.files import Input
@@ -28,8 +28,6 @@ from outprop.vcf.source import FILTER, ID, open_vcf
 from outprop.vcf.verdicts import NOT_JUDGED, SHALLOW
 
 log = logging.getLogger(__name__)
-
-_ADDED_ROW = 2**62  # sorts after the rows of a user's table
 
 
 class AlleleList:
@@ -135,14 +133,14 @@ class Hotspots:
             added, done, numbered = own.take(slice(done, end)), end, table.input_row is not None
             yield self._merged(table, added) if added.size else table
         rest = own.take(slice(done, None))
-        yield replace(rest, input_row=np.full(rest.size, _ADDED_ROW)) if numbered else rest
+        yield replace(rest, input_row=np.full(rest.size, ADDED_ROW)) if numbered else rest
 
     def _merged(self, table: Verdicts, added: Verdicts) -> Verdicts:
         near = np.flatnonzero(np.isin(table.pos, added.pos))
         index = dict(zip(_names(table.take(near)), near.tolist(), strict=True))
         twin = np.array([index.get(name, -1) for name in _names(added)], np.intp)
         if table.input_row is not None:
-            added = replace(added, input_row=np.where(twin < 0, _ADDED_ROW, table.input_row[twin]))
+            added = replace(added, input_row=np.where(twin < 0, ADDED_ROW, table.input_row[twin]))
         # A called whole has counts of its own, which say more than those of its weakest part.
         lengths = np.array([min(len(a), len(b)) for a, b in zip(added.ref, added.alt, strict=True)])
         stays = (twin >= 0) & (lengths > 1) & (table.filter[twin] == PASS)

@@ -14,7 +14,7 @@ from outprop.calling.fitting import fit_model
 from outprop.calling.judge import Judge
 from outprop.calling.model import Model
 from outprop.calling.panel import aligned, build_panel, without_member
-from outprop.calling.replicates import joint_counts, templates_of
+from outprop.calling.replicates import joint_counts, with_templates
 from outprop.calling.threshold import set_threshold
 from outprop.counting.counter import count_alignments
 from outprop.counting.decoding.alignments import is_alignments
@@ -137,8 +137,7 @@ def make_model(
 def _with_replicates(counts: Counts, replicates: list[Counts]) -> Counts:
     for replicate in replicates:
         _check_overlap(counts, replicate, "replicate")
-    joint = spooled(joint_counts(counts, replicates))
-    return replace(joint, templates=templates_of(joint))
+    return with_templates(spooled(joint_counts(counts, replicates)))
 
 
 def _counting_of(counts: Counts) -> Counting:
