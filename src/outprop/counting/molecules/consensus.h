@@ -35,26 +35,28 @@ static void unpack_bases(const uint8_t *restrict packed, int length, uint8_t min
     }
 }
 
-static void count_symbol(const uint8_t *restrict packed, int length, uint8_t least, uint8_t range,
-                         uint8_t *restrict count) {
-    for (int i = 0; i < length; i++) count[i] += (uint8_t)(packed[i] - least) <= range;
-}
+typedef uint8_t Bytes __attribute__((vector_size(16), aligned(1), may_alias));
 
-static void cast_votes(const uint8_t *restrict packed, int length, uint8_t *ballot, int stride) {
-    uint8_t *restrict best = ballot + BEST_QUALITY * stride;
-    for (int base = 0; base < 4; base++)
-        count_symbol(packed, length, base << 6 | PACKED_GOOD, MOST_PACKED_QUALITY, ballot + base * stride);
-    count_symbol(packed, length, PACKED_DELETED, 0, ballot + 4 * stride);
-    count_symbol(packed, length, 0, 255, ballot + COVERED * stride);
-    for (int i = 0; i < length; i++) {
-        uint8_t low = packed[i] & 63;
-        best[i] = low > best[i] ? low : best[i];
+/* In whole vectors: it reads up to 15 bytes past the packed bases, and adds 0 for those. */
+static void cast_votes(const uint8_t *packed, int length, uint8_t *ballot, int stride) {
+    const Bytes lane = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+    for (int i = 0; i < length; i += 16, ballot += 16) {
+        Bytes inside = (Bytes)(lane < (uint8_t)(length - i < 16 ? length - i : 16));
+        Bytes symbol = *(const Bytes *)(packed + i) & inside, low = symbol & 63;
+        Bytes good = (Bytes)(low >= (uint8_t)PACKED_GOOD);
+        for (int base = 0; base < 4; base++)
+            *(Bytes *)(ballot + base * stride) -= good & (Bytes)((symbol & 192) == (uint8_t)(base << 6));
+        *(Bytes *)(ballot + 4 * stride) -= (Bytes)(symbol == (uint8_t)PACKED_DELETED);
+        *(Bytes *)(ballot + COVERED * stride) -= inside;
+        Bytes best = *(Bytes *)(ballot + BEST_QUALITY * stride), better = (Bytes)(low > best);
+        *(Bytes *)(ballot + BEST_QUALITY * stride) = (low & better) | (best & ~better);
     }
 }
 
 /* A strand's base needs two thirds of its good reads. It is 0 if there are none. */
 static void elect(const uint8_t *restrict ballot, int stride, uint8_t *restrict base,
                   uint8_t *restrict votes) {
+    stride &= ~15; /* it is already; this spares the loop its tail */
     for (int i = 0; i < stride; i++) {
         uint8_t most = 0, total = 0, winner = 0;
         for (int symbol = 0; symbol < 5; symbol++) {
@@ -73,6 +75,7 @@ static void elect(const uint8_t *restrict ballot, int stride, uint8_t *restrict 
 static void join_strands(uint8_t *ballots, int stride, uint8_t min_quality, uint8_t *restrict base,
                          uint8_t *restrict quality, uint8_t *restrict tier) {
     uint8_t *other = ballots + BALLOT_ROWS * stride, *spare = other + BALLOT_ROWS * stride;
+    stride &= ~15;
     elect(ballots, stride, spare, spare + stride);
     elect(other, stride, spare + 2 * stride, spare + 3 * stride);
     for (int i = 0; i < stride; i++) {

@@ -58,7 +58,7 @@ cdef Member *as_member(Alignment *read, int min_quality) except NULL nogil:
         inserted += read.indels[i].length * (read.indels[i].kind >= INSERTION)
     cdef Member *member = <Member *> malloc(
         sizeof(Member) + read.piece_count * sizeof(Piece) + read.indel_count * sizeof(Indel)
-        + read.bases + inserted
+        + read.bases + inserted + 15
     )
     if member == NULL:
         out_of_memory()

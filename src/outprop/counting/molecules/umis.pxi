@@ -10,10 +10,13 @@ cdef enum:
     UMI_FOUND, UMI_MISSING, UMI_MALFORMED
 
 
+cdef uint8_t LETTER_CODES[256]
+LETTER_CODES[:] = [b"ACGTN".find(bytes([letter]).upper()) + 1 for letter in range(256)]
+
+
 cdef inline int letter_code(char letter) noexcept nogil:
     """1 to 5 for A, C, G, T and N, and otherwise 0."""
-    letter &= ~32
-    return (letter == c"A") + 2 * (letter == c"C") + 3 * (letter == c"G") + 4 * (letter == c"T") + 5 * (letter == c"N")
+    return LETTER_CODES[<uint8_t> letter]
 
 
 cdef inline bint is_joint(char letter) noexcept nogil:
@@ -27,20 +30,22 @@ cdef inline bint is_delimiter(char letter) noexcept nogil:
 cdef int parse_umi(const char *text, const char *end, uint64_t *umi) noexcept nogil:
     """The number of its parts, or 0 if it is no UMI. Two parts get a word each."""
     cdef int parts = 1, word = 0, in_word = 0, in_part = 0, letters = 0, code
+    cdef uint64_t packed = 0
     umi[0] = umi[1] = 0
     while text < end:
         code = letter_code(text[0])
         if code:
             if in_word == LETTERS_OF_A_WORD:
-                word, in_word = word + 1, 0
+                word, in_word, packed = word + 1, 0, 0
             if word > 1:
                 return 0
-            umi[word] = umi[word] << 3 | code
+            packed = packed << 3 | code
+            umi[word] = packed
             in_word, in_part, letters = in_word + 1, in_part + 1, letters + 1
         elif is_joint(text[0]) and in_part:
             parts, in_part = parts + 1, 0
             if not word:
-                word, in_word = 1, 0
+                word, in_word, packed = 1, 0, 0
         elif text[0] != c"r" or in_part:  # BCL Convert marks a reversed part so
             return 0
         text += 1
