@@ -95,14 +95,21 @@ def _unrest(block: Block, chosen: Ints | None) -> Ints:
     substituted = np.bincount(
         block.site_of_alleles(), alleles.calls * (alleles.kind < DELETION), sites.size
     )
-    logs = np.pad(np.log2((substituted + 0.5) / (sites.depth + 1)), _CLOSE)
-    keys = np.pad(sites.key, _CLOSE, constant_values=-2 * _CLOSE)
+    if chosen is None:
+        logs = np.pad(np.log2((substituted + 0.5) / (sites.depth + 1)), _CLOSE)
+        keys = np.pad(sites.key, _CLOSE, constant_values=-2 * _CLOSE)
     own = sites.key if chosen is None else sites.key[chosen]
     total, count = np.zeros(len(own)), np.zeros(len(own), np.int8)
-    for step in (*range(_CLOSE), *range(_CLOSE + 1, 2 * _CLOSE + 1)):
-        other = slice(step, step + sites.size) if chosen is None else chosen + step
-        near = np.abs(keys[other] - own) <= _CLOSE
-        total += logs[other] * near
+    for step in (*range(-_CLOSE, 0), *range(1, _CLOSE + 1)):
+        if chosen is None:
+            shifted = slice(_CLOSE + step, _CLOSE + step + sites.size)
+            near, log = np.abs(keys[shifted] - own) <= _CLOSE, logs[shifted]
+        else:
+            at = np.clip(chosen + step, 0, sites.size - 1)
+            near = (at == chosen + step) & (np.abs(sites.key[at] - own) <= _CLOSE)
+            depth = sites.depth_fwd[at].astype(float) + sites.depth_rev[at]
+            log = np.log2((substituted[at] + 0.5) / (depth + 1))
+        total += log * near
         count += near
     return np.asarray(np.clip(-1.5 * (total / np.maximum(count, 1)), 0, _UNRESTS - 1), np.int32)
 

@@ -37,6 +37,9 @@ include "sums/rows.pxi"
 cdef enum:
     FINISH_STEP = 4096
     FINISH_STEP_OF_FAMILIES = 1024  # their reads wait in memory
+    # In deep reads a shorter step keeps the window and its spans in the cache.
+    DEEP_STEP = 512
+    DEEP_RECORDS = 8192
     LONGEST_ALIGNMENT = 10000000
     SITES_PER_RUN = 1 << 16
     RECORDS_PER_RUN = 1 << 18
@@ -79,7 +82,7 @@ cdef class Counter:
     cdef const int64_t[::1] lengths, shapes
     cdef PrimerEnds primers[2]
     cdef int min_mapq, tid
-    cdef int64_t accounted_from, next_finish
+    cdef int64_t accounted_from, next_finish, last_finish, records_at_finish
     cdef Intervals reach  # the targets, and what lies near enough to bear on them
     cdef size_t target, reached
     cdef bint started, stops_early, account_unplaced, realigns
@@ -351,7 +354,9 @@ cdef class Counter:
             self.refuse(source, BAD_CIGAR, extent.query)
         if extent.reference > LONGEST_ALIGNMENT:
             self.refuse(source, TOO_LONG, extent.reference)
-        if record.core.tid != self.tid or record.core.pos >= self.next_finish:
+        if record.core.tid != self.tid or record.core.pos >= self.next_finish or (
+            self.records - self.records_at_finish > DEEP_RECORDS and record.core.pos >= self.last_finish + DEEP_STEP
+        ):
             self.move_to(record.core.tid, record.core.pos)
         elif self.waiting.slots.size >= self.waiting.sweep_at:
             sweep(&self.waiting, &self.tally, self.earliest_start(record.core.pos))
@@ -499,5 +504,6 @@ cdef class Counter:
             forget_candidates(&self.realigner, INT64_MAX)
             with gil:
                 self.candidates = None
+        self.last_finish, self.records_at_finish = position, self.records
         self.tid, self.next_finish = tid, position + (FINISH_STEP_OF_FAMILIES if self.by_molecule else FINISH_STEP)
         return 0

@@ -24,7 +24,13 @@ Main = Callable[[Sequence[str]], int]
 # macOS's own libraries do not survive a fork.
 _FORKS = sys.platform == "linux"
 _COUNTING = ("count", "call")
-_SHARED_MODULES = ("steps.results", "steps.filtering", "tables.parquet", "tables.bedgraph")
+_SHARED_MODULES = (
+    "steps.results",
+    "steps.filtering",
+    "tables.parquet",
+    "tables.bedgraph",
+    "report.calls",
+)
 
 
 def run_jobs(jobs: Sequence[Job], folder: Path, cores: int, main: Main) -> bool:

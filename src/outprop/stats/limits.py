@@ -31,14 +31,12 @@ class Limits:
     def __call__(self, law: Law) -> Array:
         """1 where not even a fixed variant would be called."""
         values = [x.astype(np.float32, copy=False) for x in law.columns().values()]
-        deep = 2 * np.ceil(np.log2(_DEEP + _DEEP_FOLD * values[0]) / 2)
-        values[1] = np.minimum(values[1], np.ldexp(np.float32(1), deep.astype(np.int32)))
+        deep = 2 * _steps_up(_DEEP + _DEEP_FOLD * values[0], 0.5)
+        values[1] = np.minimum(values[1], np.ldexp(np.float32(1), deep))
         keys = np.zeros(law.size, np.int64)
-        for value, floor, steps in zip(
-            values, _FLOORS.ravel().tolist(), _STEPS.ravel().tolist(), strict=True
-        ):
+        for value, floor, steps in zip(values, _FLOORS[:, 0], _STEPS[:, 0], strict=True):
             keys *= _CELLS
-            keys += np.ceil(np.log2(np.maximum(value / floor, 1)) * steps).astype(np.int32)
+            keys += _steps_up(np.maximum(value / float(floor), 1), steps)
         cells, inverse = distinct(keys)
         if (new := np.sort(cells[~locate(self._cells, cells)[1]])).size:
             places = np.unravel_index(new, (_CELLS,) * len(values))
@@ -79,6 +77,11 @@ class Limits:
             np.maximum(np.floor(np.minimum(rate * 0.9, law.depth)), FEWEST_CALLS),
             np.minimum(1.1 * most + 2, law.depth + 1),
         )
+
+
+def _steps_up(values: Array, to_a_doubling: float) -> Array:
+    """NumPy's log is vector code, and its log2 is not. A value on the grid stays there."""
+    return np.asarray(np.ceil(np.log(values) * float(to_a_doubling / np.log(2)) - 1e-4), np.int32)
 
 
 def wilson_interval(calls: Array, depth: Array) -> tuple[Array, Array]:
