@@ -40,6 +40,6 @@ setup(
         "outprop.stats": ["*.pyi"],
         "outprop.report": ["page/*"],
         "outprop.simulate": ["*.tsv"],
-        "outprop.workflow": ["Snakefile", "**/*.smk", "**/*.yaml", "**/*.rst", "**/*.sh"],
+        "outprop.workflow": ["Snakefile", "**/*.smk", "**/*.yaml", "**/*.rst"],
     },
 )

@@ -1,7 +1,7 @@
-# outprop itself is in no channel: outprop.post-deploy.sh builds it into this environment.
+# outprop is in no channel. Under --sdm conda, the workflow uses a copy of this file with Python
+# pinned, beside a script that installs outprop: see src/outprop/pipeline/conda.py.
 channels:
   - conda-forge
 dependencies:
-  - python >=3.11
-  - c-compiler
+  - python
   - pip

@@ -10,7 +10,7 @@ rule batch:
     benchmark:
         "<results>/benchmarks/batches/{batch}.tsv"
     conda:
-        "../envs/outprop.yaml"
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=needs.BATCH.mem_mb,

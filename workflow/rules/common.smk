@@ -4,11 +4,13 @@ from snakemake.settings.types import DeploymentMethod
 from outprop import OutpropError
 from outprop.pipeline import batches
 from outprop.pipeline import resources as needs
+from outprop.pipeline.conda import environment
 from outprop.pipeline.config import with_usual_config
 from outprop.pipeline.plan import Command, Plan
 
 AS_MODULE = workflow.modifier.parent_modifier is not None
-OUTPROP = Command(DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method)
+WITH_CONDA = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
+OUTPROP = Command(WITH_CONDA)
 
 
 def is_made_by_a_rule(path):
@@ -20,6 +22,7 @@ try:
     if not workflow.modifier.skip_configfile:
         settings = with_usual_config(config, AS_MODULE or bool(workflow.overwrite_configfiles))
     plan = Plan(settings, AS_MODULE, is_made_by_a_rule)
+    ENVIRONMENT = environment(workflow.workdir_init) if WITH_CONDA else "../envs/outprop.yaml"
 except OutpropError as error:
     raise WorkflowError(str(error)) from None
 

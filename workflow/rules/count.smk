@@ -12,7 +12,7 @@ rule index_reference:
     benchmark:
         "<results>/benchmarks/indexes/reference.tsv"
     conda:
-        "../envs/outprop.yaml"
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=needs.INDEX.mem_mb,
@@ -34,7 +34,7 @@ rule index_alignments:
     benchmark:
         "<results>/benchmarks/indexes/{sample}/{file}.tsv"
     conda:
-        "../envs/outprop.yaml"
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=needs.INDEX.mem_mb,
@@ -58,7 +58,7 @@ rule count:
     benchmark:
         "<results>/benchmarks/counts/{sample}.tsv"
     conda:
-        "../envs/outprop.yaml"
+        ENVIRONMENT
     threads: plan.threads
     resources:
         mem_mb=needs.COUNT.mem_mb,
@@ -85,7 +85,7 @@ rule count_shard:
     benchmark:
         "<results>/benchmarks/shards/{sample}/{shard}of{shards}.tsv"
     conda:
-        "../envs/outprop.yaml"
+        ENVIRONMENT
     threads: plan.threads
     resources:
         mem_mb=needs.COUNT.mem_mb,
@@ -112,7 +112,7 @@ rule merge_shards:
     wildcard_constraints:
         sample=plan.sharded,
     conda:
-        "../envs/outprop.yaml"
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=needs.MERGE.mem_mb,

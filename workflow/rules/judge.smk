@@ -11,7 +11,7 @@ rule panel:
     benchmark:
         "<results>/benchmarks/panel.tsv"
     conda:
-        "../envs/outprop.yaml"
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=needs.PANEL.mem_mb,
@@ -45,7 +45,7 @@ rule detect:
     benchmark:
         "<results>/benchmarks/calls/{sample}.tsv"
     conda:
-        "../envs/outprop.yaml"
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=needs.DETECT.mem_mb,
@@ -86,7 +86,7 @@ rule filter:
     wildcard_constraints:
         sample=plan.with_vcf,
     conda:
-        "../envs/outprop.yaml"
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=needs.FILTER.mem_mb,
@@ -124,7 +124,7 @@ rule filter_alone:
     wildcard_constraints:
         sample=plan.only_vcf,
     conda:
-        "../envs/outprop.yaml"
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=needs.FILTER.mem_mb,
@@ -152,7 +152,7 @@ rule name_results:
         sample=plan.renamed,
     localrule: True
     conda:
-        "../envs/outprop.yaml"
+        ENVIRONMENT
     params:
         outprop=OUTPROP,
         name=plan.name,

@@ -13,7 +13,7 @@ rule gather:
     benchmark:
         "<results>/benchmarks/proportions.tsv"
     conda:
-        "../envs/outprop.yaml"
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=needs.GATHER.mem_mb,
@@ -51,7 +51,7 @@ rule report:
     benchmark:
         "<results>/benchmarks/report.tsv"
     conda:
-        "../envs/outprop.yaml"
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=needs.REPORT.mem_mb,

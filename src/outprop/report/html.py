@@ -36,7 +36,7 @@ _SHOWN = (
     *("sample", "tracks", "shallow", "spectrum", "fit"),
     *("families", "replicates", "hotspots", "tracked"),
 )
-_LIBRARIES = ("pysam", "numpy", "scipy", "snakemake")
+_LIBRARIES = ("pysam", "numpy", "scipy", "pyarrow")
 
 
 def render(summaries: Sequence[Summary], rows: list[Row], proportions: Path) -> str:
