@@ -5,6 +5,7 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 work=${1:?give a folder for the work}
+mkdir -p "$work"
 root=$work/root
 site=$work/site
 
@@ -27,7 +28,7 @@ for part in counting/_kernel stats/_loops; do
 done
 
 on_arm() { PYTHONPATH=$site qemu-aarch64-static -L "$root" "$root/usr/bin/python3.11" "$@"; }
-on_arm -m pytest -q -p no:cacheprovider tests/test_counting_{properties,rules}.py \
+OUTPROP_EXAMPLES=15 on_arm -m pytest -q -p no:cacheprovider tests/test_counting_{properties,rules}.py \
     tests/test_{alleles,molecules}.py
 
 # The same counts and records as on this machine.

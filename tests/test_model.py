@@ -1,5 +1,7 @@
 """The calibrated model, on tables whose noise and variants are known."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,10 +10,16 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import outprop
+from outprop.calling.model import each_substitution
+from outprop.counting.counter import count_alignments
+from outprop.reference import Reference
+from outprop.settings import Counting, Detecting
 from outprop.stats import noise
+from outprop.stats._loops import distinct
 from outprop.stats.discoveries import Discoveries
 from outprop.stats.law import Law
 from outprop.stats.limits import Limits, wilson_interval
+from outprop.steps.loading import make_model
 
 from noise import noise_table, one_for_each_site, planted, redrawn
 
@@ -197,3 +205,32 @@ def test_any_table_gets_verdicts_that_make_sense(table, control, tails):
     assert verdicts[["p_value", "q_value", "limit"]].stack().between(0, 1).all()
     assert (verdicts.loc[verdicts["filter"] == "PASS", "calls"] >= 2).all()
     assert set(verdicts.loc[verdicts["depth"] == 0, "filter"]) <= {"untested"}
+
+
+def test_limits_from_tables_are_those_of_each_allele(panel):
+    model = make_model(
+        count_alignments([panel.tumour], Reference(panel.ref), Counting()), Detecting()
+    )
+    for prepared in model.blocks():
+        (site, (quick,)), (own_site, (own,)) = (
+            model.substitutions(prepared),
+            each_substitution(model, prepared),
+        )
+        assert (np.sort(site) == own_site).all() and own.size > 3000
+        for name, values in quick.take(np.argsort(site, kind="stable")).columns().items():
+            assert values == pytest.approx(getattr(own, name), rel=1e-4), name
+
+
+def test_counts_beyond_the_memory_give_the_same_records(panel, succeeds, monkeypatch):
+    call = ["call", panel.tumour, *panel.options, "--control", panel.normal, "-o"]
+    succeeds(*call, "held.tsv")
+    monkeypatch.setattr("outprop.tables.spool._BYTES_IN_MEMORY", 0)
+    succeeds(*call, "spilled.tsv")
+    assert Path("held.tsv").read_text() == Path("spilled.tsv").read_text()
+
+
+@pytest.mark.parametrize("most", [3, 10**4, 2**62])
+def test_distinct_keys_are_those_of_numpy(most):
+    keys = np.random.default_rng(0).integers(-most, most, 50_000)
+    found, inverse = distinct(keys)
+    assert (found[inverse] == keys).all() and (np.sort(found) == np.unique(keys)).all()

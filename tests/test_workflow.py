@@ -2,6 +2,7 @@
 
 import json
 import os
+import pty
 import shutil
 import signal
 import subprocess
@@ -9,12 +10,20 @@ import sys
 import time
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import outprop
+from outprop.cli import main
+from outprop.pipeline.batches import read_batch, small_samples, write_batches
+from outprop.pipeline.conda import environment
+from outprop.pipeline.jobs import all_jobs, due
+from outprop.pipeline.plan import Plan
 
-from builders import write_vcf
+from browser import chromium, show
+from builders import other_base, write_vcf
 from conftest import ROOT, calls_in, read_tsv, require_tools, tool, vcf_records
+from molecules import write_library
 
 OUTPROP = [sys.executable, "-m", "outprop"]
 
@@ -136,6 +145,148 @@ def test_a_sharded_sample_is_counted_again_only_when_its_counts_would_differ(pan
     assert "Nothing to be done" in succeeds(*run, "--fdr", "0.1", "--", counts)
     succeeds(*run, "--min-baseq", "30", "--", counts)
     assert outprop.read_counts(counts).attrs["settings"]["min_baseq"] == 30
+
+
+def contents(folder):
+    """Without what tells where and how they were made."""
+    found = {}
+    for path in sorted(Path(folder).rglob("*.*")):
+        name = str(path.relative_to(folder))
+        if name.endswith(".vcf.gz"):
+            found[name] = vcf_records(path)
+        elif name.startswith(("limits", "consensus", "counts")) or (
+            "/" not in name and name.endswith(".tsv")
+        ):
+            found[name] = (
+                outprop.read_counts(path).to_csv()
+                if path.suffix == ".parquet"
+                else path.read_bytes()
+            )
+    return found
+
+
+def test_every_setting_gives_the_same_with_and_without_snakemake(succeeds, here):
+    (inputs := here / "inputs").mkdir()
+    for seed, name in enumerate(("a", "a2", "b")):
+        variants = [(150, 30)] * (name != "b")
+        text = write_library(
+            inputs, name, 1500, places=[(100, 200), (200, 300)], variants=variants, seed=seed
+        )
+    allele = f"chr1 151 mine {text[150]} {other_base(text[150])} . . ."
+    write_vcf(inputs / "known.vcf", [allele], samples=())
+    (inputs / "genes.gff").write_text("chr1\tx\tCDS\t121\t180\t.\t+\t0\tgene=g\n")
+    (inputs / "t.bed").write_text("chr1\t100\t200\tfirst\nchr1\t250\t350\tsecond\nchr1\t360\t380\n")
+    (inputs / "sheet.csv").write_text(
+        "sample,bam,vcf,replicate_of\na,a.bam,,\na2,a2.bam,,a\nb 1,b.bam,,\nv,a.bam,known.vcf,\n"
+    )
+    (inputs / "run.yaml").write_text(
+        "ref: ref.fa\nsamples: sheet.csv\ntargets: t.bed\numi: RX\nhotspots: known.vcf\n"
+        "track: known.vcf\nannotation: genes.gff\nmin_af: 0.5\nalpha: 0.1\n"
+    )
+    run = ["run", "--config", "inputs/run.yaml", "--min-af", "0.01", "--fdr", "0.01", "-o"]
+    assert len(succeeds(*run, "direct").splitlines()) < 8
+    succeeds(*run, "ruled", "--", "--quiet", "all")
+    found = contents("direct")
+    assert found == contents("ruled") and {"consensus/b 1.fa", "track.tsv"} <= found.keys()
+    assert "Nothing to be done" in succeeds(*run, "direct", "--", "--dry-run")
+
+    ((record,), (other,)) = found["calls/a.vcf.gz"], found["calls/a2.vcf.gz"]
+    assert (record[6], other[6]) == ("PASS", "PASS") and "OP_HOTSPOT=mine;OP_GENE=g" in record[7]
+    assert record[9].split(":")[1] == other[9].split(":")[1] and "OP_REP_CALLS" in record[8]
+    assert read_tsv("direct/track.tsv")["verdict"].tolist()[:3] == [
+        "detected",
+        "detected",
+        "not_detected",
+    ]
+
+    rows = read_tsv("direct/coverage.tsv").query("sample == 'v'")
+    depth = outprop.read_counts("direct/counts/v.parquet").groupby("pos")["depth"].first()
+    means = [
+        depth.loc[start + 1 : end].sum() / (end - start)
+        for start, end in zip(rows.start, rows.end, strict=True)
+    ]
+    assert rows["depth"].tolist() == pytest.approx(means, rel=1e-3)
+    assert rows[["covered", "dropout"]].to_numpy().tolist() == [[1, False], [0.5, False], [0, True]]
+    limits = pd.read_csv("direct/limits/v.bedgraph.gz", sep="\t", header=None)
+    assert rows["worst_limit"].tolist() == pytest.approx(
+        [limits[limits[1] < 200][3].max(), 1, 1], rel=0.1
+    )
+
+    require_tools("chromium", "chromedriver")
+    with chromium(here) as page:
+        show(page, here / "direct/report.html")
+        for chart in ("tracked", "families", "replicates"):
+            assert page.execute_script(
+                f"return !!document.querySelector('#{chart} .role-mark path')"
+            )
+        text = page.execute_script("return document.body.innerText")
+        assert "mine found at" in text and "Dropouts: 4 in all" in text
+        assert page.get_log("browser") == []
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [("a,{0},aa,\nb,{1},,", "found aa"), ("a,{0},b,b\nb,{1},,", "another specimen")],
+)
+def test_a_sheet_with_wrong_replicates(panel, fails, rows, message):
+    Path("s.csv").write_text(
+        "sample,bam,replicate_of,control\n" + rows.format(panel.tumour, panel.other)
+    )
+    assert message in fails("run", "--samples", "s.csv", *panel.options, "-o", "out")
+
+
+def test_without_snakemake_a_corrupt_sample_stops_no_other(panel, here, capfd):
+    Path("broken.bam").write_bytes(panel.other.read_bytes()[:50_000])
+    assert main(["run", "broken.bam", panel.tumour, *panel.options, "-o", "out"]) == 1
+    (line,) = capfd.readouterr().err.splitlines()
+    assert line.startswith(f"outprop: error: {here}/broken.bam: ")
+    assert calls_in("out/calls/tumour.vcf.gz") and not Path("out/report.html").exists()
+
+
+def test_a_terminal_gets_one_line_of_progress(panel, here):
+    ours, theirs = pty.openpty()
+    bams = [panel.tumour, panel.normal, panel.other]
+    subprocess.run(
+        [*OUTPROP, "run", *bams, *panel.options, "--cores", "1", "-o", "out"],
+        stderr=theirs,
+        check=True,
+    )
+    shown = os.read(ours, 1 << 16).decode()
+    assert " of 6 jobs done" in shown and shown.count("\n") == 1
+
+
+def test_small_samples_of_a_cohort_run_in_batches(panel, here):
+    samples = {f"s{n}": str(panel.other) for n in range(14)}
+    jobs = all_jobs(Plan({"ref": str(panel.ref), "samples": samples, "cohort": True}), here)
+    for kind, ending in (("count", ""), ("detect", ".with-panel")):
+        targets = write_batches(due(jobs, here), small_samples(jobs), here)
+        assert targets == [f"batches/{n}{ending}.done" for n in (1, 2)]
+        batched = [job for x in targets for job in read_batch(Path(x).with_suffix(".json"))]
+        assert [(job.sample, job.words[0]) for job in batched] == [(x, kind) for x in samples]
+        for path in (Path(x) for job in batched for x in job.makes):
+            path.parent.mkdir(exist_ok=True)
+            path.touch()
+
+
+def test_too_many_proportions_are_left_out_unless_asked_for(panel, succeeds, monkeypatch):
+    monkeypatch.setattr("outprop.report.proportions.MOST_ROWS", 5)
+    said = succeeds("run", panel.tumour, panel.other, *panel.options, "-o", "out")
+    assert "gather --all" in said and set(read_tsv("out/proportions.tsv")["sample"]) == {"tumour"}
+    succeeds("gather", "out", "--all")
+    sizes = read_tsv("out/proportions.tsv").groupby("sample").size()
+    assert sizes["other"] == sizes["tumour"] >= 5
+
+
+def test_the_conda_environment_follows_its_source(here, monkeypatch):
+    wheel = here / "start/outprop-1-cp312-cp312-linux_x86_64.whl"
+    wheel.parent.mkdir()
+    found = []
+    for content in ("old", "old", "new"):
+        wheel.write_text(content)
+        monkeypatch.setenv("OUTPROP_SOURCE", wheel.name)
+        found.append(Path(environment(wheel.parent)))
+    assert found[0] == found[1] != found[2] and "python =3.12" in found[0].read_text()
+    assert f"install {wheel}" in found[0].with_suffix(".post-deploy.sh").read_text()
 
 
 def test_a_cohort_is_summed_once(panel, succeeds):

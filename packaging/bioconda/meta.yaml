@@ -27,9 +27,9 @@ requirements:
     - pysam >=0.22.1
     - setuptools >=77
     - vl-convert-python >=1.9
+  # deflate is in no channel. It only adds speed, and Bioconda's pysam has libdeflate itself.
   run:
     - python
-    - deflate >=0.7
     - jinja2 >=3.1
     - jsonschema >=4.18
     - numpy >=2.0

@@ -10,6 +10,7 @@ import re
 import shlex
 import sys
 from importlib import metadata
+from itertools import islice
 from pathlib import Path
 
 import yaml
@@ -41,7 +42,8 @@ def _as_it_runs() -> str:
     """A copy needs no compiler, as the Python and the libraries are of the same versions."""
     required = (x for x in metadata.requires("outprop") or [] if "extra ==" not in x)
     names = sorted({re.split(r"[^\w-]", x)[0] for x in required} - _NOT_FOR_JOBS)
-    pinned = " ".join(f"{name}=={metadata.version(name)}" for name in names)
+    found = (x for name in names for x in islice(metadata.distributions(name=name), 1))
+    pinned = " ".join(f"{library.name}=={library.version}" for library in found)
     place = "$(python -c 'import site; print(site.getsitepackages()[0])')"
     return f'python -m pip install {pinned}\ncp -R {shlex.quote(str(_PACKAGE))} "{place}"'
 

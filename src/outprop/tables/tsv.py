@@ -1,12 +1,13 @@
 """Writing tables as TSV."""
 
 import csv
+import gzip
 import io
 from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import chain
 from pathlib import Path
 
-import deflate
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
@@ -51,9 +52,13 @@ def as_lines(table: pa.Table) -> bytes:
 
 def write_parts(parts: Iterable[bytes], path: Path, packed: bool) -> None:
     """If packed, each part is a gzip member: libdeflate is quick, but cannot stream."""
+    try:
+        from deflate import gzip_compress as compress
+    except ImportError:  # conda has none
+        compress = partial(gzip.compress, mtime=0)
     with path.open("wb") as file:
         for part in chain([next(parts := iter(parts), b"")], filter(None, parts)):
-            file.write(deflate.gzip_compress(part, _QUICK) if packed else part)
+            file.write(compress(part, _QUICK) if packed else part)
 
 
 def write_tsv(parts: Iterable[Titled], path: Path, packed: bool = False) -> None:
