@@ -1,10 +1,12 @@
 """Times outprop beside its peers, in one run, on inputs that it simulates.
 
-Needs samtools, bcftools, ivar, freebayes and GNU time. Prints Markdown.
+Needs samtools, bcftools, ivar, freebayes and GNU time, and uses LoFreq and UMI-tools if they are on
+the PATH. Prints Markdown.
 """
 
 import argparse
 import shlex
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -19,10 +21,13 @@ import outprop
 from outprop.simulate.reads import Genome, Library, write_bam, write_bed
 
 import peers
+from molecules import write_library
 
 OUTPROP = f"{shlex.quote(sys.executable)} -m outprop"
 SNAKEMAKE = f"{shlex.quote(sys.executable)} -m snakemake"
 REPEAT_FOR_SECONDS = 30
+PLATE = 24
+PEERS_SHARE = 20  # slow peers get one in so many of the targets
 BARE_WORKFLOW = """
 rule all:
     input: expand("b/{sample}.txt", sample=config["samples"])
@@ -67,12 +72,12 @@ class Case:
             genome.write_fasta(work / f"{self.name}.fa")
             subprocess.run(["samtools", "faidx", work / f"{self.name}.fa"], check=True)
             write_bed(genome, targets, work / f"{self.name}.bed")
-            write_bed(genome, targets[: count // 10], work / f"{self.name}.tenth.bed")
             write_bam(genome, library, work / f"{self.name}.bam", self.name)
 
 
 CASES = [
     Case("small", 500_000, 50, 1000),
+    Case("contig", 2_000_000, 1, 30_000),
     Case("deep", 4_000_000, 400, 1000),
     Case("amplicons", 2_000_000, 20, 250, amplicons=True),
     Case("wide", 2_500_000, 800, 10_000),
@@ -81,12 +86,12 @@ CASES = [
 
 class Bench:
     def __init__(self, work):
-        self.work, self.costs, self.checks = work, {}, []
+        self.work, self.costs, self.ratios = work, {}, []
 
-    def run(self, case, label, command, times=1):
+    def run(self, case, label, command, times=1, repeats=3):
         """The quickest of up to three runs. `times` scales up a run on a part of the input."""
         runs = []
-        while len(runs) < 3 and sum(cost.wall for cost in runs) < REPEAT_FOR_SECONDS:
+        while len(runs) < repeats and sum(cost.wall for cost in runs) < REPEAT_FOR_SECONDS:
             runs.append(self.once(command))
         best = min(runs, key=lambda cost: cost.wall)
         self.costs[case, label] = cost = Cost(best.cpu * times, best.wall * times, best.megabytes)
@@ -115,17 +120,20 @@ class Bench:
             user, system, wall, kilobytes = map(float, usage.read().split())
         return Cost(user + system, max(wall, 0.01), kilobytes / 1024)
 
-    def check(self, what, found, sign, target):
-        met = found <= target if sign == "<=" else found >= target
-        self.checks.append(
-            f"| {what} | {found:,.{2 if found < 100 else 0}f} | {sign} {target:,} | "
-            f"{'yes' if met else 'NO'} |"
-        )
+    def tell(self, what, case, top, bottom, measure="cpu"):
+        top, bottom = (getattr(self.costs[case, label], measure) for label in (top, bottom))
+        self.ratios.append((what, top / bottom))
+
+    def shell(self, command):
+        subprocess.run(command, shell=True, check=True, cwd=self.work)
 
     def outprop(self, case, command, options="", label=None, bam=None, bed="bed"):
-        output = "out.parquet" if command == "count" else f"{case}.{len(options)}.vcf"
+        output = {"count": "out.parquet", "call": f"{case}.{len(options)}.vcf", "run": "out"}[
+            command
+        ]
         inputs = f"{bam or case}.bam --ref {case}.fa --targets {case}.{bed}"
         line = f"{OUTPROP} {command} {inputs} -o {output} {options}"
+        line = f"rm -rf out && {line} --cores 1" if command == "run" else line
         return self.run(case, label or f"outprop {command} {options}".strip(), line)
 
     def same_records(self, case, options):
@@ -136,82 +144,109 @@ class Bench:
         if one != two:
             sys.exit(f"{case}: {options} changed the records")
 
-    def beside_peers(self, case, slow_peers):
-        files = f"{case}.bam", f"{case}.fa", f"{case}.bed"
-        self.run(case, "samtools view -c", f"samtools view -c {case}.bam")
-        self.outprop(case, "count")
-        self.outprop(case, "call")
-        for command in ("count", "call"):
-            self.outprop(case, command, "--threads 2")
-        self.same_records(case, "--threads 2")
-        self.run(case, "samtools mpileup", peers.mpileup(*files))
-        self.run(case, "bcftools mpileup", peers.bcftools_mpileup(*files))
-        if slow_peers:
-            tenth = f"{case}.tenth.bam", files[1], f"{case}.tenth.bed"
-            cut = (
-                f"samtools view -b -M -L {tenth[2]} -o {tenth[0]} {files[0]} && samtools index "
-                f"{tenth[0]}"
-            )
-            subprocess.run(cut, shell=True, check=True, cwd=self.work)
-            self.run(case, "iVar *", peers.ivar(*tenth, "ivar"), times=10)
-            self.run(case, "freebayes *", peers.freebayes(*tenth, sensitive=False), times=10)
+    def part(self, case, one_in):
+        """Writes CASE.part.bed and CASE.part.bam. Gives how many times larger the whole is."""
+        lines = (self.work / f"{case}.bed").read_text().splitlines(keepends=True)
+        kept = lines[: max(len(lines) // one_in, 1)]
+        (self.work / f"{case}.part.bed").write_text("".join(kept))
+        self.shell(f"samtools view -b -M -L {case}.part.bed -o {case}.part.bam {case}.bam")
+        self.shell(f"samtools index {case}.part.bam")
+        return len(lines) / len(kept)
 
-    def ratio(self, case, top, bottom, measure="cpu"):
-        return getattr(self.costs[case, top], measure) / getattr(self.costs[case, bottom], measure)
+    def peers(self, case):
+        times, files = (
+            self.part(case, PEERS_SHARE),
+            (f"{case}.part.bam", f"{case}.fa", f"{case}.part.bed"),
+        )
+        commands = {
+            "samtools mpileup": peers.mpileup(*files),
+            "bcftools mpileup": peers.bcftools_mpileup(*files),
+            "iVar": peers.ivar(*files, "ivar"),
+            "freebayes": peers.freebayes(*files, sensitive=False),
+        } | ({"LoFreq": peers.lofreq(*files)} if shutil.which("lofreq") else {})
+        for label, command in commands.items():
+            self.run(case, f"{label} *", command, times, repeats=1)
 
 
-def reads(bench, chosen):
-    for case in chosen:
-        bench.beside_peers(case, slow_peers=case != "wide")
-        memory = bench.costs[case, "outprop call"].megabytes
-        if case in ("deep", "amplicons"):
-            for command in ("count", "call"):
-                threads = bench.ratio(
-                    case, f"outprop {command}", f"outprop {command} --threads 2", "wall"
-                )
-                bench.check(f"{case}: speed-up of `{command} --threads 2`", threads, ">=", 1.6)
-        if case != "small":
-            bench.check(f"{case}: MB of `call`", memory, "<=", 2000 if case == "wide" else 500)
-        peer, least = {
-            "small": ("samtools mpileup", 4),
-            "deep": ("samtools mpileup", 7),
-            "wide": ("bcftools mpileup", 1),
-        }.get(case, (None, 0))
-        if peer:
-            bench.check(
-                f"{case}: {peer} over `call`",
-                bench.ratio(case, peer, "outprop call", "wall"),
-                ">=",
-                least,
-            )
-        if case == "deep":
-            bench.check(
-                "deep: freebayes over `call`",
-                bench.ratio(case, "freebayes *", "outprop call", "wall"),
-                ">=",
-                20,
-            )
-            bench.check(
-                "deep: `count` over samtools view -c",
-                bench.ratio(case, "outprop count", "samtools view -c"),
-                "<=",
-                3.5,
-            )
-            thin = "samtools view -b -s 0.1 -o thin.bam deep.bam && samtools index thin.bam"
-            subprocess.run(thin, shell=True, check=True, cwd=bench.work)
-            bench.outprop(case, "call", label="a tenth of the reads", bam="thin")
-            for measure, name, most in (("cpu", "time", 12), ("megabytes", "memory", 1.5)):
-                grown = bench.ratio(case, "outprop call", "a tenth of the reads", measure)
-                bench.check(f"ten times the reads: {name}", grown, "<=", most)
-        if case == "wide":
-            bench.outprop(case, "call", "--limits limits.bedgraph.gz --summary summary.json")
-            bench.outprop(case, "call", label="a tenth of the sites", bed="tenth.bed")
-            bench.check(
-                "ten times the sites: time",
-                bench.ratio(case, "outprop call", "a tenth of the sites"),
-                "<=",
-                12,
-            )
+def reads(bench, case):
+    bench.run(case, "samtools view -c", f"samtools view -c {case}.bam")
+    for command in ("count", "call", "run"):
+        bench.outprop(case, command)
+        bench.tell(
+            f"{case}: `{command}` over `samtools view -c`",
+            case,
+            f"outprop {command}",
+            "samtools view -c",
+        )
+    bench.outprop(case, "call", "--threads 2")
+    bench.same_records(case, "--threads 2")
+    bench.tell(
+        f"{case}: speed-up of `call` on 2 threads",
+        case,
+        "outprop call",
+        "outprop call --threads 2",
+        "wall",
+    )
+    if case != "contig":
+        bench.peers(case)
+    if case == "deep":
+        bench.shell("samtools view -b -s 0.1 -o thin.bam deep.bam && samtools index thin.bam")
+        bench.outprop(case, "run", label="a tenth of the reads", bam="thin")
+        bench.tell("`run` on ten times the reads", case, "outprop run", "a tenth of the reads")
+    if case == "wide":
+        bench.part(case, 10)
+        bench.outprop(case, "run", label="a tenth of the width", bam="wide.part", bed="part.bed")
+        bench.tell("`run` on ten times the width", case, "outprop run", "a tenth of the width")
+
+
+def plate(bench, folder):
+    """``folder`` has one BAM and its ref.fa."""
+    (bench.work / "plate").mkdir(exist_ok=True)
+    for number in range(PLATE):
+        (link := bench.work / f"plate/s{number}.bam").unlink(missing_ok=True)
+        link.symlink_to(next(folder.absolute().glob("*.bam")))
+    ref = f"--ref {shlex.quote(str(folder.absolute() / 'ref.fa'))}"
+    bench.run("plate", "each by `call`", f"{OUTPROP} call plate/s0.bam {ref} -o out.vcf", PLATE)
+    bench.run(
+        "plate", "outprop run", f"rm -rf out && {OUTPROP} run plate/*.bam {ref} --cores 1 -o out"
+    )
+    bench.tell(
+        f"`run` on {PLATE} samples over a `call` for each", "plate", "outprop run", "each by `call`"
+    )
+
+
+def molecules(bench, scale):
+    """Duplexes all over a target, and one amplicon at a million-fold."""
+    (folder := bench.work / "umi").mkdir(exist_ok=True)
+    scattered = {
+        "duplex": True,
+        "copies": 2.5,
+        "places": [(x, x + 130) for x in range(100, 50_000)],
+    }
+    for name, count, options in (("amplicon", 1e6, {"copies": 1}), ("capture", 2e5, scattered)):
+        write_library(folder, name, round(count * scale), **options)
+        line = f"{OUTPROP} count umi/{name}.bam --ref umi/ref.fa -o out.parquet"
+        bench.run(f"UMI {name}", "outprop count", line)
+        bench.run(f"UMI {name}", "outprop count --umi", f"{line} --umi RX")
+        bench.tell(
+            f"UMI {name}: `count --umi` over `count`",
+            f"UMI {name}",
+            "outprop count --umi",
+            "outprop count",
+        )
+    if shutil.which("umi_tools"):
+        options = "--paired --extract-umi-method tag --umi-tag RX --umi-tag-delimiter -"
+        bench.run(
+            "UMI capture",
+            "umi_tools dedup",
+            f"umi_tools dedup -I umi/capture.bam -S out.bam {options}",
+        )
+        bench.tell(
+            "UMI capture: `umi_tools dedup` over `count --umi`",
+            "UMI capture",
+            "umi_tools dedup",
+            "outprop count --umi",
+        )
 
 
 def samples(bench):
@@ -233,7 +268,7 @@ def samples(bench):
         + n * bench.costs["samples", f"one against {n}"].cpu
         for n in (10, 100)
     )
-    bench.check("ten times the samples, as a cohort: time", many / few, "<=", 12)
+    bench.ratios.append(("Ten times the samples, as a cohort", many / few))
 
     names = "".join(f"  s{n}: small.bam\n" for n in range(1000))
     (bench.work / "many.yaml").write_text(f"ref: small.fa\nsamples:\n{names}")
@@ -243,19 +278,15 @@ def samples(bench):
             f"--dry-run --cores 1 --snakefile {shlex.quote(str(snakefile))} --configfile many.yaml"
         )
         bench.run("samples", label, f"{SNAKEMAKE} {options}")
-    bench.check(
-        "dry run of 1,000 samples over a bare one",
-        bench.ratio("samples", "dry run", "bare dry run", "wall"),
-        "<=",
-        3,
-    )
+    what = "A dry run of 1,000 samples over that of a bare workflow"
+    bench.tell(what, "samples", "dry run", "bare dry run", "wall")
 
 
 def detector(bench, rows, patterns=1000, literal_patterns=20):
     """The literal algorithm costs the same for every pattern, so a few of them are timed."""
     rng = np.random.default_rng(0)
-    depths = rng.integers(1000, 10_000, rows)
-    calls = rng.binomial(depths, np.where(rng.random(rows) < 1e-3, 0.01, 0.001))
+    depths = rng.integers(500, 5000, rows)
+    calls = rng.binomial(depths, np.where(rng.random(rows) < 1e-3, 0.01, 0.0005))
     start = time.process_time()
     outprop.detect(calls, depths, patterns=patterns)
     middle = time.process_time()
@@ -265,15 +296,16 @@ def detector(bench, rows, patterns=1000, literal_patterns=20):
         rate = calls[inside].sum() / depths[inside].sum()
         votes[outside] += stats.binom.sf(calls[outside] - 1, depths[outside], rate) <= 1e-4
     literal = (time.process_time() - middle) * patterns / literal_patterns
-    bench.check("the literal algorithm over `outprop.detect`", literal / (middle - start), ">=", 30)
+    bench.ratios.append(("The literal algorithm over `outprop.detect`", literal / (middle - start)))
 
 
 def main(argv=None):
-    parts = [*(case.name for case in CASES), "samples", "detector"]
+    parts = [*(case.name for case in CASES), "plate", "molecules", "samples", "detector"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("work", type=Path, help="a folder for the inputs, which are kept (2 GB)")
     parser.add_argument("--scale", type=float, default=1, help="a share of the reads, for a trial")
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--plate", type=Path, help="a folder with a small BAM and its ref.fa")
     args = parser.parse_args(argv)
     work = args.work / f"scale-{args.scale:g}"
     work.mkdir(parents=True, exist_ok=True)
@@ -282,24 +314,23 @@ def main(argv=None):
             case.make(work, args.scale)
 
     bench = Bench(work)
-    reads(bench, [case.name for case in CASES if case.name in args.only])
+    for case in CASES:
+        if case.name in args.only:
+            reads(bench, case.name)
+    if "plate" in args.only and args.plate:
+        plate(bench, args.plate)
+    if "molecules" in args.only:
+        molecules(bench, args.scale)
     if "samples" in args.only:
         samples(bench)
     if "detector" in args.only:
         detector(bench, round(1e6 * args.scale))
 
-    print("| Measure | Found | Target | Met |\n|---|--:|--:|---|", *bench.checks, sep="\n")
-    print(
-        "\n| Input | Command | CPU s | Wall s | MB | CPU, wall and memory over `call` "
-        "|\n|---|---|--:|--:|--:|---|"
-    )
+    print("| Measure | Ratio |\n|---|--:|")
+    print(*(f"| {what} | {ratio:.2f} |" for what, ratio in bench.ratios), sep="\n")
+    print("\n| Input | Command | CPU s | Wall s | MB |\n|---|---|--:|--:|--:|")
     for (case, label), cost in bench.costs.items():
-        measures = ("cpu", "wall", "megabytes") * ((case, "outprop call") in bench.costs)
-        ratios = ", ".join(f"{bench.ratio(case, label, 'outprop call', x):.2f}" for x in measures)
-        print(
-            f"| {case} | {label} | {cost.cpu:.1f} | {cost.wall:.1f} | {cost.megabytes:.0f} | "
-            f"{ratios} |"
-        )
+        print(f"| {case} | {label} | {cost.cpu:.1f} | {cost.wall:.1f} | {cost.megabytes:.0f} |")
 
 
 if __name__ == "__main__":

@@ -189,7 +189,7 @@ def test_stored_counts_carry_their_version_and_settings(panel, succeeds, fails, 
     assert "version 99; upgrade" in fails("detect", "new.parquet", "-o", "out.tsv")
 
 
-@pytest.mark.parametrize("name", ["counts-v1", "panel-v1"])
+@pytest.mark.parametrize("name", ["counts-v1", "panel-v1", "molecules-v2", "panel-v2"])
 def test_what_earlier_releases_stored_opens_whole(name):
     """Never write these files anew: add others when the format changes."""
     expected = read_tsv(ROOT / f"tests/stored/{name}.tsv")

@@ -188,7 +188,7 @@ def test_every_setting_gives_the_same_with_and_without_snakemake(succeeds, here)
     succeeds(*run, "ruled", "--", "--quiet", "all")
     found = contents("direct")
     assert found == contents("ruled") and {"consensus/b 1.fa", "track.tsv"} <= found.keys()
-    assert "Nothing to be done" in succeeds(*run, "direct", "--", "--dry-run")
+    assert "Nothing to be done" in succeeds(*run, "direct", "--", "--printshellcmds")
 
     ((record,), (other,)) = found["calls/a.vcf.gz"], found["calls/a2.vcf.gz"]
     assert (record[6], other[6]) == ("PASS", "PASS") and "OP_HOTSPOT=mine;OP_GENE=g" in record[7]

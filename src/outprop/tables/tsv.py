@@ -3,8 +3,10 @@
 import csv
 import gzip
 import io
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from functools import partial
+from importlib import import_module
 from itertools import chain
 from pathlib import Path
 
@@ -52,10 +54,9 @@ def as_lines(table: pa.Table) -> bytes:
 
 def write_parts(parts: Iterable[bytes], path: Path, packed: bool) -> None:
     """If packed, each part is a gzip member: libdeflate is quick, but cannot stream."""
-    try:
-        from deflate import gzip_compress as compress
-    except ImportError:  # conda has none
-        compress = partial(gzip.compress, mtime=0)
+    compress: Callable[[bytes, int], bytes | bytearray] = partial(gzip.compress, mtime=0)
+    with suppress(ImportError):  # conda has none
+        compress = import_module("deflate").gzip_compress
     with path.open("wb") as file:
         for part in chain([next(parts := iter(parts), b"")], filter(None, parts)):
             file.write(compress(part, _QUICK) if packed else part)

@@ -1,9 +1,9 @@
 """Read pairs of molecules with UMIs, whose errors arise where real ones do."""
 
+import random
+
 import numpy as np
 import pysam
-
-from builders import random_bases, write_fasta
 
 READ = 70
 _LETTERS = np.frombuffer(b"ACGT", np.uint8)
@@ -43,8 +43,8 @@ def write_library(
     its ``copies``.
     """
     rng, places = np.random.default_rng(seed), np.array(places)
-    text = random_bases(int(places.max()) + 100, 5)
-    write_fasta(folder / "ref.fa", {"chr1": text})
+    text = "".join(random.Random(5).choices("ACGT", k=int(places.max()) + 100))
+    (folder / "ref.fa").write_text(f">chr1\n{text}\n")
     length = int(places[0, 1] - places[0, 0])
     starts = np.sort(rng.choice(places[:, 0], molecules))
     reference = np.array(["ACGT".index(base) for base in text], np.uint8)
