@@ -1,9 +1,18 @@
 # cython: language_level=3, boundscheck=False, wraparound=False
-"""The loops of the fit that NumPy would need several passes, or a sort, for."""
+"""Loops that NumPy would need several passes, or a sort, for."""
 
-from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
 import numpy as np
+
+ctypedef fused Count:
+    int32_t
+    int64_t
+
+cdef enum:
+    ROWS_OF_A_SUM = 1024
+
+MOST_IN_32_BITS = (2**31 - 1) // ROWS_OF_A_SUM
 
 
 cdef int check(const int32_t[::1] cells, Py_ssize_t size, tuple lengths) except -1:
@@ -39,6 +48,24 @@ def apply_factors(
     for i in range(cells.shape[0]):
         rate[i] *= values[cells[i]]
         doubt[i] += doubts[cells[i]]
+
+
+def sums_of_patterns(const uint8_t[:, ::1] masks, const Count[::1] calls, const Count[::1] depths):
+    if not masks.shape[1] == calls.shape[0] == depths.shape[0]:
+        raise IndexError("the arrays differ in length")
+    result = np.zeros((masks.shape[0], 2))
+    cdef double[:, ::1] sums = result
+    cdef Py_ssize_t pattern, first, i
+    cdef Count called, covered
+    for pattern in range(masks.shape[0]):
+        for first in range(0, masks.shape[1], ROWS_OF_A_SUM):
+            called = covered = 0
+            for i in range(first, min(first + ROWS_OF_A_SUM, masks.shape[1])):
+                called += calls[i] & -<Count> masks[pattern, i]
+                covered += depths[i] & -<Count> masks[pattern, i]
+            sums[pattern, 0] += called
+            sums[pattern, 1] += covered
+    return result
 
 
 def distinct(const int64_t[::1] keys):

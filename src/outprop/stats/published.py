@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike, NDArray
 from outprop.arrays import Array
 from outprop.errors import OutpropError
 from outprop.settings import PAPER_ALPHA, Voting
+from outprop.stats._loops import MOST_IN_32_BITS, sums_of_patterns
 from outprop.stats.patterns import Patterns, pattern_size
 from outprop.stats.regions import may_be_outlying, verdict_between
 
 MAX_COUNT = 10**12
 _SPLITS = 6
-_ROWS_AT_ONCE = 1 << 13
 
 
 @dataclass(frozen=True)
@@ -140,15 +140,13 @@ def vote(
 
 
 def _estimate(calls: Array, depths: Array, patterns: Iterable[Array]) -> tuple[Array, Array]:
-    table = np.column_stack([calls, depths]).astype(float)
+    kind = np.int32 if depths.max(initial=0) <= MOST_IN_32_BITS else np.int64
+    calls, depths = np.ascontiguousarray([calls, depths], kind)
     estimates = []
     inside = np.zeros(len(calls), np.int64)
     recent = np.zeros(len(calls), np.uint8)  # adding bytes is several times as fast
     for batch, masks in enumerate(patterns, 1):
-        totals = np.zeros((len(masks), 2))
-        for first in range(0, len(calls), _ROWS_AT_ONCE):  # pieces that stay in the cache
-            rows = slice(first, first + _ROWS_AT_ONCE)
-            totals += masks[:, rows].view(np.uint8).astype(float) @ table[rows]
+        totals = sums_of_patterns(np.ascontiguousarray(masks).view(np.uint8), calls, depths)
         estimates.append(totals[:, 0] / totals[:, 1])
         if len(masks) == 1:
             recent += masks[0].view(np.uint8)
