@@ -11,10 +11,12 @@ import pytest
 
 from outprop.calling.verdicts import REASONS
 from outprop.pipeline.config import schema
+from outprop.simulate.reads import Genome, Library, write_bam
 from outprop.vcf.dialects import NAMES
 
-from builders import write_vcf
-from conftest import ROOT, require_tools
+from builders import other_base, write_vcf
+from conftest import ROOT, calls_in, read_tsv, require_tools
+from molecules import write_library
 
 PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
@@ -25,14 +27,7 @@ def blocks(page):
     return [block for block in found if block[1] or block[0] in ("sh", "python")]
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda x: x.name)
-def test_the_commands_work(page, panel, here):
-    for path in (panel.tumour, panel.normal, panel.other, panel.ref, panel.targets):
-        shutil.copy(path, here)
-    records = ["chr1 {} . {} {} . PASS . AD 970,30".format(*x) for x in sorted(panel.somatic)]
-    write_vcf(here / "calls.vcf", records, header="contig=<ID=chr1>\nFORMAT AD R Integer")
-    Path("primers.bed").write_text("chr1\t600\t625\ta_LEFT\nchr1\t975\t1000\ta_RIGHT\n")
-    Path("table.tsv").write_text("calls\tdepth\n0\t900\n1\t950\n50\t1000\n")
+def run_blocks(page):
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
     for language, title, text in blocks(page):
         if title:
@@ -41,6 +36,86 @@ def test_the_commands_work(page, panel, here):
         require_tools(*re.findall("bcftools", text))
         program = ["bash", "-eo", "pipefail"] if language == "sh" else [sys.executable]
         subprocess.run([*program, "-c", text], env=environment, check=True)
+
+
+@pytest.mark.parametrize(
+    "page",
+    [x for x in PAGES if blocks(x) and "# Walk-through" not in x.read_text()],
+    ids=lambda x: x.name,
+)
+def test_the_commands_work(page, panel, here):
+    for path in (panel.tumour, panel.normal, panel.other, panel.ref, panel.targets):
+        shutil.copy(path, here)
+    records = ["chr1 {} . {} {} . PASS . AD 970,30".format(*x) for x in sorted(panel.somatic)]
+    write_vcf(here / "calls.vcf", records, header="contig=<ID=chr1>\nFORMAT AD R Integer")
+    Path("primers.bed").write_text("chr1\t600\t625\ta_LEFT\nchr1\t975\t1000\ta_RIGHT\n")
+    Path("table.tsv").write_text("calls\tdepth\n0\t900\n1\t950\n50\t1000\n")
+    run_blocks(page)
+
+
+def test_the_walk_through_of_viral_amplicons(data, here):
+    Path("plate").mkdir()
+    for name, source in {
+        "plate/A1.bam": "reads/sarscov2/variant.bam",
+        "plate/A2.bam": "twist/wildtype.bam",
+        "virus.fa": "reads/sarscov2/ref.fa",
+        "scheme.bed": "twist/primers.bed",
+        "genes.gff3": "twist/genes.gff3",
+    }.items():
+        Path(name).symlink_to(data / source)
+    run_blocks(ROOT / "docs/viral-amplicons.md")
+    assert "A1\tS\tS247R\t" in Path("A1.tsv").read_text()
+    assert Path("genomes.fa").read_text().count(">") == 2
+    assert read_tsv("results/coverage.tsv").groupby("sample").size().tolist() == [98, 98]
+    assert all("few templates" in x for x in read_tsv("results/summary.tsv")["warnings"])
+
+
+def test_the_walk_through_of_ctdna(here):
+    places = range(105, 195, 9)
+    for seed, (name, carriers) in enumerate({"before": 30, "after": 1}.items()):
+        variants = [(at, carriers) for at in places]
+        text = write_library(here, name, 5000, duplex=True, variants=variants, seed=seed)
+    Path("ref.fa").rename("genome.fa")
+    Path("panel.bed").write_text("chr1\t100\t200\n")
+    for name, listed in {"tumour.vcf": places, "hotspots.vcf": [110]}.items():
+        records = [f"chr1 {at + 1} G12D {text[at]} {other_base(text[at])} . . ." for at in listed]
+        write_vcf(here / name, records, samples=())
+    run_blocks(ROOT / "docs/ctdna.md")
+    assert Path("after.tsv").read_text().startswith("G12D\tnoise\t")
+    assert read_tsv("results/track.tsv")["verdict"].tolist() == ["detected"] * 2
+    assert (
+        len(calls_in("results/calls/before.vcf.gz")),
+        calls_in("results/calls/after.vcf.gz"),
+    ) == (10, set())
+
+
+def test_the_walk_through_of_mtdna(here):
+    genome = Genome(16_569, "chrM")
+    genome.write_fasta(here / "genome.fa")
+    variants = [genome.substitution(3243, 0.03), genome.substitution(3400, 0.97)]
+    write_bam(
+        genome,
+        Library(targets=[(3000, 4000)], pairs=8000, variants=variants),
+        here / "person.bam",
+        "p",
+    )
+    Path("genes.gff3").write_text("MT\tx\tCDS\t3241\t3270\t.\t+\t0\tgene=ND1\n")
+    run_blocks(ROOT / "docs/mtdna.md")
+    assert read_tsv("heteroplasmies.tsv")[["pos", "gene"]].to_numpy().tolist() == [[3243, "ND1"]]
+    assert read_tsv("person.tsv").query("af > 0.9")["ref_verdict"].tolist() == ["PASS"]
+    assert "".join(Path("person.fa").read_text().splitlines()[1:])[3399] == variants[1].alt
+
+
+def test_the_script_of_the_nextflow_module(panel, here):
+    module = (ROOT / "examples/nextflow/modules/outprop/call/main.nf").read_text()
+    values = {"bam": panel.tumour, "fasta": panel.ref, "regions": f"--targets {panel.targets}"}
+    values |= {"prefix": "s", "task.cpus": 1, "task.process": "CALL", "args": ""}
+    script = re.sub(r"\$\{(.*?)\}", lambda x: str(values[x[1]]), module.split('"""')[1])
+    Path("page.md").write_text("```sh{}\n```".format(re.sub(r"\\(.)", r"\1", script)))
+    run_blocks(Path("page.md"))
+    assert all(list(here.glob(pattern)) for pattern in re.findall(r'path[ (]"(.*?)"', module))
+    assert calls_in("s.vcf.gz") == panel.somatic | panel.germline
+    assert Path("versions.yml").read_text().startswith('"CALL":\n    outprop: 0.')
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda x: f"{x.parent.name}/{x.name}")
