@@ -93,6 +93,17 @@ def test_each_hotspot_is_reported_with_its_limit(panel, succeeds):
     )
 
 
+def test_a_list_as_a_spreadsheet_saves_it(panel, here):
+    pos, ref, alt = min(panel.somatic)
+    Path("h.txt").write_text(
+        f"#CHROM\tPOS\tID\tREF\tALT\r\nchr1\t{pos}\tmine\t{ref}\t{alt}\r\n", "utf-16"
+    )
+    verdicts = outprop.judge(outprop.count(panel.tumour, panel.ref), hotspots="h.txt")
+    assert verdicts.query("hotspot == 'mine'")[["pos", "filter"]].to_numpy().tolist() == [
+        [pos, "PASS"]
+    ]
+
+
 def test_hotspots_are_a_family_of_their_own(here):
     rng = np.random.default_rng(2)
     rows = np.arange(5, 9000, 300)

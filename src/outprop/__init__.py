@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from outprop.stats.contingency import ompc
     from outprop.stats.published import Detection, detect
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Detection",
     "OutpropError",

@@ -35,7 +35,7 @@ class AlleleList:
 
     def __init__(self, path: Path) -> None:
         self.name, self._file = str(path), Input(path)
-        with open_vcf(self._file) as source:
+        with open_vcf(self._file, is_list=True) as source:
             self.labels = {line: cells[ID] for line, cells in source.records()}
             self.failed = [
                 x for x, cells in source.records() if cells[FILTER] not in (PASS, ".", "")
@@ -50,7 +50,7 @@ class AlleleList:
                 f"{self.name} by, found only counts"
             )
         skipped: Counter[str] = Counter()
-        with open_vcf(self._file) as source:
+        with open_vcf(self._file, is_list=True) as source:
             check_same_reference(source, counts, reference)
             found = components_of(source, counts, reference, skipped)
         for reason, number in skipped.items():

@@ -17,6 +17,7 @@ from outprop.vcf.output import bcftools
 CHROM, POS, ID, REF, ALT, _, FILTER, INFO, FORMAT, FIRST_SAMPLE = range(10)
 MAX_LINE = 1 << 26
 _TITLES = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO"]
+_MISSING = ["."] * len(_TITLES)
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 
 Record = tuple[int, list[str]]  # its line in the file, and its cells
@@ -25,8 +26,9 @@ Record = tuple[int, list[str]]  # its line in the file, and its cells
 class VcfSource:
     """Opening it reads it once, to check it and to learn what its records use."""
 
-    def __init__(self, path: Path, name: str) -> None:
-        self._path, self.name = path, name
+    def __init__(self, path: Path, name: str, is_list: bool = False) -> None:
+        """A list of alleles, which people write by hand, may lack the columns after ALT."""
+        self._path, self.name, self._least = path, name, ALT + 1 if is_list else len(_TITLES)
         self.header, self._header_end = self._read_header()
         self.used, self.size, self.furthest, self.is_sorted = Usage(), 0, 0, True
         self._survey()
@@ -34,12 +36,16 @@ class VcfSource:
     def error(self, line: int, problem: str) -> OutpropError:
         return OutpropError(f"{self.name}, line {line}: {problem}")
 
+    def _padded(self, line: str, rest: list[str]) -> list[str]:
+        cells = line.split("\t")
+        return cells + rest[len(cells) :] if len(cells) >= self._least else cells
+
     def _read_header(self) -> tuple[Header, int]:
         lines, number, line = [], 1, ""
         for number, line in read_lines(self._path, self.name, MAX_LINE):
             if line.startswith("##"):
                 lines.append(line)
-            elif (titles := line.rstrip().split("\t"))[:8] == _TITLES:
+            elif (titles := self._padded(line.rstrip(), _TITLES))[:8] == _TITLES:
                 if len(set(titles[9:])) < len(titles[9:]):
                     raise self.error(number, "expected each sample once, found one twice")
                 return Header(lines, titles), number
@@ -52,7 +58,7 @@ class VcfSource:
         width = len(self.header.columns)
         for number, line in read_lines(self._path, self.name, MAX_LINE):
             if number > self._header_end and line.strip():
-                cells = line.rstrip("\t").split("\t")
+                cells = self._padded(line.rstrip("\t"), _MISSING)
                 if len(cells) != width and not len(cells) == FORMAT == width - 1:
                     problem = f"expected {width} columns separated by tabs, found {len(cells)}"
                     raise self.error(number, problem)
@@ -86,12 +92,12 @@ class VcfSource:
 
 
 @contextmanager
-def open_vcf(given: Path | Input) -> Iterator[VcfSource]:
+def open_vcf(given: Path | Input, is_list: bool = False) -> Iterator[VcfSource]:
     given = as_input(given)
     path, file = given.name, given.path
     _check_whole(file, path)
     if not first_bytes(file, 4).startswith(b"BCF"):
-        yield VcfSource(file, str(path))
+        yield VcfSource(file, str(path), is_list)
         return
     with tempfile.NamedTemporaryFile(prefix="outprop-") as text:
         failure = f"{path}: the file is truncated or corrupt"
