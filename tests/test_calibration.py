@@ -28,6 +28,16 @@ def test_variants_at_the_stated_limit_are_found(rng, sites, depth, each):
     assert found_at_the_limit(table, runs=25, each=each) >= 0.9
 
 
+def test_the_limit_of_a_short_amplicon_holds_in_another_run(rng):
+    found = 0
+    for _ in range(30):
+        table = noise_table(rng, 30, 50_000, "gamma", rate=2e-4)
+        rows = one_for_each_site(rng, table, 2)
+        other = planted(rng, redrawn(rng, table), rows, outprop.judge(table).loc[rows, "limit"])
+        found += len(passed(outprop.judge(other).loc[rows]))
+    assert found >= 53
+
+
 def test_a_short_deep_template_keeps_its_background(rng):
     table = noise_table(rng, 50, 10**6, "rough", rate=5e-4, forward=1)
     verdicts = outprop.judge(table)

@@ -34,7 +34,7 @@ class Calibrated:
         self._fits = [
             FittedNoise(x, control, settings, counts.has_tiers) for x in (substitutions, indels)
         ]
-        self.unsteadiness = self._fits[0].unsteadiness
+        self.fitted_rows = float(substitutions.size)
         self.alpha: float | None = None
         self.damage: Damage | None = self._observer.damage
         self.doubts = doubts_of(substitutions.rows, self._fits[0].law)

@@ -40,7 +40,6 @@ class FittedNoise:
             self._of_control = fit(_as_control(design, seen.control)).background
             self.fit = fit(self._informed(design, seen.control, self._of_control)[0])
         self.scales = Scales(self.fit.found, self.fit.due, seen.group, settings)
-        self.unsteadiness = float(min(2 / np.sqrt(seen.size + 1) + 8 / (seen.size + 1), 0.4))
         self.law = self._expect(seen, design).law  # of the rows that it was fitted to
 
     def _informed(

@@ -236,7 +236,7 @@ class Judge:
 
 
 def _limits_at(model: Model, threshold: Threshold) -> Limits:
-    return Limits(threshold.alpha / model.settings.tails / model.tiers, model.unsteadiness)
+    return Limits(threshold.alpha / model.settings.tails / model.tiers, model.fitted_rows)
 
 
 def _by_tier(block: Block, rows: Proportions) -> ByTier:

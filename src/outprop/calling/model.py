@@ -82,7 +82,7 @@ class Model(Protocol):
     settings: Detecting
     tests: int
     tiers: int  # in how many an allele is tested
-    unsteadiness: float  # how much the count that a call needs differs between fits, as a share
+    fitted_rows: float  # infinite if the limits need not allow for the fit
     alpha: float | None  # the p-value that an outlier needs, if the model settles that itself
     damage: Damage | None
     doubts: list[str]  # what a user should know of the fit

@@ -26,7 +26,7 @@ class _OneRate(ABC):
     def __init__(self, counts: Counts, settings: Detecting) -> None:
         self.counts, self.settings = counts, settings
         self.control: Counts | None = None
-        self.unsteadiness, self.tiers = 0.0, 1
+        self.fitted_rows, self.tiers = np.inf, 1
         self.alpha: float | None = None
         self.damage: Damage | None = None
         self._first_row: dict[int, int] = {}  # of each block, by its first key

@@ -25,7 +25,7 @@ class Tiered:
         self.counts, self.control, self.settings = counts, control, settings
         self._models = {tier: Calibrated(counts, control, settings, tier) for tier in tiers}
         self._widest = widest = self._models[tiers[0]]
-        self.tests, self.tiers, self.unsteadiness = widest.tests, len(tiers), widest.unsteadiness
+        self.tests, self.tiers, self.fitted_rows = widest.tests, len(tiers), widest.fitted_rows
         self.alpha, self.damage, self.doubts = widest.alpha, widest.damage, widest.doubts
 
     def blocks(self, choose: ChooseSites | None = None) -> Iterator[PreparedBlock]:

@@ -23,9 +23,12 @@ _DEEP, _DEEP_FOLD = 1000, 2000
 class Limits:
     """The least fraction of variant fragments that, on top of the noise, is called with POWER."""
 
-    def __init__(self, alpha: float, unsteadiness: float = 0.0) -> None:
-        """``unsteadiness`` is the share by which the count that is needed differs between fits."""
-        self._alpha, self._unsteadiness = alpha, unsteadiness
+    def __init__(self, alpha: float, fitted_rows: float = np.inf) -> None:
+        self._alpha, rows = alpha, fitted_rows + 1
+        # The share by which the count that is needed differs between fits.
+        self._unsteadiness = min(2 / np.sqrt(rows) + 8 / rows, 0.4)
+        # Among few rows, a variant near the threshold widens the very law that judges it.
+        self._masking = float(np.clip(0.93 + 5.5 / np.sqrt(rows), 1, 2))
         self._cells, self._fragments = np.empty(0, np.int64), np.empty(0)
 
     def __call__(self, law: Law) -> Array:
@@ -61,7 +64,11 @@ class Limits:
             total = variance + added * np.maximum(1 - (added + 2 * mean) / depth, 1e-6)
             enough = noise.at_least(critical, mean + added, total) >= POWER
             low, high = np.where(enough, low, added), np.where(enough, added, high)
-        return np.where(critical > depth, np.inf, high)
+        return np.where(
+            critical > depth,
+            np.inf,
+            np.maximum(np.minimum(high * self._masking, depth - mean), high),
+        )
 
     def _critical(self, law: Law) -> Array:
         """The fewest calls that make an outlier."""
