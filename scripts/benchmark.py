@@ -25,7 +25,7 @@ from molecules import write_library
 
 OUTPROP = f"{shlex.quote(sys.executable)} -m outprop"
 SNAKEMAKE = f"{shlex.quote(sys.executable)} -m snakemake"
-REPEAT_FOR_SECONDS = 30
+REPEAT_FOR_SECONDS = 20
 PLATE = 24
 PEERS_SHARE = 20  # slow peers get one in so many of the targets
 BARE_WORKFLOW = """
@@ -164,6 +164,8 @@ class Bench:
             "iVar": peers.ivar(*files, "ivar"),
             "freebayes": peers.freebayes(*files, sensitive=False),
         } | ({"LoFreq": peers.lofreq(*files)} if shutil.which("lofreq") else {})
+        if case == "wide":
+            del commands["iVar"]  # its time for a position grows with the length of the contig
         for label, command in commands.items():
             self.run(case, f"{label} *", command, times, repeats=1)
 
