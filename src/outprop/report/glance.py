@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from statistics import median
 from typing import Any
 
 from outprop.arrays import percent
@@ -62,9 +61,8 @@ def found(summaries: Sequence[Summary]) -> Iterator[Line]:
     notable = sorted(alleles, key=lambda x: (x[0], len(alleles[x]), alleles[x][0][1]), reverse=True)
     for is_hotspot, label in notable[:_MOST_ALLELES]:
         carriers, fractions = zip(*alleles[is_hotspot, label], strict=True)
-        text = (
-            f"{'near ' * (len(carriers) > 1)}{percent(median(fractions))} in {_samples(carriers)}"
-        )
+        ends = dict.fromkeys(map(percent, (min(fractions), max(fractions))))
+        text = f"{' to '.join(ends)} in {_samples(carriers)}"
         yield "listed" if is_hotspot else "found", label, text
 
 
