@@ -9,6 +9,7 @@ from outprop.arrays import Floats, ratio
 from outprop.calling.damage import Damage
 from outprop.calling.doubts import MINOR
 from outprop.calling.filters import Strand
+from outprop.calling.linkage import Groups, Linked, linked_alleles
 from outprop.calling.verdicts import PASS, Verdicts
 from outprop.counts.accounting import independent_share, is_amplicons, is_shotgun
 from outprop.counts.blocks import Block, Counts
@@ -16,8 +17,7 @@ from outprop.counts.proportions import listed_rows
 from outprop.counts.spelling import BASES, DELETION
 
 _MOST_COPIES = 0.3
-_FEWEST_ALLELES = 6
-_EXTRA_COMPANY = 1.5
+_FEWEST_ALLELES, _MOST_GROUPS_TOLD = 6, 3
 _DEEP_STRAND, _ONE_SIDED_SHARE = 100, 0.2
 _PLAIN_CALLS, _PLAIN_FRACTION, _PLAIN_FOLD, _PLAIN_SHARE_OF_SITES = 4, 0.01, 8, 2e-4
 _QUALITY_SLACK, _CLEAR_OF_ENDS = 2, 15
@@ -41,24 +41,23 @@ class Findings:
         self.damage = None if damage is None else float(damage.folds().max())
         self.duplicates: float | None = None
         self.templates: int | None = None  # behind an amplicon
-        self.linked_alleles = 0
+        self.linked_alleles, self.groups = 0, Groups()
         if damage:
             self._tell_damage(damage)
         if is_shotgun(counts.library) and not counts.has_tiers:
             self._tell_duplicates(counts.library)
         read_length = counts.bases.get("used", 0) / max(counts.reads.get("used", 0), 1)
-        linked: list[Floats] = [np.empty((3, 0))]
+        reach = 2 * int(read_length) + 1
+        linked: list[Linked] = []
         one_sided: list[Floats] = [np.empty((2, 0))]
         minor = 0
         for block, verdicts in judged:
             is_minor = (block.alleles.kind < DELETION) & (verdicts.af < MINOR)
             called = is_minor & (verdicts.filter == PASS)
-            company, by_chance = block.alleles.company, _company_by_chance(block, read_length)
-            is_linked = called & (company - by_chance > _EXTRA_COMPANY)
-            linked.append(np.array([verdicts.af, company, by_chance])[:, is_linked])
+            linked += linked_alleles(block, verdicts, called, reach)
             one_sided.append(_in_one_amplicon(verdicts.take(is_minor)))
             minor += int(called.sum())
-        self._tell_linked(np.hstack(linked))
+        self._tell_linked(linked, reach)
         if _is_paired_amplicons(counts.library) and not counts.has_tiers:
             self._tell_templates(np.hstack(one_sided), minor)
             if self.templates is None:  # so many such alleles can make the fit take them for noise
@@ -90,15 +89,24 @@ class Findings:
             bars = {"Fragments": fragments, "Molecules": round(fragments * (1 - self.duplicates))}
             self.found.append(Finding(sentence, {**bars}, ""))
 
-    def _tell_linked(self, linked: Floats) -> None:
-        self.linked_alleles = linked.shape[1]
+    def _tell_linked(self, linked: list[Linked], reach: int) -> None:
+        plain = [x for x in linked if x.is_plain]
+        self.linked_alleles = len(plain)
         if self.linked_alleles >= _FEWEST_ALLELES:
-            fraction, company, by_chance = np.median(linked, axis=1).tolist()
+            self.groups = Groups(linked, reach)
+            groups = self.groups.by_size
+            self.linked_alleles = len({*plain}.union(*(x.members for x in groups)))
+            told = [f"group {n} has {x}" for n, x in enumerate(groups[:_MOST_GROUPS_TOLD], 1)]
+            told += [f"{len(groups)} groups in all"] * (len(groups) > len(told))
             sentence = (
-                f"linked alleles: {self.linked_alleles} minor calls, near {fraction:.1%}, lie on "
-                "reads with other minor alleles. They are a foreign haplotype, such as a second "
-                "strain, a paralogue or a nuclear copy of mtDNA, and no separate mutations"
+                f"linked alleles: {self.linked_alleles} minor calls lie on reads with other minor "
+                "alleles"
+                + f" ({'; '.join(told)})"
+                * bool(told)
+                + ". They are a foreign haplotype, such as a second strain, a paralogue or a "
+                "nuclear copy of mtDNA, and no separate mutations"
             )
+            company, by_chance = np.median([(x.company, x.by_chance) for x in plain], 0).tolist()
             bars = {"Other changes on such a read": company, "By chance, at most": by_chance}
             self.found.append(Finding(sentence, bars, ""))
 
@@ -122,16 +130,6 @@ def _is_paired_amplicons(library: dict[str, int]) -> bool:
         and not is_shotgun(library)
         and library.get("repeated_fragments", 0) > 0
     )
-
-
-def _company_by_chance(block: Block, read_length: float) -> Floats:
-    """The other changes that a read would have if it covered all the alleles in reach."""
-    alleles = block.alleles
-    depth = alleles.depth_fwd.astype(np.int64) + alleles.depth_rev
-    fractions = ratio(alleles.calls, depth) * (alleles.kind < DELETION)
-    summed, reach = np.append(0, np.cumsum(fractions)), 2 * int(read_length) + 1
-    first, last = np.searchsorted(alleles.key, [alleles.key - reach, alleles.key + reach])
-    return np.asarray(summed[last] - summed[first] - fractions)
 
 
 def _in_one_amplicon(verdicts: Verdicts) -> Floats:

@@ -71,6 +71,7 @@ class Verdicts(Names):
     gene: Texts | None = None
     aa_change: Texts | None = None
     effect: Texts | None = None
+    linked_group: Texts | None = None
     input_row: Ints | None = None  # of a user's table; no column
 
     @staticmethod

@@ -97,6 +97,7 @@ class Listing:
         return map(self._annotated, self._hotspots.among(tables) if self._hotspots else tables)
 
     def _annotated(self, table: Verdicts) -> Verdicts:
+        table = replace(table, linked_group=self.judge.findings.groups.numbers(table))
         if not self._annotator:
             return table
         found = self._annotator.columns(table.titled())

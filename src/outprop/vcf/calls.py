@@ -51,6 +51,7 @@ _REPLICATES = [
     ("OP_REP_CALLS", ".", "Integer", "Calls in each library, the sample's own first"),
     ("OP_REP_DEPTH", ".", "Integer", "Depth in each library"),
 ]
+_LINKAGE = [("OP_GROUP", "A", "Integer", "Its group of linked minor alleles, in this sample")]
 # FILTER is the record's, and says nothing of one sample once files are merged.
 _VERDICTS = [
     ("FT", "1", "String", "The FILTER that the record has in this sample"),
@@ -92,6 +93,7 @@ def vcf_lines(
     for key, _, kind, description in ANNOTATIONS * ("annotation" in recorded):
         yield definition("INFO", key, "A", kind, description)
     further = _TIERS * counts.has_tiers + _REPLICATES * bool(counts.replicates)
+    further += _LINKAGE * bool(judge.findings.groups.by_size)
     for field in own:
         yield definition("FORMAT", *field)
     for key, _, kind, description in STATISTICS:
@@ -126,6 +128,8 @@ def _record(row: dict[str, Any], keys: str, counts: Counts) -> str:
         values += [f"{row[f'{x}_calls']},{row[f'{x}_depth']}" for x in ("family", "duplex")]
     if counts.replicates:
         values += [row["replicate_calls"], row["replicate_depth"]]
+    if "linked_group" in row:
+        values.append(row["linked_group"])
     texts = {"OP_HOTSPOT": "hotspot"} | {field.key: field.column for field in ANNOTATIONS}
     info = (
         f"{key}={escaped(row[x])}" for key, x in texts.items() if row.get(x, NO_TEXT) != NO_TEXT

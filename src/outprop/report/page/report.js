@@ -60,7 +60,7 @@ const texts = new Intl.Collator("en", { numeric: true }).compare;
 const byText = (key) => (a, b) => texts(a[key] ?? "", b[key] ?? "");
 const byNumber = (key) => (a, b) => (a[key] ?? 2 ** 53) - (b[key] ?? 2 ** 53);
 const optional = (needed, title, key) => (needed in data.calls ? [{ title, show: (x) => x[key] ?? "", order: byText(key) }] : []);
-const TEXTS = ["gene", "aa_change", "effect", "hotspot", "foreign"].filter((key) => key in data.calls);
+const TEXTS = ["gene", "aa_change", "effect", "hotspot", "linked_group", "foreign"].filter((key) => key in data.calls);
 const COLUMNS = [
   { title: "Sample", show: (x) => x.name, order: byText("name") },
   { title: "Place", show: (x) => `${x.chrom}:${x.pos}`, order: (a, b) => texts(a.chrom, b.chrom) || a.pos - b.pos },
@@ -76,6 +76,7 @@ const COLUMNS = [
   { title: "q-value", show: (x) => chance(x.q_value), number: "q_value" },
   { title: "Filter", show: (x) => x.filter, order: byText("filter") },
   ...optional("hotspot", "Hotspot", "hotspot"),
+  ...optional("linked_group", "Linked group", "linked_group"),
   ...optional("foreign", "Looks like", "foreign"),
 ];
 const DOWNLOADED = ["name", "chrom", "pos", "ref", "alt", "calls", "depth", "af", "af_low", "af_high", "background", "limit", "q_value", "filter", ...TEXTS];
