@@ -65,6 +65,26 @@ def test_a_foreign_haplotype_is_told_and_stays_called(rng, called):
     assert "linked alleles" in said and (table["filter"] == "PASS").sum() == len(places)
 
 
+def test_two_haplotypes_at_one_place_are_two_groups_and_a_lone_variant_is_in_none(
+    rng, called, succeeds
+):
+    rare, common, lone = [*range(200, 700, 20), 201], [*range(310, 600, 20)], [405]
+    drawn = rng.choice(4, 8000, p=[0.02, 0.1, 0.02, 0.86])
+    changes = iter([rare, common, lone, []][x] for x in drawn)
+    said, table = called(molecules(rng, 8000, lambda: next(changes)))
+    assert "group 1 has 26 in chr1:201-681" in said and "group 2 has 15 in chr1:311" in said
+    expected = {
+        x + 1: group for own, group in ((rare, "1"), (common, "2"), (lone, ".")) for x in own
+    }
+    table = table[table["filter"] == "PASS"]
+    assert dict(zip(table["pos"], table["linked_group"], strict=True)) == expected
+
+    succeeds("call", "in.bam", "--ref", "r.fa", "-o", "out.vcf")
+    lines = tool("bcftools", "query", "-f", r"%POS [%OP_GROUP]\n", "out.vcf").splitlines()
+    del expected[202]  # one record with the change before it
+    assert lines == [f"{pos} {group}" for pos, group in sorted(expected.items())]
+
+
 def test_amplicons_that_disagree_are_told(rng, called):
     starts = range(0, 700, 140)
     errors = {start: start + rng.choice(range(142, 198, 5), 3, replace=False) for start in starts}
@@ -134,3 +154,46 @@ def test_real_reads_of_another_sample_are_traced(data, succeeds, share):
     assert (
         share / 1.5 < found["soiled"] < share * 1.5 and "<meter" in Path("report.html").read_text()
     )
+
+
+@pytest.fixture
+def slipped(here, succeeds):
+    """The PASS indels of a shotgun library with runs of A. A molecule is (copies, slips)."""
+
+    def run(rng, runs, library):
+        reference, reads = list(random_bases(1200, 5)), []
+        for place, length in runs.items():
+            reference[place - 1 : place + length + 1] = "C" + "A" * length + "G"
+        for number, (copies, slips) in enumerate(library):
+            start, size = int(rng.integers(0, 900)), int(rng.integers(210, 290))
+            if slips:
+                start = slips[0][0] - int(rng.integers(20, 80)) - (size - 100) * (number % 2)
+            for copy in range(copies):
+                ends = []
+                for at in (start, start + size - 100):
+                    own = [f"{x - at}M1{op}{at + 100 - x}M" for x, op in slips if 0 < x - at < 99]
+                    ends.append(Read(at, own[0] if own else "100M"))
+                reads += pair(*ends, f"f{number}_{copy}", number % 2)
+                ends[0].tlen, ends[1].tlen = size, -size
+        contigs = {"chr1": "".join(reference)}
+        write_alignments(here / "in.bam", contigs, reads)
+        succeeds("call", "in.bam", "--ref", write_fasta(here / "r.fa", contigs), "-o", "out.tsv")
+        calls = read_tsv("out.tsv").query("filter == 'PASS'")
+        return {(x.pos, "I" if len(x.alt) > 1 else "D") for x in calls.itertuples()}
+
+    return run
+
+
+def test_an_indel_of_independent_fragments_is_not_taken_for_a_clump(rng, slipped):
+    """Its 40 calls are the only sign of clumps, as the other runs slip in 1 to 6 molecules."""
+    runs = dict.fromkeys(range(300, 900, 75), 8)
+    slips = {(x, op): 1 + (x // 75 + n) % 6 for x in runs for n, op in enumerate("DI")}
+    slips[450, "I"] = 40
+    library = [(1, [])] * 6000 + [(1, [slip]) for slip, n in slips.items() for _ in range(n)]
+    assert slipped(rng, runs, library) == {(450, "I")}
+
+
+def test_the_copies_of_one_slipped_molecule_are_no_call_and_those_of_many_are(rng, slipped):
+    library = [(copies, []) for copies in rng.poisson(8, 1400)]
+    library += [(14, [(300, "D")])] + [(8, [(600, "D")])] * 30
+    assert slipped(rng, {300: 4, 600: 4}, library) == {(600, "D")}

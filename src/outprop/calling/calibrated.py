@@ -31,9 +31,7 @@ class Calibrated:
         self._observer = Observer(counts, control, tier)
         self.tests, self.tiers = self._observer.tests, 1
         substitutions, indels = self._observer.sample()
-        self._fits = [
-            FittedNoise(x, control, settings, counts.has_tiers) for x in (substitutions, indels)
-        ]
+        self._fits = [FittedNoise(x, counts, control, settings) for x in (substitutions, indels)]
         self.fitted_rows = float(substitutions.size)
         self.alpha: float | None = None
         self.damage: Damage | None = self._observer.damage

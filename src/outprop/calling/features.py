@@ -34,7 +34,7 @@ SLIP, SHORT, LONG = range(3)
 SHAPES = 6
 _REPEAT_BINS = np.array([1, 2, 4, 6, 8, 11, 16])
 _HANDFUL_AND_PLENTY = 15, 60  # indels of over two calls
-_PEAK = 3
+_PEAK, _CLUMPING_OF_SINGLES = 3, 0.05
 _CONSENSUS_QUALITY, _CLUMPING_OF_CONSENSUS, _SPREAD_OF_CONSENSUS = 60, 0.002, 0.2
 _LONG_REPEATS = np.array([4, 6])
 _BIN_OF_COPIES = np.searchsorted(_REPEAT_BINS, np.arange(_REPEAT_BINS[-1] + 1), "right")
@@ -239,7 +239,8 @@ def repeat_bins(copies: Ints) -> Ints:
     return np.asarray(_BIN_OF_COPIES[np.minimum(copies, _REPEAT_BINS[-1])])
 
 
-def indel_design(rows: Proportions, sites: SiteTraits, shape: Ints) -> Design:
+def indel_design(rows: Proportions, sites: SiteTraits, shape: Ints, copies: float | None) -> Design:
+    """``copies`` are the fragments of a molecule, where their ends tell that."""
     family = shape * (len(_REPEAT_BINS) + 1) + repeat_bins(sites.copies)
     repeated = base_at(sites.context, 1)
     in_unit = family * 3 + np.clip(sites.unit - 1, 0, 2)
@@ -262,6 +263,12 @@ def indel_design(rows: Proportions, sites: SiteTraits, shape: Ints) -> Design:
         design = replace(
             design,
             calls=_without_lone_peaks(design, shape // 2 * 2 + (sites.copies >= _LONG_REPEATS[-1])),
+        )
+    if copies:
+        # An indel is mostly made before sequencing, and is then in its molecule's copies alone.
+        most = _CLUMPING_OF_SINGLES + 2 * (copies - 1) + 10 * plenty
+        design = replace(
+            design, least_clumping=copies - 1, most_clumping=most if plenty < 1 else np.inf
         )
     return replace(design, most_own_spread=0.1 + 3 * plenty)
 

@@ -8,6 +8,7 @@ from outprop.arrays import Flags, Floats, ratio
 from outprop.calling.features import as_independent
 from outprop.calling.model import ControlNoise, Noise
 from outprop.calling.observations import Observations
+from outprop.counts.accounting import copies_of_a_molecule
 from outprop.counts.blocks import Counts
 from outprop.counts.proportions import Fractions
 from outprop.settings import Detecting
@@ -28,12 +29,13 @@ _RATES = np.array([0.003, 0.015])
 
 class FittedNoise:
     def __init__(
-        self, seen: Observations, control: Counts | None, settings: Detecting, of_molecules: bool
+        self, seen: Observations, counts: Counts, control: Counts | None, settings: Detecting
     ) -> None:
+        self._copies = copies_of_a_molecule(counts.library)
         self._control_is_stranded = bool(control and control.stranded)
         self._of_control: Background | None = None
-        design = seen.design()
-        if of_molecules:
+        design = seen.design(self._copies)
+        if counts.has_tiers:
             design = as_independent(design, seen.rows)
         self.alone = self.fit = fit(design)
         if seen.control and seen.control.depth.any():
@@ -70,7 +72,7 @@ class FittedNoise:
         ), context
 
     def expect(self, seen: Observations) -> Noise:
-        design = seen.design()
+        design = seen.design(self._copies)
         credible = borne_out(seen.rows.strand_calls, seen.rows.strand_depth).sum(axis=0)
         return replace(self._expect(seen, design), credible=credible.astype(np.int64))
 

@@ -33,10 +33,10 @@ class Observations(Columnar):
     shape: Ints | None = None  # of indels
     control: Fractions | None = None
 
-    def design(self) -> Design:
+    def design(self, copies: float | None) -> Design:
         if self.shape is None:
             return features.substitution_design(self.rows, self.traits)
-        return features.indel_design(self.rows, self.traits, self.shape)
+        return features.indel_design(self.rows, self.traits, self.shape, copies)
 
 
 class Observer:

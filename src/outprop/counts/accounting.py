@@ -80,6 +80,12 @@ def independent_share(library: dict[str, int]) -> float:
     return 1 - max(copies, 0) / library["forward_reads"]
 
 
+def copies_of_a_molecule(library: dict[str, int]) -> float | None:
+    """The fragments that were counted of each, on average. None where their ends cannot tell."""
+    is_known = is_shotgun(library) and not family_sizes(library)
+    return 1 / max(independent_share(library), 1e-3) if is_known else None
+
+
 def family_sizes(library: dict[str, int]) -> list[int]:
     """The molecules of 1, 2 and more fragments, the last with all larger. Empty without UMIs."""
     return [number for name, number in library.items() if name.startswith("families_of_")]

@@ -30,6 +30,7 @@ class Design:
     rate_levels: Sequence[Level]  # by strand, coarse to fine
     spread_levels: Sequence[Level]  # the first is the *family*: rows that are much alike
     fold: Array
+    least_clumping: float = 0.0
     most_clumping: float = float("inf")
     most_own_spread: float = float("inf")  # apart from what the rate's uncertainty adds
 

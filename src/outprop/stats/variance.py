@@ -37,6 +37,7 @@ class Variance:
     levels: Sequence[ClassSpreads]
     most_spread: float
     most_own_spread: float
+    least_clumping: float
     most_clumping: float
     spread: float = float(np.exp(_GUESS[0]))
     clumping: float = float(np.exp(_GUESS[1]))
@@ -49,6 +50,7 @@ class Variance:
             [ClassSpreads(np.zeros(n), np.full(n, _BETWEEN)) for _, n in design.spread_levels],
             float(np.interp(design.depth.shape[1], _ROWS_FOR_THE_CEILINGS, _CEILINGS)),
             design.most_own_spread,
+            design.least_clumping,
             design.most_clumping,
         )
 
@@ -66,7 +68,7 @@ class Variance:
     def law(self, mean: Array, depth: Array, known: Array, levels: Sequence[Level]) -> Law:
         """``known`` is the spread that the rate's own uncertainty adds."""
         spread = np.minimum(self.own_spread(levels) + known, self.most_spread)
-        clumping = np.full(len(mean), min(self.clumping, self.most_clumping), mean.dtype)
+        clumping = np.full(len(mean), self._clumping(1), mean.dtype)
         return Law(mean, depth, spread, clumping)
 
     def widened(self, law: Law, levels: Sequence[Level]) -> Law:
@@ -77,8 +79,13 @@ class Variance:
         share = own / (law.spread + 1 / (law.clumps + 3))
         spread = law.spread + own * np.minimum(_STUDENT * doubt * share, 2 * np.sqrt(doubt))
         spread = np.minimum(spread, law.spread - own + self.most_own_spread)
-        clumping = law.clumping * float(np.exp(min(np.sqrt(self.clumping_doubt), 1.0)))
+        clumping = np.full_like(
+            law.clumping, self._clumping(np.exp(min(self.clumping_doubt**0.5, 1)))
+        )
         return replace(law, spread=np.minimum(spread, self.most_spread), clumping=clumping)
+
+    def _clumping(self, room: float) -> float:
+        return max(min(self.clumping, self.most_clumping) * room, self.least_clumping)
 
 
 def improved(
@@ -123,6 +130,7 @@ def improved(
         found,
         variance.most_spread,
         variance.most_own_spread,
+        variance.least_clumping,
         variance.most_clumping,
         float(spread),
         float(clumping),
