@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import outprop
+from outprop.calling.fitting import fit_model
 from outprop.calling.model import each_substitution
 from outprop.counting.counter import count_alignments
 from outprop.reference import Reference
@@ -19,8 +20,9 @@ from outprop.stats._loops import distinct
 from outprop.stats.discoveries import Discoveries
 from outprop.stats.law import Law
 from outprop.stats.limits import Limits, wilson_interval
-from outprop.steps.loading import make_model
+from outprop.tables.spool import spooled
 
+from molecules import write_library
 from noise import noise_table, one_for_each_site, planted, redrawn
 
 
@@ -207,18 +209,25 @@ def test_any_table_gets_verdicts_that_make_sense(table, control, tails):
     assert set(verdicts.loc[verdicts["depth"] == 0, "filter"]) <= {"untested"}
 
 
-def test_limits_from_tables_are_those_of_each_allele(panel):
-    model = make_model(
-        count_alignments([panel.tumour], Reference(panel.ref), Counting()), Detecting()
-    )
+def assert_tables_give_each_alleles_law(bams, ref, settings, tiers):
+    sample, *control = (spooled(count_alignments([x], Reference(ref), settings)) for x in bams)
+    model = fit_model(sample, *control or [None], Detecting())
     for prepared in model.blocks():
-        (site, (quick,)), (own_site, (own,)) = (
-            model.substitutions(prepared),
-            each_substitution(model, prepared),
-        )
-        assert (np.sort(site) == own_site).all() and own.size > 3000
-        for name, values in quick.take(np.argsort(site, kind="stable")).columns().items():
-            assert values == pytest.approx(getattr(own, name), rel=1e-4), name
+        (_, quick), (_, own) = model.substitutions(prepared), each_substitution(model, prepared)
+        assert len(quick) == tiers and own[0].size >= 300
+        for one, other in zip(quick, own, strict=True):
+            for name, values in one.columns().items():
+                assert values == pytest.approx(getattr(other, name), rel=1e-4), name
+
+
+@pytest.mark.parametrize("files", [1, 2], ids=["alone", "with_a_control"])
+def test_limits_from_tables_are_those_of_each_allele(panel, here, files):
+    bams = [panel.tumour, panel.normal][:files]
+    assert_tables_give_each_alleles_law(bams, panel.ref, Counting(), 1)
+    for name, molecules in (("a", 3000), ("b", 2000)):
+        write_library(here, name, molecules, duplex=True, copies=2)
+    bams = [here / "a.bam", here / "b.bam"][:files]
+    assert_tables_give_each_alleles_law(bams, here / "ref.fa", Counting(umi="RX"), 3)
 
 
 def test_counts_beyond_the_memory_give_the_same_records(panel, succeeds, monkeypatch):

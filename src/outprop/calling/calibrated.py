@@ -1,7 +1,6 @@
 """The default model: one background for substitutions, and one for indels."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 
 import numpy as np
 
@@ -11,7 +10,6 @@ from outprop.calling.doubts import doubts_of
 from outprop.calling.fitted import FittedNoise
 from outprop.calling.model import ChooseSites, Noise, PreparedBlock, each_substitution
 from outprop.calling.observations import Observer
-from outprop.calling.tabulated import SubstitutionTables
 from outprop.calling.truncation import truncation_of
 from outprop.counts.blocks import Block, Counts
 from outprop.counts.proportions import Proportions
@@ -61,16 +59,12 @@ class Calibrated:
         found = Noise.concat([fit.expect(observe(prepared, rows.take(at))) for fit, at in parts])
         return found.take(np.argsort(np.concatenate([at for _, at in parts]), kind="stable"))
 
-    def substitutions(self, prepared: PreparedBlock) -> tuple[Ints, list[Law]]:
-        if self.control or not self.counts.complete:
+    def substitutions(self, prepared: PreparedBlock) -> tuple[Ints | None, list[Law]]:
+        if not self.counts.complete:
             return each_substitution(self, prepared)
         assert prepared.traits
-        sites = prepared.block.sites
-        return np.tile(np.arange(sites.size), 3), [self._tables.law(sites, prepared.traits)]
-
-    @cached_property
-    def _tables(self) -> SubstitutionTables:
-        return SubstitutionTables(self._fits[0].alone.background, self._fits[0].scales.deciding)
+        depth, beside = self._observer.of_sites(prepared)
+        return None, [self._fits[0].of_sites(prepared.traits, depth, beside)]
 
     def least_chance(self, rows: Proportions) -> Floats:
         of_substitutions, of_indels = self._least_rates

@@ -1,13 +1,16 @@
 """The noise of one kind of allele, as the sample shows it alone and beside its control."""
 
 from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from outprop.arrays import Flags, Floats, ratio
-from outprop.calling.features import as_independent
+from outprop.arrays import Flags, Floats, Ints, ratio
+from outprop.calling.features import SiteTraits, as_independent
 from outprop.calling.model import ControlNoise, Noise
 from outprop.calling.observations import Observations
+from outprop.calling.tabulated import SubstitutionTables, thrice
 from outprop.counts.accounting import copies_of_a_molecule
 from outprop.counts.blocks import Counts
 from outprop.counts.proportions import Fractions
@@ -27,22 +30,29 @@ _FOLDS_OVER_THE_CONTEXT = np.array([0.5, 2, 6, 20])
 _RATES = np.array([0.003, 0.015])
 
 
+class _Backgrounds(NamedTuple):
+    alone: Background
+    of_control: Background | None = None
+    informed: Background | None = None
+
+
 class FittedNoise:
     def __init__(
         self, seen: Observations, counts: Counts, control: Counts | None, settings: Detecting
     ) -> None:
         self._copies = copies_of_a_molecule(counts.library)
         self._control_is_stranded = bool(control and control.stranded)
-        self._of_control: Background | None = None
         design = seen.design(self._copies)
         if counts.has_tiers:
             design = as_independent(design, seen.rows)
-        self.alone = self.fit = fit(design)
+        last = fit(design)
+        self._backgrounds = _Backgrounds(alone := last.background)
         if seen.control and seen.control.depth.any():
-            self._of_control = fit(_as_control(design, seen.control)).background
-            self.fit = fit(self._informed(design, seen.control, self._of_control)[0])
-        self.scales = Scales(self.fit.found, self.fit.due, seen.group, settings)
-        self.law = self._expect(seen, design).law  # of the rows that it was fitted to
+            of_control = fit(_as_control(design, seen.control)).background
+            last = fit(self._informed(design, seen.control, of_control)[0])
+            self._backgrounds = _Backgrounds(alone, of_control, last.background)
+        self.scales = Scales(last.found, last.due, seen.group, settings)
+        self.law = self._of_rows(seen, design).law  # of those that it was fitted to
 
     def _informed(
         self, design: Design, control: Fractions, of_control: Background
@@ -74,19 +84,43 @@ class FittedNoise:
     def expect(self, seen: Observations) -> Noise:
         design = seen.design(self._copies)
         credible = borne_out(seen.rows.strand_calls, seen.rows.strand_depth).sum(axis=0)
-        return replace(self._expect(seen, design), credible=credible.astype(np.int64))
+        return replace(self._of_rows(seen, design), credible=credible.astype(np.int64))
 
-    def _expect(self, seen: Observations, design: Design) -> Noise:
+    def _of_rows(self, seen: Observations, design: Design) -> Noise:
         scale = self.scales.deciding[seen.group]
-        alone = _scaled(self.alone.background.expect(design), scale)
-        if seen.control is None:
+        return self._expect(self._backgrounds, design, scale, seen.rows, seen.control)
+
+    def of_sites(
+        self, traits: SiteTraits, strand_depth: Ints, beside: tuple[Fractions, Fractions] | None
+    ) -> Law:
+        """Of each site's three substitutions. ``beside`` has their counts, and the control's."""
+        tables, backgrounds = self._tabulated
+        design = tables.design(traits, strand_depth)
+        scale = thrice(self.scales.deciding.astype(design.depth.dtype).take(traits.group))
+        return self._expect(backgrounds, design, scale, *beside or ()).law
+
+    @cached_property
+    def _tabulated(self) -> tuple[SubstitutionTables, _Backgrounds]:
+        tables = SubstitutionTables(np.float64 if self._backgrounds.informed else np.float32)
+        return tables, _Backgrounds(*(tables.background(x) for x in self._backgrounds if x))
+
+    def _expect(
+        self,
+        backgrounds: _Backgrounds,
+        design: Design,
+        scale: Floats,
+        rows: Fractions | None = None,
+        theirs: Fractions | None = None,
+    ) -> Noise:
+        alone = _scaled(backgrounds.alone.expect(design), scale)
+        if rows is None or theirs is None:
             return alone
-        control = ControlNoise(seen.control.strand_calls, seen.control.strand_depth, alone.law)
-        if self._of_control is None:
+        control = ControlNoise(theirs.strand_calls, theirs.strand_depth, alone.law)
+        if backgrounds.of_control is None or backgrounds.informed is None:
             return replace(alone, control=control)
-        design, context = self._informed(design, seen.control, self._of_control)
-        informed = _scaled(self.fit.background.expect(design), scale)
-        better = _better_alone(seen.rows, seen.control, context.law, alone.law, informed.law)
+        design, context = self._informed(design, theirs, backgrounds.of_control)
+        informed = _scaled(backgrounds.informed.expect(design), scale)
+        better = _better_alone(rows, theirs, context.law, alone.law, informed.law)
         pairs = zip(alone.law.columns().values(), informed.law.columns().values(), strict=True)
         law = Law(*(np.where(better, *pair) for pair in pairs))
         return Noise(np.where(better, alone.rate, informed.rate), law, control)
@@ -103,12 +137,11 @@ def _better_alone(
     rows: Fractions, control: Fractions, context: Law, alone: Law, informed: Law
 ) -> Flags:
     """Rows that stand out more without the control, which has at most a trace of them."""
-    noisier = np.maximum(
-        ratio(ratio(alone.mean, alone.depth), ratio(context.mean, context.depth)), 1
-    )
-    theirs = ratio(control.calls - context.mean, control.depth) * noisier
     at = alone.may_be_rarer_than(rows.calls, _NOTABLE)
-    at = at[theirs[at] < _TRACE * ratio(rows.calls - alone.mean, rows.depth)[at]]
+    own, usual = alone.take(at), context.take(at)
+    noisier = np.maximum(ratio(ratio(own.mean, own.depth), ratio(usual.mean, usual.depth)), 1)
+    theirs = ratio(control.calls[at] - usual.mean, control.depth[at]) * noisier
+    at = at[theirs < _TRACE * ratio(rows.calls[at] - own.mean, rows.depth[at])]
     without, beside = (law.take(at).at_least(rows.calls[at]) for law in (alone, informed))
     better = np.zeros(rows.size, bool)
     better[at] = without < np.minimum(beside, _NOTABLE)

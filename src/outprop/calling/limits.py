@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from outprop.arrays import Columnar, Floats, Ints, ratio
+from outprop.arrays import Array, Columnar, Floats, Ints, ratio
 from outprop.calling.judge import Judge
 from outprop.counts.blocks import Block, Counts
 from outprop.counts.keys import END_OF_KEYS, touching
@@ -51,10 +51,9 @@ def along_target(judge: Judge, target: Ints) -> Iterator[TargetPiece]:
     for prepared in judge.model.blocks():
         sites = prepared.block.sites
         site, laws = judge.model.substitutions(prepared)
-        limit = np.zeros(sites.size)
-        np.maximum.at(limit, site, judge.limits(laws))
+        limit = _by_site(np.maximum, judge.limits(laws), site, sites.size)
         limit[limit == 0] = 1
-        mean, depth = (np.bincount(site, x, sites.size) for x in (laws[0].mean, laws[0].depth))
+        mean, depth = (_by_site(np.add, x, site, sites.size) for x in (laws[0].mean, laws[0].depth))
         end = int(sites.key[-1]) + 1
         spans = Spans(sites.key, sites.key + 1, sites.depth, limit)
         if (gaps := _gaps(target, done, end, touching(spans.start, spans.end)[0])).size:
@@ -63,6 +62,13 @@ def along_target(judge: Judge, target: Ints) -> Iterator[TargetPiece]:
         yield TargetPiece(spans, prepared.block, limit, ratio(mean, depth, np.nan))
         done = end
     yield TargetPiece(_gaps(target, done, END_OF_KEYS, np.empty((2, 0), np.int64)))
+
+
+def _by_site(how: np.ufunc, values: Array, site: Ints | None, sites: int) -> Floats:
+    if site is None:
+        return np.asarray(how(how(values[0::3], values[1::3], dtype=float), values[2::3]))
+    how.at(found := np.zeros(sites), site, values.astype(float))
+    return found
 
 
 def _gaps(target: Ints, start: int, end: int, covered: Ints) -> Spans:

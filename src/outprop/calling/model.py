@@ -94,8 +94,11 @@ class Model(Protocol):
 
     def expect(self, prepared: PreparedBlock, rows: Proportions) -> Noise: ...
 
-    def substitutions(self, prepared: PreparedBlock) -> tuple[Ints, list[Law]]:
-        """The site of every substitution, and their law in each tier. It need not be exact."""
+    def substitutions(self, prepared: PreparedBlock) -> tuple[Ints | None, list[Law]]:
+        """The site of every substitution, and their law in each tier. It need not be exact.
+
+        No sites are given where each has three rows in turn.
+        """
 
     def least_chance(self, rows: Proportions) -> Floats:
         """Of a single call, well below what the model gives any row of that kind and depth."""

@@ -13,9 +13,9 @@ from outprop.calling.model import ChooseSites, PreparedBlock
 from outprop.counts.blocks import Block, Counts
 from outprop.counts.keys import scramble
 from outprop.counts.proportions import Fractions, Proportions, all_rows, find_rows, listed_rows
-from outprop.counts.spelling import COMPLEX, is_indel
+from outprop.counts.spelling import COMPLEX, DELETION, is_indel
 from outprop.counts.streams import BLOCK_SITES, Cursor
-from outprop.counts.tiers import DUPLEXES, in_tier
+from outprop.counts.tiers import DUPLEXES, MOLECULES, in_tier
 from outprop.stats.design import Design
 
 # The fit takes as many sites as hold this many errors, within these bounds. More cost only time.
@@ -90,14 +90,27 @@ class Observer:
         self, prepared: PreparedBlock, rows: Proportions, shape: Ints | None = None
     ) -> Observations:
         assert prepared.traits
-        traits, rows = prepared.traits.take(rows.site), in_tier(prepared.block, rows, self._tier)
-        if self._tier != DUPLEXES:  # which damage to one strand does not reach
-            rows = self.damage.undone(prepared.block, rows)
+        traits, rows = prepared.traits.take(rows.site), self._in_tier(prepared.block, rows)
         if shape is None and self.modelled_as_indel(rows).any():
             shape = features.indel_shapes(rows, traits)
         return Observations(
             traits.group, rows, traits, shape, self.in_control(prepared, rows, shape)
         )
+
+    def of_sites(self, prepared: PreparedBlock) -> tuple[Ints, tuple[Fractions, Fractions] | None]:
+        """Their depth by strand; and with a control, each substitution's counts here and there."""
+        block = prepared.block
+        if self._control is None and self._tier == MOLECULES:
+            return block.sites.strand_depth, None
+        rows = all_rows(block, True)
+        rows = self._in_tier(block, rows.take(rows.kind < DELETION))
+        theirs = self.in_control(prepared, rows)
+        return rows.strand_depth[:, ::3], (rows, theirs) if theirs else None
+
+    def _in_tier(self, block: Block, rows: Proportions) -> Proportions:
+        rows = in_tier(block, rows, self._tier)
+        # Damage to one strand does not reach a duplex.
+        return rows if self._tier == DUPLEXES else self.damage.undone(block, rows)
 
     def in_control(
         self, prepared: PreparedBlock, rows: Proportions, shape: Ints | None = None

@@ -1,22 +1,22 @@
-"""The law of every substitution of a wide target, from tables by context and trait.
+"""The background of every substitution of a wide target, from tables by context and trait.
 
-The log of a rate is a sum over levels. Summing the levels that depend on the same things once, for
+A rate is a product over levels. Multiplying the levels that depend on the same things once, for
 each distinct case, leaves five look-ups for a strand of a site.
 """
 
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from outprop.arrays import Array, Floats, Ints
 from outprop.calling.features import TRAIT_SIZES, SiteTraits, strand_balance, substitution_design
-from outprop.counts.blocks import Sites
 from outprop.counts.proportions import ALTERNATES, Proportions
 from outprop.counts.spelling import UNKNOWN_BASE, base_at
+from outprop.stats._loops import products_of_rows
 from outprop.stats.background import Background
 from outprop.stats.design import FOLDS, Design, Level
-from outprop.stats.law import Law
+from outprop.stats.factors import Factors
 
 _CODES = np.arange(8**5)
 _IS_CONTEXT = np.all([base_at(_CODES, x) <= UNKNOWN_BASE - (x == 0) for x in range(-2, 3)], axis=0)
@@ -27,8 +27,30 @@ _DEPTHS_BY_BALANCE = np.array([[0, 10], [1, 9], [5, 5]])
 
 class _Table(NamedTuple):
     trait: str | None
+    levels: list[int]
+    design: Design  # with three rows for each of its cases
     first_rows: Ints  # by the number of the context
-    values: Floats  # by strand and row: three logs and three doubts, each padded to four
+
+
+@dataclass(frozen=True, kw_only=True)
+class _DesignOfSites(Design):
+    """Its own levels are those that the tables lack."""
+
+    table_rows: Ints  # shape (tables, 2 * sites): the forward strands, and then the reverse
+
+
+@dataclass(frozen=True)
+class _TabulatedFactors(Factors):
+    table: Floats  # three factors and three doubts in a row, each padded to four
+
+    def rate(self, design: Design) -> tuple[Array, Array]:
+        assert isinstance(design, _DesignOfSites)
+        found = products_of_rows(self.table, design.table_rows).reshape(2, 2, -1)
+        rate, doubt = found.astype(design.depth.dtype, copy=False)
+        if design.rate_levels:
+            own_rate, own_doubt = self.unbounded_rate(design)
+            rate, doubt = rate * own_rate, doubt + own_doubt
+        return np.minimum(rate, 1), doubt
 
 
 def _design(contexts: Ints, **traits: Ints | int) -> Design:
@@ -58,59 +80,85 @@ def _kinds_of_context(classes: list[Array]) -> tuple[Ints, Ints]:
 
 
 class SubstitutionTables:
-    def __init__(self, background: Background, scales: Floats) -> None:
-        """``scales`` are those of the vote, by group."""
-        self._factors, self._scales = background.factors, scales.astype(np.float32)
+    def __init__(self, kind: type[np.floating[Any]]) -> None:
+        """Single precision is enough for a limit, but not to weigh a control's counts."""
+        self._kind, self._rows = kind, 0
         plain = _design(_CONTEXTS)
-        left, self._tables = set(range(len(plain.rate_levels))), []
+        self._levels = len(plain.rate_levels)
+        left, self._tables = set(range(self._levels)), []
         for trait in _OF_THE_RATE:
             moved = _design(_CONTEXTS[:1], **{trait: 1}).rate_levels
             own = {x for x in left if (moved[x][0] != plain.rate_levels[x][0][:, :3]).any()}
-            self._tables.append(self._tabulated(plain, trait, sorted(own)))
+            self._tables.append(self._laid_out(plain, trait, sorted(own)))
             left -= own
-        self._tables.append(self._tabulated(plain, None, sorted(left)))
+        self._tables.append(self._laid_out(plain, None, sorted(left)))
 
         contexts, self._spread_kinds = _kinds_of_context([x for x, _ in plain.spread_levels])
         shape = len(contexts), TRAIT_SIZES["difficulty"], TRAIT_SIZES["balance"]
         context, difficulty, balance = np.indices(shape).reshape(3, -1)
-        every = _design(contexts[context], difficulty=difficulty, balance=balance)
-        self._variance = background.variance.merged(every.spread_levels)
+        self._spreads = _design(contexts[context], difficulty=difficulty, balance=balance)
 
-    def _tabulated(self, plain: Design, trait: str | None, levels: list[int]) -> _Table:
-        contexts: Ints = _CONTEXTS
+    def _laid_out(self, plain: Design, trait: str | None, levels: list[int]) -> _Table:
         kinds: Ints = np.arange(len(_CONTEXTS))
         design, size = plain, TRAIT_SIZES[trait] if trait else 1
         if trait:
             contexts, kinds = _kinds_of_context([plain.rate_levels[x].classes for x in levels])
             each = np.tile(np.arange(size), len(contexts))
             design = _design(np.repeat(contexts, size), **{trait: each})
-        values = np.zeros((2, len(contexts) * size, FOLDS, 2, 4), np.float32)
-        for level in levels:
-            classes = design.rate_levels[level].classes.reshape(2, -1, 3)
-            both = np.log(self._factors.values[level]), self._factors.doubts[level]
-            by_class = np.array(both, np.float32).reshape(2, FOLDS, -1).T.copy()
-            values[..., :3] += by_class[classes].transpose(0, 1, 3, 4, 2)
-        return _Table(trait, kinds * size * FOLDS, values.reshape(2, -1, 8))
+        first_rows = self._rows + kinds * size * FOLDS
+        self._rows += design.depth.shape[1] // 3 * FOLDS
+        return _Table(trait, levels, design, first_rows.astype(np.int32))
 
-    def law(self, sites: Sites, traits: SiteTraits) -> Law:
-        """As ``FittedNoise.expect`` without a control: every site's first base, then the next."""
-        number, depths = _NUMBER_OF_CONTEXT.take(traits.context), sites.strand_depth
-        given = traits.columns() | {"balance": strand_balance(depths)}
-        sums, fold = np.zeros((2, sites.size, 8), np.float32), traits.group % FOLDS
-        for trait, first_rows, values in self._tables:
-            rows = first_rows.take(number) + fold + (FOLDS * given[trait] if trait else 0)
-            for strand, its_rows in enumerate(np.broadcast_to(rows, depths.shape)):
-                sums[strand] += values[strand].take(its_rows, axis=0)
-        logs, doubts = (
-            np.ascontiguousarray(sums[..., x : x + 3].transpose(0, 2, 1)) for x in (0, 4)
+    def background(self, fitted: Background) -> Background:
+        """The same, for the designs that these tables make."""
+        factors, parts = fitted.factors, []
+        for table in self._tables:
+            logs = np.zeros((2, table.design.depth.shape[1] // 3, FOLDS, 2, 4), np.float32)
+            for level in table.levels:
+                classes = table.design.rate_levels[level].classes.reshape(2, -1, 3)
+                both = np.log(factors.values[level]), factors.doubts[level]
+                by_class = np.array(both, np.float32).reshape(2, FOLDS, -1).T.copy()
+                logs[..., :3] += by_class[classes].transpose(0, 1, 3, 4, 2)
+            parts.append(logs.reshape(2, -1, 8))
+        values = np.concatenate(parts, axis=1).reshape(-1, 8)
+        values[:, :4] = np.exp(values[:, :4])
+        others = factors.values[self._levels :], factors.doubts[self._levels :]
+        return replace(
+            fitted,
+            factors=_TabulatedFactors(*others, values),
+            variance=fitted.variance.merged(self._spreads.spread_levels, self._kind),
         )
-        by_strand = np.exp(np.minimum(logs, 0)) * depths.astype(np.float32)[:, None] + 1e-30
-        mean = (by_strand[0] + by_strand[1]).ravel()
-        known = (by_strand[0] * doubts[0] + by_strand[1] * doubts[1]).ravel() / mean
+
+    def design(self, traits: SiteTraits, strand_depth: Ints) -> Design:
+        """Of each site's three substitutions, without their calls."""
+        number, fold = _NUMBER_OF_CONTEXT.take(traits.context), traits.group % FOLDS
+        given = traits.columns() | {"balance": strand_balance(strand_depth)}
+        by_strand = fold + np.array([[0], [self._rows]], np.int32)
+        rows = np.empty((len(self._tables), *strand_depth.shape), np.int32)
+        for its_rows, (trait, _, _, first_rows) in zip(rows, self._tables, strict=True):
+            np.add(first_rows.take(number), by_strand, out=its_rows)
+            if trait:
+                its_rows += FOLDS * given[trait]
 
         case = self._spread_kinds.take(number) * TRAIT_SIZES["difficulty"] + traits.difficulty
-        case = 3 * (case * TRAIT_SIZES["balance"] + given["balance"]) + np.arange(3)[:, None]
-        levels, depth = [Level(case.ravel(), 0)], np.tile(sites.depth.astype(np.float32), 3)
-        law = self._variance.widened(self._variance.law(mean, depth, known, levels), levels)
-        mean = mean * np.tile(self._scales.take(traits.group), 3)
-        return replace(law, mean=np.minimum(mean, depth))
+        cases = thrice(3 * (case * TRAIT_SIZES["balance"] + given["balance"]))
+        cases[1::3] += 1
+        cases[2::3] += 2
+        depth = thrice(strand_depth.astype(self._kind))
+        return _DesignOfSites(
+            np.broadcast_to(0.0, depth.shape),
+            depth,
+            np.ones(1),
+            np.zeros(1, self._kind),
+            [],
+            [Level(cases, self._spreads.depth.shape[1])],
+            thrice(fold),
+            table_rows=rows.reshape(len(rows), -1),
+        )
+
+
+def thrice(values: Array) -> Array:
+    """For each substitution of a site. np.repeat takes three times as long."""
+    found = np.empty((*values.shape[:-1], 3 * values.shape[-1]), values.dtype)
+    found[..., 0::3] = found[..., 1::3] = found[..., 2::3] = values
+    return found

@@ -10,7 +10,7 @@ import numpy as np
 
 from outprop.arrays import Floats, Ints
 from outprop.calling.calibrated import Calibrated
-from outprop.calling.model import ChooseSites, InTier, Noise, PreparedBlock, each_substitution
+from outprop.calling.model import ChooseSites, InTier, Noise, PreparedBlock
 from outprop.counts.blocks import Block, Counts
 from outprop.counts.proportions import Proportions
 from outprop.counts.tiers import in_tier
@@ -41,8 +41,9 @@ class Tiered:
             narrower = InTier(np.full(rows.size, tier), in_tier(prepared.block, rows, tier), noise)
         return noise
 
-    def substitutions(self, prepared: PreparedBlock) -> tuple[Ints, list[Law]]:
-        return each_substitution(self, prepared)
+    def substitutions(self, prepared: PreparedBlock) -> tuple[Ints | None, list[Law]]:
+        each = [model.substitutions(prepared) for model in self._models.values()]
+        return each[0][0], [law for _, (law,) in each]
 
     def least_chance(self, rows: Proportions) -> Floats:
         return np.zeros(rows.size)

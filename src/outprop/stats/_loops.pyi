@@ -11,5 +11,9 @@ def sums_by_cell(cells: Array, size: int, calls: Array, exposure: Array, rate: A
 def apply_factors(cells: Array, values: Array, doubts: Array, rate: Array, doubt: Array) -> None:
     """Multiplies the rate by its cell's value, and adds that one's doubt to its own."""
 
+def products_of_rows(table: Array, rows: Array) -> Array:
+    """Over the table's rows that each column of ``rows`` names: the products of their first three
+    values, and the sums of the fifth to seventh. Shape (2, 3 * columns), in single precision."""
+
 def distinct(keys: Array) -> tuple[Array, Array]:
     """The keys in the order in which they first occur, and each one's place among those."""

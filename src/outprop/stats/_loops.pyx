@@ -50,6 +50,29 @@ def apply_factors(
         doubt[i] += doubts[cells[i]]
 
 
+def products_of_rows(const float[:, ::1] table, const int32_t[:, ::1] rows):
+    cdef Py_ssize_t i, j, size = rows.shape[1]
+    cdef int k
+    cdef float found[8]
+    cdef const float *row
+    for j in range(rows.shape[0]):
+        check(rows[j], table.shape[0] * (table.shape[1] == 8), (size,))
+    result = np.empty((2, 3 * size), np.float32)
+    cdef float[:, ::1] out = result
+    for i in range(size):
+        for k in range(8):
+            found[k] = k < 4
+        for j in range(rows.shape[0]):
+            row = &table[rows[j, i], 0]
+            for k in range(4):
+                found[k] *= row[k]
+            for k in range(4, 8):
+                found[k] += row[k]
+        for k in range(3):
+            out[0, 3 * i + k], out[1, 3 * i + k] = found[k], found[4 + k]
+    return result
+
+
 def sums_of_patterns(const uint8_t[:, ::1] masks, const Count[::1] calls, const Count[::1] depths):
     if not masks.shape[1] == calls.shape[0] == depths.shape[0]:
         raise IndexError("the arrays differ in length")

@@ -49,7 +49,7 @@ class Fit(NamedTuple):
 
 
 def _expectation(design: Design, rate: Array, doubt: Array, variance: Variance) -> Expectation:
-    by_strand = rate * design.depth + 1e-300
+    by_strand = rate * design.depth + (1e-30 if rate.dtype == np.float32 else 1e-300)
     mean = by_strand.sum(axis=0)
     known = design.uncertainty + (by_strand * doubt).sum(axis=0) / mean
     return Expectation(

@@ -24,11 +24,15 @@ class Factors:
 
     def rate(self, design: Design) -> tuple[Array, Array]:
         """By strand; and the variance of its log."""
+        rate, doubt = self.unbounded_rate(design)
+        return np.minimum(rate, 1), doubt
+
+    def unbounded_rate(self, design: Design) -> tuple[Array, Array]:
         rate = np.full(design.depth.shape, design.relative_rate, float)
         doubt = np.zeros(design.depth.shape)
         for (cells, _), value, unsure in zip(design.cells(), self.values, self.doubts, strict=True):
             apply_factors(cells, value, unsure, rate.reshape(-1), doubt.reshape(-1))
-        return np.minimum(rate, 1), doubt
+        return rate, doubt
 
 
 def fit_factors(

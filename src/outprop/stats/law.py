@@ -51,7 +51,7 @@ class Law(Columnar):
     @property
     def clumps(self) -> Floats:
         """How many independent errors are expected."""
-        return np.asarray(self.mean * _clumps_of_a_call(self.clumping))
+        return np.asarray(self.mean * clumps_of_a_call(self.clumping))
 
     @property
     def information(self) -> Floats:
@@ -66,11 +66,12 @@ class Law(Columnar):
 
     def may_be_rarer_than(self, calls: Counted, level: float) -> Ints:
         """Rows other than these surely have an upper tail above the level. It costs far less."""
-        half = np.maximum(self.clumps * np.exp(-self.spread / 2), _LEAST_MEAN)
+        at = np.flatnonzero(calls > 0)
+        law, calls = self.take(at), calls[at]
+        half = np.maximum(law.clumps * np.exp(-law.spread / 2), _LEAST_MEAN)
         least = calls * np.log(half) - half - special.gammaln(calls + 1.0)
         # A binomial's tail is thinner than this Poisson's unless its rate is low.
-        doubtful = (least < np.log(4 * level)) | (calls * calls > self.depth / 2)
-        return np.flatnonzero(doubtful & (calls > 0))
+        return np.asarray(at[(least < np.log(4 * level)) | (calls * calls > law.depth / 2)])
 
     def normal_score(self, calls: Counted) -> Floats:
         """The normal quantile with the tail of so many calls or more.
@@ -134,7 +135,7 @@ class Law(Columnar):
     def _likeliest(self, calls: Counted, centre: Floats, sd: Floats) -> tuple[Floats, Floats]:
         """The normal score of the rate that best explains the calls, and its standard error."""
         clumping = np.maximum(self.clumping, _LEAST_CLUMPING)
-        per_call, precision = _clumps_of_a_call(clumping), sd**-2
+        per_call, precision = clumps_of_a_call(clumping), sd**-2
         told = (calls + 0.1) / (1 + clumping)
         shift = told * (np.log(calls + 0.1) - centre) / (told + precision)
         further, any_call = np.maximum(calls - 1, 0), np.minimum(calls, 1)
@@ -160,6 +161,6 @@ class Law(Columnar):
         return np.asarray(score)
 
 
-def _clumps_of_a_call(clumping: Floats) -> Floats:
+def clumps_of_a_call(clumping: Floats) -> Floats:
     clumping = np.maximum(clumping, _LEAST_CLUMPING)
     return np.asarray(np.log1p(clumping) / clumping)

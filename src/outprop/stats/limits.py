@@ -33,22 +33,27 @@ class Limits:
 
     def __call__(self, law: Law) -> Array:
         """1 where not even a fixed variant would be called."""
-        values = [x.astype(np.float32, copy=False) for x in law.columns().values()]
-        deep = 2 * _steps_up(_DEEP + _DEEP_FOLD * values[0], 0.5)
-        values[1] = np.minimum(values[1], np.ldexp(np.float32(1), deep))
-        keys = np.zeros(law.size, np.int64)
-        for value, floor, steps in zip(values, _FLOORS[:, 0], _STEPS[:, 0], strict=True):
-            keys *= _CELLS
-            keys += _steps_up(np.maximum(value / float(floor), 1), steps)
+        mean, depth, spread, clumping = (
+            x.astype(np.float32, copy=False) for x in law.columns().values()
+        )
+        if clumping.size and clumping.min() == clumping.max():
+            clumping = clumping[:1]
+        grids = zip((mean, depth, spread, clumping), _FLOORS[:, 0], _STEPS[:, 0], strict=True)
+        steps = [_steps_up(np.maximum(x / float(floor), 1), n) for x, floor, n in grids]
+        deep = 2 * _steps_up(_DEEP + _DEEP_FOLD * mean, 0.5)
+        np.minimum(steps[1], int(_STEPS[1, 0]) * deep, out=steps[1])
+        keys = ((steps[0] * _CELLS + steps[1]) * _CELLS + steps[2]).astype(np.int64)
+        keys *= _CELLS
+        keys += steps[3]
         cells, inverse = distinct(keys)
         if (new := np.sort(cells[~locate(self._cells, cells)[1]])).size:
-            places = np.unravel_index(new, (_CELLS,) * len(values))
+            places = np.unravel_index(new, (_CELLS,) * len(steps))
             rounded = _FLOORS * 2 ** (np.array(places) / _STEPS)
             rounded[1] = np.ceil(rounded[1])
             at = np.searchsorted(self._cells, new)
             self._cells = np.insert(self._cells, at, new)
             self._fragments = np.insert(self._fragments, at, self._needed(Law(*rounded)))
-        needed = self._fragments[np.searchsorted(self._cells, cells)][inverse]
+        needed = self._fragments[np.searchsorted(self._cells, cells)].take(inverse)
         return np.asarray(np.minimum(needed / np.maximum(law.depth - law.mean, 1e-9), 1.0))
 
     def _needed(self, law: Law) -> Array:
@@ -88,7 +93,10 @@ class Limits:
 
 def _steps_up(values: Array, to_a_doubling: float) -> Array:
     """NumPy's log is vector code, and its log2 is not. A value on the grid stays there."""
-    return np.asarray(np.ceil(np.log(values) * float(to_a_doubling / np.log(2)) - 1e-4), np.int32)
+    steps = np.log(values)
+    steps *= float(to_a_doubling / np.log(2))
+    steps -= 1e-4
+    return np.asarray(np.ceil(steps, out=steps), np.int32)
 
 
 def wilson_interval(calls: Array, depth: Array) -> tuple[Array, Array]:

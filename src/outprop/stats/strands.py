@@ -13,5 +13,8 @@ _FOLD = 1.5
 
 def borne_out(calls: Array, depth: Array) -> Array:
     """The calls, less those on one strand that the other belies. All have shape (2, rows)."""
+    found, at = calls.astype(float), np.flatnonzero(calls[0] + calls[1])
+    calls, depth = calls[:, at], depth[:, at]
     room = _FOLD * (calls + 1 + np.sqrt(calls + 1.0)) / (depth + 1e-9)
-    return np.asarray(np.minimum(calls, np.ceil(room[::-1] * depth)))
+    found[:, at] = np.minimum(calls, np.ceil(room[::-1] * depth))
+    return found

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any
 
 import numpy as np
 
 from outprop.arrays import Array
 from outprop.stats.design import Design, Level
-from outprop.stats.law import Law, Posterior
+from outprop.stats.law import Law, Posterior, clumps_of_a_call
 
 # The logs of the spread and the clumping before any data, and the precision of those guesses.
 _GUESS = np.log([0.2, 0.1])
@@ -55,15 +57,19 @@ class Variance:
         )
 
     def own_spread(self, levels: Sequence[Level]) -> Array:
-        effects = (x.effects[classes] for x, (classes, _) in zip(self.levels, levels, strict=True))
-        return np.asarray(np.minimum(self.spread * np.exp(sum(effects)), self.most_own_spread))
+        return np.asarray(self._own_spreads().take(_crossed(levels)))
 
-    def merged(self, levels: Sequence[Level]) -> "Variance":
-        """In single precision and with one level, whose classes are the rows of these."""
-        pairs = list(zip(self.levels, levels, strict=True))
+    def _own_spreads(self) -> Array:
+        effects = reduce(np.add.outer, (x.effects for x in self.levels)).ravel()
+        return np.asarray(np.minimum(self.spread * np.exp(effects), self.most_own_spread))
+
+    def merged(self, levels: Sequence[Level], kind: type[np.floating[Any]]) -> "Variance":
+        """With one level in the place of the first ones, whose classes are the rows of these."""
+        pairs = list(zip(self.levels, levels, strict=False))
         effects = np.sum([x.effects[classes] for x, (classes, _) in pairs], axis=0)
         doubts = np.sum([x.doubts[classes] for x, (classes, _) in pairs], axis=0)
-        return replace(self, levels=[ClassSpreads(effects.astype("f4"), doubts.astype("f4"))])
+        one = ClassSpreads(effects.astype(kind), doubts.astype(kind))
+        return replace(self, levels=[one, *self.levels[len(levels) :]])
 
     def law(self, mean: Array, depth: Array, known: Array, levels: Sequence[Level]) -> Law:
         """``known`` is the spread that the rate's own uncertainty adds."""
@@ -73,10 +79,11 @@ class Variance:
 
     def widened(self, law: Law, levels: Sequence[Level]) -> Law:
         """For the far tail, where what is not known of the variance counts."""
-        own = self.own_spread(levels)
-        doubts = (x.doubts[classes] for x, (classes, _) in zip(self.levels, levels, strict=True))
-        doubt = self.spread_doubt + sum(doubts)
-        share = own / (law.spread + 1 / (law.clumps + 3))
+        classes = _crossed(levels)
+        doubts = reduce(np.add.outer, (x.doubts for x in self.levels)).ravel()
+        own, doubt = self._own_spreads().take(classes), (self.spread_doubt + doubts).take(classes)
+        clumps = law.mean * float(clumps_of_a_call(np.array(self._clumping(1))))
+        share = own / (law.spread + 1 / (clumps + 3))
         spread = law.spread + own * np.minimum(_STUDENT * doubt * share, 2 * np.sqrt(doubt))
         spread = np.minimum(spread, law.spread - own + self.most_own_spread)
         clumping = np.full_like(
@@ -86,6 +93,14 @@ class Variance:
 
     def _clumping(self, room: float) -> float:
         return max(min(self.clumping, self.most_clumping) * room, self.least_clumping)
+
+
+def _crossed(levels: Sequence[Level]) -> Array:
+    """Each row's place in a table with an axis for each level."""
+    found = levels[0].classes
+    for classes, size in levels[1:]:
+        found = found * size + classes
+    return found
 
 
 def improved(
