@@ -11,6 +11,10 @@ ctypedef fused Count:
 
 cdef enum:
     ROWS_OF_A_SUM = 1024
+    AHEAD = 16
+
+cdef extern from *:
+    void prefetch "__builtin_prefetch" (const void *address)
 
 MOST_IN_32_BITS = (2**31 - 1) // ROWS_OF_A_SUM
 
@@ -63,6 +67,7 @@ def products_of_rows(const float[:, ::1] table, const int32_t[:, ::1] rows):
         for k in range(8):
             found[k] = k < 4
         for j in range(rows.shape[0]):
+            prefetch(&table[rows[j, min(i + AHEAD, size - 1)], 0])  # it outgrows the cache
             row = &table[rows[j, i], 0]
             for k in range(4):
                 found[k] *= row[k]
