@@ -197,3 +197,11 @@ def test_the_copies_of_one_slipped_molecule_are_no_call_and_those_of_many_are(rn
     library = [(copies, []) for copies in rng.poisson(8, 1400)]
     library += [(14, [(300, "D")])] + [(8, [(600, "D")])] * 30
     assert slipped(rng, {300: 4, 600: 4}, library) == {(600, "D")}
+
+
+def test_the_slips_of_two_long_runs_are_each_others_noise(rng, slipped):
+    slips = {(400, "D"): 8, (400, "I"): 5, (700, "D"): 9, (700, "I"): 6}
+    library = [(1, [])] * 6000 + [(1, [slip]) for slip, n in slips.items() for _ in range(n)]
+    assert not slipped(rng, {400: 7, 700: 7}, library)
+    seen = read_tsv("out.tsv").query("calls > 0")
+    assert len(seen) == 4 and seen["p_value"].min() > 1e-3

@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from outprop.arrays import Columnar, Flags, Floats, Ints, ratio
+from outprop.arrays import Columnar, Flags, Floats, Ints
+from outprop.calling.few_indels import restrained
 from outprop.counts.blocks import Block, Sites
 from outprop.counts.keys import scramble
 from outprop.counts.proportions import Proportions, listed_rows, unseen_rows
@@ -33,8 +34,6 @@ _DIFFICULTIES = len(_SHARES_LOST) + 1
 SLIP, SHORT, LONG = range(3)
 SHAPES = 6
 _REPEAT_BINS = np.array([1, 2, 4, 6, 8, 11, 16])
-_HANDFUL_AND_PLENTY = 15, 60  # indels of over two calls
-_PEAK, _CLUMPING_OF_SINGLES = 3, 0.05
 _CONSENSUS_QUALITY, _CLUMPING_OF_CONSENSUS, _SPREAD_OF_CONSENSUS = 60, 0.002, 0.2
 _LONG_REPEATS = np.array([4, 6])
 _BIN_OF_COPIES = np.searchsorted(_REPEAT_BINS, np.arange(_REPEAT_BINS[-1] + 1), "right")
@@ -257,30 +256,6 @@ def indel_design(rows: Proportions, sites: SiteTraits, shape: Ints, copies: floa
     # Slippage about doubles with each copy. That carries a repeat with no like in the target.
     prior = 2.0 ** np.clip(sites.copies - 3, 0, 10)
     design = _design(rows, sites, levels, [Level(family, INDEL_FAMILIES)], prior)
-    # From a handful of indels, the spread would be learned from the real one among them.
-    plenty = float(np.interp(np.count_nonzero(rows.calls > 2), _HANDFUL_AND_PLENTY, (0, 1)))
-    if not plenty:
-        design = replace(
-            design,
-            calls=_without_lone_peaks(design, shape // 2 * 2 + (sites.copies >= _LONG_REPEATS[-1])),
-        )
-    if copies:
-        # An indel is mostly made before sequencing, and is then in its molecule's copies alone.
-        most = _CLUMPING_OF_SINGLES + 2 * (copies - 1) + 10 * plenty
-        design = replace(
-            design, least_clumping=copies - 1, most_clumping=most if plenty < 1 else np.inf
-        )
-    return replace(design, most_own_spread=0.1 + 3 * plenty)
-
-
-def _without_lone_peaks(design: Design, classes: Ints) -> Floats:
-    """The calls to fit on: a row far above all others of its class is brought down to the next."""
-    calls, exposure = design.calls.copy(), design.depth.sum(axis=0) * design.relative_rate
-    rates = ratio(calls.sum(axis=0), exposure)
-    for kind in np.unique(classes):
-        seen = np.flatnonzero((classes == kind) & (rates > 0))
-        if seen.size > 2:
-            second, top = seen[np.argsort(rates[seen])[-2:]]
-            if rates[top] > _PEAK * rates[second]:
-                calls[:, top] = np.rint(calls[:, top] * rates[second] / rates[top])
-    return calls
+    is_long_repeat = sites.copies >= _LONG_REPEATS[-1]
+    slips = (shape // 2 == SLIP) & is_long_repeat
+    return restrained(design, rows, shape // 2 * 2 + is_long_repeat, slips, copies)

@@ -30,6 +30,8 @@ class Design:
     rate_levels: Sequence[Level]  # by strand, coarse to fine
     spread_levels: Sequence[Level]  # the first is the *family*: rows that are much alike
     fold: Array
+    surely_noise: Array | None = None  # rows that the fit never sets aside
+    most_between: float = float("inf")  # the variance between classes, from the third level on
     least_clumping: float = 0.0
     most_clumping: float = float("inf")
     most_own_spread: float = float("inf")  # apart from what the rate's uncertainty adds

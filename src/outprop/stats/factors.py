@@ -47,7 +47,8 @@ def fit_factors(
         all_found, all_due = found.sum(axis=0), due.sum(axis=0)
         used = np.flatnonzero(all_due > 0)
         if factors.values:
-            centre, between = 1.0, _between(all_found[used], all_due[used])
+            most = design.most_between if len(factors.values) > 1 else np.inf
+            centre, between = 1.0, min(_between(all_found[used], all_due[used]), most)
         else:
             centre, between = _centre(all_found[used], all_due[used])
         value, unsure = np.full(due.shape, centre), np.full(due.shape, between)

@@ -34,12 +34,14 @@ class Mixture:
         self._classes = [
             (of[0], np.bincount(of[0], self._depth > 0)) for of, _ in design.rate_levels
         ]
-        self.share = 0.005
+        self._surely_noise, self.share = design.surely_noise, 0.005
 
     def weights(self, law: Law, log_mass: Array) -> Array:
         """Each row's chance of being noise. Updates the share of outliers."""
         chance = chance_of_noise(self._calls, law, log_mass, self.share)
         taken_back = self._in_noisy_classes(law.mean, chance < 0.5)
+        if self._surely_noise is not None:
+            taken_back |= self._surely_noise
         chance[taken_back] = 1
         chance = np.minimum(chance, self._given_fractions(law, log_mass, 1 - chance))
         chance[taken_back] = 1
