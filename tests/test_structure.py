@@ -23,7 +23,17 @@ LAYERS = [
     {"__init__", "__main__"},
 ]
 LAYER_OF = {name: number for number, layer in enumerate(LAYERS) for name in layer}
-PURE = {"abc", "collections", "copy", "dataclasses", "functools", "itertools", "math", "typing"}
+PURE = {
+    "abc",
+    "collections",
+    "copy",
+    "dataclasses",
+    "functools",
+    "itertools",
+    "math",
+    "statistics",
+    "typing",
+}
 PURE |= {"numpy", "scipy"}
 
 
