@@ -34,8 +34,9 @@ def run(args: Namespace) -> None:
         "threads": 1,
     }
     if args.for_snakemake:
-        words = ["--quiet", "all", "--cores", str(usable_cores()), *args.for_snakemake]
-        Run(config, args.output).by_snakemake(words, shows_log=True)
+        words = ["--cores", str(usable_cores()), *args.for_snakemake]
+        if not Run(config, args.output).by_snakemake(words, shows_log=False):
+            return
     else:
         Run(config, args.output).here(usable_cores(), args.main)
 
