@@ -289,6 +289,27 @@ def test_the_conda_environment_follows_its_source(here, monkeypatch):
     assert f"install {wheel}" in found[0].with_suffix(".post-deploy.sh").read_text()
 
 
+@pytest.mark.parametrize("by_snakemake", [False, True])
+def test_a_relative_source_is_found_from_where_the_run_was_started(panel, here, by_snakemake):
+    (wheel := here / "outprop-1-cp311-cp311-linux_x86_64.whl").touch()
+    Path("c.yaml").write_text(f"ref: {panel.ref}\nsamples:\n  a: {panel.tumour}\n")
+    own = ["outprop", "run", panel.tumour, "--ref", panel.ref, "-o", "out", "--"]
+    bare = ["snakemake", "-s", outprop.snakefile(), "--configfile", "c.yaml", "-d", "out"]
+    subprocess.run(
+        [sys.executable, "-m", *(bare if by_snakemake else own), "--sdm", "conda", "--list-rules"],
+        env=os.environ | {"OUTPROP_SOURCE": wheel.name, "PWD": str(here) if by_snakemake else "/"},
+        check=True,
+    )
+    (script,) = here.glob("out/.snakemake/outprop-environments/*.sh")
+    assert f"install {wheel}" in script.read_text()
+
+
+def test_the_demo_keeps_what_snakemake_says_of_a_failure(here, capfd):
+    assert main(["demo", "-o", "demo", "--", "no_such_target"])
+    assert "demo/logs/snakemake.txt" in capfd.readouterr().err
+    assert "no_such_target" in Path("demo/logs/snakemake.txt").read_text()
+
+
 def test_a_cohort_is_summed_once(panel, succeeds):
     succeeds(
         "run", panel.tumour, panel.normal, panel.other, *panel.options, "--cohort", "-o", "out"

@@ -48,16 +48,24 @@ def _as_it_runs() -> str:
     return f'python -m pip install {pinned}\ncp -R {shlex.quote(str(_PACKAGE))} "{place}"'
 
 
+def settled_source(*started_in: str | os.PathLike[str]) -> str | None:
+    """A relative path is looked for from each folder, and made absolute for all later processes."""
+    source = os.environ.get(_SOURCE)
+    if source and "://" not in source:
+        places = [Path(folder, Path(source).expanduser()).resolve() for folder in started_in]
+        if not (path := next(filter(Path.exists, places), None)):
+            raise OutpropError(f"{_SOURCE}: expected a wheel or a checkout, found no {places[0]}")
+        source = os.environ[_SOURCE] = str(path)
+    return source
+
+
 def environment(started_in: str | os.PathLike[str]) -> str:
     """Writes its files, and gives the path of the first."""
     python, packages = "{}.{}".format(*sys.version_info), ["pip"]
-    source, contents = os.environ.get(_SOURCE), _PACKAGE
+    # After --directory, only the shell's variable still tells where Snakemake was started.
+    source, contents = settled_source(started_in, os.environ.get("PWD", started_in)), _PACKAGE
     if source and "://" not in source:
-        if not (path := Path(started_in, Path(source).expanduser()).resolve()).exists():
-            raise OutpropError(f"{_SOURCE}: expected a wheel or a checkout, found no {path}")
-        # A cluster's jobs start in another folder.
-        source = os.environ[_SOURCE] = str(path)
-        contents = path if path.is_file() else path / "src"
+        contents = Path(source) if Path(source).is_file() else Path(source, "src")
     if built_for := re.search(r"-cp(\d)(\d+)-.*\.whl$", source or ""):
         python = ".".join(built_for.groups())
     elif source:

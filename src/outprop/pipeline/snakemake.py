@@ -8,7 +8,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
-from outprop.pipeline.conda import shared_prefix
+from outprop.pipeline.conda import settled_source, shared_prefix
 from outprop.pipeline.location import snakefile
 from outprop.progress import Progress
 
@@ -40,9 +40,11 @@ class Options:
 
             asked = vars(parse_args(["--snakefile", str(snakefile()), *words])[1])
         methods = {str(x).lower() for x in asked.get("software_deployment_method") or ()}
-        if ("conda" in methods or asked.get("use_conda")) and not asked.get("conda_prefix"):
-            # Or each folder of results would get an environment of its own.
-            self.words[:0] = [f"--conda-prefix={shared_prefix()}"]
+        if "conda" in methods or asked.get("use_conda"):
+            settled_source(Path.cwd())
+            if not asked.get("conda_prefix"):
+                # Or each folder of results would get an environment of its own.
+                self.words[:0] = [f"--conda-prefix={shared_prefix()}"]
         reports = asked.get("report") or asked.get("reporter")
         self.runs_jobs = not (
             (reports and not asked.get("report_after_run")) or any(map(asked.get, _WITHOUT_JOBS))
