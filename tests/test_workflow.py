@@ -289,6 +289,16 @@ def test_the_conda_environment_follows_its_source(here, monkeypatch):
     assert f"install {wheel}" in found[0].with_suffix(".post-deploy.sh").read_text()
 
 
+def test_building_a_checkout_leaves_its_environment_the_same(here, monkeypatch):
+    (page := here / "src/outprop/report/page").mkdir(parents=True)
+    monkeypatch.setenv("OUTPROP_SOURCE", ".")
+    before = environment(here)
+    (page / "vega.js").write_text("bundled")
+    assert environment(here) == before
+    (page / "report.js").write_text("changed")
+    assert environment(here) != before
+
+
 @pytest.mark.parametrize("by_snakemake", [False, True])
 def test_a_relative_source_is_found_from_where_the_run_was_started(panel, here, by_snakemake):
     (wheel := here / "outprop-1-cp311-cp311-linux_x86_64.whl").touch()

@@ -23,6 +23,7 @@ from outprop.report.bundle import STORED
 _SOURCE = "OUTPROP_SOURCE"
 _PACKAGE = Path(__file__).resolve().parents[1]
 _FOLDER = Path(".snakemake/outprop-environments")
+_LEFT_BY_A_BUILD = ("__pycache__", ".egg-info", STORED.name)
 _NOT_FOR_JOBS = {"snakemake", "pygments", *["vl-convert-python"] * STORED.is_file()}
 
 
@@ -33,7 +34,7 @@ def shared_prefix() -> Path:
 def _digest(path: Path) -> str:
     found = hashlib.sha256()
     for file in [path] if path.is_file() else sorted(path.rglob("*")):
-        if file.is_file() and not any(x.endswith(("__pycache__", ".egg-info")) for x in file.parts):
+        if file.is_file() and not any(x.endswith(_LEFT_BY_A_BUILD) for x in file.parts):
             found.update(file.name.encode(errors="replace") + file.read_bytes())
     return found.hexdigest()[:16]
 
