@@ -213,15 +213,16 @@ def assert_tables_give_each_alleles_law(bams, ref, settings, tiers):
     sample, *control = (spooled(count_alignments([x], Reference(ref), settings)) for x in bams)
     model = fit_model(sample, *control or [None], Detecting())
     for prepared in model.blocks():
-        (_, quick), (_, own) = model.substitutions(prepared), each_substitution(model, prepared)
-        assert len(quick) == tiers and own[0].size >= 300
+        (site, quick), (_, own) = model.substitutions(prepared), each_substitution(model, prepared)
+        assert site is None and len(quick) == tiers and own[0].size >= 300
         for one, other in zip(quick, own, strict=True):
             for name, values in one.columns().items():
                 assert values == pytest.approx(getattr(other, name), rel=1e-4), name
 
 
 @pytest.mark.parametrize("files", [1, 2], ids=["alone", "with_a_control"])
-def test_limits_from_tables_are_those_of_each_allele(panel, here, files):
+def test_limits_from_tables_are_those_of_each_allele(panel, here, monkeypatch, files):
+    monkeypatch.setattr("outprop.calling.calibrated._TESTS_FOR_TABLES", 0)
     bams = [panel.tumour, panel.normal][:files]
     assert_tables_give_each_alleles_law(bams, panel.ref, Counting(), 1)
     for name, molecules in (("a", 3000), ("b", 2000)):

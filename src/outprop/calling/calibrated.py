@@ -19,6 +19,8 @@ from outprop.stats.law import Law
 
 # The fit has seen only some of the sites.
 _MARGIN = 10
+# Below this, making the tables takes longer than they save.
+_TESTS_FOR_TABLES = 250_000
 
 
 class Calibrated:
@@ -60,7 +62,7 @@ class Calibrated:
         return found.take(np.argsort(np.concatenate([at for _, at in parts]), kind="stable"))
 
     def substitutions(self, prepared: PreparedBlock) -> tuple[Ints | None, list[Law]]:
-        if not self.counts.complete:
+        if not self.counts.complete or self.tests < _TESTS_FOR_TABLES:
             return each_substitution(self, prepared)
         assert prepared.traits
         depth, beside = self._observer.of_sites(prepared)
