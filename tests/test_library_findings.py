@@ -193,10 +193,16 @@ def test_an_indel_of_independent_fragments_is_not_taken_for_a_clump(rng, slipped
     assert slipped(rng, runs, library) == {(450, "I")}
 
 
-def test_the_copies_of_one_slipped_molecule_are_no_call_and_those_of_many_are(rng, slipped):
+def test_the_copies_of_one_slipped_molecule_are_no_call_and_those_of_many_are(
+    rng, slipped, succeeds
+):
     library = [(copies, []) for copies in rng.poisson(8, 1400)]
     library += [(14, [(300, "D")])] + [(8, [(600, "D")])] * 30
     assert slipped(rng, {300: 4, 600: 4}, library) == {(600, "D")}
+    succeeds("count", "in.bam", "--ref", "r.fa", "-o", "counts.tsv")
+    assert read_tsv("counts.tsv")["molecule_copies"].unique() == pytest.approx([8], rel=0.25)
+    succeeds("detect", "counts.tsv", "--ref", "r.fa", "-o", "again.tsv")
+    assert read_tsv("again.tsv")["p_value"].equals(read_tsv("out.tsv")["p_value"])
 
 
 def test_the_slips_of_two_long_runs_are_each_others_noise(rng, slipped):

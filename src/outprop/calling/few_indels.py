@@ -9,7 +9,7 @@ from outprop.counts.proportions import Fractions
 from outprop.stats.design import Design
 
 _HANDFUL_AND_PLENTY = 15, 60  # indels of over two calls
-_SPREAD, _CLUMPING, _BETWEEN = 0.1, 0.05, 0.03
+_SPREAD, _CLUMPING, _BETWEEN = 0.1, 0.1, 0.03
 _PEAK = 3
 _USUAL_SLIPPAGE = 0.01
 

@@ -40,7 +40,7 @@ class FittedNoise:
     def __init__(
         self, seen: Observations, counts: Counts, control: Counts | None, settings: Detecting
     ) -> None:
-        self._copies = copies_of_a_molecule(counts.library)
+        self._copies = copies_of_a_molecule(counts)
         self._control_is_stranded = bool(control and control.stranded)
         design = seen.design(self._copies)
         if counts.has_tiers:

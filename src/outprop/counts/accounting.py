@@ -80,10 +80,11 @@ def independent_share(library: dict[str, int]) -> float:
     return 1 - max(copies, 0) / library["forward_reads"]
 
 
-def copies_of_a_molecule(library: dict[str, int]) -> float | None:
+def copies_of_a_molecule(counts: Counts) -> float | None:
     """The fragments that were counted of each, on average. None where their ends cannot tell."""
-    is_known = is_shotgun(library) and not family_sizes(library)
-    return 1 / max(independent_share(library), 1e-3) if is_known else None
+    if not is_shotgun(counts.library) or family_sizes(counts.library):
+        return counts.stated_copies
+    return round(1 / max(independent_share(counts.library), 1e-3), 2)
 
 
 def family_sizes(library: dict[str, int]) -> list[int]:

@@ -190,3 +190,4 @@ class Counts:
     templates: float = 0.0  # that each of those seems to have grown from
     has_private_errors: bool = False  # most of their clear minor alleles are in one library alone
     regions: list[Region] = field(default_factory=list)  # the named targets, or the amplicons
+    stated_copies: float | None = None  # of a molecule, from a table, which has no ``library``

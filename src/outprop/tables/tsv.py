@@ -15,11 +15,13 @@ import pyarrow as pa
 import pyarrow.csv
 
 from outprop.arrays import Array, Titled
+from outprop.counts.accounting import copies_of_a_molecule
 from outprop.counts.blocks import SITE_TYPES, STRAND_COUNTS, TIER_CALLS, TIER_DEPTHS, Block, Counts
 from outprop.counts.proportions import all_rows, names_of
 from outprop.counts.streams import even_blocks
 from outprop.names import as_spreadsheet_text
-from outprop.tables.user import EVIDENCE_TYPES
+from outprop.tables.spool import spooled
+from outprop.tables.user import COPIES, EVIDENCE_TYPES
 
 _QUICK = 1  # gzip's level
 _ROWS_AT_ONCE = 8192
@@ -78,7 +80,8 @@ def write_tsv(parts: Iterable[Titled], path: Path, packed: bool = False) -> None
 
 def count_rows(counts: Counts) -> Iterator[Titled]:
     """One row for each allele, zero calls included: the layout of counts as TSV."""
-    blocks = even_blocks(counts.blocks())
+    counts = spooled(counts)  # the copies are known only after the last read
+    blocks, copies = even_blocks(counts.blocks()), copies_of_a_molecule(counts)
     for block in chain([next(blocks, Block.concat([]))], blocks):
         rows = all_rows(block, counts.complete)
         table = names_of(block, rows, counts.contigs).columns()
@@ -101,4 +104,6 @@ def count_rows(counts: Counts) -> Iterator[Titled]:
             values = getattr(block.sites if of_sites else block.alleles, name)
             values = np.empty(0, np.uint32) if values is None else values
             table[name] = values[rows.site] if of_sites else rows.of_listed(values, 0)
+        if copies:
+            table[COPIES] = np.full(rows.size, copies)
         yield table

@@ -51,6 +51,7 @@ EVIDENCE_TYPES = {
     for name, kind in (ALLELE_TYPES | SITE_TYPES).items()
     if name not in ("key", "kind", "sequence", "context", *STRAND_COUNTS)
 }
+COPIES = "molecule_copies"
 
 
 def _is_header(keys: set[str]) -> bool:
@@ -141,6 +142,7 @@ def _read_alleles(table: Table, counts: Counts, reference: Reference | None) -> 
     )
     evidence_types = EVIDENCE_TYPES | dict.fromkeys(tiers * counts.has_tiers, np.uint32)
     optional = dict.fromkeys(STRAND_COUNTS, np.uint32) | evidence_types
+    optional[COPIES] = np.float32
     if counts.stranded:
         for name, kind in optional.items():
             ours = name in STRAND_COUNTS or table.find("siteunit") is not None
@@ -148,6 +150,8 @@ def _read_alleles(table: Table, counts: Counts, reference: Reference | None) -> 
                 known[name] = at, float if kind is np.float32 else int
     from_ivar = table.find("altdp") is not None
     cells, others = _read_with_the_rest(table, known)
+    if (copies := cells.get(COPIES)) is not None and copies.size and (copies >= 1).all():
+        counts.stated_copies = round(float(np.median(copies)), 2)
     fractions = unstranded(cells["calls"], cells["depth"])
     if counts.stranded:
         fractions = _checked_strands(cells, table)
