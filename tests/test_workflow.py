@@ -246,8 +246,10 @@ def test_without_snakemake_a_corrupt_sample_stops_no_other(panel, here, capfd):
 def test_a_terminal_gets_one_line_of_progress(panel, here):
     ours, theirs = pty.openpty()
     bams = [panel.tumour, panel.normal, panel.other]
+    # However quick the run is, the line must show.
+    at_once = "import outprop.progress as p, outprop.cli as c; p._QUIET_SECONDS = 0; exit(c.main())"
     subprocess.run(
-        [*OUTPROP, "run", *bams, *panel.options, "--cores", "1", "-o", "out"],
+        [sys.executable, "-c", at_once, "run", *bams, *panel.options, "--cores", "1", "-o", "out"],
         stderr=theirs,
         check=True,
     )
