@@ -209,12 +209,12 @@ def test_any_table_gets_verdicts_that_make_sense(table, control, tails):
     assert set(verdicts.loc[verdicts["depth"] == 0, "filter"]) <= {"untested"}
 
 
-def assert_tables_give_each_alleles_law(bams, ref, settings, tiers):
+def assert_tables_give_each_alleles_law(bams, ref, settings, tiers, least_rows):
     sample, *control = (spooled(count_alignments([x], Reference(ref), settings)) for x in bams)
     model = fit_model(sample, *control or [None], Detecting())
     for prepared in model.blocks():
         (site, quick), (_, own) = model.substitutions(prepared), each_substitution(model, prepared)
-        assert site is None and len(quick) == tiers and own[0].size >= 300
+        assert site is None and len(quick) == tiers and own[0].size >= least_rows
         for one, other in zip(quick, own, strict=True):
             for name, values in one.columns().items():
                 assert values == pytest.approx(getattr(other, name), rel=1e-4), name
@@ -224,11 +224,11 @@ def assert_tables_give_each_alleles_law(bams, ref, settings, tiers):
 def test_limits_from_tables_are_those_of_each_allele(panel, here, monkeypatch, files):
     monkeypatch.setattr("outprop.calling.calibrated._TESTS_FOR_TABLES", 0)
     bams = [panel.tumour, panel.normal][:files]
-    assert_tables_give_each_alleles_law(bams, panel.ref, Counting(), 1)
+    assert_tables_give_each_alleles_law(bams, panel.ref, Counting(), 1, 3001)
     for name, molecules in (("a", 3000), ("b", 2000)):
         write_library(here, name, molecules, duplex=True, copies=2)
     bams = [here / "a.bam", here / "b.bam"][:files]
-    assert_tables_give_each_alleles_law(bams, here / "ref.fa", Counting(umi="RX"), 3)
+    assert_tables_give_each_alleles_law(bams, here / "ref.fa", Counting(umi="RX"), 3, 300)
 
 
 def test_counts_beyond_the_memory_give_the_same_records(panel, succeeds, monkeypatch):

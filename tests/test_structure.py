@@ -23,17 +23,7 @@ LAYERS = [
     {"__init__", "__main__"},
 ]
 LAYER_OF = {name: number for number, layer in enumerate(LAYERS) for name in layer}
-PURE = {
-    "abc",
-    "collections",
-    "copy",
-    "dataclasses",
-    "functools",
-    "itertools",
-    "math",
-    "statistics",
-    "typing",
-}
+PURE = {"abc", "collections", "copy", "dataclasses", "functools", "itertools", "math", "typing"}
 PURE |= {"numpy", "scipy"}
 
 

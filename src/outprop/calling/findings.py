@@ -98,13 +98,11 @@ class Findings:
             self.linked_alleles = len({*plain}.union(*(x.members for x in groups)))
             told = [f"group {n} has {x}" for n, x in enumerate(groups[:_MOST_GROUPS_TOLD], 1)]
             told += [f"{len(groups)} groups in all"] * (len(groups) > len(told))
+            detail = f" ({'; '.join(told)})" if told else ""
             sentence = (
                 f"linked alleles: {self.linked_alleles} minor calls lie on reads with other minor "
-                "alleles"
-                + f" ({'; '.join(told)})"
-                * bool(told)
-                + ". They are a foreign haplotype, such as a second strain, a paralogue or a "
-                "nuclear copy of mtDNA, and no separate mutations"
+                f"alleles{detail}. They are a foreign haplotype, such as a second strain, a "
+                "paralogue or a nuclear copy of mtDNA, and no separate mutations"
             )
             company, by_chance = np.median([(x.company, x.by_chance) for x in plain], 0).tolist()
             bars = {"Other changes on such a read": company, "By chance, at most": by_chance}

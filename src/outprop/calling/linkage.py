@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -54,12 +53,12 @@ class Group:
         """Up to 1 if the allele could have the group's fraction."""
         recent = self.members[-_RECENT:]
         error = math.sqrt(1 / allele.calls + 1 / sum(x.calls for x in recent))
-        apart = abs(math.log(allele.af / median(x.af for x in recent)))
+        apart = abs(math.log(allele.af / np.median([x.af for x in recent])))
         return apart / math.hypot(math.log(_FOLD), _STANDARD_ERRORS * error)
 
     def __str__(self) -> str:
         first, last = self.members[0], self.members[-1]
-        fraction = percent(median(x.af for x in self.members))
+        fraction = percent(float(np.median([x.af for x in self.members])))
         return f"{len(self.members)} in {first.chrom}:{first.pos}-{last.pos} near {fraction}"
 
 

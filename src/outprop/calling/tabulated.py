@@ -158,7 +158,7 @@ class SubstitutionTables:
 
 
 def thrice(values: Array) -> Array:
-    """For each substitution of a site. np.repeat takes three times as long."""
+    """Each site's value for each of its substitutions."""
     found = np.empty((*values.shape[:-1], 3 * values.shape[-1]), values.dtype)
     found[..., 0::3] = found[..., 1::3] = found[..., 2::3] = values
     return found
