@@ -19,9 +19,9 @@ from outprop.calling.tracking import DETECTED, track
 from outprop.cli import main as command
 from outprop.counts.accounting import molecule_figures
 from outprop.counts.spelling import base_codes
+from outprop.formats.tables.parquet import read_parquet
 from outprop.settings import Detecting
 from outprop.steps.loading import load_counts, make_model
-from outprop.tables.parquet import read_parquet
 
 from accuracy import passed, print_table, records_of
 from noise import one_for_each_site, planted

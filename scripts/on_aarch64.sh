@@ -28,8 +28,8 @@ for part in counting/_kernel stats/_loops; do
 done
 
 on_arm() { PYTHONPATH=$site qemu-aarch64-static -L "$root" "$root/usr/bin/python3.11" "$@"; }
-OUTPROP_EXAMPLES=15 on_arm -m pytest -q -p no:cacheprovider tests/test_counting_{properties,rules}.py \
-    tests/test_{alleles,molecules}.py
+OUTPROP_EXAMPLES=15 on_arm -m pytest -q -p no:cacheprovider tests/counting/test_counting_{properties,rules}.py \
+    tests/counting/test_{alleles,molecules}.py
 
 # The same counts and records as on this machine.
 options=(.test/data/tumour.bam --ref .test/data/ref.fa --quiet -o -)

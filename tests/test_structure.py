@@ -12,17 +12,23 @@ LAYERS = [
     {"errors", "arrays", "layout", "progress", "messages"},
     {"names", "files"},
     {"settings"},
-    {"stats", "counts"},
-    {"calling", "reference"},
-    {"tables"},
+    {"stats"},
+    {"counts"},
+    {"noise", "reference"},
+    {"published"},
+    {"calling"},
+    {"haplotypes"},
+    {"qc"},
+    {"formats", "samples"},
     {"annotation"},
-    {"counting", "vcf", "simulate"},
+    {"counting", "filtering", "simulate"},
     {"report"},
     {"steps", "pipeline"},
     {"api", "cli"},
     {"__init__", "__main__"},
 ]
 LAYER_OF = {name: number for number, layer in enumerate(LAYERS) for name in layer}
+WITHOUT_FILES = ["stats", "counts", "noise", "published", "calling", "haplotypes"]
 PURE = {"abc", "collections", "copy", "dataclasses", "functools", "itertools", "math", "typing"}
 PURE |= {"numpy", "scipy"}
 
@@ -55,10 +61,10 @@ def test_no_import_points_back(part):
     assert [name for name in own_imports(part) if LAYER_OF[name] >= LAYER_OF[part]] == []
 
 
-@pytest.mark.parametrize("part", ["stats", "counts", "calling"])
+@pytest.mark.parametrize("part", WITHOUT_FILES)
 def test_no_file_is_opened(part):
     assert {x[0] for x in imported(part)} <= PURE | {"outprop"}
-    assert own_imports(part) <= {"arrays", "errors", "settings", "stats", "counts"}
+    assert own_imports(part) <= {"arrays", "errors", "settings", *WITHOUT_FILES}
     names = {getattr(node, "id", None) or getattr(node, "attr", None) for node in nodes(part)}
     assert not names & {"open", "print", "load", "save", "loadtxt", "savetxt", "fromfile", "tofile"}
 

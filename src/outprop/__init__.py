@@ -11,8 +11,8 @@ from outprop.errors import OutpropError
 if TYPE_CHECKING:
     from outprop.api import count, judge, read_counts, track
     from outprop.pipeline.location import snakefile
-    from outprop.stats.contingency import ompc
-    from outprop.stats.published import Detection, detect
+    from outprop.published.contingency import ompc
+    from outprop.published.vote import Detection, detect
 
 __version__ = "0.2.0"
 __all__ = [
@@ -29,11 +29,11 @@ __all__ = [
 
 # Imported on first use, so that the command starts without NumPy, SciPy or pandas.
 _HOMES = {
-    "Detection": "stats.published",
+    "Detection": "published.vote",
     "count": "api",
-    "detect": "stats.published",
+    "detect": "published.vote",
     "judge": "api",
-    "ompc": "stats.contingency",
+    "ompc": "published.contingency",
     "read_counts": "api",
     "snakefile": "pipeline.location",
     "track": "api",

@@ -12,15 +12,15 @@ from outprop.arrays import stacked
 from outprop.counting.counter import count_alignments
 from outprop.counts.blocks import Counts
 from outprop.files import Outputs
+from outprop.formats.tables.tsv import count_rows
+from outprop.formats.tables.user import read_user_table
+from outprop.formats.tables.verdicts import verdict_columns
 from outprop.reference import Reference
 from outprop.settings import Counting, Detecting, Knowledge
-from outprop.steps.knowledge import Known, Listing
+from outprop.steps.knowledge import ListsAndGenes, SampleResults
 from outprop.steps.loading import load_counts, make_judge
 from outprop.steps.results import TargetFiles
 from outprop.steps.tracking import track_samples
-from outprop.tables.tsv import count_rows
-from outprop.tables.user import read_user_table
-from outprop.tables.verdicts import verdict_columns
 
 StrPath = str | os.PathLike[str]
 Sample = StrPath | pd.DataFrame
@@ -133,7 +133,9 @@ def judge(
         min_calls=min_calls,
     )
     reference = _reference(ref)
-    known = Known(Knowledge(hotspots=_path(hotspots), annotation=_path(annotation)), reference)
+    known = ListsAndGenes(
+        Knowledge(hotspots=_path(hotspots), annotation=_path(annotation)), reference
+    )
     normals = _samples(controls, "a control", reference)
     others = _samples(replicate, "a replicate", reference)
     if isinstance(counts, pd.DataFrame):
@@ -144,11 +146,11 @@ def judge(
     with Outputs(Path(x) for x in files if isinstance(x, str | os.PathLike)) as outputs:
         fasta = TargetFiles(outputs, None, None, _path(consensus))
         judging = make_judge(sample, settings, reference, normals, replicates=others)
-        listing = Listing(judging, known, split_mnv)
-        parts = verdict_columns(listing.rows(True), judging.counts, listing.empty())
+        results = SampleResults(judging, known, split_mnv)
+        parts = verdict_columns(results.rows(True), judging.counts, results.empty())
         verdicts = pd.DataFrame(stacked(list(parts)))
-        fasta.write(listing, {}, [])
-    verdicts.attrs["settings"] = listing.recorded
+        fasta.write(results, {}, [])
+    verdicts.attrs["settings"] = results.recorded
     return verdicts
 
 

@@ -12,8 +12,8 @@ from urllib.parse import unquote
 from outprop.annotation.codes import NUMBERS
 from outprop.errors import OutpropError, listing
 from outprop.files import rereadable
-from outprop.tables.cells import whole_number
-from outprop.tables.text import read_lines
+from outprop.formats.tables.cells import whole_number
+from outprop.formats.tables.text import read_lines
 
 log = logging.getLogger(__name__)
 

@@ -12,16 +12,17 @@ import numpy as np
 from scipy import special
 
 from outprop.arrays import Array, Flags, Floats, Texts, ratio
-from outprop.calling.model import Model, Noise
-from outprop.calling.replicates import by_library, disagree
+from outprop.calling.replicates import disagree
 from outprop.counts.accounting import independent_share
 from outprop.counts.blocks import Block
 from outprop.counts.evidence import Evidence, allele_evidence, reference_evidence
 from outprop.counts.proportions import Proportions
+from outprop.counts.replicates import by_library
 from outprop.counts.tiers import DUPLEXES, MOLECULES
+from outprop.noise.model import Model, Noise
+from outprop.stats.binomial import binomial_at_most
 from outprop.stats.law import Law
 from outprop.stats.limits import FEWEST_CALLS
-from outprop.stats.regions import binomial_at_most
 
 # Each filter may cost this share of real variants.
 _LEVEL = 0.005

@@ -1,11 +1,11 @@
 """Step 1: learn the noise."""
 
-from outprop.calling.calibrated import Calibrated
-from outprop.calling.model import Model
-from outprop.calling.one_rate import Exact, Paper
-from outprop.calling.tiered import Tiered
 from outprop.counts.blocks import Counts
 from outprop.counts.tiers import tiers_of
+from outprop.noise.calibrated import Calibrated
+from outprop.noise.model import Model
+from outprop.noise.tiered import Tiered
+from outprop.published.models import Exact, Paper
 from outprop.settings import Detecting
 
 

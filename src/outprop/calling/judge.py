@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from outprop.arrays import Floats, Ints, Texts, ratio
-from outprop.calling.adjacent import Wholes, is_adjacent
 from outprop.calling.filters import (
     Control,
     Orientation,
@@ -17,11 +16,9 @@ from outprop.calling.filters import (
     explained_by_control,
     failed_filters,
 )
-from outprop.calling.findings import Findings
-from outprop.calling.model import Model, PreparedBlock
+from outprop.calling.lab_thresholds import reportable_fraction, with_thresholds
+from outprop.calling.mnvs import Mnvs, is_adjacent
 from outprop.calling.reference_base import reference_verdicts
-from outprop.calling.replicates import by_library
-from outprop.calling.reporting import reportable_fraction, with_thresholds
 from outprop.calling.threshold import Threshold
 from outprop.calling.verdicts import (
     ANTITYPE,
@@ -44,33 +41,33 @@ from outprop.counts.proportions import (
     names_of,
     reference_calls,
 )
+from outprop.counts.replicates import by_library
 from outprop.counts.spelling import COMPLEX, base_codes
 from outprop.counts.streams import BLOCK_SITES
 from outprop.counts.tiers import DUPLEXES, FAMILIES, in_tier
 from outprop.errors import listing
+from outprop.noise.model import Model, PreparedBlock
 from outprop.stats.discoveries import LEAST_P_VALUE
 from outprop.stats.law import Law
 from outprop.stats.limits import Limits, wilson_interval
-from outprop.stats.strands import borne_out
+from outprop.stats.strands import supported_calls
 
 
 class Judge:
     def __init__(self, model: Model, threshold: Threshold) -> None:
         self.model, self.threshold, self.counts = model, threshold, model.counts
         self._limits = _limits_at(model, threshold)
-        self._wholes: Wholes | None = None
-        self._templates: int | None = None
+        self._mnvs: Mnvs | None = None
+        self.templates: int | None = None
         self._kept_suspects: list[PreparedBlock] = []
-        self.findings = Findings(self.counts, model.damage, self._judged_suspects())
-        self._templates = self.findings.templates
         if self.counts.has_private_errors:
-            self._templates = round(self.counts.templates * len(self.counts.replicates))
+            self.templates = round(self.counts.templates * len(self.counts.replicates))
 
     def at(self, threshold: Threshold) -> "Judge":
         """For another family of tests. What is known of the sample stays."""
         other = copy(self)
         other.threshold, other._limits = threshold, _limits_at(self.model, threshold)
-        other._wholes = self._known_wholes()
+        other._mnvs = self._known_mnvs()
         return other
 
     def recorded(self) -> dict[str, Any]:
@@ -97,8 +94,8 @@ class Judge:
             rows = all_rows(block, self.counts.complete) if every_allele else listed_rows(block)
             verdicts = self.verdicts(prepared, rows)
             kept = np.ones(rows.size, bool)
-            wholes = self._wholes_among(block, rows, verdicts)
-            kept[wholes] = (verdicts.filter[wholes] == PASS) & (not split)
+            mnvs = self._mnvs_among(block, rows, verdicts)
+            kept[mnvs] = (verdicts.filter[mnvs] == PASS) & (not split)
             if not every_allele:
                 kept &= is_reported(verdicts.filter)
             rows, verdicts = rows.take(kept), verdicts.take(kept)
@@ -106,8 +103,8 @@ class Judge:
             yield verdicts if every_allele else verdicts.take(is_reported(verdicts.filter))
 
     def alone(self, prepared: PreparedBlock, rows: Proportions, verdicts: Verdicts) -> Verdicts:
-        """A part of a called whole is judged by the calls that it has without that."""
-        left = self._wholes.alone(prepared.block, rows, verdicts) if self._wholes else rows
+        """A part of a called MNV is judged by the calls that it has without that."""
+        left = self._mnvs.alone(prepared.block, rows, verdicts) if self._mnvs else rows
         return self.verdicts(prepared, left) if (left.calls != rows.calls).any() else verdicts
 
     def _suspects(self) -> Iterator[PreparedBlock]:
@@ -118,12 +115,13 @@ class Judge:
         self._kept_suspects = self._kept_suspects or list(found)
         return iter(self._kept_suspects)
 
-    def _judged_suspects(self) -> Iterator[tuple[Block, Verdicts]]:
+    def judged_one_by_one(self) -> Iterator[tuple[Block, Verdicts]]:
+        """As ``at_suspect_sites``, with no allele taken as part of an MNV."""
         if self.counts.library and self.model.settings.model == "calibrated":
             for prepared in self._suspects():
                 yield prepared.block, self._each_by_itself(prepared, listed_rows(prepared.block))
 
-    def _wholes_among(self, block: Block, rows: Proportions, verdicts: Verdicts) -> Ints:
+    def _mnvs_among(self, block: Block, rows: Proportions, verdicts: Verdicts) -> Ints:
         """A user's table may list adjacent changes without their parts. Those stand alone."""
         at = np.flatnonzero((rows.kind == COMPLEX) & (rows.listed_at >= 0))
         if at.size:
@@ -165,24 +163,24 @@ class Judge:
         """Below three molecules, over one library in 20 would hold no copy of the variant."""
         depth = by_tier[0].depth
         molecules = depth * independent_share(self.counts.library)
-        least = 3 / np.clip(molecules, 3, max(self._templates or np.inf, 3))
+        least = 3 / np.clip(molecules, 3, max(self.templates or np.inf, 3))
         found = reduce(np.minimum, map(self._limits, by_tier))
         least = np.maximum(least, reportable_fraction(depth, self.model.settings))
         return np.asarray(np.maximum(found, least))
 
     def verdicts(self, prepared: PreparedBlock, rows: Proportions) -> Verdicts:
         verdicts = self._each_by_itself(prepared, rows)
-        at = self._wholes_among(prepared.block, rows, verdicts)
+        at = self._mnvs_among(prepared.block, rows, verdicts)
         if (at := at[is_reported(verdicts.filter[at])]).size:
-            self._known_wholes().settle(verdicts, at)
+            self._known_mnvs().settle(verdicts, at)
         return verdicts
 
-    def _known_wholes(self) -> Wholes:
+    def _known_mnvs(self) -> Mnvs:
         """It takes a pass of its own, as their parts may lie in the next block."""
-        if self._wholes is None:
+        if self._mnvs is None:
             found = (self._each_by_itself(x, listed_rows(x.block)) for x in self._suspects())
-            self._wholes = Wholes(x.take(is_reported(x.filter)) for x in found)
-        return self._wholes
+            self._mnvs = Mnvs(x.take(is_reported(x.filter)) for x in found)
+        return self._mnvs
 
     def _each_by_itself(self, prepared: PreparedBlock, rows: Proportions) -> Verdicts:
         model, block, alpha = self.model, prepared.block, self.threshold.alpha
@@ -198,7 +196,9 @@ class Judge:
         failed = failed_filters(model, block, rows.take(at), noise.take(at))
         if model.settings.model == "calibrated":  # its p-value leaves out one side's excess
             weak = at[(failed == "") & (p_values[at] > alpha)]
-            kept = borne_out(rows.strand_calls[:, weak], rows.strand_depth[:, weak]).sum(axis=0)
+            kept = supported_calls(rows.strand_calls[:, weak], rows.strand_depth[:, weak]).sum(
+                axis=0
+            )
             sides = np.where(kept < rows.calls[weak], Strand.name, Orientation.name)
             failed[np.searchsorted(at, weak)] = sides.tolist()
         failed = with_thresholds(failed, rows.calls[at], rows.depth[at], model.settings)

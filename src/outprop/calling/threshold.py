@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from outprop.arrays import Flags, Floats, Ints
-from outprop.calling.doubts import MINOR
 from outprop.calling.filters import explained_by_control, failed_filters
-from outprop.calling.model import Model, Noise, PreparedBlock
 from outprop.counts.blocks import Block
 from outprop.counts.proportions import Proportions, listed_rows
 from outprop.counts.spelling import COMPLEX
+from outprop.noise.checks import MINOR
+from outprop.noise.model import Model, Noise, PreparedBlock
 from outprop.stats.discoveries import Discoveries
 from outprop.stats.limits import FEWEST_CALLS
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from outprop.arrays import Columnar, Flags, Ints, Texts, Titled, locate, percent
-from outprop.calling.model import Model, Noise, PreparedBlock
 from outprop.counts.blocks import Block
 from outprop.counts.keys import scramble
 from outprop.counts.proportions import Proportions, all_rows, find_rows
 from outprop.counts.spelling import DELETION
+from outprop.noise.model import Model, Noise, PreparedBlock
 from outprop.settings import DEFAULT_FDR
 from outprop.stats.discoveries import LEAST_P_VALUE
 from outprop.stats.law import Law

@@ -6,7 +6,7 @@ import numpy as np
 
 from outprop.arrays import Columnar, Flags, Floats, Ints, Texts, Titled, ratio
 from outprop.calling.filters import FILTERS
-from outprop.calling.reporting import THRESHOLDS
+from outprop.calling.lab_thresholds import THRESHOLDS
 from outprop.counts.proportions import Names
 
 PASS, NOISE, ANTITYPE, UNTESTED = "PASS", "noise", "antitype", "untested"

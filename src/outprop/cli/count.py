@@ -42,8 +42,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     from outprop.counting.counter import Share, count_alignments
+    from outprop.formats.tables.parquet import write_parquet
     from outprop.reference import Reference
-    from outprop.tables.parquet import write_parquet
 
     settings, ending = (
         options.counting(args),
@@ -58,6 +58,6 @@ def run(args: Namespace) -> None:
         if ending == ".parquet":
             write_parquet(counts, draft)
         else:
-            from outprop.tables.tsv import count_rows, write_tsv
+            from outprop.formats.tables.tsv import count_rows, write_tsv
 
             write_tsv(count_rows(counts), draft, ending.endswith(".gz"))

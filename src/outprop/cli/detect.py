@@ -46,7 +46,7 @@ def judge_and_write(
 ) -> None:
     """``load`` is given the reference, if there is one."""
     from outprop.reference import Reference
-    from outprop.steps.knowledge import Known, Listing
+    from outprop.steps.knowledge import ListsAndGenes, SampleResults
     from outprop.steps.loading import make_judge
     from outprop.steps.results import TargetFiles, VerdictFile
 
@@ -56,18 +56,18 @@ def judge_and_write(
         along_target = TargetFiles(outputs, args.limits, args.summary, args.consensus)
         stored = kept and format_of(kept, [".parquet"]) and outputs.draft(kept)
         reference = args.ref and Reference(args.ref)
-        known = Known(options.knowledge(args), reference)
+        known = ListsAndGenes(options.knowledge(args), reference)
         counts = load(reference)
         verdicts.check(counts)
         along_target.check(counts)
         if stored:
-            from outprop.tables.parquet import write_parquet
-            from outprop.tables.spool import spooled
+            from outprop.formats.tables.parquet import write_parquet
+            from outprop.formats.tables.spool import spooled
 
             write_parquet(counts := spooled(counts), stored)
         judge = make_judge(
             counts, settings, reference, args.control, args.cohort, counting, args.replicate
         )
-        listing = Listing(judge, known, bool(args.split_mnv))
-        outliers = verdicts.write(listing, args.command_line)
-        along_target.write(listing, outliers, args.messages.warnings)
+        results = SampleResults(judge, known, bool(args.split_mnv))
+        outliers = verdicts.write(results, args.command_line)
+        along_target.write(results, outliers, args.messages.warnings)

@@ -39,13 +39,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
+    from outprop.formats.vcf.output import VcfOutput
+    from outprop.formats.vcf.source import open_vcf
     from outprop.reference import Reference
     from outprop.report.summary import bare_summary, write_summary
-    from outprop.steps.filtering import Filtering, Grounds
-    from outprop.steps.knowledge import Known, Listing
+    from outprop.steps.filtering import Filtering, FilterInputs
+    from outprop.steps.knowledge import ListsAndGenes, SampleResults
     from outprop.steps.results import TargetFiles
-    from outprop.vcf.output import VcfOutput
-    from outprop.vcf.source import open_vcf
 
     counting = options.counting(args)
     settings = options.detecting(args, [*args.bam, *filter(None, [args.counts])])
@@ -59,7 +59,7 @@ def run(args: Namespace) -> None:
         output = VcfOutput(outputs, args.output, options.ending(args), args.csi)
         along_target = TargetFiles(outputs, args.limits, args.summary, args.consensus)
         reference = args.ref and Reference(args.ref)
-        grounds = Grounds(
+        inputs = FilterInputs(
             alignments=args.bam,
             counts=args.counts,
             reference=reference,
@@ -68,10 +68,10 @@ def run(args: Namespace) -> None:
             samples=args.samples,
             dialect=args.dialect,
             replicates=args.replicate,
-            known=Known(options.knowledge(args), reference),
+            known=ListsAndGenes(options.knowledge(args), reference),
         )
         with open_vcf(args.vcf) as source:
-            filtering = Filtering(source, grounds, counting, settings)
+            filtering = Filtering(source, inputs, counting, settings)
             if args.summary and len(filtering.verdicts) > 1:
                 raise OutpropError(
                     f"{args.vcf}: expected one sample to summarise, found "
@@ -80,8 +80,8 @@ def run(args: Namespace) -> None:
             filtering.write(output, args.pass_only, args.sort, keep_reported=bool(args.summary))
         recorded, warnings = filtering.recorded | {"vcf": str(args.vcf)}, args.messages.warnings
         if filtering.judge:
-            listing = Listing(filtering.judge, grounds.known)
-            along_target.write(listing, filtering.reported(), warnings, recorded)
+            results = SampleResults(filtering.judge, inputs.known)
+            along_target.write(results, filtering.reported(), warnings, recorded)
         elif along_target.summary:
             name = next(filter(None, [args.name, *args.samples]), sample_name(args.vcf))
             write_summary(

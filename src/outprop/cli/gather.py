@@ -13,9 +13,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     from outprop import layout
+    from outprop.formats.tables.tsv import write_tsv
     from outprop.report.proportions import proportions
     from outprop.report.summary import summary_paths
-    from outprop.tables.tsv import write_tsv
 
     paths = summary_paths(args.folder, args.samples)
     with Outputs() as outputs:

@@ -19,10 +19,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    from outprop.calling.panel import build_panel
+    from outprop.counts.panel import build_panel
+    from outprop.formats.tables.parquet import write_parquet
     from outprop.reference import Reference
     from outprop.steps.loading import load_sample
-    from outprop.tables.parquet import write_parquet
 
     format_of(args.output, [".parquet"])
     allow_many_open_files()

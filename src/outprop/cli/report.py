@@ -19,11 +19,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     from outprop import layout
     from outprop.calling.tracking import Tracked, as_columns
+    from outprop.formats.tables.tsv import write_tsv
     from outprop.report import overview
     from outprop.report.dropouts import take_coverage
     from outprop.report.html import render
     from outprop.report.summary import read_summary, summary_paths
-    from outprop.tables.tsv import write_tsv
 
     folder, paths, summaries = args.folder, summary_paths(args.folder, args.samples), []
 

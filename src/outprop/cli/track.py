@@ -35,9 +35,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
+    from outprop.formats.tables.tsv import write_tsv
     from outprop.reference import Reference
     from outprop.steps.tracking import track_samples
-    from outprop.tables.tsv import write_tsv
 
     args.replicate = []
     counting, settings = options.counting(args), options.detecting(args, args.inputs)

@@ -27,12 +27,12 @@ from outprop.counts.blocks import Block, Counts, Region
 from outprop.counts.keys import contig_of
 from outprop.errors import OutpropError, listing
 from outprop.files import Input, as_input
+from outprop.formats.tables.bed import read_targets
 from outprop.messages import HINT
 from outprop.names import one_line, sample_name
 from outprop.progress import Progress
 from outprop.reference import Reference
 from outprop.settings import Counting
-from outprop.tables.bed import read_targets
 
 log = logging.getLogger(__name__)
 

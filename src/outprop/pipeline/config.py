@@ -15,8 +15,8 @@ import yaml
 
 from outprop.errors import OutpropError
 from outprop.files import rereadable
+from outprop.formats.tables.text import read_lines, require_text
 from outprop.pipeline.location import snakefile
-from outprop.tables.text import read_lines, require_text
 
 log = logging.getLogger(__name__)
 

@@ -10,8 +10,8 @@ from typing import Any
 
 from outprop.errors import OutpropError
 from outprop.files import rereadable
+from outprop.formats.tables.text import open_table
 from outprop.pipeline.config import check
-from outprop.tables.text import open_table
 
 _COLUMNS = {
     "sample": ("sample", "samplename", "sampleid"),

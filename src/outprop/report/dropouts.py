@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from outprop.arrays import Titled
-from outprop.report.coverage import COLUMNS
+from outprop.qc.coverage import COLUMNS
 from outprop.report.summary import Summary
 
 MOST_REGIONS, MOST_SAMPLES = 120, 400  # in the heat map

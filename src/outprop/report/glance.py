@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from outprop.arrays import percent
-from outprop.calling.doubts import MINOR
 from outprop.calling.tracking import DETECTED
 from outprop.calling.verdicts import NO_TEXT, PASS
 from outprop.errors import listing
+from outprop.noise.checks import MINOR
 from outprop.report.overview import Row
 from outprop.report.summary import Summary
 

@@ -16,16 +16,16 @@ from markupsafe import Markup
 
 from outprop.calling.verdicts import REASONS
 from outprop.counts.accounting import describe
+from outprop.formats.vcf.verdicts import NOT_JUDGED
+from outprop.qc.coverage import DROPOUT_DEPTH, DROPOUT_SHARE
+from outprop.qc.tracks import SHALLOW_SHARE
 from outprop.report import glance
 from outprop.report.bundle import vega
 from outprop.report.calls import MOST_OTHERS, REACH, page_calls
 from outprop.report.charts import specifications
-from outprop.report.coverage import DROPOUT_DEPTH, DROPOUT_SHARE
 from outprop.report.dropouts import heat_map
 from outprop.report.overview import UNDER, Row
 from outprop.report.summary import Summary
-from outprop.report.tracks import SHALLOW_SHARE
-from outprop.vcf.verdicts import NOT_JUDGED
 
 log = logging.getLogger(__name__)
 

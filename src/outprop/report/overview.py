@@ -12,12 +12,12 @@ from typing import Any
 from outprop import __version__
 from outprop.calling.verdicts import PASS
 from outprop.counts.accounting import dropped
+from outprop.formats.vcf.verdicts import NOT_JUDGED
 from outprop.names import as_spreadsheet_text, one_line
-from outprop.report.contamination import Relations
+from outprop.qc.tracks import LIMITS
 from outprop.report.dropouts import dropped_regions
 from outprop.report.summary import Summary
-from outprop.report.tracks import LIMITS
-from outprop.vcf.verdicts import NOT_JUDGED
+from outprop.samples.contamination import Relations
 
 log = logging.getLogger(__name__)
 

@@ -12,8 +12,8 @@ from outprop.arrays import Ints, Texts, Titled, ratio, transposed
 from outprop.counts.keys import contig_numbers, make_keys
 from outprop.counts.proportions import Names, find_rows
 from outprop.counts.spelling import classify
+from outprop.formats.tables.parquet import read_parquet
 from outprop.report.summary import Summary, read_summary
-from outprop.tables.parquet import read_parquet
 
 log = logging.getLogger(__name__)
 

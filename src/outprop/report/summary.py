@@ -11,16 +11,16 @@ import numpy as np
 
 from outprop import __version__, layout
 from outprop.arrays import Array, Titled
-from outprop.calling.judge import Judge
 from outprop.calling.limits import TargetPiece
 from outprop.counts.accounting import family_sizes, molecule_figures
 from outprop.counts.keys import contig_numbers, make_keys
 from outprop.errors import OutpropError, listing
 from outprop.files import require_file
-from outprop.report.coverage import Coverage
-from outprop.report.diagnosis import Diagnosis
-from outprop.report.replicates import libraries_side_by_side
-from outprop.report.tracks import Tracks
+from outprop.qc.coverage import Coverage
+from outprop.qc.diagnosis import Diagnosis
+from outprop.qc.findings import CheckedJudge
+from outprop.qc.replicates import libraries_side_by_side
+from outprop.qc.tracks import Tracks
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +31,7 @@ Summary = dict[str, Any]
 class Survey:
     """Takes in the target, piece by piece."""
 
-    def __init__(self, judge: Judge, target: Array) -> None:
+    def __init__(self, judge: CheckedJudge, target: Array) -> None:
         self._judge = judge
         self.tracks = Tracks(judge.counts, target)
         self.diagnosis, self._coverage = Diagnosis(judge), Coverage(judge.counts, target)

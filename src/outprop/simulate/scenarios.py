@@ -10,12 +10,13 @@ import numpy as np
 from outprop.arrays import Array, records
 from outprop.errors import OutpropError
 from outprop.files import rereadable
+from outprop.formats.tables.cells import read_cells
+from outprop.formats.tables.text import open_table
+from outprop.published.regions import region_edges
+from outprop.published.vote import decide, vote
 from outprop.settings import Voting, check_share, check_whole
+from outprop.stats.binomial import binomial_log_mass
 from outprop.stats.patterns import Patterns, pattern_size
-from outprop.stats.published import decide, vote
-from outprop.stats.regions import binomial_log_mass, region_edges
-from outprop.tables.cells import read_cells
-from outprop.tables.text import open_table
 
 MAX_DEPTH = 10**7
 MAX_COLUMNS = 10**7

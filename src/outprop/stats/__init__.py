@@ -1,1 +1,1 @@
-"""Outlier regions, pattern voting, base models and detection limits. Arrays only, no I/O."""
+"""Distributions, limits and discoveries that every model uses. Arrays in, arrays out."""

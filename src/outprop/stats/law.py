@@ -27,7 +27,7 @@ class Posterior(NamedTuple):
 
     log_mass: Floats
     effect: Floats  # the log of the row's own rate over the mean
-    doubt: Floats  # the variance of that
+    log_variance: Floats  # the variance of that
     by_mean: Floats  # the slope by the log of the mean
     by_spread: Floats  # with the mean moved so that the two tell nothing of each other
     by_clumping: Floats  # by its log
@@ -109,19 +109,19 @@ class Law(Columnar):
         rest = calls * (np.log(clumping) - growth) - special.gammaln(calls + 1.0)
 
         score = (share * scores).sum(axis=0)
-        doubt = (share * (scores - score) ** 2).sum(axis=0)
+        log_variance = (share * (scores - score) ** 2).sum(axis=0)
         slopes = size * (special.digamma(calls + size) - special.digamma(size) - growth)
         # Of two equal expressions, each is the more precise where its own part is the smaller.
         precise = width < 0.7
         by_mean = np.where(precise, score / sd, (share * slopes).sum(axis=0))
         at_median = np.where(
-            precise, (doubt + score**2 - 1) / sd, (share * slopes * scores).sum(axis=0)
+            precise, (log_variance + score**2 - 1) / sd, (share * slopes * scores).sum(axis=0)
         ) / (2 * sd)
         by_clumping = (calls - (share * size).sum(axis=0) * clumping) / (1 + clumping) - by_mean
         return Posterior(
             log_mass=top + np.log(total * width) + rest,
             effect=sd * score - sd**2 / 2,
-            doubt=sd**2 * doubt,
+            log_variance=sd**2 * log_variance,
             by_mean=by_mean,
             by_spread=at_median - (1 - self.spread * self.information) * by_mean / 2,
             by_clumping=by_clumping,

@@ -73,7 +73,7 @@ class Ladders:
         self.mass = tails - np.vstack([tails[1:], np.zeros(law.size)])
         self.mean = (self.mass * self.counts).sum(axis=0)
         self.variance = (self.mass * (self.counts - self.mean) ** 2).sum(axis=0)
-        self.depth, self._doubt = law.depth, np.sqrt(1 + law.size / (decoys.size + 1))
+        self.depth, self._log_variance = law.depth, np.sqrt(1 + law.size / (decoys.size + 1))
 
     def rung_of(self, calls: Array, rows: Ints) -> Floats:
         """The highest count on each ladder that the calls reach."""
@@ -117,7 +117,7 @@ class Ladders:
             2 * (tilt * score - special.logsumexp(log_mass + tilt * values, axis=0).sum())
         )
         normal = root + np.log(tilt * np.sqrt(variance) / root) / root
-        return float(special.ndtr(-normal / self._doubt))
+        return float(special.ndtr(-normal / self._log_variance))
 
     def limit(self, rows: Ints, level: float, seed: int) -> float:
         """The least fraction that is detected with POWER, by drawing sets of calls."""

@@ -11,7 +11,7 @@ from outprop.arrays import Array
 _FOLD = 1.5
 
 
-def borne_out(calls: Array, depth: Array) -> Array:
+def supported_calls(calls: Array, depth: Array) -> Array:
     """The calls, less those on one strand that the other belies. All have shape (2, rows)."""
     found, at = calls.astype(float), np.flatnonzero(calls[0] + calls[1])
     calls, depth = calls[:, at], depth[:, at]

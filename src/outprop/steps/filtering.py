@@ -17,25 +17,26 @@ from outprop.counting.decoding.alignments import inspect
 from outprop.counts.blocks import Counts
 from outprop.errors import OutpropError, listing
 from outprop.files import Input
+from outprop.filtering.annotating import annotated, describe_annotations
+from outprop.filtering.by_own_counts import NO_BACKGROUND, judge_by_own_counts
+from outprop.filtering.by_sample_counts import check_same_reference, judge_by_counts, sample_column
+from outprop.filtering.marking import Marker
+from outprop.formats.vcf.dialects import choose_dialect
+from outprop.formats.vcf.header import warn_of_contig_names
+from outprop.formats.vcf.output import VcfOutput
+from outprop.formats.vcf.source import CHROM, FILTER, POS, VcfSource
+from outprop.formats.vcf.verdicts import NOT_JUDGED, SampleVerdicts
+from outprop.qc.findings import CheckedJudge
 from outprop.reference import Reference
 from outprop.settings import Counting, Detecting
-from outprop.steps.knowledge import Annotator, Known
+from outprop.steps.knowledge import Annotator, ListsAndGenes
 from outprop.steps.loading import load_counts, make_judge
-from outprop.vcf.annotating import annotated, describe_annotations
-from outprop.vcf.by_own_counts import NO_BACKGROUND, judge_by_own_counts
-from outprop.vcf.by_sample_counts import check_same_reference, judge_by_counts, sample_column
-from outprop.vcf.dialects import choose_dialect
-from outprop.vcf.header import warn_of_contig_names
-from outprop.vcf.marking import Marker
-from outprop.vcf.output import VcfOutput
-from outprop.vcf.source import CHROM, FILTER, POS, VcfSource
-from outprop.vcf.verdicts import NOT_JUDGED, SampleVerdicts
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Grounds:
+class FilterInputs:
     """What the alleles are judged by. Without alignments or counts, that is the VCF itself."""
 
     alignments: Sequence[Path]
@@ -46,49 +47,49 @@ class Grounds:
     samples: Sequence[str]
     dialect: str | None
     replicates: Sequence[Path]
-    known: Known
+    known: ListsAndGenes
 
 
 class Filtering:
     def __init__(
-        self, source: VcfSource, grounds: Grounds, counting: Counting, settings: Detecting
+        self, source: VcfSource, inputs: FilterInputs, counting: Counting, settings: Detecting
     ) -> None:
-        self._source, self._grounds = source, grounds
+        self._source, self._inputs = source, inputs
         self._skipped: Counter[str] = Counter()
-        self.judge: Judge | None = None
+        self.judge: CheckedJudge | None = None
         self.recorded: dict[str, Any] = settings.recorded()
         columns = source.header.samples
-        if columns and (unknown := [name for name in grounds.samples if name not in columns]):
+        if columns and (unknown := [name for name in inputs.samples if name not in columns]):
             raise OutpropError(
                 f"{source.name}: expected the sample {unknown[0]}, found {listing(columns, 20)}"
             )
-        if grounds.alignments or grounds.counts:
+        if inputs.alignments or inputs.counts:
             self.verdicts = self._by_counts(counting, settings)
         else:
             self.verdicts = self._by_itself(counting, settings)
-        self.recorded |= grounds.known.recorded
-        self._annotator = grounds.known.genes and Annotator(grounds.known.genes, self.judge)
+        self.recorded |= inputs.known.recorded
+        self._annotator = inputs.known.genes and Annotator(inputs.known.genes, self.judge)
         self._marker = Marker(source, self.verdicts, marks_unjudged=self.judge is not None)
 
     def _counts(self, counting: Counting) -> tuple[Counts, list[str]]:
         """And the names that the sample goes by."""
-        grounds, reference = self._grounds, self._grounds.reference
-        if grounds.counts:
-            counts = load_counts(grounds.counts, reference)
+        inputs, reference = self._inputs, self._inputs.reference
+        if inputs.counts:
+            counts = load_counts(inputs.counts, reference)
             return counts, [counting.name or counts.sample]
         if reference is None:
             raise OutpropError("expected --ref with --bam, found none")
-        files = [Input(path) for path in grounds.alignments]
+        files = [Input(path) for path in inputs.alignments]
         in_groups = list({x: None for file in files for x in inspect(file, reference).samples})
         # A VCF's column need not have the name of the read groups, unless that is to choose them.
-        if grounds.samples and (len(in_groups) > 1 or grounds.samples[0] in in_groups):
-            counting = replace(counting, sample=grounds.samples[0])
+        if inputs.samples and (len(in_groups) > 1 or inputs.samples[0] in in_groups):
+            counting = replace(counting, sample=inputs.samples[0])
         counts = count_alignments(files, reference, counting)
         return counts, [*filter(None, [counting.name]), *in_groups, counts.sample]
 
     def _by_counts(self, counting: Counting, settings: Detecting) -> list[SampleVerdicts]:
-        source, grounds = self._source, self._grounds
-        if len(grounds.samples) > 1 or grounds.dialect:
+        source, inputs = self._source, self._inputs
+        if len(inputs.samples) > 1 or inputs.dialect:
             raise OutpropError(
                 "with --bam or --counts: expected one --sample at most, and no --dialect"
             )
@@ -97,33 +98,33 @@ class Filtering:
             raise OutpropError(
                 f"{counts.source}: expected chrom, pos, ref and alt, found only counts"
             )
-        check_same_reference(source, counts, grounds.reference)
-        column = sample_column(source, next(iter(grounds.samples), None), names)
+        check_same_reference(source, counts, inputs.reference)
+        column = sample_column(source, next(iter(inputs.samples), None), names)
         if len(source.header.samples) > 1 and column is not None:
             log.info("%s: judging the sample %s", source.name, source.header.samples[column])
         self.judge = make_judge(
             counts,
             settings,
-            grounds.reference,
-            grounds.controls,
-            grounds.cohort,
-            counting if grounds.alignments else None,
-            grounds.replicates,
+            inputs.reference,
+            inputs.controls,
+            inputs.cohort,
+            counting if inputs.alignments else None,
+            inputs.replicates,
         )
         self.recorded = self.judge.recorded()
-        tables = judge_by_counts(source, self.judge, grounds.reference, self._skipped)
+        tables = judge_by_counts(source, self.judge, inputs.reference, self._skipped)
         return [SampleVerdicts(column, tables)]
 
     def _by_itself(self, counting: Counting, settings: Detecting) -> list[SampleVerdicts]:
-        source, grounds, header = self._source, self._grounds, self._source.header
-        if grounds.cohort or grounds.replicates:
-            flag = "cohort" if grounds.cohort else "replicate"
+        source, inputs, header = self._source, self._inputs, self._source.header
+        if inputs.cohort or inputs.replicates:
+            flag = "cohort" if inputs.cohort else "replicate"
             raise OutpropError(f"expected --bam or --counts with --{flag}, found neither")
         if not source.size:
             return []
-        dialect = choose_dialect(header, source.used, grounds.dialect, source.name)
+        dialect = choose_dialect(header, source.used, inputs.dialect, source.name)
         named = [name for name in header.samples if name == counting.name]
-        samples = list(dict.fromkeys(grounds.samples)) or named or header.in_role("tumour")
+        samples = list(dict.fromkeys(inputs.samples)) or named or header.in_role("tumour")
         samples = (samples or header.samples) if header.samples else []
         log.info(
             "%s: dialect %s (%s)%s",
@@ -133,12 +134,12 @@ class Filtering:
         self.recorded["dialect"] = dialect.name
         # A normal that the header names, and that is not itself judged, is the tumour's control.
         normal = next((name for name in header.in_role("normal") if name not in samples), None)
-        if grounds.controls or settings.model != "calibrated":
+        if inputs.controls or settings.model != "calibrated":
             normal = None
 
         def judge(counts: Counts, normals: list[Counts]) -> Judge:
-            controls: list[Path | Counts] = [*grounds.controls, *normals]
-            return make_judge(counts, settings, grounds.reference, controls, counting=counting)
+            controls: list[Path | Counts] = [*inputs.controls, *normals]
+            return make_judge(counts, settings, inputs.reference, controls, counting=counting)
 
         return judge_by_own_counts(
             source,
@@ -146,13 +147,13 @@ class Filtering:
             samples,
             normal,
             settings,
-            grounds.reference,
+            inputs.reference,
             judge,
             self._skipped,
         )
 
     def write(self, output: VcfOutput, pass_only: bool, sort: bool, keep_reported: bool) -> None:
-        source, header, reference = self._source, self._source.header, self._grounds.reference
+        source, header, reference = self._source, self._source.header, self._inputs.reference
         lengths = (
             self.judge.counts.contigs if self.judge else reference.contigs if reference else {}
         )

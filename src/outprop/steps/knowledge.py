@@ -10,16 +10,17 @@ import numpy as np
 from outprop.annotation.genes import Annotation, Genes
 from outprop.arrays import Titled, transposed
 from outprop.calling.judge import Judge
-from outprop.calling.phase import Phases
 from outprop.calling.tracking import Tracked
 from outprop.calling.verdicts import Verdicts
 from outprop.errors import OutpropError
+from outprop.haplotypes.phase import Phases
+from outprop.qc.findings import CheckedJudge
 from outprop.reference import Reference
 from outprop.settings import Knowledge
 from outprop.steps.lists import AlleleList, Hotspots, tracked
 
 
-class Known:
+class ListsAndGenes:
     """The files, read before any counting."""
 
     def __init__(self, given: Knowledge, reference: Reference | None) -> None:
@@ -54,10 +55,10 @@ class Annotator:
         return dict(zip(Annotation._fields, found, strict=True))
 
 
-class Listing:
+class SampleResults:
     """One sample's verdicts as they are written."""
 
-    def __init__(self, judge: Judge, known: Known, split_mnv: bool = False) -> None:
+    def __init__(self, judge: CheckedJudge, known: ListsAndGenes, split_mnv: bool = False) -> None:
         self.judge, self._known, self._split_mnv = judge, known, split_mnv
         self.recorded: dict[str, Any] = judge.recorded() | known.recorded
         if known.genes and not judge.counts.genomic:

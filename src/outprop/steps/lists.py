@@ -10,9 +10,7 @@ from typing import Any
 import numpy as np
 
 from outprop.arrays import Ints, percent, records
-from outprop.calling.doubts import MINOR
 from outprop.calling.judge import Judge
-from outprop.calling.model import Model
 from outprop.calling.threshold import Threshold
 from outprop.calling.tracking import Tracked, track
 from outprop.calling.verdicts import NO_TEXT, NOISE, PASS, Verdicts
@@ -20,12 +18,14 @@ from outprop.counts.blocks import ADDED_ROW, Counts
 from outprop.counts.keys import contig_numbers, make_keys
 from outprop.errors import OutpropError
 from outprop.files import Input
+from outprop.filtering.by_sample_counts import check_same_reference, judge_components
+from outprop.filtering.components import Components, components_of
+from outprop.formats.vcf.source import FILTER, ID, open_vcf
+from outprop.formats.vcf.verdicts import NOT_JUDGED, SHALLOW
+from outprop.noise.checks import MINOR
+from outprop.noise.model import Model
 from outprop.reference import Reference
 from outprop.stats.discoveries import Discoveries
-from outprop.vcf.by_sample_counts import check_same_reference, judge_components
-from outprop.vcf.components import Components, components_of
-from outprop.vcf.source import FILTER, ID, open_vcf
-from outprop.vcf.verdicts import NOT_JUDGED, SHALLOW
 
 log = logging.getLogger(__name__)
 

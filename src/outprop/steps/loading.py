@@ -9,25 +9,25 @@ from typing import Any
 import numpy as np
 
 from outprop.arrays import locate
-from outprop.calling.doubts import hidden_by_cohort
 from outprop.calling.fitting import fit_model
-from outprop.calling.judge import Judge
-from outprop.calling.model import Model
-from outprop.calling.panel import aligned, build_panel, without_member
-from outprop.calling.replicates import joint_counts, with_templates
+from outprop.calling.replicates import with_templates
 from outprop.calling.threshold import set_threshold
 from outprop.counting.counter import count_alignments
 from outprop.counting.decoding.alignments import is_alignments
 from outprop.counts.accounting import counting_warnings
 from outprop.counts.blocks import Counts
 from outprop.counts.keys import all_unless_shared, contig_of, position_of
+from outprop.counts.panel import aligned, build_panel, without_member
+from outprop.counts.replicates import joint_counts
 from outprop.counts.spelling import base_at
 from outprop.counts.streams import Cursor
 from outprop.errors import OutpropError
 from outprop.files import Input, as_input, first_bytes
+from outprop.formats.tables.spool import spooled
+from outprop.noise.model import Model
+from outprop.qc.findings import CheckedJudge, hidden_by_cohort
 from outprop.reference import Reference
 from outprop.settings import MODEL_NAMES, SHARED_COUNTING, Counting, Detecting
-from outprop.tables.spool import spooled
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +37,7 @@ def load_counts(given: Path | Input, reference: Reference | None) -> Counts:
     file = as_input(given)
     name, start = file.name, first_bytes(file.path, 16)
     if start.startswith(b"PAR1"):
-        from outprop.tables.parquet import read_parquet
+        from outprop.formats.tables.parquet import read_parquet
 
         counts = read_parquet(file.path, str(name))
         if reference:
@@ -50,7 +50,7 @@ def load_counts(given: Path | Input, reference: Reference | None) -> Counts:
         )
     if start.startswith((b"##fileformat=VCF", b"BCF\2")):
         raise OutpropError(f"{name}: expected counts, found a VCF; use 'outprop filter'")
-    from outprop.tables.user import read_user_table
+    from outprop.formats.tables.user import read_user_table
 
     return read_user_table(file.path, name, reference)
 
@@ -74,14 +74,14 @@ def make_judge(
     cohort: Path | None = None,
     counting: Counting | None = None,
     replicates: Sequence[Path | Counts] = (),
-) -> Judge:
+) -> CheckedJudge:
     model = make_model(counts, settings, reference, controls, cohort, counting, replicates)
-    judge = Judge(model, set_threshold(model))
-    model.doubts[:0] = [finding.sentence for finding in judge.findings.found]
+    judge = CheckedJudge(model, set_threshold(model))
+    model.warnings[:0] = [finding.sentence for finding in judge.findings.found]
     if cohort:
-        model.doubts += hidden_by_cohort(judge.outliers())
-    for doubt in model.doubts:
-        log.warning("%s: %s", counts.sample, doubt)
+        model.warnings += hidden_by_cohort(judge.outliers())
+    for warning in model.warnings:
+        log.warning("%s: %s", counts.sample, warning)
     return judge
 
 

@@ -10,20 +10,20 @@ from typing import Any
 import numpy as np
 
 from outprop.arrays import Titled
-from outprop.calling.consensus import consensus, contigs_for_consensus
 from outprop.calling.limits import Spans, along_target, target_of
 from outprop.calling.verdicts import PASS, Verdicts, is_reported
 from outprop.counts.blocks import Counts
 from outprop.errors import OutpropError
 from outprop.files import Outputs, format_of
+from outprop.formats.tables.fasta import write_fasta
+from outprop.formats.tables.verdicts import verdict_columns
+from outprop.formats.vcf.calls import check_writable, vcf_lines
+from outprop.formats.vcf.output import FORMATS, VcfOutput
+from outprop.formats.vcf.verdicts import UNDECIDED
+from outprop.haplotypes.consensus import consensus, contigs_for_consensus
 from outprop.report.summary import Survey, write_summary
-from outprop.steps.knowledge import Listing
+from outprop.steps.knowledge import SampleResults
 from outprop.steps.lists import hotspot_sentences
-from outprop.tables.fasta import write_fasta
-from outprop.tables.verdicts import verdict_columns
-from outprop.vcf.calls import check_writable, vcf_lines
-from outprop.vcf.output import FORMATS, VcfOutput
-from outprop.vcf.verdicts import UNDECIDED
 
 log = logging.getLogger(__name__)
 
@@ -53,13 +53,13 @@ class VerdictFile:
         if isinstance(self._output, VcfOutput):
             check_writable(counts)
 
-    def write(self, listing: Listing, command: str) -> Titled:
+    def write(self, results: SampleResults, command: str) -> Titled:
         """Returns the outliers."""
-        judge, outliers, furthest = listing.judge, [listing.empty()], 0
+        judge, outliers, furthest = results.judge, [results.empty()], 0
 
         def verdicts() -> Iterator[Verdicts]:
             nonlocal furthest
-            form = listing.records if isinstance(self._output, VcfOutput) else listing.rows
+            form = results.records if isinstance(self._output, VcfOutput) else results.rows
             for table in form(self._every_allele):
                 reported = table.take(is_reported(table.filter))
                 reported = reported.take(~np.isin(reported.filter, list(UNDECIDED)))
@@ -69,16 +69,16 @@ class VerdictFile:
                 yield table
 
         if isinstance(self._output, VcfOutput):
-            self._output.write(vcf_lines(judge, verdicts(), command, listing.recorded))
+            self._output.write(vcf_lines(judge, verdicts(), command, results.recorded))
             self._output.index(furthest)
         else:
-            from outprop.tables.tsv import write_tsv
+            from outprop.formats.tables.tsv import write_tsv
 
             parts = verdict_columns(verdicts(), judge.counts, outliers[0])
             write_tsv(parts, self._output, self._ending.endswith(".gz"))
         found = Verdicts.concat(outliers)
         log.info("%s: %s", self._path, describe_verdicts(found.filter))
-        if hotspots := listing.hotspots():
+        if hotspots := results.hotspots():
             first = hotspots.take(np.argsort(hotspots.filter != PASS, kind="stable")[:_MOST_TOLD])
             for sentence in hotspot_sentences(first):
                 log.info("%s: %s", judge.counts.sample, sentence)
@@ -109,17 +109,17 @@ class TargetFiles:
 
     def write(
         self,
-        listing: Listing,
+        results: SampleResults,
         calls: Titled,
         warnings: Sequence[str],
         recorded: dict[str, Any] | None = None,
     ) -> None:
-        judge = listing.judge
+        judge = results.judge
         if self._fasta:
             sequences = consensus(judge.counts, judge.model.settings.min_depth)
             several = len(contigs_for_consensus(judge.counts)) > 1
             write_fasta(sequences, judge.counts.sample, several, self._fasta, self._fasta_is_packed)
-        if found_set := listing.tracked:
+        if found_set := results.tracked:
             log.info("%s: %s", found_set.sample, found_set.sentence())
         if not (self._limits or self.summary):
             return
@@ -138,18 +138,18 @@ class TargetFiles:
                 yield piece.spans
 
         if self._limits:
-            from outprop.tables.bedgraph import write_bedgraph
+            from outprop.formats.tables.bedgraph import write_bedgraph
 
             write_bedgraph(spans(), judge.counts.contigs, self._limits, self._packed)
         else:
             for _ in spans():
                 pass
         if survey and self.summary:
-            found = [*warnings, *judge.model.doubts, *(diagnosed := survey.diagnosis.warnings())]
+            found = [*warnings, *judge.model.warnings, *(diagnosed := survey.diagnosis.warnings())]
             for warning in diagnosed:
                 log.warning("%s: %s", judge.counts.sample, warning)
-            summary = survey.summary(recorded or listing.recorded, calls, found)
-            if hotspots := listing.hotspots():
+            summary = survey.summary(recorded or results.recorded, calls, found)
+            if hotspots := results.hotspots():
                 summary["hotspots"] = {
                     "sentence": list(hotspot_sentences(hotspots)),
                     "filter": hotspots.filter,

@@ -1,0 +1,72 @@
+"""Adjacent changes on the same molecules: one allele, whose parts are alleles too."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from outprop.arrays import Flags, Ints, records
+from outprop.calling.verdicts import NOISE, PASS, Verdicts
+from outprop.counts.blocks import Block
+from outprop.counts.proportions import Proportions
+
+# An MNV needs this share of each part's limit. Otherwise it is a real change beside an error.
+_SHARE_OF_THE_LIMIT = 0.5
+Name = tuple[str, int, str]
+
+
+class Mnv(NamedTuple):
+    verdict: str
+    p_value: float
+    q_value: float
+
+
+def is_adjacent(verdicts: Verdicts) -> Flags:
+    lengths = [1 < len(a) == len(b) for a, b in zip(verdicts.ref, verdicts.alt, strict=True)]
+    return np.array(lengths, bool)
+
+
+def _names(verdicts: Verdicts) -> list[Name]:
+    return list(zip(verdicts.chrom, verdicts.pos.tolist(), verdicts.alt, strict=True))
+
+
+class Mnvs:
+    """An MNV is no more present than its weakest part."""
+
+    def __init__(self, outliers: Iterable[Verdicts]) -> None:
+        rows = {
+            (row["chrom"], row["pos"], row["alt"], len(row["ref"])): row
+            for part in outliers
+            for row in records(part.titled())
+        }
+        self._mnvs: dict[Name, Mnv] = {}
+        self._calls_in_mnvs: dict[Name, int] = {}
+        for (chrom, pos, alt, length), row in rows.items():
+            if not 1 < len(alt) == length:
+                continue
+            names = [(chrom, at, base) for at, base in enumerate(alt, pos)]
+            parts = [part for name in names if (part := rows.get((*name, 1)))]
+            if len(parts) < length or any(
+                row["af"] < x["background"] + _SHARE_OF_THE_LIMIT * x["limit"] for x in parts
+            ):
+                continue
+            verdict = next((x["filter"] for x in (*parts, row) if x["filter"] != PASS), PASS)
+            weakest = (max(x[name] for x in (*parts, row)) for name in ("p_value", "q_value"))
+            self._mnvs[chrom, pos, alt] = Mnv(verdict, *weakest)
+            for name in names * (verdict == PASS):
+                self._calls_in_mnvs[name] = self._calls_in_mnvs.get(name, 0) + row["calls"]
+
+    def settle(self, verdicts: Verdicts, at: Ints) -> None:
+        for row, name in zip(at, _names(verdicts.take(at)), strict=True):
+            mnv = self._mnvs.get(name, Mnv(NOISE, 1.0, 1.0))
+            verdicts.filter[row], verdicts.p_value[row], verdicts.q_value[row] = mnv
+
+    def alone(self, block: Block, rows: Proportions, verdicts: Verdicts) -> Proportions:
+        """The rows, with only those calls of a called MNV's part that occur without it."""
+        taken = np.array([self._calls_in_mnvs.get(x, 0) for x in _names(verdicts)], np.int64)
+        taken *= np.array([len(ref) == 1 for ref in verdicts.ref], bool)
+        taken = np.where(taken > 0, np.maximum(taken, rows.of_listed(block.alleles.joined, 0)), 0)
+        left = np.maximum(rows.calls - taken, 0)
+        forward = np.rint(left * rows.strand_calls[0] / np.maximum(rows.calls, 1)).astype(np.int64)
+        return replace(rows, strand_calls=np.array([forward, left - forward]))

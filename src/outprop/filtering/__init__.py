@@ -1,0 +1,1 @@
+"""Judging the records of another caller's VCF."""

@@ -1,0 +1,117 @@
+"""A VCF's alleles as the substitutions and indels that counts hold."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from outprop.arrays import Flags, Ints, Texts, locate, transposed
+from outprop.counts.blocks import Counts
+from outprop.counts.keys import make_keys
+from outprop.counts.proportions import Names
+from outprop.counts.spelling import BASES, COMPLEX, base_at, classify
+from outprop.formats.vcf.alleles import (
+    PLACEHOLDERS,
+    Allele,
+    alleles_of,
+    components,
+    is_plain,
+    spelled,
+    trimmed,
+)
+from outprop.formats.vcf.source import CHROM, POS, VcfSource
+from outprop.reference import Reference
+
+_LONGEST_REPEAT_FOLLOWED = 100
+
+Fetch = Callable[[str, int, int], str]
+
+
+@dataclass(frozen=True, eq=False)
+class Components(Names):
+    """A row for each substitution or indel of each allele. The names are the whole allele's."""
+
+    line: Ints
+    number: Ints
+    key: Ints
+    kind: Ints
+    sequence: Texts
+    parts: Ints  # of the whole allele
+    repeat: Ints  # how many reference bases after an indel's anchor fit both alleles
+    ambiguous: Flags  # the reference has another letter than A, C, G or T under it
+
+
+_TYPES = (object, int, object, object, int, int, int, np.uint8, object, int, int, bool)
+
+
+def _bases_of(counts: Counts) -> Fetch:
+    """In the place of a FASTA: the bases of the covered sites."""
+    parts: list[tuple[Ints, Ints]] = [(np.empty(0, np.int64), np.empty(0, np.uint16))]
+    parts += [(block.sites.key, base_at(block.sites.context, 0)) for block in counts.blocks()]
+    keys, bases = (np.concatenate(column) for column in zip(*parts, strict=True))
+    index = {name: at for at, name in enumerate(counts.contigs)}
+
+    def fetch(contig: str, start: int, end: int) -> str:
+        at, there = locate(keys, make_keys(index[contig], np.arange(start, end)))
+        return "".join("ACGTN"[bases[x]] if ok else "N" for x, ok in zip(at, there, strict=True))
+
+    return fetch
+
+
+def _one_base(fetch: Fetch, contig: str, pos: int) -> str:
+    return fetch(contig, pos - 1, pos)
+
+
+def _repeat(fetch: Fetch, contig: str, allele: Allele) -> int:
+    if len(allele.ref) == len(allele.alt):
+        return 0
+    unit = max(allele.ref, allele.alt, key=len)[1:]
+    following = fetch(contig, allele.pos, allele.pos + _LONGEST_REPEAT_FOLLOWED)
+    differing = (at for at, base in enumerate(following) if base != unit[at % len(unit)])
+    return next(differing, len(following))
+
+
+def components_of(
+    source: VcfSource, counts: Counts, reference: Reference | None, skipped: Counter[str]
+) -> Components:
+    """An allele that is neither substitutions nor one indel is one row, of the kind COMPLEX."""
+    fetch = reference.fetch if reference else _bases_of(counts)
+    known = (x for x in enumerate(counts.contigs) if not reference or x[1] in reference.contigs)
+    index = {name: at for at, name in known}
+    found = []
+    for line, cells in source.records():
+        contig, pos, (ref, *alternates) = cells[CHROM], int(cells[POS]), alleles_of(cells)
+        for number, alt in enumerate(alternates, 1):
+            if alt in PLACEHOLDERS:
+                continue
+            if not is_plain(allele := spelled(pos, ref, alt)):
+                skipped["symbolic or ambiguous"] += 1
+                continue
+            if contig not in index:
+                skipped["on a contig that the sample lacks"] += 1
+                continue
+            there = fetch(contig, pos - 1, pos - 1 + len(allele.ref))
+            if any(a != b and b in BASES for a, b in zip(allele.ref, there, strict=True)):
+                raise source.error(
+                    line,
+                    f"expected REF {there[:20]} at {contig}:{pos}, as "
+                    f"{reference.name if reference else counts.source} has it, found "
+                    f"{allele.ref[:20]}",
+                )
+            if reference and pos > reference.contigs[contig]:
+                problem = (
+                    f"expected a POS on {contig} up to {reference.contigs[contig]}, found {pos}"
+                )
+                raise source.error(line, problem)
+            parts = components(allele, partial(_one_base, fetch, contig))
+            named = parts[0] if len(parts) == 1 else trimmed(allele)
+            # Without a FASTA, N also stands for a site that no read covers.
+            ambiguous = there != allele.ref and (reference is not None or there[0] != "N")
+            for part in parts or [named]:
+                key = (index[contig] << 32) + part.pos - 1
+                kind = classify(part.ref, part.alt) if parts else (COMPLEX, ">".join(part[1:]))
+                traits = len(parts), _repeat(fetch, contig, part) if parts else 0, ambiguous
+                found.append((contig, *named, line, number, key, *kind, *traits))
+    return Components(*transposed(found, _TYPES))

@@ -1,0 +1,148 @@
+"""Verdicts as the lines of a new VCF."""
+
+import logging
+import math
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from outprop import __version__
+from outprop.arrays import records
+from outprop.calling.verdicts import NO_TEXT, PASS, REASONS, UNREPORTED, Verdicts
+from outprop.counts.blocks import Counts
+from outprop.errors import OutpropError, listing
+from outprop.formats.vcf.fields import (
+    ANNOTATIONS,
+    STATISTICS,
+    VERDICT,
+    cell,
+    definition,
+    escaped,
+    filter_definition,
+    settings_line,
+    verdict_word,
+)
+from outprop.formats.vcf.header import warn_of_contig_names
+from outprop.formats.vcf.verdicts import UNDECIDED
+from outprop.names import one_line
+from outprop.qc.findings import CheckedJudge
+
+log = logging.getLogger(__name__)
+
+_CONTIG = re.compile(r"[^\s,<>\"]+")
+_ALLELE = re.compile("[ACGTN]+")
+_MOST_QUALITY = 3000
+_FIXED = 0.9
+_COUNTS = [
+    ("GT", "1", "String", "0/0 for noise, 1/1 for an outlier above 90%, and otherwise 0/1"),
+    ("AD", "R", "Integer", "Fragments with each allele"),
+    ("DP", "1", "Integer", "Fragments with a usable base or a deletion; for an indel, spanning it"),
+    ("AF", "A", "Float", "Fraction of DP with the alternate allele"),
+]
+_STRANDS = [
+    ("ADF", "R", "Integer", "AD on the forward strand"),
+    ("ADR", "R", "Integer", "AD on the reverse strand"),
+]
+_TIERS = [
+    ("OP_FAMILY", "2", "Integer", "Calls and depth among molecules of two or more reads"),
+    ("OP_DUPLEX", "2", "Integer", "Calls and depth among molecules with both strands"),
+]
+_REPLICATES = [
+    ("OP_REP_CALLS", ".", "Integer", "Calls in each library, the sample's own first"),
+    ("OP_REP_DEPTH", ".", "Integer", "Depth in each library"),
+]
+_LINKAGE = [("OP_GROUP", "A", "Integer", "Its group of linked minor alleles, in this sample")]
+# FILTER is the record's, and says nothing of one sample once files are merged.
+_VERDICTS = [
+    ("FT", "1", "String", "The FILTER that the record has in this sample"),
+    (VERDICT.key, "A", VERDICT.kind, VERDICT.description),
+]
+
+
+def check_writable(counts: Counts) -> None:
+    if not counts.genomic:
+        raise OutpropError(
+            f"{counts.source}: expected chrom, pos, ref and alt for a VCF, found only counts; "
+            "write .tsv instead"
+        )
+    for name in counts.contigs:
+        if not _CONTIG.fullmatch(name):
+            raise OutpropError(
+                f"{counts.source}: expected a contig name that VCF allows, found {name!r}; "
+                "write .tsv instead"
+            )
+    warn_of_contig_names(counts.contigs, counts.source)
+
+
+def vcf_lines(
+    judge: CheckedJudge, verdicts: Iterable[Verdicts], command: str, recorded: dict[str, Any]
+) -> Iterator[str]:
+    counts = judge.counts
+    own = _COUNTS + _STRANDS * counts.stranded
+    yield "##fileformat=VCFv4.2"
+    yield f"##source=outprop {__version__}"
+    yield f"##outprop_command={one_line(command)}"
+    yield settings_line("outprop_settings", recorded)
+    for name, length in counts.contigs.items():
+        yield f"##contig=<ID={name},length={length}>" if length else f"##contig=<ID={name}>"
+    undecided = UNDECIDED if "hotspots" in recorded else {}
+    for name, description in {PASS: "All filters passed", **REASONS, **undecided}.items():
+        yield filter_definition(name, description)
+    if "hotspots" in recorded:
+        yield definition("INFO", "OP_HOTSPOT", "1", "String", "Its name in the list of hotspots")
+    for key, _, kind, description in ANNOTATIONS * ("annotation" in recorded):
+        yield definition("INFO", key, "A", kind, description)
+    further = _TIERS * counts.has_tiers + _REPLICATES * bool(counts.replicates)
+    further += _LINKAGE * bool(judge.findings.groups.by_size)
+    for field in own:
+        yield definition("FORMAT", *field)
+    for key, _, kind, description in STATISTICS:
+        yield definition("FORMAT", key, "A", kind, description)
+    for field in (*_VERDICTS, *further):
+        yield definition("FORMAT", *field)
+    yield "\t".join(("#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT", counts.sample))
+    keys = ":".join(field[0] for field in (*own, *STATISTICS, *_VERDICTS, *further))
+    left_out = []
+    for table in verdicts:
+        for row in records(table.titled()):
+            if _ALLELE.fullmatch(row["ref"]) and _ALLELE.fullmatch(row["alt"]):
+                yield _record(row, keys, counts)
+            else:
+                left_out.append("{chrom}:{pos} {ref}>{alt}".format(**row))
+    if left_out:
+        log.warning(
+            "%s: %d alleles have letters that VCF does not allow, and are only in a .tsv: %s",
+            *(counts.source, len(left_out), listing(left_out)),
+        )
+
+
+def _record(row: dict[str, Any], keys: str, counts: Counts) -> str:
+    seen = row["calls"] > 0 and row["filter"] not in (*UNREPORTED, *UNDECIDED)
+    genotype = "0/0" if not seen else "1/1" if row["af"] > _FIXED else "0/1"
+    values = [genotype, f"{row['ref_calls']},{row['calls']}", row["depth"], row["af"]]
+    if counts.stranded:
+        values += [f"{row[f'ref_{x}']},{row[f'calls_{x}']}" for x in ("fwd", "rev")]
+    values += [row[field.column] for field in STATISTICS]
+    values += [row["filter"], verdict_word(row["filter"])]
+    if counts.has_tiers:
+        values += [f"{row[f'{x}_calls']},{row[f'{x}_depth']}" for x in ("family", "duplex")]
+    if counts.replicates:
+        values += [row["replicate_calls"], row["replicate_depth"]]
+    if "linked_group" in row:
+        values.append(row["linked_group"])
+    texts = {"OP_HOTSPOT": "hotspot"} | {field.key: field.column for field in ANNOTATIONS}
+    info = (
+        f"{key}={escaped(row[x])}" for key, x in texts.items() if row.get(x, NO_TEXT) != NO_TEXT
+    )
+    quality = -10 * math.log10(row["p_value"]) if row["p_value"] else _MOST_QUALITY
+    fixed = (
+        row["chrom"],
+        row["pos"],
+        ".",
+        row["ref"],
+        row["alt"],
+        "." if math.isnan(quality) else min(round(quality), _MOST_QUALITY),
+    )
+    return "\t".join(
+        (*map(str, fixed), row["filter"], ";".join(info) or ".", keys, ":".join(map(cell, values)))
+    )

@@ -1,0 +1,1 @@
+"""Alleles on one molecule, and the consensus."""

@@ -1,0 +1,1 @@
+"""The default model of a sample's noise: features, factors, variance and controls."""

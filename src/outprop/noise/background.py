@@ -1,0 +1,122 @@
+"""Learns the noise of a sample from its own rows, a few of which are variants.
+
+Each round weighs the rows by their chance of being noise, and then improves the variance and the
+rates by their likelihood. docs/method.md gives the reasons.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from outprop.arrays import Array, ratio
+from outprop.noise.cells import Cells
+from outprop.noise.design import Design, Expectation, Level
+from outprop.noise.factors import Factors, fit_factors
+from outprop.noise.mixture import Mixture
+from outprop.noise.variance import Variance, improved
+from outprop.stats.law import Law
+
+_ROUNDS, _STEPS_OF_THE_VARIANCE = 7, 2
+# A wide law with a long tail of outliers settles slowly, and stopping early makes false calls.
+_SLOW_SPREAD, _SLOW_ROWS, _MOST_ROUNDS = 1.0, 30_000, 16
+# However well the model fits, no row weighs more than this many calls in the factors.
+_MOST_CALLS_OF_A_ROW = 50.0
+_FEWEST_ROWS_FOR_A_START = 3
+
+
+@dataclass(frozen=True)
+class Background:
+    factors: Factors
+    variance: Variance
+    outlier_share: float
+
+    def likeliest(self, design: Design) -> Expectation:
+        return _expectation(design, *self.factors.rate(design), self.variance)
+
+    def expect(self, design: Design) -> Expectation:
+        """With room for what the fit does not know."""
+        found = self.likeliest(design)
+        return replace(found, law=self.variance.widened(found.law, design.spread_levels))
+
+
+class Fit(NamedTuple):
+    background: Background
+    as_noise: Array  # each row's chance of being noise
+    # Each row's calls and expected calls, as those of a Poisson count. Near 0 for a variant.
+    found: Array
+    due: Array
+
+
+def _expectation(
+    design: Design, rate: Array, log_variance: Array, variance: Variance
+) -> Expectation:
+    by_strand = rate * design.depth + (1e-30 if rate.dtype == np.float32 else 1e-300)
+    mean = by_strand.sum(axis=0)
+    known = design.uncertainty + (by_strand * log_variance).sum(axis=0) / mean
+    return Expectation(
+        rate, variance.law(mean, design.depth.sum(axis=0), known, design.spread_levels)
+    )
+
+
+def fit(design: Design) -> Fit:
+    levels = list(design.cells())
+    calls, mixture = design.calls.sum(axis=0), Mixture(design)
+    variance = Variance.unknown(design)
+    rate = _robust_start(design)
+    expected = _expectation(design, rate, np.full(rate.shape, 0.3), variance)
+    for round_ in range(_MOST_ROUNDS if design.depth.any() else 1):
+        if round_ >= _ROUNDS and (variance.spread < _SLOW_SPREAD or len(calls) < _SLOW_ROWS):
+            break
+        law = expected.law
+        cells = Cells(calls, law, design.spread_levels)
+        posterior = cells.law.posterior(cells.calls)
+        as_noise = mixture.weights(law, posterior.log_mass[cells.of_rows])
+        if round_:
+            variance, cells.law = _improved(variance, cells, cells.total(as_noise), design)
+        found, due = _as_poisson(cells, law.mean)
+        found, due = found * as_noise, due * as_noise
+        by_strand = np.where(found * calls > 0, design.calls, expected.rate * design.depth)
+        by_strand = found * ratio(by_strand, by_strand.sum(axis=0))
+        factors, rate, log_variance = fit_factors(
+            design, levels, by_strand, design.depth * due / law.mean
+        )
+        expected = _expectation(design, rate, log_variance, variance)
+    return Fit(Background(factors, variance, mixture.share), as_noise, found, due)
+
+
+def _improved(
+    variance: Variance, cells: Cells, weight: Array, design: Design
+) -> tuple[Variance, Law]:
+    levels = [Level(np.rint(cells.average(x)).astype(int), n) for x, n in design.spread_levels]
+    law = cells.law
+    known = np.maximum(law.spread - variance.own_spread(levels), 0)
+    for _ in range(_STEPS_OF_THE_VARIANCE):
+        variance = improved(variance, law, law.posterior(cells.calls), weight, levels)
+        law = variance.law(law.mean, law.depth, known, levels)
+    return variance, law
+
+
+def _as_poisson(cells: Cells, mean: Array) -> tuple[Array, Array]:
+    """Calls and expected calls whose difference is the slope of the row's likelihood."""
+    law = cells.law
+    weight = np.minimum(_MOST_CALLS_OF_A_ROW / (law.information + 1e-300), 1)
+    due = weight * law.information
+    found = due + weight * law.posterior(cells.calls).by_mean
+    # Within a cell, rare errors count by their mean, and common ones all alike.
+    power = (1 / (1 + law.spread * law.clumps))[cells.of_rows]
+    return found[cells.of_rows], due[cells.of_rows] * (mean / law.mean[cells.of_rows]) ** power
+
+
+def _robust_start(design: Design) -> Array:
+    """Rates from each family's median, which a minority of variants cannot move."""
+    exposure = (design.depth * design.relative_rate).sum(axis=0)
+    covered = exposure > 0
+    rates = (design.calls.sum(axis=0)[covered] + 0.5) / exposure[covered]
+    families, size = design.spread_levels[0]
+    start = np.full(size, np.quantile(rates, 0.5, method="lower") if rates.size else 1.0)
+    family = families[covered]
+    for kind in np.flatnonzero(np.bincount(family) >= _FEWEST_ROWS_FOR_A_START):
+        start[kind] = np.quantile(rates[family == kind], 0.5, method="lower")
+    rate = start[families] * design.relative_rate * np.ones(design.depth.shape)
+    return np.asarray(np.minimum(rate, 1))

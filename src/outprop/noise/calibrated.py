@@ -1,0 +1,101 @@
+"""The default model: one background for substitutions, and one for indels."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from outprop.arrays import Floats, Ints
+from outprop.counts.blocks import Block, Counts
+from outprop.counts.proportions import Proportions
+from outprop.counts.tiers import MOLECULES
+from outprop.noise.checks import fit_warnings
+from outprop.noise.damage import Damage
+from outprop.noise.fitted import FittedNoise
+from outprop.noise.model import ChooseSites, Noise, PreparedBlock, each_substitution
+from outprop.noise.observations import Observer
+from outprop.noise.truncation import truncation_of
+from outprop.settings import Detecting
+from outprop.stats.law import Law
+
+# The fit has seen only some of the sites.
+_MARGIN = 10
+# Below this, making the tables takes longer than they save.
+_TESTS_FOR_TABLES = 250_000
+
+
+class Calibrated:
+    def __init__(
+        self, counts: Counts, control: Counts | None, settings: Detecting, tier: int = MOLECULES
+    ) -> None:
+        self.counts, self.control, self.settings = counts, control, settings
+        self._observer = Observer(counts, control, tier)
+        self.tests, self.tiers = self._observer.tests, 1
+        substitutions, indels = self._observer.sample()
+        self._fits = [FittedNoise(x, counts, control, settings) for x in (substitutions, indels)]
+        self.fitted_rows = float(substitutions.size)
+        self.alpha: float | None = None
+        self.damage: Damage | None = self._observer.damage
+        self.warnings = fit_warnings(substitutions.rows, self._fits[0].law)
+        self._least_rates = [_least_rate(fitted.law) for fitted in self._fits]
+        self._truncation = None if counts.complete else truncation_of(substitutions.rows)
+
+    def blocks(self, choose: ChooseSites | None = None) -> Iterator[PreparedBlock]:
+        return self._observer.blocks(choose)
+
+    def prepare(self, block: Block, control: Block | None) -> PreparedBlock:
+        return self._observer.prepare(block, control)
+
+    def _by_fit(self, rows: Proportions) -> Sequence[tuple[FittedNoise, Ints]]:
+        indel = self._observer.modelled_as_indel(rows)
+        found = [(self._fits[0], np.flatnonzero(~indel)), (self._fits[1], np.flatnonzero(indel))]
+        return found[: 1 + indel.any()]
+
+    def expect(self, prepared: PreparedBlock, rows: Proportions) -> Noise:
+        noise = self._fitted(prepared, rows)
+        return self._truncation.allowed_for(noise) if self._truncation else noise
+
+    def _fitted(self, prepared: PreparedBlock, rows: Proportions) -> Noise:
+        observe = self._observer.observe
+        if len(parts := self._by_fit(rows)) == 1:
+            return self._fits[0].expect(observe(prepared, rows))
+        found = Noise.concat([fit.expect(observe(prepared, rows.take(at))) for fit, at in parts])
+        return found.take(np.argsort(np.concatenate([at for _, at in parts]), kind="stable"))
+
+    def substitutions(self, prepared: PreparedBlock) -> tuple[Ints | None, list[Law]]:
+        if not self.counts.complete or self.tests < _TESTS_FOR_TABLES:
+            return each_substitution(self, prepared)
+        assert prepared.traits
+        depth, beside = self._observer.of_sites(prepared)
+        return None, [self._fits[0].of_sites(prepared.traits, depth, beside)]
+
+    def least_chance(self, rows: Proportions) -> Floats:
+        of_substitutions, of_indels = self._least_rates
+        indel = self._observer.modelled_as_indel(rows)
+        return np.asarray(rows.depth * np.where(indel, of_indels, of_substitutions))
+
+    def p_values(self, rows: Proportions, noise: Noise) -> Floats:
+        assert noise.credible is not None
+        p_values = noise.law.at_least(noise.credible)
+        if self.settings.tails == 2:
+            p_values = 2 * np.minimum(p_values, noise.law.at_most(rows.calls))
+        return np.asarray(np.minimum(p_values, 1.0))
+
+    def vote(
+        self, prepared: PreparedBlock, rows: Proportions, noise: Noise, alpha: float
+    ) -> tuple[Ints, Ints]:
+        assert prepared.traits
+        votes, checks = np.zeros((2, rows.size), np.int64)
+        for fitted, at in self._by_fit(rows):
+            at, scales = at[rows.depth[at] > 0], fitted.scales
+            group = prepared.traits.group[rows.site[at]]
+            checks[at] = scales.checks[group]
+            law = noise.law.take(at).scaled(1 / scales.deciding[group])
+            votes[at] = scales.votes(rows.calls[at], law, group, alpha, self.settings.tails)
+        return votes, checks
+
+
+def _least_rate(law: Law) -> float:
+    """The least chance of any call, for each fragment."""
+    law = law.take(law.depth > 0)
+    chances = -np.expm1(-law.clumps * np.exp(-law.spread / 2)) / law.depth
+    return float(chances.min()) / _MARGIN if law.size else 0.0

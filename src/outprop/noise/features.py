@@ -1,0 +1,263 @@
+"""The classes by which the noise of substitutions and of indels is modelled."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from outprop.arrays import Columnar, Flags, Floats, Ints
+from outprop.counts.blocks import Block, Sites
+from outprop.counts.keys import scramble
+from outprop.counts.proportions import Proportions, listed_rows, unseen_rows
+from outprop.counts.spelling import (
+    BASES,
+    COMPLEX,
+    DELETION,
+    INSERTION,
+    UNKNOWN_BASE,
+    base_at,
+    is_indel,
+)
+from outprop.noise.design import FOLDS, Design, Level
+from outprop.noise.few_indels import restrained
+from outprop.noise.scales import GROUPS
+from outprop.stats.strands import supported_calls
+
+_COMPLEMENT = np.array([3, 2, 1, 0, 4, 5, 6, 7], np.int32)
+_STRANDS = np.array([[0], [1]], np.int32)
+_BINS = 16
+_NEIGHBOURS, _CLOSE = 10, 3
+_NEIGHBOUR_BINS, _SHIFTS = 32, 9
+_WEAKER_STRAND = np.array([0.03, 0.15])
+_SHARES_LOST = np.array([0.03, 0.06, 0.12, 0.25, 0.5])
+_DIFFICULTIES = len(_SHARES_LOST) + 1
+# An indel's *shape* is twice its size class, plus 1 for an insertion. A slip is one repeat unit.
+SLIP, SHORT, LONG = range(3)
+SHAPES = 6
+_REPEAT_BINS = np.array([1, 2, 4, 6, 8, 11, 16])
+_CONSENSUS_QUALITY, _CLUMPING_OF_CONSENSUS, _SPREAD_OF_CONSENSUS = 60, 0.002, 0.2
+_LONG_REPEATS = np.array([4, 6])
+_BIN_OF_COPIES = np.searchsorted(_REPEAT_BINS, np.arange(_REPEAT_BINS[-1] + 1), "right")
+SUBSTITUTION_FAMILIES = 40
+# The classes of what a site has apart from its context. No level of the rate uses two of these.
+TRAIT_SIZES = {
+    "neighbour_noise": _NEIGHBOUR_BINS,
+    "lost_bin": _BINS,
+    "quality_bin": 47,
+    "balance": len(_WEAKER_STRAND) + 1,
+    "difficulty": _DIFFICULTIES,
+}
+INDEL_FAMILIES = SHAPES * (len(_REPEAT_BINS) + 1)
+
+
+@dataclass(frozen=True, eq=False)
+class SiteTraits(Columnar):
+    """What is known of sites apart from their alleles."""
+
+    context: Ints
+    unit: Ints
+    copies: Ints
+    group: Ints  # for the vote
+    lost_bin: Ints  # shape (2, sites): the share of bases lost to quality
+    difficulty: Ints  # that share over both strands, in coarser bins
+    quality_bin: Ints  # shape (2, sites)
+    neighbour_noise: Ints  # how noisy the neighbouring sites are
+
+
+def _log_bins(share: Floats, steps: float) -> Ints:
+    return np.asarray(np.minimum(-steps * np.log2(np.clip(share, 1e-9, 1)), _BINS - 1), np.int32)
+
+
+def _exceeded(edges: Floats, values: Floats) -> Ints:
+    """How many of a few edges each value is above. A search would take longer."""
+    return np.asarray(np.sum([values > edge for edge in edges], axis=0, dtype=np.int32))
+
+
+def strand_balance(strand_depth: Ints) -> Ints:
+    """Where one strand is shallow, it cannot belie the other's noise."""
+    return _exceeded(_WEAKER_STRAND, np.minimum(*strand_depth) / (np.add(*strand_depth) + 1e-9))
+
+
+def _dips(sites: Sites) -> Ints:
+    """In the place of a count of poor bases: how far a strand's depth is below its neighbours'."""
+    depth = sites.strand_depth
+    usual = depth.copy()
+    for step in range(1, _NEIGHBOURS + 1):
+        near = sites.key[step:] - sites.key[:-step] <= _NEIGHBOURS
+        np.maximum(usual[:, step:], depth[:, :-step] * near, out=usual[:, step:])
+        np.maximum(usual[:, :-step], depth[:, step:] * near, out=usual[:, :-step])
+    return np.asarray(usual - depth)
+
+
+def _neighbour_noise(block: Block, chosen: Ints | None) -> Ints:
+    """By the geometric mean of their fractions of other bases, which one variant hardly moves."""
+    sites, alleles = block.sites, block.alleles
+    substituted = np.bincount(
+        block.site_of_alleles(), alleles.calls * (alleles.kind < DELETION), sites.size
+    )
+    if chosen is None:
+        logs = np.pad(np.log2((substituted + 0.5) / (sites.depth + 1)), _CLOSE)
+        keys = np.pad(sites.key, _CLOSE, constant_values=-2 * _CLOSE)
+    own = sites.key if chosen is None else sites.key[chosen]
+    total, count = np.zeros(len(own)), np.zeros(len(own), np.int8)
+    for step in (*range(-_CLOSE, 0), *range(1, _CLOSE + 1)):
+        if chosen is None:
+            shifted = slice(_CLOSE + step, _CLOSE + step + sites.size)
+            near, log = np.abs(keys[shifted] - own) <= _CLOSE, logs[shifted]
+        else:
+            at = np.clip(chosen + step, 0, sites.size - 1)
+            near = (at == chosen + step) & (np.abs(sites.key[at] - own) <= _CLOSE)
+            depth = sites.depth_fwd[at].astype(float) + sites.depth_rev[at]
+            log = np.log2((substituted[at] + 0.5) / (depth + 1))
+        total += log * near
+        count += near
+    return np.asarray(
+        np.clip(-1.5 * (total / np.maximum(count, 1)), 0, _NEIGHBOUR_BINS - 1), np.int32
+    )
+
+
+def _shift_class(base: dict[int, Ints], kind: Ints) -> Ints:
+    """A run that is read one base too long or too short passes for a substitution at its end."""
+    alt_run = sum((base[x] == kind) * (1 + (base[2 * x] == kind)) for x in (-1, 1))
+    ref_run = sum((base[x] == base[0]) * (1 + (base[2 * x] == base[0])) for x in (-1, 1))
+    return np.asarray(np.minimum(alt_run, 2) * 3 + np.minimum(ref_run, 2), np.int32)
+
+
+def site_traits(block: Block, chosen: Ints | None, knows_poor: bool) -> SiteTraits:
+    """Of all sites, unless some are chosen."""
+    at = slice(None) if chosen is None else chosen
+    sites = block.sites.take(at)
+    poor = np.array([sites.poor_fwd, sites.poor_rev], float)
+    missing = poor if knows_poor else _dips(block.sites)[:, at]
+    bases = sites.strand_depth + missing + 1
+    quality = np.fmax([sites.ref_baseq_fwd, sites.ref_baseq_rev], 0)
+    return SiteTraits(
+        context=sites.context.astype(np.int32),
+        unit=sites.site_unit.astype(np.int32),
+        copies=sites.site_copies.astype(np.int32),
+        group=(scramble(sites.key) * GROUPS).astype(np.int32),
+        lost_bin=_log_bins((missing + 0.5) / bases, 1.5),
+        difficulty=_exceeded(_SHARES_LOST, missing.sum(axis=0) / bases.sum(axis=0)),
+        quality_bin=np.minimum(quality / 2, 46).astype(np.int32),
+        neighbour_noise=_neighbour_noise(block, chosen),
+    )
+
+
+def _as_read(forward: Ints, reverse: Ints) -> Ints:
+    """Bases as the sequencer met them on each strand."""
+    return np.array([forward, _COMPLEMENT[reverse]], np.int32)
+
+
+def _design(
+    rows: Proportions,
+    sites: SiteTraits,
+    levels: list[tuple[Ints, int]],
+    alike: list[Level],
+    prior: Floats,
+) -> Design:
+    shape = (2, rows.size)
+    balance = strand_balance(rows.strand_depth)
+    levels = [*levels, (balance, 3)]
+    return Design(
+        supported_calls(rows.strand_calls, rows.strand_depth).astype(float),
+        rows.strand_depth.astype(float),
+        prior,
+        np.zeros(rows.size),
+        [Level(np.broadcast_to(classes, shape), size) for classes, size in levels],
+        [*alike, Level(sites.difficulty, _DIFFICULTIES), Level(balance, 3)],
+        (sites.group % FOLDS).astype(np.intp),
+    )
+
+
+def substitution_design(rows: Proportions, sites: SiteTraits) -> Design:
+    """``sites`` has a row for each row. Other kinds of allele each have one class."""
+    base = {step: base_at(sites.context, step) for step in range(-2, 3)}
+    kind = rows.kind.astype(np.int32)
+    ref = np.where(kind < DELETION, base[0], UNKNOWN_BASE)
+    change = _as_read(ref, ref) * 8 + _as_read(kind, kind)
+    before, after = _as_read(base[-1], base[1]), _as_read(base[1], base[-1])
+    triplet = (change * 5 + before) * 5 + after
+    levels = [
+        (change, 40),
+        (shift := _shift_class(base, kind), _SHIFTS),
+        (sites.neighbour_noise, _NEIGHBOUR_BINS),
+        (change * 2 + _STRANDS, 80),
+        (sites.lost_bin, _BINS),
+        (sites.quality_bin, 47),
+        (change * 5 + before, 200),
+        (change * 5 + after, 200),
+        (triplet, 1000),
+        (triplet * 2 + _STRANDS, 2000),
+        ((change * 5 + before) * 5 + _as_read(base[-2], base[2]), 1000),
+        ((change * 5 + after) * 5 + _as_read(base[2], base[-2]), 1000),
+        (change * _BINS + sites.lost_bin, 40 * _BINS),
+        (shift * _NEIGHBOUR_BINS + sites.neighbour_noise, _SHIFTS * _NEIGHBOUR_BINS),
+        (shift * _BINS + sites.lost_bin, _SHIFTS * _BINS),
+    ]
+    design = _design(
+        rows,
+        sites,
+        levels,
+        [Level(change[0], SUBSTITUTION_FAMILIES), Level(shift // 3, 3)],
+        np.ones(1),
+    )
+    is_consensus = rows.size and np.median(sites.quality_bin) >= _CONSENSUS_QUALITY / 2
+    return as_independent(design, rows) if is_consensus else design
+
+
+def as_independent(design: Design, rows: Proportions) -> Design:
+    """Each call is a molecule of its own, unless errors come in twos all the same."""
+    if np.count_nonzero(rows.calls == 2) > 1 + np.count_nonzero(rows.calls == 1) / 20:
+        return design
+    spread = min(design.most_own_spread, _SPREAD_OF_CONSENSUS)
+    return replace(design, most_clumping=_CLUMPING_OF_CONSENSUS, most_own_spread=spread)
+
+
+def indel_shapes(rows: Proportions, sites: SiteTraits) -> Ints:
+    length = np.array([len(sequence) for sequence in rows.sequence], np.int32)
+    first = np.array([BASES.find(sequence[0]) for sequence in rows.sequence], np.int32)
+    slips = (length == sites.unit) & (first == base_at(sites.context, 1))
+    size = np.where(slips, SLIP, np.where(length <= np.maximum(2 * sites.unit, 3), SHORT, LONG))
+    size[rows.kind == COMPLEX] = LONG
+    return np.asarray(2 * size + (rows.kind == INSERTION))
+
+
+def indels_of_every_shape(
+    block: Block, traits: SiteTraits, chosen: Flags
+) -> tuple[Proportions, Ints]:
+    """The indels at the chosen sites, a row of zero calls for each shape unseen, and the shapes."""
+    listed = listed_rows(block)
+    listed = listed.take(chosen[listed.site] & is_indel(listed.kind))
+    shapes = indel_shapes(listed, traits.take(listed.site))
+    unseen = np.repeat(chosen[:, None], SHAPES, axis=1)
+    unseen[traits.unit == 0, :2] = False  # a slip there is anchored further left
+    unseen[listed.site, shapes] = False
+    site, shape = np.nonzero(unseen)
+    zeros = unseen_rows(block, site, (DELETION + shape % 2).astype(np.uint8))
+    return Proportions.concat([listed, zeros]), np.concatenate([shapes, shape])
+
+
+def repeat_bins(copies: Ints) -> Ints:
+    return np.asarray(_BIN_OF_COPIES[np.minimum(copies, _REPEAT_BINS[-1])])
+
+
+def indel_design(rows: Proportions, sites: SiteTraits, shape: Ints, copies: float | None) -> Design:
+    """``copies`` are the fragments of a molecule, where their ends tell that."""
+    family = shape * (len(_REPEAT_BINS) + 1) + repeat_bins(sites.copies)
+    repeated = base_at(sites.context, 1)
+    in_unit = family * 3 + np.clip(sites.unit - 1, 0, 2)
+    levels = [
+        (shape, SHAPES),
+        # A target has few long repeats, so their gains and losses tell of each other.
+        (shape // 2 * 3 + np.searchsorted(_LONG_REPEATS, sites.copies, "right"), 3 * SHAPES // 2),
+        (family, INDEL_FAMILIES),
+        (in_unit, 3 * INDEL_FAMILIES),
+        (shape * 17 + np.minimum(sites.copies, 16), SHAPES * 17),
+        (sites.lost_bin, _BINS),
+        (in_unit * 5 + _as_read(repeated, repeated), 15 * INDEL_FAMILIES),
+    ]
+    # Slippage about doubles with each copy. That carries a repeat with no like in the target.
+    prior = 2.0 ** np.clip(sites.copies - 3, 0, 10)
+    design = _design(rows, sites, levels, [Level(family, INDEL_FAMILIES)], prior)
+    is_long_repeat = sites.copies >= _LONG_REPEATS[-1]
+    slips = (shape // 2 == SLIP) & is_long_repeat
+    return restrained(design, rows, shape // 2 * 2 + is_long_repeat, slips, copies)

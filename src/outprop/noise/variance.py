@@ -1,0 +1,178 @@
+"""How much more than a binomial the noise varies, and how well that is known."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from outprop.arrays import Array
+from outprop.noise.design import Design, Level
+from outprop.stats.law import Law, Posterior, clumps_of_a_call
+
+# The logs of the spread and the clumping before any data, and the precision of those guesses.
+_GUESS = np.log([0.2, 0.1])
+_PRECISION = 1 / np.array([1.2, 1.5]) ** 2
+# How much the logs of the spreads of a level's classes differ before any data, as a variance,
+# and as how many classes that guess counts.
+_BETWEEN, _CLASSES_OF_THE_GUESS = 0.1, 1.0
+# An unsure spread gives Student's tail. This widening matches it near one in 100,000.
+_STUDENT = (4.2**2 + 1) / 4
+_LEAST, _MOST = np.array([1e-3, 1e-3]), np.array([3.0, 30.0])
+# In a small table, a few variants could widen the law until they fit. It takes many rows to
+# show a spread above the lower of these.
+_CEILINGS, _ROWS_FOR_THE_CEILINGS = (2.0, 3.0), (3_000, 30_000)
+
+
+@dataclass(frozen=True)
+class ClassSpreads:
+    """Of one level. All is on the scale of the log of the spread."""
+
+    effects: Array
+    log_variances: Array
+    between: float = _BETWEEN
+
+
+@dataclass(frozen=True)
+class Variance:
+    levels: Sequence[ClassSpreads]
+    most_spread: float
+    most_own_spread: float
+    least_clumping: float
+    most_clumping: float
+    spread: float = float(np.exp(_GUESS[0]))
+    clumping: float = float(np.exp(_GUESS[1]))
+    spread_variance: float = float(1 / _PRECISION[0])
+    clumping_variance: float = float(1 / _PRECISION[1])
+
+    @staticmethod
+    def unknown(design: Design) -> "Variance":
+        return Variance(
+            [ClassSpreads(np.zeros(n), np.full(n, _BETWEEN)) for _, n in design.spread_levels],
+            float(np.interp(design.depth.shape[1], _ROWS_FOR_THE_CEILINGS, _CEILINGS)),
+            design.most_own_spread,
+            design.least_clumping,
+            design.most_clumping,
+        )
+
+    def own_spread(self, levels: Sequence[Level]) -> Array:
+        return np.asarray(self._own_spreads().take(_crossed(levels)))
+
+    def _own_spreads(self) -> Array:
+        effects = reduce(np.add.outer, (x.effects for x in self.levels)).ravel()
+        return np.asarray(np.minimum(self.spread * np.exp(effects), self.most_own_spread))
+
+    def merged(self, levels: Sequence[Level], kind: type[np.floating[Any]]) -> "Variance":
+        """With one level in the place of the first ones, whose classes are the rows of these."""
+        pairs = list(zip(self.levels, levels, strict=False))
+        effects = np.sum([x.effects[classes] for x, (classes, _) in pairs], axis=0)
+        log_variances = np.sum([x.log_variances[classes] for x, (classes, _) in pairs], axis=0)
+        one = ClassSpreads(effects.astype(kind), log_variances.astype(kind))
+        return replace(self, levels=[one, *self.levels[len(levels) :]])
+
+    def law(self, mean: Array, depth: Array, known: Array, levels: Sequence[Level]) -> Law:
+        """``known`` is the spread that the rate's own uncertainty adds."""
+        spread = np.minimum(self.own_spread(levels) + known, self.most_spread)
+        clumping = np.full(len(mean), self._clumping(1), mean.dtype)
+        return Law(mean, depth, spread, clumping)
+
+    def widened(self, law: Law, levels: Sequence[Level]) -> Law:
+        """For the far tail, where what is not known of the variance counts."""
+        classes = _crossed(levels)
+        log_variances = reduce(np.add.outer, (x.log_variances for x in self.levels)).ravel()
+        own, log_variance = (
+            self._own_spreads().take(classes),
+            (self.spread_variance + log_variances).take(classes),
+        )
+        clumps = law.mean * float(clumps_of_a_call(np.array(self._clumping(1))))
+        share = own / (law.spread + 1 / (clumps + 3))
+        spread = law.spread + own * np.minimum(
+            _STUDENT * log_variance * share, 2 * np.sqrt(log_variance)
+        )
+        spread = np.minimum(spread, law.spread - own + self.most_own_spread)
+        clumping = np.full_like(
+            law.clumping, self._clumping(np.exp(min(self.clumping_variance**0.5, 1)))
+        )
+        return replace(law, spread=np.minimum(spread, self.most_spread), clumping=clumping)
+
+    def _clumping(self, room: float) -> float:
+        return max(min(self.clumping, self.most_clumping) * room, self.least_clumping)
+
+
+def _crossed(levels: Sequence[Level]) -> Array:
+    """Each row's place in a table with an axis for each level."""
+    found = levels[0].classes
+    for classes, size in levels[1:]:
+        found = found * size + classes
+    return found
+
+
+def improved(
+    variance: Variance, law: Law, posterior: Posterior, weight: Array, levels: Sequence[Level]
+) -> Variance:
+    """One step of Fisher scoring: the two overall values, and then each level's classes."""
+    own, clumps = variance.own_spread(levels), law.clumps
+    clumped = law.clumping / (1 + law.clumping)
+    # A rare error tells little of either: nearly all rows have no clump, or one.
+    telling = weight * clumps / (clumps + clumped + 1e-300) / 2
+    slopes = np.array([own * law.information, clumped / (1 + law.spread * clumps)])
+    scores = weight * np.array([own * posterior.by_spread, posterior.by_clumping])
+
+    # Rows at the greatest spread have no say unless they would lower it.
+    capped = (law.spread >= 0.999 * variance.most_spread) | (own >= variance.most_own_spread)
+    if scores[0, capped].sum() > 0:
+        scores[0, capped] = slopes[0, capped] = 0
+    # That information is too low for a very wide law. The scatter of the scores corrects it.
+    scatter = (scores**2 / np.maximum(weight, 1e-300)).sum(axis=1)
+    slopes *= np.maximum(scatter / (slopes**2 @ telling + 1e-300), 1)[:, None] ** 0.35
+    now = np.array([variance.spread, variance.clumping])
+    information = (slopes * telling) @ slopes.T * np.array([[1, 0.95], [0.95, 1]])
+    information += np.diag(_PRECISION)
+    pull = scores.sum(axis=1) - _PRECISION * (np.log(now) - _GUESS)
+    step = np.linalg.solve(information, pull)
+    step[0] = np.clip(now[0] * np.exp(_bounded(step[0])), _LEAST[0], _MOST[0]) / now[0] - 1
+    step[1] = (pull[1] - information[0, 1] * step[0]) / information[1, 1]
+    spread, clumping = np.clip(now * np.exp(step := _bounded(step)), _LEAST, _MOST)
+
+    score = scores[0] - telling * slopes[0] * (step @ slopes)
+    told = telling * slopes[0] ** 2
+    found = []
+    for before, (classes, size) in zip(variance.levels, levels, strict=True):
+        of_class = np.bincount(classes, told, size)
+        pull = np.bincount(classes, score, size)
+        # What all classes have in common belongs to the overall spread.
+        pull -= of_class * pull.sum() / (of_class.sum() + 1e-300)
+        found.append(_shrunk(before, of_class, pull))
+        score = score - told * (found[-1].effects - before.effects)[classes]
+    log_variances = 1 / np.diag(information)
+    return Variance(
+        found,
+        variance.most_spread,
+        variance.most_own_spread,
+        variance.least_clumping,
+        variance.most_clumping,
+        float(spread),
+        float(clumping),
+        *map(float, log_variances),
+    )
+
+
+def _bounded(step: Array) -> Array:
+    """A step for a variance is nearly exact on its own scale, and far too long on the log's."""
+    return np.asarray(np.log(np.clip(1 + step, 0.3, 10)))
+
+
+def _shrunk(before: ClassSpreads, information: Array, score: Array) -> ClassSpreads:
+    share = information / (information.sum() + 1e-300)
+    raw = before.effects + _bounded(score / (information + 1e-9))
+    raw -= share @ raw
+    between = before.between
+    for _ in range(8):
+        trust = information * between / (1 + information * between)
+        squares = (trust * raw) @ (trust * raw) + _CLASSES_OF_THE_GUESS * _BETWEEN
+        between = squares / (trust @ (1 - share) + _CLASSES_OF_THE_GUESS)
+    effects = before.effects + _bounded(
+        (score - before.effects / between) / (information + 1 / between)
+    )
+    return ClassSpreads(effects, between * (1 - trust) * (1 - share), float(between))

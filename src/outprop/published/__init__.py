@@ -1,0 +1,1 @@
+"""The paper's method: the vote, outlier regions, the exact test and contingency tables."""

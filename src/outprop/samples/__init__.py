@@ -1,0 +1,1 @@
+"""What takes two samples or more to see."""
