@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 COUNTS = "counts/{sample}.parquet"
 CALLS = "calls/{sample}.vcf.gz"
@@ -20,13 +21,15 @@ TRACK = "track.tsv"
 OF_THE_REPORT = (REPORT, SUMMARY_TSV, SUMMARY_JSON, MULTIQC, COVERAGE)
 OF_THE_RUN = (PROPORTIONS, *OF_THE_REPORT, TRACK)
 CONFIG = "run-config.yaml"
-RECIPES = "run-record.json"
+RECORD = "run-record.json"
+REFERENCE = "indexes/reference.fa"
+ALIGNMENT_INDEX = "indexes/{sample}/{file}.index"
+SHARD = "shards/{sample}/{shard}of{shards}.parquet"
 
 
-def samples_on_record(folder: Path, *kinds: str) -> list[str]:
-    """The last run's ``samples``, or those of earlier runs that it has ``left_out``."""
+def read_record(folder: Path) -> dict[str, Any]:
+    """What the last run noted of itself, if there was one."""
     try:
-        record = json.loads((folder / RECIPES).read_bytes())
-        return [name for kind in kinds for name in record[kind]]
-    except (OSError, ValueError, KeyError, TypeError):
-        return []
+        return dict(json.loads((folder / RECORD).read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return {}

@@ -2,11 +2,21 @@
 
 import logging
 import sys
+from contextlib import suppress
 
 ERROR, WARNING, NOTE = "outprop: error: ", "outprop: warning: ", "outprop: "
 HINT = "hint: "  # starts the notes that `run` passes on from its jobs
+KILLED = "the job was stopped without a message, perhaps for lack of memory"
 
 _log = logging.getLogger("outprop")
+
+
+def _say(line: str) -> None:
+    """A log on a full disk must not hide an error, or become one."""
+    for stream in (sys.stderr, sys.stdout)[: 1 + line.startswith(ERROR)]:
+        with suppress(OSError):
+            print(line, file=stream, flush=True)
+            return
 
 
 class Messages(logging.Handler):
@@ -23,15 +33,15 @@ class Messages(logging.Handler):
             self._notes.append(text)
         elif text not in self.warnings:
             self.warnings.append(text)
-            print(WARNING + text, file=sys.stderr)
+            _say(WARNING + text)
 
     def fail(self, problem: str) -> None:
         self._notes.clear()
-        print(ERROR + problem, file=sys.stderr)
+        _say(ERROR + problem)
 
     def __enter__(self) -> "Messages":
         self._level_before = _log.level
-        self._outer = [x for x in _log.handlers if isinstance(x, Messages)]  # a job's run has one
+        self._outer = [x for x in _log.handlers if isinstance(x, Messages)]  # a chunk has one
         _log.setLevel(logging.INFO)
         _log.handlers = [*(x for x in _log.handlers if x not in self._outer), self]
         return self
@@ -40,4 +50,4 @@ class Messages(logging.Handler):
         _log.handlers = [*(x for x in _log.handlers if x is not self), *self._outer]
         _log.setLevel(self._level_before)
         for note in self._notes:
-            print(NOTE + note, file=sys.stderr)
+            _say(NOTE + note)

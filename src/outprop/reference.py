@@ -1,18 +1,24 @@
 """The reference FASTA, indexed without writing beside it."""
 
+import gzip
+import re
 import shutil
+import struct
 import tempfile
 import weakref
-from collections.abc import Mapping
+from bisect import bisect_right
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import BinaryIO
 
 import pysam
 
 from outprop.counts.keys import check_contigs
 from outprop.errors import OutpropError
-from outprop.files import first_bytes, require_file
+from outprop.files import DAMAGED_GZIP, first_bytes, require_file
 
 _BGZF = b"\x1f\x8b\x08\x04"
+_LONGEST_HEADER = 1 << 16
 
 
 def _beside(path: Path, ending: str) -> Path:
@@ -20,22 +26,44 @@ def _beside(path: Path, ending: str) -> Path:
 
 
 def _has_current_index(path: Path, packed: bool) -> bool:
-    """Copying upsets timestamps, so a plain file is held against its index's last entry."""
-    index = _beside(path, ".fai")
-    if not index.is_file():
-        return False
-    if packed:
-        return _beside(path, ".gzi").is_file() and index.stat().st_mtime >= path.stat().st_mtime
+    """Copying upsets timestamps, so the file is held against each entry of its index."""
     try:
-        length, offset, bases, width = map(int, index.read_bytes().splitlines()[-1].split()[1:5])
-        end = offset + (length - 1) // bases * width + (length - 1) % bases
-    except (IndexError, ValueError, ZeroDivisionError):
+        entries = [line.split(b"\t") for line in _beside(path, ".fai").read_bytes().splitlines()]
+        with path.open("rb") as file:
+            read = _reader(file, _beside(path, ".gzi") if packed else None)
+            end = 0
+            for name, *numbers in entries:
+                length, offset, bases, width = map(int, numbers[:4])
+                if not 0 < offset - end < _LONGEST_HEADER:
+                    return False
+                # From the last base of the sequence before, which must be followed by this name.
+                before = rb"[^\s>]\s+" if end else rb"\s*"
+                header = re.fullmatch(before + rb">\s*(\S+)[^\n]*\n", read(end, offset - end))
+                if not header or header[1] != name:
+                    return False
+                if length > bases and len(read(offset, width).split()[0]) != bases:
+                    return False
+                end = offset + (length - 1) // bases * width + (length - 1) % bases
+            return bool(entries) and len(read(end, _LONGEST_HEADER).strip()) == 1
+    except (OSError, ValueError, IndexError, ZeroDivisionError, struct.error, *DAMAGED_GZIP):
         return False
-    with path.open("rb") as file:
-        file.seek(max(offset - 1, 0))
-        starts_a_line = file.read(1) == b"\n"
-        file.seek(end)
-        return starts_a_line and len(file.read(4096).strip()) == 1
+
+
+def _reader(file: BinaryIO, block_index: Path | None) -> Callable[[int, int], bytes]:
+    """Of so many bytes from a place in the text, which may be in bgzip's blocks."""
+    blocks = [
+        (0, 0),
+        *struct.iter_unpack("<QQ", block_index.read_bytes()[8:] if block_index else b""),
+    ]
+
+    def read(start: int, count: int) -> bytes:
+        packed, plain = blocks[bisect_right(blocks, start, key=lambda block: block[1]) - 1]
+        file.seek(packed)
+        text = gzip.GzipFile(fileobj=file) if block_index else file
+        text.seek(start - plain)
+        return text.read(count)
+
+    return read
 
 
 def link_indexed(path: Path, link: Path) -> None:
@@ -63,6 +91,11 @@ def _is_packed(path: Path) -> bool:
         raise OutpropError(f"{path}: expected plain or bgzipped FASTA, found gzip; use bgzip")
     if not (start := first_bytes(path).lstrip()).startswith(b">"):
         raise OutpropError(f"{path}: expected FASTA, which starts with '>', found {start[:20]!r}")
+    if re.search(rb"\r[^\r\n]", start):
+        raise OutpropError(
+            f"{path}: expected lines that end in a line feed, found lone carriage returns; "
+            "convert it with tr '\\r' '\\n'"
+        )
     return magic == _BGZF
 
 

@@ -3,7 +3,7 @@ ruleorder: merge_shards > count
 
 rule index_reference:
     input:
-        plan.ref,
+        plan.counting.ref,
     output:
         ref="<results>/indexes/reference.fa",
         index="<results>/indexes/reference.fa.fai",
@@ -18,7 +18,7 @@ rule index_reference:
         mem_mb=needs.INDEX.mem_mb,
         runtime=needs.INDEX.runtime,
     params:
-        indexed_from=plan.indexed_from,
+        origin=plan.counting.origin_of_ref,
         outprop=OUTPROP,
     shell:
         "{params.outprop} index {input:q} -o {output.ref:q} 2> {log:q}"
@@ -26,7 +26,7 @@ rule index_reference:
 
 rule index_alignments:
     input:
-        plan.alignment_file,
+        plan.counting.alignment_file,
     output:
         "<results>/indexes/{sample}/{file}.index",
     log:
@@ -40,7 +40,7 @@ rule index_alignments:
         mem_mb=needs.INDEX.mem_mb,
         runtime=needs.INDEX.runtime,
     params:
-        counted_from=plan.counted_from,
+        origin=plan.counting.origin,
         outprop=OUTPROP,
     shell:
         "{params.outprop} index {input:q} -o {output:q} 2> {log:q}"
@@ -48,9 +48,9 @@ rule index_alignments:
 
 rule count:
     input:
-        alignments=plan.alignments,
+        alignments=plan.counting.alignments,
         ref="<results>/indexes/reference.fa",
-        beds=plan.beds,
+        beds=plan.counting.beds,
     output:
         "<results>/counts/{sample}.parquet",
     log:
@@ -59,14 +59,14 @@ rule count:
         "<results>/benchmarks/counts/{sample}.tsv"
     conda:
         ENVIRONMENT
-    threads: plan.threads
+    threads: plan.counting.threads
     resources:
         mem_mb=needs.COUNT.mem_mb,
         runtime=needs.COUNT.runtime,
     params:
-        counted_from=plan.counted_from,
+        origin=plan.counting.origin,
         outprop=OUTPROP,
-        options=plan.counting,
+        options=plan.counting.options,
     shell:
         "{params.outprop} count {input.alignments:q} --ref {input.ref:q} {params.options:q}"
         " --threads {threads} -o {output:q} 2> {log:q}"
@@ -74,10 +74,10 @@ rule count:
 
 rule count_shard:
     input:
-        alignments=plan.alignments,
-        indexes=plan.indexes,
+        alignments=plan.counting.alignments,
+        indexes=plan.counting.indexes,
         ref="<results>/indexes/reference.fa",
-        beds=plan.beds,
+        beds=plan.counting.beds,
     output:
         temp("<results>/shards/{sample}/{shard}of{shards}.parquet"),
     log:
@@ -86,14 +86,14 @@ rule count_shard:
         "<results>/benchmarks/shards/{sample}/{shard}of{shards}.tsv"
     conda:
         ENVIRONMENT
-    threads: plan.threads
+    threads: plan.counting.threads
     resources:
         mem_mb=needs.COUNT.mem_mb,
         runtime=needs.COUNT.runtime,
     params:
-        counted_from=plan.counted_from,
+        origin=plan.counting.origin,
         outprop=OUTPROP,
-        options=plan.counting,
+        options=plan.counting.options,
     shell:
         "{params.outprop} count {input.alignments:q} --ref {input.ref:q} {params.options:q}"
         " --shard {wildcards.shard}/{wildcards.shards} --indexes {input.indexes:q}"
@@ -102,15 +102,15 @@ rule count_shard:
 
 rule merge_shards:
     input:
-        plan.shards,
+        plan.counting.shards,
     output:
         "<results>/counts/{sample}.parquet",
     log:
-        "<logs>/counts/{sample}.merge.log",
+        "<logs>/merge/{sample}.log",
     benchmark:
-        "<results>/benchmarks/counts/{sample}.merge.tsv"
+        "<results>/benchmarks/merge/{sample}.tsv"
     wildcard_constraints:
-        sample=plan.sharded,
+        sample=plan.counting.sharded,
     conda:
         ENVIRONMENT
     threads: 1
@@ -118,7 +118,7 @@ rule merge_shards:
         mem_mb=needs.MERGE.mem_mb,
         runtime=needs.MERGE.runtime,
     params:
-        counted_from=plan.counted_from,
+        origin=plan.counting.origin,
         outprop=OUTPROP,
     shell:
         "{params.outprop} merge {input:q} -o {output:q} 2> {log:q}"

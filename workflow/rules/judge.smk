@@ -3,7 +3,7 @@ ruleorder: name_results > filter_alone > filter > detect
 
 rule panel:
     input:
-        plan.panel,
+        plan.judging.panel,
     output:
         "<results>/panel.parquet",
     log:
@@ -17,7 +17,7 @@ rule panel:
         mem_mb=needs.PANEL.mem_mb,
         runtime=needs.PANEL.runtime,
     params:
-        summed_from=plan.summed_from,
+        origin=plan.judging.origin_of_panel,
         outprop=OUTPROP,
     shell:
         "{params.outprop} panel {input:q} -o {output:q} 2> {log:q}"
@@ -26,10 +26,10 @@ rule panel:
 rule detect:
     input:
         counts="<results>/counts/{sample}.parquet",
-        controls=plan.controls,
-        replicates=plan.replicates,
-        known=plan.known,
-        ref_of_known=plan.ref_of_known,
+        controls=plan.judging.controls,
+        replicates=plan.judging.replicates,
+        known=plan.judging.known,
+        ref_of_known=plan.judging.ref_of_known,
     output:
         calls=report(
             "<results>/calls/{sample}.vcf.gz",
@@ -51,10 +51,10 @@ rule detect:
         mem_mb=needs.DETECT.mem_mb,
         runtime=needs.DETECT.runtime,
     params:
-        judged_from=plan.judged_from,
+        origin=plan.judging.origin,
         outprop=OUTPROP,
-        options=plan.detection,
-        files=plan.file_options,
+        options=plan.judging.options,
+        files=plan.judging.file_options,
     shell:
         "{params.outprop} detect {input.counts:q} {params.options:q} -o {output.calls:q}"
         " --summary {output.summary:q} --limits {output.limits:q}"
@@ -63,11 +63,11 @@ rule detect:
 
 rule filter:
     input:
-        vcf=plan.vcf,
+        vcf=plan.judging.vcf,
         counts="<results>/counts/{sample}.parquet",
-        controls=plan.controls,
-        replicates=plan.replicates,
-        known=plan.known,
+        controls=plan.judging.controls,
+        replicates=plan.judging.replicates,
+        known=plan.judging.known,
         ref="<results>/indexes/reference.fa",
     output:
         calls=report(
@@ -80,11 +80,11 @@ rule filter:
         limits="<results>/limits/{sample}.bedgraph.gz",
         consensus=plan.consensus,
     log:
-        "<logs>/calls/{sample}.filter.log",
+        "<logs>/filter/{sample}.log",
     benchmark:
-        "<results>/benchmarks/calls/{sample}.filter.tsv"
+        "<results>/benchmarks/filter/{sample}.tsv"
     wildcard_constraints:
-        sample=plan.with_vcf,
+        sample=plan.judging.with_vcf,
     conda:
         ENVIRONMENT
     threads: 1
@@ -92,10 +92,10 @@ rule filter:
         mem_mb=needs.FILTER.mem_mb,
         runtime=needs.FILTER.runtime,
     params:
-        judged_from=plan.judged_from,
+        origin=plan.judging.origin,
         outprop=OUTPROP,
-        options=plan.detection,
-        files=plan.file_options,
+        options=plan.judging.options,
+        files=plan.judging.file_options,
     shell:
         "{params.outprop} filter {input.vcf:q} --counts {input.counts:q} --ref {input.ref:q}"
         " {params.options:q} --sort -o {output.calls:q}"
@@ -105,9 +105,9 @@ rule filter:
 
 rule filter_alone:
     input:
-        vcf=plan.vcf,
-        controls=plan.controls,
-        known=plan.known,
+        vcf=plan.judging.vcf,
+        controls=plan.judging.controls,
+        known=plan.judging.known,
         ref="<results>/indexes/reference.fa",
     output:
         calls=report(
@@ -118,11 +118,11 @@ rule filter_alone:
         index=plan.index,
         summary="<results>/summaries/{sample}.json",
     log:
-        "<logs>/calls/{sample}.alone.log",
+        "<logs>/filter/{sample}.log",
     benchmark:
-        "<results>/benchmarks/calls/{sample}.alone.tsv"
+        "<results>/benchmarks/filter/{sample}.tsv"
     wildcard_constraints:
-        sample=plan.only_vcf,
+        sample=plan.judging.only_vcf,
     conda:
         ENVIRONMENT
     threads: 1
@@ -130,10 +130,10 @@ rule filter_alone:
         mem_mb=needs.FILTER.mem_mb,
         runtime=needs.FILTER.runtime,
     params:
-        judged_from=plan.judged_from,
+        origin=plan.judging.origin,
         outprop=OUTPROP,
-        options=plan.detection,
-        files=plan.file_options,
+        options=plan.judging.options,
+        files=plan.judging.file_options,
     shell:
         "{params.outprop} filter {input.vcf:q} --ref {input.ref:q} {params.options:q} --sort"
         " -o {output.calls:q} --summary {output.summary:q}"
@@ -142,12 +142,12 @@ rule filter_alone:
 
 rule name_results:
     input:
-        plan.unnamed,
+        plan.judging.under_stand_in,
     output:
         calls="<results>/calls/{sample}.vcf.gz",
         index=plan.index,
     log:
-        "<logs>/calls/{sample}.naming.log",
+        "<logs>/naming/{sample}.log",
     wildcard_constraints:
         sample=plan.renamed,
     localrule: True
@@ -155,6 +155,6 @@ rule name_results:
         ENVIRONMENT
     params:
         outprop=OUTPROP,
-        name=plan.name,
+        name=plan.judging.name,
     shell:
         "{params.outprop} rename {input:q} --name={params.name:q} 2> {log:q}"

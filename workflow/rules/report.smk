@@ -60,5 +60,6 @@ rule report:
         outprop=OUTPROP,
         folder=subpath(output[0], parent=True),
         samples=plan.names,
+        failed=plan.failures,
     shell:
         "{params.outprop} report {params.folder:q} {params.samples:q} 2> {log:q}"

@@ -43,6 +43,7 @@ properties:
   threads: {title: a whole number from 1 to 1024, type: integer, minimum: 1, maximum: 1024}
   shards: {title: a whole number from 1 to 1000, type: integer, minimum: 1, maximum: 1000}
   shard_mb: {title: a number of megabytes above 0, type: number, exclusiveMinimum: 0}
+  chunk: {title: a whole number from 1 to 100, type: integer, minimum: 1, maximum: 100}
   split_mnv: {title: true or false, type: boolean}
   csi: {title: true or false, type: boolean}
   pathvars: {title: a mapping such as results to a folder, type: object}

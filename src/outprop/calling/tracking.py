@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from outprop.arrays import Columnar, Flags, Ints, Texts, Titled, locate, percent
+from outprop.calling.verdicts import SHALLOW, SHALLOW_LIMIT
 from outprop.counts.blocks import Block
 from outprop.counts.keys import scramble
 from outprop.counts.proportions import Proportions, all_rows, find_rows
@@ -39,6 +40,8 @@ class Tracked(NamedTuple):
     def sentence(self) -> str:
         if self.verdict == DETECTED:
             return f"the tracked alleles are detected, at {percent(self.af)}"
+        if self.verdict == SHALLOW:
+            return "the tracked alleles are not found, but the depth is too low to tell"
         return f"the tracked alleles are not detected, and {percent(self.limit)} would have been"
 
 
@@ -79,6 +82,7 @@ def track(model: Model, key: Ints, kind: Ints, sequence: Texts) -> tuple[Tracked
     # The choice of the tier with the lowest limit does not rest on the p-values.
     outcome, seen = min(outcomes, key=lambda pair: pair[0].limit)
     used = seen.take(outcome.used)
+    otherwise = NOT_DETECTED if outcome.limit < SHALLOW_LIMIT else SHALLOW
     found = Tracked(
         model.counts.sample,
         used.size,
@@ -90,7 +94,7 @@ def track(model: Model, key: Ints, kind: Ints, sequence: Texts) -> tuple[Tracked
         outcome.high,
         max(outcome.p_value, LEAST_P_VALUE),
         outcome.limit,
-        DETECTED if outcome.p_value <= level else NOT_DETECTED,
+        DETECTED if outcome.p_value <= level else otherwise,
     )
     return found, seen.size - used.size
 

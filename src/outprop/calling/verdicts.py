@@ -10,6 +10,9 @@ from outprop.calling.lab_thresholds import THRESHOLDS
 from outprop.counts.proportions import Names
 
 PASS, NOISE, ANTITYPE, UNTESTED = "PASS", "noise", "antitype", "untested"
+SHALLOW = "shallow"
+# Where even a heterozygous variant could be missed, finding nothing says nothing.
+SHALLOW_LIMIT = 0.5
 NOT_MINOR = "."  # in the place of a verdict on the reference base
 NO_TEXT = "."
 UNREPORTED = (NOISE, ANTITYPE, UNTESTED)

@@ -33,7 +33,7 @@ COMMANDS = {
     "where": "print the path of the Snakefile or of the Slurm profile",
 }
 # Only the workflow calls these.
-_PRIVATE_COMMANDS = ("batch", "rename")
+_PRIVATE_COMMANDS = ("each", "rename")
 
 
 class _Parser(argparse.ArgumentParser):

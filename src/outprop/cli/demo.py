@@ -33,12 +33,9 @@ def run(args: Namespace) -> None:
         "samples": {name: absolute(inputs / f"{name}.bam") for name in planted},
         "threads": 1,
     }
-    if args.for_snakemake:
-        words = ["--cores", str(usable_cores()), *args.for_snakemake]
-        if not Run(config, args.output).by_snakemake(words, shows_log=False):
-            return
-    else:
-        Run(config, args.output).here(usable_cores(), args.main)
+    words = ["--cores", str(usable_cores()), *args.for_snakemake]
+    if not Run(config, args.output, words).start(shows_log=False):
+        return
 
     rows = list(compare(planted, args.output / "calls"))
     print(f"\n{'sample':10}{'variant':14}{'planted':>8}{'found':>8}")

@@ -14,6 +14,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     from outprop import layout
     from outprop.formats.tables.tsv import write_tsv
+    from outprop.pipeline.record import note_rewritten
     from outprop.report.proportions import proportions
     from outprop.report.summary import summary_paths
 
@@ -23,3 +24,4 @@ def run(args: Namespace) -> None:
             proportions(args.folder, paths, args.all),
             outputs.draft(args.folder / layout.PROPORTIONS),
         )
+    note_rewritten(args.folder, [layout.PROPORTIONS])

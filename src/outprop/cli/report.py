@@ -20,6 +20,7 @@ def run(args: Namespace) -> None:
     from outprop import layout
     from outprop.calling.tracking import Tracked, as_columns
     from outprop.formats.tables.tsv import write_tsv
+    from outprop.pipeline.record import note_rewritten
     from outprop.report import overview
     from outprop.report.dropouts import take_coverage
     from outprop.report.html import render
@@ -32,6 +33,7 @@ def run(args: Namespace) -> None:
             summaries.append(read_summary(path))
             yield take_coverage(summaries[-1])
 
+    failed = layout.read_record(folder).get("failed", {})
     with Outputs() as outputs:
         drafts = {name: outputs.draft(folder / name) for name in layout.OF_THE_REPORT}
         write_tsv(coverage(), drafts[layout.COVERAGE])
@@ -39,8 +41,9 @@ def run(args: Namespace) -> None:
             write_tsv([as_columns(tracked)], outputs.draft(folder / layout.TRACK))
         rows = overview.overview(summaries, folder / layout.PROPORTIONS)
         overview.write_table(rows, drafts[layout.SUMMARY_TSV])
-        overview.write_json(rows, drafts[layout.SUMMARY_JSON])
+        overview.write_json(rows, failed, drafts[layout.SUMMARY_JSON])
         overview.write_multiqc(rows, drafts[layout.MULTIQC])
-        page = render(summaries, rows, folder / layout.PROPORTIONS)
+        page = render(summaries, rows, failed, folder / layout.PROPORTIONS)
         drafts[layout.REPORT].write_text(page, "utf-8", "replace")
+    note_rewritten(folder, [*drafts, *[layout.TRACK] * bool(tracked)])
     log.info("the report is %s", folder / layout.REPORT)

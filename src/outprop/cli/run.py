@@ -1,5 +1,4 @@
 import logging
-import os
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from importlib.util import find_spec
 from pathlib import Path
@@ -114,11 +113,8 @@ def run(args: Namespace) -> None:
 
     config, cores = _config(args), args.cores or usable_cores()
     check_whole("cores", cores, 1, 1000 * MAX_THREADS)
-    if args.slurm or args.for_snakemake or os.environ.get("SNAKEMAKE_PROFILE"):
-        words = _for_snakemake(args, cores)
-        if not Run(config, args.output).by_snakemake(words, shows_log=bool(args.for_snakemake)):
-            return
-    else:
-        Run(config, args.output).here(cores, args.main)
+    workflow = Run(config, args.output, _for_snakemake(args, cores))
+    if not workflow.start(shows_log=bool(args.for_snakemake)):
+        return
     if (report := args.output / layout.REPORT).is_file():
         log.info("the calls are in %s, and the report is %s", args.output / "calls", report)

@@ -6,12 +6,11 @@ import numpy as np
 
 from outprop.arrays import Flags, Ints, locate
 from outprop.calling.judge import Judge
-from outprop.calling.verdicts import NOISE, Verdicts
+from outprop.calling.verdicts import NOISE, SHALLOW, Verdicts
 from outprop.counts.blocks import Counts
 from outprop.counts.keys import make_keys
 from outprop.counts.spelling import COMPLEX, is_indel
 from outprop.filtering.components import Components
-from outprop.formats.vcf.verdicts import SHALLOW
 
 # Aligners often clip a read rather than open a longer gap, or take more mismatches in a row.
 LONGEST_INDEL, MOST_SUBSTITUTIONS = 12, 3

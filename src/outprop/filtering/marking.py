@@ -9,7 +9,7 @@ from typing import Any
 from outprop import __version__
 from outprop.calling.filters import FILTERS
 from outprop.calling.lab_thresholds import THRESHOLDS
-from outprop.calling.verdicts import NOISE, PASS, REASONS
+from outprop.calling.verdicts import NOISE, PASS, REASONS, SHALLOW
 from outprop.formats.vcf.alleles import PLACEHOLDERS, alleles_of
 from outprop.formats.vcf.fields import (
     STATISTICS,
@@ -24,13 +24,7 @@ from outprop.formats.vcf.fields import (
 )
 from outprop.formats.vcf.header import Header
 from outprop.formats.vcf.source import FILTER, FIRST_SAMPLE, FORMAT, INFO, VcfSource
-from outprop.formats.vcf.verdicts import (
-    NOT_JUDGED,
-    SHALLOW,
-    UNDECIDED,
-    JudgedAllele,
-    SampleVerdicts,
-)
+from outprop.formats.vcf.verdicts import NOT_JUDGED, UNDECIDED, JudgedAllele, SampleVerdicts
 
 # Only `filter` writes this one, so it tells its fields from those of `call`.
 _CALLS = Field("OP_CALLS", "calls", "Integer", "Calls by which the allele was judged")
@@ -40,7 +34,8 @@ _FIELDS = [
     Field("OP_DEPTH", "depth", "Integer", "Depth by which the allele was judged"),
     *STATISTICS,
 ]
-_KEYS = {field.key for field in _FIELDS}
+_WAS_FT = "OP_WAS_FT"
+_KEYS = {field.key for field in _FIELDS} | {_WAS_FT}
 _ADDED, _WAS_PASS = "OP_FILTER", "OP_WAS_PASS"
 _REASONS = {
     NOISE: REASONS[NOISE],
@@ -70,6 +65,8 @@ class Marker:
             section = "INFO" if sample.column is None else "FORMAT"
             for key, _, kind, description in _FIELDS:
                 header.define(definition(section, key, "A", kind, description))
+            if sample.column is not None:
+                header.define(definition(section, _WAS_FT, "1", "String", "FT before outprop's"))
         header.set(settings_line("outprop_filter", {"version": __version__} | settings))
 
     def records(self, keep_reported: bool) -> Iterator[list[str]]:
@@ -123,6 +120,8 @@ def _unmark(cells: list[str], columns: list[int | None]) -> None:
         return
     stale = [column for column in marked if column in columns or None in columns]
     for column in stale:
+        if (before := _sample_fields(cells, column).get(_WAS_FT, ".")) != ".":
+            _set_sample(cells, column, {"FT": before})
         _set_sample(cells, column, dict.fromkeys(_KEYS & {*cells[FORMAT].split(":")}, "."))
     if stale == marked:
         samples = [_sample_fields(cells, x) for x in range(len(cells) - FIRST_SAMPLE)]
@@ -163,8 +162,18 @@ def _mark(cells: list[str], judged: Judged, callers: list[str]) -> str:
             info += [f"{key}={value}" for key, value in _values(rows, len(alleles)).items()]
         elif rows and column is not None:
             _set_sample(cells, column, _values(rows, len(alleles)))
+            own = [rows[x].verdict if x in rows else NOT_JUDGED for x in real]
+            _fail_sample(cells, column, _outcome(own)[1])
     cells[INFO] = ";".join([cells[INFO]] * (cells[INFO] != ".") + info) or "."
     return outcome
+
+
+def _fail_sample(cells: list[str], column: int, reasons: list[str]) -> None:
+    """FT is what is left of FILTER once files are merged, so it must not stay PASS."""
+    before = _sample_fields(cells, column).get("FT", ".")
+    names = [name for name in before.split(";") if name != PASS]
+    if before not in (".", "") and (added := [name for name in reasons if name not in names]):
+        _set_sample(cells, column, {"FT": ";".join(names + added), _WAS_FT: before})
 
 
 def _outcome(verdicts: list[str]) -> tuple[str, list[str]]:

@@ -21,6 +21,7 @@ from outprop.pipeline.location import snakefile
 log = logging.getLogger(__name__)
 
 USUAL_CONFIG = Path("config/config.yaml")
+OF_THE_LAUNCH = "_launch"  # the key under which `outprop run` tells its jobs of itself
 
 
 @cache

@@ -1,180 +1,195 @@
-"""Runs the workflow in a folder of results, and passes on what its jobs had to say."""
+"""Runs the workflow in a folder of results."""
 
-import fcntl
+import errno
 import logging
 import os
-import shutil
+import secrets
 import tempfile
-import time
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import yaml
 
 from outprop import layout
 from outprop.errors import OutpropError, listing
 from outprop.files import Outputs
-from outprop.messages import ERROR, HINT, NOTE, WARNING
-from outprop.pipeline import batches
-from outprop.pipeline.jobs import Job, all_jobs, due
-from outprop.pipeline.local import Main, run_jobs
-from outprop.pipeline.naming import VARIABLE
+from outprop.pipeline.chunks import USUAL_CHUNK, grouped
+from outprop.pipeline.config import OF_THE_LAUNCH
+from outprop.pipeline.job_logs import JobLogs
+from outprop.pipeline.locks import CONFIGS, take_folder
+from outprop.pipeline.naming import RESULTS, VARIABLE, declared_name, job_name
+from outprop.pipeline.paths import anchored
 from outprop.pipeline.plan import Plan
-from outprop.pipeline.recipes import outdated, refuse_to_overwrite, start_run
+from outprop.pipeline.record import Record
 from outprop.pipeline.snakemake import Options, run_snakemake
 
 log = logging.getLogger(__name__)
 
-_MOST_SHOWN, _MOST_FORCED, _MOST_HINTS, _MOST_ALIKE = 20, 1000, 1, 4
-_DECLARED = (".parquet", ".vcf.gz", layout.REPORT)
+_MOST_FORCED = 1000
 _SNAKEMAKE_LOG = "logs/snakemake.txt"
+# Snakemake's records hold for the folder that is named here, and not for a copy of it.
+_HOME = CONFIGS / "folder"
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class Run:
-    def __init__(self, config: dict[str, Any], folder: Path) -> None:
-        """The config's paths must be absolute."""
-        self._plan, self._folder = Plan(config, declare=str), folder
-        self._wanted = self._plan.recipes()
-        refuse_to_overwrite(folder, self._wanted, self._plan.input_files())
+    def __init__(self, config: dict[str, Any], folder: Path, words: Sequence[str]) -> None:
+        """The config's paths must be absolute. The words are for Snakemake."""
+        self._folder, self._options = folder, Options(words)
+        if self._options.config:
+            config = anchored(config, None, self._options.config)
         # Snakemake warns of every path under ".", but would misread some folders' names.
         self._results = "." if VARIABLE.search(str(folder.resolve())) else str(folder.resolve())
-        config = config | {"pathvars": {"results": self._results}}
-        self._config = yaml.safe_dump(config, sort_keys=False)
-        folder.mkdir(parents=True, exist_ok=True)
+        self._config = config | {"pathvars": {"results": self._results}}
+        self._launch: dict[str, Any] = {"chunk": USUAL_CHUNK if self._options.allows_chunks else 1}
+        self._plan = self._planned()
 
-    def here(self, cores: int, main: Main) -> None:
-        """Without Snakemake, whose start and jobs cost more than a small sample does."""
-        with self._started():
-            before = _logs(self._folder)
-            if not (jobs := due(all_jobs(self._plan, self._folder), self._folder)):
-                log.info("Nothing to be done: the results are up to date")
-            is_done = not jobs or run_jobs(jobs, self._folder, cores, main)
-        failure = f"a job failed; see {self._folder / 'logs'}"
-        _pass_on_messages(self._folder, before, None if is_done else failure)
+    def _planned(self) -> Plan:
+        return Plan(self._config | {OF_THE_LAUNCH: self._launch}, declare=str)
 
-    def by_snakemake(self, words: Sequence[str], shows_log: bool) -> bool:
+    def start(self, shows_log: bool) -> bool:
         """False if the options only asked what would be done. The folder is then left as it was."""
-        folder, options = self._folder, Options(words)
-        if not options.runs_jobs:
-            self._inspect(options)
+        self._checked_record()
+        self._folder.mkdir(parents=True, exist_ok=True)
+        if not self._options.runs_jobs:
+            self._inspect()
             return False
-        file = None if shows_log else folder / _SNAKEMAKE_LOG
-        with self._started() as (lock, is_locked):
-            before, words = _logs(folder), ["--nolock"] * is_locked + options.words
-
-            def make(targets: Sequence[str] = ()) -> bool:
-                paths = ["--", *(f"{self._results}/{x}" for x in targets)] * bool(targets)
-                return run_snakemake(folder / layout.CONFIG, folder, [*words, *paths], [lock], file)
-
-            if options.allows_batches:
-                self._in_batches(make)
-            is_done = make()
-        failure = f"Snakemake failed; see {file or 'above'}"
-        _pass_on_messages(folder, before, None if is_done else failure)
+        with (self._folder / ".lock").open("w") as lock:
+            words = ["--nolock"] * take_folder(lock, self._folder)
+            record, logs = self._checked_record(), JobLogs(self._folder)
+            self._prepare(record)
+            names = self._plan.written_files()
+            times = self._times(names)
+            try:
+                failure = self._make(record, logs, words, lock.fileno(), shows_log)
+            finally:
+                changed = {x for x, time in self._times(names).items() if time != times[x]}
+                if changed - {*layout.OF_THE_RUN} and layout.REPORT not in changed:
+                    record.remove(layout.OF_THE_RUN, "as they told of earlier results")
+                record.sign(names)
+                record.save()
+        logs.pass_on()
+        if failure:
+            raise OutpropError(failure)
+        if not changed:
+            log.info("Nothing to be done: the results are up to date")
         return True
 
-    def _in_batches(self, make: Callable[[Sequence[str]], bool]) -> None:
-        """First what needs no other sample, and then what needs their counts."""
-        jobs, tried = all_jobs(self._plan, self._folder), set[str]()
-        small = batches.small_samples(jobs)
-        for _ in range(2):
-            left: list[Job] = due(jobs, self._folder)
-            for path in (self._folder / x for job in left for x in job.makes):
-                path.unlink(missing_ok=True)
-            small -= {job.sample for job in left if job.log in tried}
-            shutil.rmtree(self._folder / batches.FOLDER, ignore_errors=True)
-            if not (targets := batches.write_batches(left, small, self._folder)):
-                break
-            tried |= {job.log for job in left if job.words[0] == "count"}
-            make(targets)
-        shutil.rmtree(self._folder / batches.FOLDER, ignore_errors=True)
+    def _checked_record(self) -> Record:
+        record, home = Record(self._folder), self._folder / _HOME
+        record.refuse_to_replace(self._plan.written_files(), self._plan.input_files())
+        if not (record.is_kept or record.ours()):
+            record.refuse_to_replace([layout.CONFIG], ())
+        if not (home.is_file() and home.read_bytes() == os.fsencode(self._folder.resolve())):
+            record.untracked |= {*record.ours()}
+        # After a run that was killed, `report` may have written these.
+        record.untracked |= record.unfinished() & {*layout.OF_THE_RUN}
+        self._launch["apart"] = record.apart
+        return record
 
-    @contextmanager
-    def _started(self) -> Iterator[tuple[int, bool]]:
-        folder = self._folder
-        with (folder / ".lock").open("w") as lock:
-            is_locked = _take(lock, folder)
-            if left := start_run(folder, self._wanted, list(self._plan.samples)):
-                message = "%s: still has results of %s, which are no part of this run"
-                log.info(message, folder, listing(left))
+    def _prepare(self, record: Record) -> None:
+        folder, plan = self._folder, self._plan
+        names, inputs = {*plan.written_files()}, {Path(x).resolve() for x in plan.input_files()}
+        record.remove(sorted(record.untracked & names), "to make them anew for this run")
+        record.untracked -= names
+        spare = [layout.TRACK, *_files_of(plan.samples)]
+        spare = [x for x in spare if x not in names and (folder / x).resolve() not in inputs]
+        record.remove(spare, "which this run does not make")
+        record.left_out = [
+            name
+            for name in dict.fromkeys((*record.samples, *record.left_out))
+            if name not in plan.samples and record.exists(layout.SUMMARY.format(sample=name))
+        ]
+        has_panel = layout.PANEL not in names and record.is_ours(layout.PANEL)
+        if left := record.left_out + ["a panel"] * has_panel:
+            message = "%s: still has results of %s, which are no part of this run"
+            log.info(message, folder, listing(left))
+        record.claim(names)
+        record.samples, record.failed = list(plan.samples), {}
+        record.save()
+        with Outputs() as outputs:
+            outputs.draft(folder / layout.CONFIG).write_text(self._as_yaml())
+            outputs.draft(folder / _HOME).write_bytes(os.fsencode(folder.resolve()))
+
+    def _make(
+        self, record: Record, logs: JobLogs, words: list[str], lock: int, shows_log: bool
+    ) -> str | None:
+        """Samples that fail are left out of another pass. Gives what went wrong."""
+        folder, file = self._folder, self._folder / _SNAKEMAKE_LOG
+        failed: dict[str, str] = {}
+        while True:
+            config = (folder / CONFIGS / f"{secrets.token_hex(8)}.yaml").absolute()
             with Outputs() as outputs:
-                outputs.draft(folder / layout.CONFIG).write_text(self._config)
-            yield lock.fileno(), is_locked
+                outputs.draft(config).write_text(self._as_yaml(config))
+            words_now = self._options.words(config, folder, words)
+            is_done, said = run_snakemake(words_now, [lock], file, shows_log)
+            logs.read()
+            if is_done:
+                break
+            if cause := _lack_of_room(folder, [*said, *logs.errors()]):
+                return f"{folder}: the results cannot be written: {cause}"
+            plan = self._planned()
+            chunked = {name for _, names in grouped(plan) for name in names}
+            uncounted = logs.failures(plan.compared.counted, chunked, of_counting=True)
+            found = logs.failures(plan.samples, chunked, of_counting=False) | uncounted
+            if found.keys() <= failed.keys():
+                break
+            failed |= found
+            record.apart = sorted({*record.apart, *failed})
+            self._launch |= {"failed": failed, "apart": record.apart}
+            self._launch["uncounted"] = [*self._launch.get("uncounted", ()), *uncounted]
+            plan = self._planned()
+            record.samples, record.failed = list(plan.samples), plan.failed
+            judged = [x for x in _files_of(plan.failed) if not x.startswith("counts/")]
+            record.remove(judged, "which an earlier run made of a sample that now failed")
+            record.save()
+            if not plan.samples or self._options.has_targets:
+                break
+        errors = [*dict.fromkeys((*logs.errors(), *record.failed.values()))]
+        if is_done and failed:
+            errors.append(f"the other samples have their results, and {folder / layout.REPORT}")
+        elif not (is_done or errors):
+            errors = [f"Snakemake failed; see {'above' if shows_log else file}"]
+        return "\n  ".join(logs.first(errors)) if failed or not is_done else None
 
-    def _inspect(self, options: Options) -> None:
+    def _inspect(self) -> None:
         # What a real run would first remove, a dry run must show as to be made.
-        folder = self._folder
-        stale = [f"{self._results}/{x.relative_to(folder)}" for x in outdated(folder, self._wanted)]
-        stale = [x for x in stale if x.endswith(_DECLARED) and not VARIABLE.search(x)]
-        forced = ["--forceall"] if len(stale) > _MOST_FORCED else ["--forcerun", *stale]
+        declared = {x.removeprefix(RESULTS) for x in self._plan.results()}
+        stale = [f"{self._results}/{x}" for x in declared & self._checked_record().untracked]
+        forced = ["--forceall"] if len(stale) > _MOST_FORCED else ["--forcerun", *sorted(stale)]
         with tempfile.NamedTemporaryFile("w", prefix="outprop-", suffix=".yaml") as file:
-            file.write(self._config)
+            file.write(self._as_yaml(config := Path(file.name)))
             file.flush()
-            if not run_snakemake(Path(file.name), folder, options.words + forced * bool(stale)):
+            words = self._options.words(config, self._folder, forced * bool(stale))
+            if not run_snakemake(words)[0]:
                 raise OutpropError("Snakemake failed; see above")
 
+    def _as_yaml(self, own_file: Path | None = None) -> str:
+        launch = {OF_THE_LAUNCH: self._launch | {"file": str(own_file)}} if own_file else {}
+        return yaml.safe_dump(self._config | launch, sort_keys=False)
 
-def _pass_on_messages(folder: Path, before: dict[Path, int], failure: str | None) -> None:
-    lines = [
-        line
-        for path, changed in sorted(_logs(folder).items())
-        if before.get(path) != changed
-        for line in path.read_text(errors="replace").splitlines()
-    ]
-    warnings, errors = (
-        [x.removeprefix(start) for x in lines if x.startswith(start)] for start in (WARNING, ERROR)
-    )
-    for warning in _first(_joined(warnings), folder):
-        log.warning("%s", warning)
-    for hint in [line for line in lines if line.startswith(NOTE + HINT)][:_MOST_HINTS]:
-        log.info("%s", hint.removeprefix(NOTE))
-    if failure:
-        raise OutpropError("\n  ".join(_first(list(dict.fromkeys(errors)), folder)) or failure)
+    def _times(self, names: list[str]) -> dict[str, int | None]:
+        paths = {name: self._folder / name for name in names}
+        return {x: path.lstat().st_mtime_ns if path.exists() else None for x, path in paths.items()}
 
 
-def _joined(warnings: list[str]) -> list[str]:
-    """One that many samples share is told once, so that it does not bury the others."""
-    subjects: defaultdict[str, list[str]] = defaultdict(list)
-    for warning in dict.fromkeys(warnings):
-        subjects[warning.partition(": ")[2]].append(warning)
-    found = []
-    for text, alike in subjects.items():
-        if text and len(alike) > _MOST_ALIKE:
-            names = listing((warning.partition(": ")[0] for warning in alike), _MOST_ALIKE)
-            alike = [f"{names} ({len(alike):,} in all): {text}"]
-        found += alike
-    return found
+def _files_of(samples: Iterable[str]) -> list[str]:
+    names = [x for name in samples for x in {name, job_name(name), declared_name(name)}]
+    return [pattern.format(sample=name) for name in names for pattern in layout.OF_A_SAMPLE]
 
 
-def _first(messages: list[str], folder: Path) -> list[str]:
-    more = len(messages) - _MOST_SHOWN
-    return messages[:_MOST_SHOWN] + [f"and {more:,} more, under {folder / 'logs'}"] * (more > 0)
-
-
-def _take(lock: IO[str], folder: Path) -> bool:
-    """Unlike Snakemake's lock, this one ends with a run that is killed. False if there is none."""
-    for _ in range(20):  # the processes of a killed run take a moment to end
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            break
-        except BlockingIOError:
-            time.sleep(0.1)
-        except OSError:
-            return False
+def _lack_of_room(folder: Path, said: list[str]) -> str | None:
+    """On a full disk the logs may not say so, or only of themselves."""
+    try:
+        with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
+            probe.write(bytes(1 << 12))
+            os.fsync(probe.fileno())
+    except OSError as error:
+        said = [str(error)]
     else:
-        raise OutpropError(f"{folder}: expected a folder of its own, found another run in it")
-    for pattern in ("", "*/", "*/*/"):
-        for draft in folder.glob(f"{pattern}.outprop-*"):
-            if draft.is_file():
-                draft.unlink()
-    return True
-
-
-def _logs(folder: Path) -> dict[Path, int]:
-    return {path: path.stat().st_mtime_ns for path in (folder / "logs").rglob("*.log")}
+        said = [line for line in said if str(folder.resolve()) in line or ".snakemake" in line]
+    return next((x for x in map(os.strerror, _NO_ROOM) if any(x in line for line in said)), None)
 
 
 def usable_cores() -> int:

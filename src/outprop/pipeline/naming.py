@@ -3,12 +3,14 @@
 import hashlib
 import re
 import shutil
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
 from outprop import layout
 from outprop.files import Outputs
 
+RESULTS = "<results>/"
 VARIABLE = re.compile("<[a-z][a-z0-9_]*>|[{}]")
 # A wildcard travels to a cluster on a command line, in a comment and in the path of a log.
 _ODD = re.compile(r"[^\w.+-]")
@@ -31,6 +33,23 @@ def job_name(sample: str) -> str:
 def declared_name(sample: str) -> str:
     """Under which a rule can declare the results that it copies."""
     return f"{job_name(sample)}.named" if VARIABLE.search(sample) else sample
+
+
+def by_wildcard(samples: Iterable[str]) -> dict[str, str]:
+    """A host may also ask for a result under the sample's own name."""
+    return {x: name for name in samples for x in (name, job_name(name), declared_name(name))}
+
+
+def result(pattern: str, sample: str = "") -> str:
+    return RESULTS + pattern.format(sample=job_name(sample))
+
+
+def any_of(names: Iterable[str]) -> str:
+    return "|".join(map(re.escape, names)) or "/"
+
+
+def any_job(samples: Iterable[str]) -> str:
+    return any_of(x for name in samples for x in sorted({job_name(name), declared_name(name)}))
 
 
 def declared_path(path: str) -> str:

@@ -1,7 +1,6 @@
 """A config whose paths are absolute, so that it holds in the folder of the results."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -39,13 +38,16 @@ def anchored(
     samples = load_samples(listed)
     config["samples"] = {}
     for name, sample in samples.items():
-        moved = replace(
-            sample,
-            bam=[*map(find, sample.bam)],
-            vcf=sample.vcf and find(sample.vcf),
-            control=[entry if entry in samples else find(entry) for entry in sample.control],
-        )
-        config["samples"][name] = {key: value for key, value in asdict(moved).items() if value}
+        try:
+            row = {
+                "bam": [*map(find, sample.bam)],
+                "vcf": sample.vcf and find(sample.vcf),
+                "control": [entry if entry in samples else find(entry) for entry in sample.control],
+                "replicate_of": sample.replicate_of,
+            }
+        except OutpropError as error:
+            raise OutpropError(f"{sample.place}{error}") from None
+        config["samples"][name] = {key: value for key, value in row.items() if value}
     for key in config.keys() & {"panel", "replicate"}:
         config[key] = [x if x in samples else finder(key)(x) for x in as_list(config[key])]
     return config | {key: finder(key)(config[key]) for key in _FILES if key in config}

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -31,6 +31,7 @@ class Sample:
     vcf: str | None
     control: list[str]  # samples, or files
     replicate_of: str | None = None  # a sample, or a name that its libraries share
+    place: str = field(default="", compare=False)  # its sheet and line
 
 
 def _sample(row: Mapping[str, Any]) -> Sample:
@@ -120,10 +121,23 @@ def read_sheet(path: Path) -> dict[str, Sample]:
                 if x in known or (x and x.upper() not in _NOTHING)
             ]
             if files := [x if x in known else find_beside(x, path, place) for x in entries]:
+                for entry in files if column == "control" else ():
+                    _check_control(entry, names, place)
                 row[column] = files[0] if len(files) == 1 else files
         check(row, "samples", place)
-        samples[name] = _sample(row)
+        samples[name] = replace(_sample(row), place=f"{place}: ")
     return samples
+
+
+def _check_control(entry: str, names: set[str], place: str) -> None:
+    if entry not in names and not Path(entry).exists():
+        alike = sorted(name for name in names if name.casefold() == entry.casefold())
+        if alike or not Path(entry).suffix:
+            hint = next(iter(alike or get_close_matches(entry, sorted(names), 1)), None)
+            raise OutpropError(
+                f"{place}: control: expected a sample's name or a file, found {entry}"
+                + (f"; is it {hint}?" if hint else "")
+            )
 
 
 def find_beside(entry: str, sheet: Path, place: str) -> str:

@@ -1,14 +1,20 @@
 """Starts Snakemake, and tells what its options ask for."""
 
+import os
 import re
+import signal
 import subprocess
 import sys
+import threading
+from collections import deque
 from collections.abc import Sequence
 from contextlib import closing, suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
+from outprop.errors import OutpropError
 from outprop.pipeline.conda import settled_source, shared_prefix
+from outprop.pipeline.config import read_config
 from outprop.pipeline.location import snakefile
 from outprop.progress import Progress
 
@@ -21,83 +27,93 @@ _WITHOUT_JOBS = [
     *("list_conda_envs", "conda_cleanup_envs", "conda_create_envs_only", "containerize"),
     *("container_cleanup_images", "generate_unit_tests"),
 ]
-# With these a user chooses jobs, or sets them up one by one.
+# With these a user names rules or jobs, which a chunk would hide.
 _ON_SINGLE_JOBS = [
-    *("targets", "until", "omit_from", "forceall", "forcerun", "force", "prioritize", "batch"),
-    *("groups", "set_threads", "set_resources", "allowed_rules", "config", "report_after_run"),
-    *("immediate_submit", "show_failed_logs"),
+    *("until", "omit_from", "forcerun", "prioritize", "batch", "allowed_rules"),
+    *("groups", "set_threads", "set_resources"),
 ]
 _STEPS_DONE = re.compile(r"(\d+) of (\d+) steps \(.*%\) done")
+_LINES_KEPT = 200
 
 
 class Options:
     def __init__(self, words: Sequence[str]) -> None:
         """Snakemake's own parser knows its short forms and profiles, but is slow to import."""
-        self.words = list(words)
+        self._words, self.config = list(words), dict[str, Any]()
         asked: dict[str, Any] = {}
-        if {word for word in words if word.startswith("-")} - {"--cores", "--quiet"}:
-            from snakemake.cli import parse_args
+        if (words and list(words[:-1]) != ["--cores"]) or os.environ.get("SNAKEMAKE_PROFILE"):
+            from snakemake.cli import parse_args, parse_config
 
             asked = vars(parse_args(["--snakefile", str(snakefile()), *words])[1])
+            for file in asked.get("configfile") or ():
+                self.config |= read_config(Path(file))
+            try:
+                self.config |= parse_config(asked.get("config"))
+            except ValueError as error:
+                raise OutpropError(f"--config: {error}") from None
+        if asked.get("directory"):
+            raise OutpropError("expected the folder as -o, found Snakemake's --directory")
         methods = {str(x).lower() for x in asked.get("software_deployment_method") or ()}
         if "conda" in methods or asked.get("use_conda"):
             settled_source(Path.cwd())
             if not asked.get("conda_prefix"):
                 # Or each folder of results would get an environment of its own.
-                self.words[:0] = [f"--conda-prefix={shared_prefix()}"]
-        reports = asked.get("report") or asked.get("reporter")
-        self.runs_jobs = not (
-            (reports and not asked.get("report_after_run")) or any(map(asked.get, _WITHOUT_JOBS))
-        )
-        self.allows_batches = (
-            asked.get("executor") not in (None, "local", "dryrun", "touch")
-            and "input-output" in {x.item_to_choice() for x in asked["shared_fs_usage"]}
-            and not any(map(asked.get, _ON_SINGLE_JOBS))
-        )
+                self._words[:0] = [f"--conda-prefix={shared_prefix()}"]
+        reports = (asked.get("report") or asked.get("reporter")) and not asked["report_after_run"]
+        pretends = asked.get("executor") in ("dryrun", "touch")
+        self.runs_jobs = not (reports or pretends or any(map(asked.get, _WITHOUT_JOBS)))
+        self.has_targets = bool(asked.get("targets"))
+        self.allows_chunks = not any(map(asked.get, _ON_SINGLE_JOBS))
+
+    def words(self, config: Path, folder: Path, more: Sequence[str]) -> list[str]:
+        """The config comes last, since a later one would replace it."""
+        end = [*self._words, "--"].index("--")
+        return [
+            *("--snakefile", str(snakefile()), *more, "--directory", str(folder.absolute())),
+            *("--rerun-incomplete", "--keep-going", *self._words[:end]),
+            *("--configfile", str(config), *self._words[end:]),
+        ]
 
 
 def run_snakemake(
-    config: Path,
-    folder: Path,
-    words: Sequence[str],
-    inherited: Sequence[int] = (),
-    log: Path | None = None,
-) -> bool:
-    """With a ``log``, what it says goes there, and a line of progress stands for that."""
-    command = [
-        *(sys.executable, "-P", "-m", "snakemake", "--snakefile", str(snakefile())),
-        *("--configfile", str(config.absolute()), "--directory", str(folder.absolute())),
-        *("--rerun-incomplete", *words),
-    ]
+    words: Sequence[str], inherited: Sequence[int] = (), log: Path | None = None, shown: bool = True
+) -> tuple[bool, list[str]]:
+    """Whether it succeeded, and its last lines. Progress stands for a log that is not shown."""
+    command = [sys.executable, "-P", "-m", "snakemake", *words]
     if log is None:
-        return not _wait(subprocess.Popen(command, pass_fds=inherited), None)
-    log.parent.mkdir(exist_ok=True)
-    with log.open("ab") as file:
-        return not _wait(subprocess.Popen(command, pass_fds=inherited, stderr=file), log)
-
-
-def _wait(process: "subprocess.Popen[bytes]", log: Path | None) -> int:
+        return not subprocess.call(command), []
+    process = subprocess.Popen(command, pass_fds=inherited, stderr=subprocess.PIPE)
+    last = deque[str](maxlen=_LINES_KEPT)
+    reader = threading.Thread(target=_copy, args=(process.stderr, log, shown, last), daemon=True)
+    reader.start()
     try:
-        if log:
-            _show_progress(process, log)
-        return process.wait()
+        with closing(Progress()) as progress:
+            text = "waiting for the first job"
+            while reader.is_alive() and process.poll() is None:
+                for done, steps in _STEPS_DONE.findall("".join(last.copy())):
+                    text = f"{int(done):,} of {int(steps):,} jobs done"
+                if not shown:
+                    progress.show(text)
+                reader.join(0.5)
+        process.wait()
     except KeyboardInterrupt:
-        # A terminal's Ctrl-C has reached it already. It needs time to cancel its jobs.
+        # A terminal's Ctrl-C has reached it already. Only SIGINT makes it cancel its jobs.
         try:
             process.wait(2)
         except subprocess.TimeoutExpired:
-            process.terminate()
+            process.send_signal(signal.SIGINT)
             process.wait()
         raise
+    reader.join(2)
+    return not process.returncode, list(last.copy())
 
 
-def _show_progress(process: "subprocess.Popen[bytes]", log: Path) -> None:
-    text = "waiting for the first job"
-    with log.open(errors="replace") as file, closing(Progress()) as progress:
-        file.seek(0, 2)
-        while process.poll() is None:
-            for done, steps in _STEPS_DONE.findall(file.read()):
-                text = f"{int(done):,} of {int(steps):,} jobs done"
-            progress.show(text)
-            with suppress(subprocess.TimeoutExpired):
-                process.wait(0.5)
+def _copy(lines: IO[bytes], log: Path, shown: bool, last: deque[str]) -> None:
+    """Through a pipe, so that a full disk does not silence it."""
+    for line in lines:
+        last.append(text := line.decode(errors="replace"))
+        with suppress(OSError):
+            sys.stderr.write(text * shown)
+            log.parent.mkdir(exist_ok=True)
+            with log.open("ab") as file:
+                file.write(line)

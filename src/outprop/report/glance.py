@@ -1,12 +1,12 @@
 """The report's first screen: what was found, and what went wrong."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from outprop.arrays import percent
 from outprop.calling.tracking import DETECTED
-from outprop.calling.verdicts import NO_TEXT, PASS
+from outprop.calling.verdicts import NO_TEXT, PASS, SHALLOW
 from outprop.errors import listing
 from outprop.noise.checks import MINOR
 from outprop.report.overview import Row
@@ -46,6 +46,8 @@ def found(summaries: Sequence[Summary]) -> Iterator[Line]:
             "Tracked alleles",
             f"detected in {_samples(names) if names else 'no sample'}",
         )
+        if names := [name for name, verdict in tracked.items() if verdict == SHALLOW]:
+            yield "tracking", "Tracked alleles", f"too little depth to tell in {_samples(names)}"
     alleles: defaultdict[tuple[bool, str], list[tuple[str, float]]] = defaultdict(list)
     major = minor = 0
     for summary in summaries:
@@ -83,8 +85,10 @@ def warnings(rows: Sequence[Row], summaries: Sequence[Summary]) -> Iterator[tupl
     yield from ((_samples(names[text]), text, picture) for text, picture in shared.items())
 
 
-def wrong(rows: Sequence[Row], heat_map: dict[str, Any]) -> Iterator[Line]:
+def wrong(rows: Sequence[Row], failed: Iterable[str], heat_map: dict[str, Any]) -> Iterator[Line]:
     """The rarer kinds of warning first, as they single out samples."""
+    if failed:
+        yield "failed", "Failed", _samples(list(failed))
     kinds: defaultdict[str, dict[str, None]] = defaultdict(dict)
     for row in rows:
         for warning in row["warnings"]:

@@ -39,7 +39,9 @@ _SHOWN = (
 _LIBRARIES = ("pysam", "numpy", "scipy", "pyarrow")
 
 
-def render(summaries: Sequence[Summary], rows: list[Row], proportions: Path) -> str:
+def render(
+    summaries: Sequence[Summary], rows: list[Row], failed: dict[str, str], proportions: Path
+) -> str:
     data: dict[str, Any] = page_calls(summaries, rows, proportions) | {
         "samples": [{name: summary.get(name) for name in _SHOWN} for summary in summaries],
         "reasons": REASONS
@@ -57,10 +59,11 @@ def render(summaries: Sequence[Summary], rows: list[Row], proportions: Path) -> 
     environment.filters |= {"whole": _whole, "percent": _percent, "fates": describe}
     page = environment.get_template("report.html").render(
         rows=rows,
+        failed=failed,
         summaries=summaries,
         under=UNDER,
         found=list(glance.found(summaries)),
-        wrong=list(glance.wrong(rows, data["coverage"])),
+        wrong=list(glance.wrong(rows, failed, data["coverage"])),
         warnings=glance.warnings(rows, summaries),
         dropout=(DROPOUT_DEPTH, DROPOUT_SHARE),
         settings=_shared_settings(summaries),

@@ -92,8 +92,9 @@ def write_table(rows: list[Row], path: Path) -> None:
         writer.writerows([rows[0], *(map(cell, row.values()) for row in rows)])
 
 
-def write_json(rows: list[Row], path: Path) -> None:
-    path.write_text(json.dumps({"version": __version__, "samples": rows}, indent=1) + "\n")
+def write_json(rows: list[Row], failed: dict[str, str], path: Path) -> None:
+    content = {"version": __version__, "samples": rows} | ({"failed": failed} if failed else {})
+    path.write_text(json.dumps(content, indent=1) + "\n")
 
 
 def write_multiqc(rows: list[Row], path: Path) -> None:

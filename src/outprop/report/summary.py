@@ -108,10 +108,11 @@ def summary_paths(folder: Path, samples: Sequence[str]) -> list[Path]:
     """Of the given samples, or else of all that the folder has and its last run did not drop."""
     if samples:
         return [require_file(folder / layout.SUMMARY.format(sample=name)) for name in samples]
-    dropped = set(layout.samples_on_record(folder, "left_out"))
+    record = layout.read_record(folder)
+    dropped = set(record.get("left_out", ()))
     found = folder.glob(layout.SUMMARY.format(sample="[!.]*"))
     paths = sorted(path for path in found if path.stem not in dropped)
-    if missing := set(layout.samples_on_record(folder, "samples")) - {x.stem for x in paths}:
+    if missing := set(record.get("samples", ())) - {x.stem for x in paths}:
         log.warning("%s: left out, as they have no result: %s", folder, listing(sorted(missing)))
     if not paths:
         raise OutpropError(

@@ -13,7 +13,7 @@ from outprop.arrays import Ints, percent, records
 from outprop.calling.judge import Judge
 from outprop.calling.threshold import Threshold
 from outprop.calling.tracking import Tracked, track
-from outprop.calling.verdicts import NO_TEXT, NOISE, PASS, Verdicts
+from outprop.calling.verdicts import NO_TEXT, NOISE, PASS, SHALLOW, Verdicts
 from outprop.counts.blocks import ADDED_ROW, Counts
 from outprop.counts.keys import contig_numbers, make_keys
 from outprop.errors import OutpropError
@@ -21,7 +21,7 @@ from outprop.files import Input
 from outprop.filtering.by_sample_counts import check_same_reference, judge_components
 from outprop.filtering.components import Components, components_of
 from outprop.formats.vcf.source import FILTER, ID, open_vcf
-from outprop.formats.vcf.verdicts import NOT_JUDGED, SHALLOW
+from outprop.formats.vcf.verdicts import NOT_JUDGED
 from outprop.noise.checks import MINOR
 from outprop.noise.model import Model
 from outprop.reference import Reference
@@ -141,7 +141,7 @@ class Hotspots:
         twin = np.array([index.get(name, -1) for name in _names(added)], np.intp)
         if table.input_row is not None:
             added = replace(added, input_row=np.where(twin < 0, ADDED_ROW, table.input_row[twin]))
-        # A called whole has counts of its own, which say more than those of its weakest part.
+        # A called MNV has counts of its own, which say more than those of its weakest part.
         lengths = np.array([min(len(a), len(b)) for a, b in zip(added.ref, added.alt, strict=True)])
         stays = (twin >= 0) & (lengths > 1) & (table.filter[twin] == PASS)
         assert table.hotspot is not None and added.hotspot is not None

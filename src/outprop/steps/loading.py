@@ -126,6 +126,9 @@ def make_model(
     for library in (counts, *others) if control and cohort else ():
         if control and (library is counts or library.sample in control.members):
             control = without_member(control, library)
+    for empty in [x for x in others if not any(block.sites.size for block in x.blocks())]:
+        log.warning("%s: has no usable reads, and is left out as a replicate", empty.source)
+        others = [other for other in others if other is not empty]
     if others:
         counts = _with_replicates(counts, others)
     if control:

@@ -8,7 +8,7 @@ from typing import Any
 
 from outprop import __version__
 from outprop.arrays import records
-from outprop.calling.verdicts import NO_TEXT, PASS, REASONS, UNREPORTED, Verdicts
+from outprop.calling.verdicts import NO_TEXT, PASS, REASONS, UNREPORTED, UNTESTED, Verdicts
 from outprop.counts.blocks import Counts
 from outprop.errors import OutpropError, listing
 from outprop.formats.vcf.fields import (
@@ -34,7 +34,7 @@ _ALLELE = re.compile("[ACGTN]+")
 _MOST_QUALITY = 3000
 _FIXED = 0.9
 _COUNTS = [
-    ("GT", "1", "String", "0/0 for noise, 1/1 for an outlier above 90%, and otherwise 0/1"),
+    ("GT", "1", "String", "0/1 for an outlier, 1/1 above 90%, 0/0 for noise, and ./. if unknown"),
     ("AD", "R", "Integer", "Fragments with each allele"),
     ("DP", "1", "Integer", "Fragments with a usable base or a deletion; for an indel, spanning it"),
     ("AF", "A", "Float", "Fraction of DP with the alternate allele"),
@@ -119,6 +119,8 @@ def vcf_lines(
 def _record(row: dict[str, Any], keys: str, counts: Counts) -> str:
     seen = row["calls"] > 0 and row["filter"] not in (*UNREPORTED, *UNDECIDED)
     genotype = "0/0" if not seen else "1/1" if row["af"] > _FIXED else "0/1"
+    if not row["depth"] or row["filter"] in (UNTESTED, *UNDECIDED):
+        genotype = "./."
     values = [genotype, f"{row['ref_calls']},{row['calls']}", row["depth"], row["af"]]
     if counts.stranded:
         values += [f"{row[f'ref_{x}']},{row[f'calls_{x}']}" for x in ("fwd", "rev")]

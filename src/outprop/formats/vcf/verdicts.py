@@ -8,15 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from outprop.arrays import Columnar, Ints, records
-from outprop.calling.verdicts import ANTITYPE, NOISE, UNTESTED, Verdicts
+from outprop.calling.verdicts import ANTITYPE, NOISE, SHALLOW, SHALLOW_LIMIT, UNTESTED, Verdicts
 
-SHALLOW, NOT_JUDGED = "shallow", "not_judged"
+NOT_JUDGED = "not_judged"
 UNDECIDED = {
     SHALLOW: "Not found, but the depth is too low to say that it is absent",
     NOT_JUDGED: "Not found, but it could be in the sample and leave no trace in the counts",
 }
-# Where even a heterozygous variant could be missed, finding nothing says nothing.
-SHALLOW_LIMIT = 0.5
 _ROWS_AT_ONCE = 10_000
 
 

@@ -1,0 +1,96 @@
+"""What a run counts, and which counts each sample is judged beside."""
+
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from outprop import layout
+from outprop.errors import OutpropError
+from outprop.pipeline.naming import digest, result, tamed
+from outprop.pipeline.samples import Sample, as_list, libraries_of_specimens
+
+ALIGNMENTS = (".bam", ".cram", ".sam", ".sam.gz")
+
+
+class Comparisons:
+    """A control, replicate or member of the panel is a key of ``counted``, or a file of counts."""
+
+    def __init__(self, samples: Mapping[str, Sample], config: Mapping[str, Any]) -> None:
+        self._samples, self._config = samples, config
+        # The samples, and the controls that are not among them.
+        self.counted = {name: sample.bam for name, sample in samples.items() if sample.bam}
+        self._by_file = {bam[0]: name for name, bam in self.counted.items() if len(bam) == 1}
+        self.panel = self._panel_members()
+        self.controls: dict[str, list[str]] = {}
+        self.replicates: dict[str, list[str]] = {}
+        for name, others in libraries_of_specimens(samples).items():
+            self._add_controls_and_replicates(name, others)
+
+    def leave_out(self, uncounted: Collection[str]) -> list[str]:
+        """Gives the samples that then have none left of the controls that were asked for."""
+
+        def left(entries: list[str]) -> list[str]:
+            return [entry for entry in entries if entry not in uncounted]
+
+        panel = left(self.panel)
+        bereft = [
+            name
+            for name, own in self.controls.items()
+            if (asked := own or (self.panel if not panel else [])) and not left(asked)
+        ]
+        self.panel = panel
+        self.controls = {name: left(own) for name, own in self.controls.items()}
+        self.replicates = {name: left(own) for name, own in self.replicates.items()}
+        return bereft
+
+    def files(self, entries: list[str]) -> list[str]:
+        return [result(layout.COUNTS, x) if x in self.counted else x for x in entries]
+
+    def control_files(self, sample: str) -> list[str]:
+        """A sample's own controls come before the panel."""
+        if own := self.controls[sample]:
+            return self.files(own)
+        if len(self.panel) > 1:
+            return [result(layout.PANEL)]
+        return [] if self.is_in_its_panel(sample) else self.files(self.panel)
+
+    def is_in_its_panel(self, sample: str) -> bool:
+        return not self.controls[sample] and sample in self.panel
+
+    def _add_controls_and_replicates(self, name: str, others: list[str]) -> None:
+        """A library without a control of its own has that of its specimen."""
+        controls = next(filter(None, (self._samples[x].control for x in (name, *others))), [])
+        self.controls[name] = [self._find(entry, name) for entry in dict.fromkeys(controls)]
+        self.replicates[name] = list(others)
+        for entry in dict.fromkeys(as_list(self._config.get("replicate"))):
+            if len(self._samples) > 1 or not self._samples[name].bam:
+                raise OutpropError(
+                    "config: replicate: expected one sample with alignments; for several, give "
+                    "the column replicate_of"
+                )
+            self.replicates[name].append(self._find(entry, name, "replicate"))
+        if set(self.controls[name]) & set(self.replicates[name]):
+            raise OutpropError(f"the control of {name}: expected another specimen, found its own")
+
+    def _panel_members(self) -> list[str]:
+        entries = as_list(self._config.get("panel"))
+        if self._config.get("cohort"):
+            if entries or len(self.counted) < 2:
+                raise OutpropError(
+                    "config: cohort: expected two or more samples with alignments, and no panel"
+                )
+            entries = list(self.counted)
+        return [self._find(entry, None) for entry in dict.fromkeys(entries)]
+
+    def _find(self, entry: str, sample: str | None, role: str = "control") -> str:
+        """The entry is a sample, alignments, or counts that exist."""
+        place = f"the {role} of {sample}" if sample else "config: panel"
+        name = entry if entry in self._samples else self._by_file.get(entry)
+        if name is not None and (name == sample or name not in self.counted):
+            raise OutpropError(f"{place}: expected another sample with alignments, found {entry}")
+        if name is None and entry.lower().endswith(ALIGNMENTS):
+            name = f"{role}.{tamed(Path(entry).stem)}.{digest(entry)}"
+            self.counted[name], self._by_file[entry] = [entry], name
+        if name is None and not (Path(entry).suffix or Path(entry).exists()):
+            raise OutpropError(f"{place}: expected a sample's name or a file, found {entry}")
+        return name or entry

@@ -1,0 +1,83 @@
+"""What the jobs of a run had to say, so that nobody needs to read their logs."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Iterable
+from pathlib import Path
+
+from outprop import layout
+from outprop.errors import listing
+from outprop.messages import ERROR, HINT, KILLED, NOTE, WARNING
+from outprop.pipeline.naming import job_name
+
+log = logging.getLogger(__name__)
+
+_MOST_SHOWN, _MOST_HINTS, _MOST_ALIKE = 20, 1, 4
+_OF_COUNTING, _OF_JUDGING = ("counts", "merge", "shards", "indexes"), ("calls", "filter")
+
+
+class JobLogs:
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._logs = folder, folder / "logs"
+        self._times = self._now()
+        self.lines: dict[Path, list[str]] = {}  # of the logs that this run wrote
+
+    def _now(self) -> dict[Path, int]:
+        return {path: path.stat().st_mtime_ns for path in self._logs.rglob("*.log")}
+
+    def read(self) -> None:
+        before, self._times = self._times, self._now()
+        for path in sorted(x for x, time in self._times.items() if before.get(x) != time):
+            name = path.relative_to(self._logs)
+            self.lines[name] = path.read_text(errors="replace").splitlines()
+
+    def _said(self, start: str, names: Iterable[Path]) -> list[str]:
+        lines = (line for name in names for line in self.lines[name])
+        return [*dict.fromkeys(x.removeprefix(start) for x in lines if x.startswith(start))]
+
+    def errors(self) -> list[str]:
+        """A chunk's own says nothing new."""
+        return self._said(ERROR, (name for name in self.lines if name.parts[0] != "chunks"))
+
+    def failures(
+        self, samples: Iterable[str], chunked: set[str], of_counting: bool
+    ) -> dict[str, str]:
+        """A job that began and left no result was killed, unless its chunk failed for another."""
+        logs: defaultdict[str, list[Path]] = defaultdict(list)
+        for name in self.lines:
+            if name.parts[0] in (_OF_COUNTING if of_counting else _OF_JUDGING):
+                logs[name.parts[1] if len(name.parts) > 2 else name.stem].append(name)
+        logs["reference"] = [x for x in logs["reference"] if x != Path("indexes/reference.log")]
+        found, pattern = {}, layout.COUNTS if of_counting else layout.CALLS
+        for sample in samples:
+            own = logs[job := job_name(sample)]
+            if own and not (self._folder / pattern.format(sample=job)).exists():
+                if errors := self._said(ERROR, own):
+                    found[sample] = errors[0]
+                elif sample not in chunked:
+                    found[sample] = f"{sample}: {KILLED}"
+        return found
+
+    def pass_on(self) -> None:
+        for warning in self.first(_joined(self._said(WARNING, self.lines))):
+            log.warning("%s", warning)
+        for hint in self._said(NOTE + HINT, self.lines)[:_MOST_HINTS]:
+            log.info("%s", HINT + hint)
+
+    def first(self, messages: list[str]) -> list[str]:
+        more = len(messages) - _MOST_SHOWN
+        return messages[:_MOST_SHOWN] + [f"and {more:,} more, under {self._logs}"] * (more > 0)
+
+
+def _joined(warnings: list[str]) -> list[str]:
+    """One that many samples share is told once, so that it does not bury the others."""
+    subjects: defaultdict[str, list[str]] = defaultdict(list)
+    for warning in warnings:
+        subjects[warning.partition(": ")[2]].append(warning)
+    found = []
+    for text, alike in subjects.items():
+        if text and len(alike) > _MOST_ALIKE:
+            names = listing((warning.partition(": ")[0] for warning in alike), _MOST_ALIKE)
+            alike = [f"{names} ({len(alike):,} in all): {text}"]
+        found += alike
+    return found
