@@ -192,6 +192,7 @@ def reads(bench, case):
     if case != "contig":
         bench.peers(case)
     if case == "deep":
+        steps_by_hand(bench, case)
         bench.shell("samtools view -b -s 0.1 -o thin.bam deep.bam && samtools index thin.bam")
         bench.outprop(case, "run", label="a tenth of the reads", bam="thin")
         bench.tell("`run` on ten times the reads", case, "outprop run", "a tenth of the reads")
@@ -204,17 +205,35 @@ def reads(bench, case):
 def plate(bench, folder):
     """``folder`` has one BAM and its ref.fa."""
     (bench.work / "plate").mkdir(exist_ok=True)
-    for number in range(PLATE):
-        (link := bench.work / f"plate/s{number}.bam").unlink(missing_ok=True)
+    bams = [f"plate/s{number}.bam" for number in range(10 * PLATE)]
+    for link in (bench.work / name for name in bams):
+        link.unlink(missing_ok=True)
         link.symlink_to(next(folder.absolute().glob("*.bam")))
     ref = f"--ref {shlex.quote(str(folder.absolute() / 'ref.fa'))}"
     bench.run("plate", "each by `call`", f"{OUTPROP} call plate/s0.bam {ref} -o out.vcf", PLATE)
-    bench.run(
-        "plate", "outprop run", f"rm -rf out && {OUTPROP} run plate/*.bam {ref} --cores 1 -o out"
-    )
+    for label, files in (("outprop run", bams[:PLATE]), ("ten plates", bams)):
+        command = f"rm -rf out && {OUTPROP} run {' '.join(files)} {ref} --cores 1 -o out"
+        bench.run("plate", label, command)
     bench.tell(
         f"`run` on {PLATE} samples over a `call` for each", "plate", "outprop run", "each by `call`"
     )
+    bench.tell("`run` on ten times the samples", "plate", "ten plates", "outprop run")
+
+
+def steps_by_hand(bench, case):
+    """What Snakemake and its launch add to the commands that they run."""
+    inputs = f"{case}.bam --ref hand/ref.fa --targets {case}.bed"
+    steps = [
+        f"index {case}.fa -o hand/ref.fa",
+        f"count {inputs} -o hand/counts/{case}.parquet",
+        f"detect hand/counts/{case}.parquet -o hand/c.vcf.gz --limits hand/l.bedgraph.gz "
+        f"--summary hand/summaries/{case}.json --consensus hand/c.fa",
+        "gather hand",
+        "report hand",
+    ]
+    line = " && ".join(["rm -rf hand", *(f"{OUTPROP} {step}" for step in steps)])
+    added = bench.costs[case, "outprop run"].cpu - bench.run(case, "the steps by hand", line).cpu
+    bench.ratios.append((f"{case}: CPU seconds that Snakemake adds", added))
 
 
 def molecules(bench, scale):

@@ -5,9 +5,11 @@ import os
 import shutil
 from pathlib import Path
 
+import pysam
 import pytest
 
 import outprop
+from outprop.reference import Reference
 
 from builders import (
     REVERSE,
@@ -158,3 +160,96 @@ def test_a_run_follows_a_moved_folder_a_replaced_file_and_a_removed_sample(panel
     succeeds(*run)
     assert calls_in("moved/calls/T,1 {x}.vcf.gz") == panel.somatic | panel.germline
     assert set(read_tsv("moved/summary.tsv")["sample"]) == set(names[1:])
+
+
+def _fasta_text(contigs, width=60, after_name=""):
+    return "".join(
+        f">{name}{after_name}\n"
+        + "".join(f"{x[at : at + width]}\n" for at in range(0, len(x), width))
+        for name, x in contigs.items()
+    )
+
+
+A, B, LAST = (random_bases(300, seed) for seed in (1, 2, 3))
+
+
+@pytest.mark.parametrize("packed", [False, True])
+@pytest.mark.parametrize(
+    "contigs",
+    [
+        {"b": B, "a": A, "last": LAST},
+        {"x": A, "b": B, "last": LAST},
+        {"a": A[:240], "b": B + A[:60], "last": LAST},
+        {"a": A, "b": B, "last": LAST, "more": A},
+        {"a": A, "b": B, "last": LAST + "A"},
+    ],
+    ids=["reordered", "renamed", "moved", "one more", "longer"],
+)
+def test_an_index_that_no_longer_fits_is_not_used(here, contigs, packed):
+    path = here / "ref.fa"
+
+    def write(contigs):
+        with (pysam.BGZFile if packed else open)(str(path), "wb") as file:
+            file.write(_fasta_text(contigs).encode())
+
+    write({"a": A, "b": B, "last": LAST})
+    pysam.faidx(str(path))
+    assert Reference(path).indexed_path == path
+    write(contigs)
+    os.utime(path, (1e9, 1e9))
+    found = Reference(path)
+    assert {name: found.fetch(name, 0, n) for name, n in found.contigs.items()} == contigs
+
+
+def test_an_index_of_other_line_lengths_is_not_used(here):
+    (path := here / "ref.fa").write_text(_fasta_text({"a": A[:100]}, 60))
+    pysam.faidx(str(path))
+    path.write_text(_fasta_text({"a": A[:100]}, 70))
+    assert Reference(path).fetch("a", 55, 75) == A[55:75]
+
+
+def test_lone_carriage_returns_are_named(panel, fails):
+    Path("old.fa").write_bytes(panel.ref.read_bytes().replace(b"\n", b"\r"))
+    assert "carriage returns" in fails("call", panel.tumour, "--ref", "old.fa", "-o", "out.vcf")
+
+
+def test_ft_follows_each_filtering(panel, succeeds):
+    def filtered(source, target, *options):
+        succeeds("filter", source, "--bam", panel.tumour, *panel.options, *options, "-o", target)
+        return tool("bcftools", "query", "-i", "POS==700", "-f", "%FILTER [%FT]", target).strip()
+
+    succeeds("call", panel.tumour, *panel.options, "-o", "0.vcf")
+    assert filtered("0.vcf", "1.vcf", "--min-af", "0.2") == "min_af min_af"
+    assert filtered("1.vcf", "2.vcf", "--min-calls", "900") == "min_calls min_calls"
+    assert filtered("2.vcf", "3.vcf") == "PASS PASS"
+
+
+def test_a_listed_allele_without_reads_is_not_said_to_be_absent(panel, succeeds):
+    write_vcf(
+        Path("l.vcf"),
+        [f"chr1 50 . {panel.text[49]} {other_base(panel.text[49])} . . ."],
+        samples=(),
+    )
+    succeeds("call", panel.other, "--ref", panel.ref, "--hotspots", "l.vcf", "-o", "out.vcf")
+    assert vcf_records("out.vcf")[0][9].startswith("./.:")
+    write_alignments(Path("empty.bam"), {"chr1": panel.text}, [])
+    succeeds("track", "l.vcf", panel.other, "empty.bam", "--ref", panel.ref, "-o", "out.tsv")
+    assert read_tsv("out.tsv")["verdict"].tolist() == ["shallow", "shallow"]
+
+
+def test_an_empty_replicate_is_left_out_with_a_warning(panel, succeeds):
+    write_alignments(Path("empty.bam"), {"chr1": panel.text}, [])
+    said = succeeds("call", panel.tumour, *panel.options, "--replicate", "empty.bam", "-o", "a.vcf")
+    assert "empty.bam: has no usable reads" in said
+    succeeds("call", "empty.bam", *panel.options, "--replicate", panel.tumour, "-o", "b.vcf")
+    assert calls_in("a.vcf") == calls_in("b.vcf") == panel.somatic | panel.germline
+
+
+@pytest.mark.parametrize(
+    ("row", "words"),
+    [("{0},Blood", "is it blood?"), ("{0},blod", "is it blood?"), ("no.bam,", "no such file")],
+)
+def test_a_wrong_cell_of_a_sheet_is_told_with_its_line(panel, fails, row, words):
+    Path("s.csv").write_text(f"sample,bam,control\nblood,{{0}},\nt,{row}\n".format(panel.other))
+    said = fails("run", "--samples", "s.csv", *panel.options, "-o", "out")
+    assert "s.csv, line 3" in said and words in said

@@ -77,13 +77,13 @@ def test_slurm_gives_the_local_result_though_a_job_is_cancelled(panel, succeeds,
     assert Path("cluster/summary.tsv").read_text() == Path("local/summary.tsv").read_text()
 
 
-def test_a_plate_is_submitted_as_one_batch(panel, succeeds, on_slurm):
+def test_a_plate_is_submitted_as_chunks(panel, succeeds, on_slurm):
     for n in range(5):
         Path(f"s{n}.bam").symlink_to(panel.tumour if n else panel.normal)
     run = ["run", *(f"s{n}.bam" for n in range(5)), *panel.options]
     command = [sys.executable, "-m", "outprop", *run, "--slurm", "-o", "cluster", "--", *QUICKLY]
     subprocess.run([*on_slurm, "timeout", "-k", "10", "500", *command], check=True)
     jobs = subprocess.check_output([*on_slurm, "squeue", "-h", "-t", "all", "-o", "%k"], text=True)
-    assert "batch" in jobs and "count" not in jobs and "detect" not in jobs
+    assert jobs.count("_chunk_") == jobs.count("count") + jobs.count("detect") == 2
     succeeds(*run, "-o", "local")
     assert Path("cluster/summary.tsv").read_text() == Path("local/summary.tsv").read_text()

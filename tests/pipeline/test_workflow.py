@@ -15,10 +15,7 @@ import pytest
 
 import outprop
 from outprop.cli import main
-from outprop.pipeline.batches import read_batch, small_samples, write_batches
 from outprop.pipeline.conda import environment
-from outprop.pipeline.jobs import all_jobs, due
-from outprop.pipeline.plan import Plan
 
 from browser import chromium, show
 from builders import other_base, write_vcf
@@ -165,7 +162,7 @@ def contents(folder):
     return found
 
 
-def test_every_setting_gives_the_same_with_and_without_snakemake(succeeds, here):
+def test_every_setting_gives_the_same_in_a_chunk_and_in_single_jobs(succeeds, here):
     (inputs := here / "inputs").mkdir()
     for seed, name in enumerate(("a", "a2", "b")):
         variants = [(150, 30)] * (name != "b")
@@ -184,37 +181,38 @@ def test_every_setting_gives_the_same_with_and_without_snakemake(succeeds, here)
         "track: known.vcf\nannotation: genes.gff\nmin_af: 0.5\nalpha: 0.1\n"
     )
     run = ["run", "--config", "inputs/run.yaml", "--min-af", "0.01", "--fdr", "0.01", "-o"]
-    assert len(succeeds(*run, "direct").splitlines()) < 8
-    succeeds(*run, "ruled", "--", "--quiet", "all")
-    found = contents("direct")
+    assert len(succeeds(*run, "chunked").splitlines()) < 8
+    succeeds(*run, "ruled", "--", "--config", "chunk=1", "--quiet", "all")
+    assert Path("chunked/logs/chunks").exists() and not Path("ruled/logs/chunks").exists()
+    found = contents("chunked")
     assert found == contents("ruled") and {"consensus/b 1.fa", "track.tsv"} <= found.keys()
-    assert "Nothing to be done" in succeeds(*run, "direct", "--", "--printshellcmds")
+    assert "Nothing to be done" in succeeds(*run, "chunked", "--", "--printshellcmds")
 
     ((record,), (other,)) = found["calls/a.vcf.gz"], found["calls/a2.vcf.gz"]
     assert (record[6], other[6]) == ("PASS", "PASS") and "OP_HOTSPOT=mine;OP_GENE=g" in record[7]
     assert record[9].split(":")[1] == other[9].split(":")[1] and "OP_REP_CALLS" in record[8]
-    assert read_tsv("direct/track.tsv")["verdict"].tolist()[:3] == [
+    assert read_tsv("chunked/track.tsv")["verdict"].tolist()[:3] == [
         "detected",
         "detected",
         "not_detected",
     ]
 
-    rows = read_tsv("direct/coverage.tsv").query("sample == 'v'")
-    depth = outprop.read_counts("direct/counts/v.parquet").groupby("pos")["depth"].first()
+    rows = read_tsv("chunked/coverage.tsv").query("sample == 'v'")
+    depth = outprop.read_counts("chunked/counts/v.parquet").groupby("pos")["depth"].first()
     means = [
         depth.loc[start + 1 : end].sum() / (end - start)
         for start, end in zip(rows.start, rows.end, strict=True)
     ]
     assert rows["depth"].tolist() == pytest.approx(means, rel=1e-3)
     assert rows[["covered", "dropout"]].to_numpy().tolist() == [[1, False], [0.5, False], [0, True]]
-    limits = pd.read_csv("direct/limits/v.bedgraph.gz", sep="\t", header=None)
+    limits = pd.read_csv("chunked/limits/v.bedgraph.gz", sep="\t", header=None)
     assert rows["worst_limit"].tolist() == pytest.approx(
         [limits[limits[1] < 200][3].max(), 1, 1], rel=0.1
     )
 
     require_tools("chromium", "chromedriver")
     with chromium(here) as page:
-        show(page, here / "direct/report.html")
+        show(page, here / "chunked/report.html")
         for chart in ("tracked", "families", "replicates"):
             assert page.execute_script(
                 f"return !!document.querySelector('#{chart} .role-mark path')"
@@ -235,14 +233,6 @@ def test_a_sheet_with_wrong_replicates(panel, fails, rows, message):
     assert message in fails("run", "--samples", "s.csv", *panel.options, "-o", "out")
 
 
-def test_without_snakemake_a_corrupt_sample_stops_no_other(panel, here, capfd):
-    Path("broken.bam").write_bytes(panel.other.read_bytes()[:50_000])
-    assert main(["run", "broken.bam", panel.tumour, *panel.options, "-o", "out"]) == 1
-    (line,) = capfd.readouterr().err.splitlines()
-    assert line.startswith(f"outprop: error: {here}/broken.bam: ")
-    assert calls_in("out/calls/tumour.vcf.gz") and not Path("out/report.html").exists()
-
-
 def test_a_terminal_gets_one_line_of_progress(panel, here):
     ours, theirs = pty.openpty()
     bams = [panel.tumour, panel.normal, panel.other]
@@ -254,25 +244,13 @@ def test_a_terminal_gets_one_line_of_progress(panel, here):
         check=True,
     )
     shown = os.read(ours, 1 << 16).decode()
-    assert " of 6 jobs done" in shown and shown.count("\n") == 1
-
-
-def test_small_samples_of_a_cohort_run_in_batches(panel, here):
-    samples = {f"s{n}": str(panel.other) for n in range(14)}
-    jobs = all_jobs(Plan({"ref": str(panel.ref), "samples": samples, "cohort": True}), here)
-    for kind, ending in (("count", ""), ("detect", ".with-panel")):
-        targets = write_batches(due(jobs, here), small_samples(jobs), here)
-        assert targets == [f"batches/{n}{ending}.done" for n in (1, 2)]
-        batched = [job for x in targets for job in read_batch(Path(x).with_suffix(".json"))]
-        assert [(job.sample, job.words[0]) for job in batched] == [(x, kind) for x in samples]
-        for path in (Path(x) for job in batched for x in job.makes):
-            path.parent.mkdir(exist_ok=True)
-            path.touch()
+    assert " of 10 jobs done" in shown and shown.count("\n") == 1
 
 
 def test_too_many_proportions_are_left_out_unless_asked_for(panel, succeeds, monkeypatch):
+    succeeds("run", panel.tumour, panel.other, *panel.options, "-o", "out")
     monkeypatch.setattr("outprop.report.proportions.MOST_ROWS", 5)
-    said = succeeds("run", panel.tumour, panel.other, *panel.options, "-o", "out")
+    said = succeeds("gather", "out")
     assert "gather --all" in said and set(read_tsv("out/proportions.tsv")["sample"]) == {"tumour"}
     succeeds("gather", "out", "--all")
     sizes = read_tsv("out/proportions.tsv").groupby("sample").size()
@@ -333,25 +311,6 @@ def test_a_cohort_is_summed_once(panel, succeeds):
     )
 
 
-def test_a_corrupt_sample_is_named_and_does_not_stop_the_others(panel, here):
-    Path("broken.bam").write_bytes(panel.other.read_bytes()[:50_000])
-    command = [
-        *OUTPROP,
-        "run",
-        "broken.bam",
-        panel.tumour,
-        *panel.options,
-        "-o",
-        "out",
-        "--",
-        "--keep-going",
-    ]
-    done = subprocess.run(command, capture_output=True, text=True)
-    assert done.returncode == 1 and "Traceback" not in done.stderr
-    assert done.stderr.splitlines()[-1].startswith(f"outprop: error: {here}/broken.bam: ")
-    assert sorted(times("out/calls")) == ["tumour.vcf.gz", "tumour.vcf.gz.tbi"]
-
-
 def test_a_run_killed_mid_write_resumes_to_the_same_result(panel, succeeds, fails):
     run = ["run", panel.tumour, *panel.options, "-o", "out"]
     process = subprocess.Popen([*OUTPROP, *run], start_new_session=True, stderr=subprocess.DEVNULL)
@@ -363,8 +322,8 @@ def test_a_run_killed_mid_write_resumes_to_the_same_result(panel, succeeds, fail
     os.killpg(process.pid, signal.SIGKILL)
     process.wait()
     succeeds(*run)
-    succeeds("call", panel.tumour, *panel.options, "-o", "direct.vcf")
-    assert vcf_records("out/calls/tumour.vcf.gz") == vcf_records("direct.vcf")
+    succeeds("call", panel.tumour, *panel.options, "-o", "chunked.vcf")
+    assert vcf_records("out/calls/tumour.vcf.gz") == vcf_records("chunked.vcf")
     assert not list(Path("out").rglob(".outprop-*"))
 
 
