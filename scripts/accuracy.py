@@ -11,11 +11,14 @@ import subprocess
 import sys
 import tempfile
 from functools import cache
+from itertools import combinations
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pysam
+from assays import from_few_templates, with_unsteady_sites
 
 import outprop
 
@@ -26,6 +29,7 @@ ALLELE = ["chrom", "pos", "ref", "alt"]
 MIXTURES = ("mix15", "mix18", "mix21", "mix22")
 FIELDS = r"%CHROM\t%POS\t%REF\t%ALT\n"
 ALLELE_SETS = ("flt3", "tp53_delins", "sars2_mnv", "seraseq")
+MIXED = [("tp53", ["tumour1", "tumour2"]), ("tp53", ["pool"]), ("mt", ["tumour"]), ("mt", ["pool"])]
 NORMALS = ("N1", "N2", "N3", "N4", "N5")
 PHIX_REAL = {(587, "G"), (1301, "G"), (2084, "T"), (2731, "A")}
 SEEN_IN_ALL = ("TP53_1", 140)  # the truth of ctdna leaves this site out
@@ -70,24 +74,33 @@ def score(pairs):
     )
 
 
+def as_listed(record, listed, bases):
+    """The two listed alleles that a record joins, or else the record."""
+
+    def spelled(changes):
+        found = bases
+        for _, pos, ref, alt in sorted(changes, reverse=True):
+            found = found[: pos - 1] + alt + found[pos - 1 + len(ref) :]
+        return found
+
+    near = [x for x in listed - {record} if abs(x[1] - record[1]) < 100]
+    return next((x for x in combinations(near, 2) if spelled(x) == spelled([record])), [record])
+
+
 class Data:
     def __init__(self, root):
         self.root, self.counts = root, cache(self._counts)
 
     def folder(self, name):
-        return next(
-            path
-            for path in (self.root / "counts" / name, self.root / "reads" / name)
-            if path.is_dir()
-        )
+        kinds = (self.root / kind / name for kind in ("counts", "reads", "mixed"))
+        return next(path for path in kinds if path.is_dir())
 
     def _counts(self, name, sample):
         folder = self.folder(name)
         for table in folder.glob(f"{sample}.tsv*"):
             return outprop.read_counts(table)
-        return outprop.count(
-            folder / f"{sample}.bam", folder / "ref.fa", targets=folder / "targets.bed"
-        )
+        bam = next(x for at in (folder, self.root / name) for x in at.glob(f"{sample}.bam"))
+        return outprop.count(bam, folder / "ref.fa", targets=folder / "targets.bed")
 
     def calls(self, name, sample, controls=()):
         ref = self.folder(name) / "ref.fa"
@@ -99,11 +112,28 @@ class Data:
         )
 
     def truth(self, name, sample, snvs_only=True):
-        table = pd.read_csv(self.folder(name) / "truth.tsv", sep="\t")
+        files = (x for at in (self.folder(name), self.root / name) for x in at.glob("truth.tsv"))
+        table = pd.concat(pd.read_csv(x, sep="\t") for x in files)
         return alleles(table[table["sample"] == sample] if "sample" in table else table, snvs_only)
 
     def score(self, name, samples=("mixture",), controls=()):
         return score((alleles(self.calls(name, x, controls)), self.truth(name, x)) for x in samples)
+
+    def mixed(self, name, samples, controls=()):
+        """SNVs, and indels. With the normal, a germline allele is false."""
+        unscored = pd.read_csv(self.folder(name) / "unscored.tsv", sep="\t")
+        if controls:
+            unscored = unscored[unscored["note"] != "germline"]
+        (contig,), pairs = pysam.FastxFile(str(self.folder(name) / "ref.fa")), []
+        for sample in samples:
+            truth = self.truth(name, sample, False)
+            ignored = records_of(unscored[unscored["sample"] == sample])
+            calls = alleles(self.calls(name, sample, controls), False)
+            calls = {x for y in calls for x in as_listed(y, truth | ignored, contig.sequence)}
+            pairs.append((calls - ignored, truth))
+        snvs = [[{x for x in side if len(x[2] + x[3]) == 2} for side in pair] for pair in pairs]
+        indels = [(a - c, b - d) for (a, b), (c, d) in zip(pairs, snvs, strict=True)]
+        return score(snvs), score(indels)
 
     def phix(self):
         """The real alleles among the calls, and all calls."""
@@ -143,6 +173,17 @@ class Data:
         counts = outprop.count(bam, ref, primers=own if own.exists() else primers)
         calls = passed(outprop.judge(counts, ref=ref))
         return len(alleles(calls)), len(alleles(calls, False) - alleles(calls))
+
+    def nine_tenths(self, draws=12):
+        """The fewest and the most calls among draws from the reads of sarscov2."""
+        with tempfile.TemporaryDirectory() as work:
+            whole, part, found = self.root / "reads/sarscov2/variant.bam", Path(work, "x.bam"), []
+            for seed in range(draws):
+                drawn = "--subsample", "0.9", "--subsample-seed", str(seed)
+                pysam.view("-b", *drawn, "-o", str(part), str(whole), catch_stdout=False)
+                pysam.index(str(part))
+                found.append(sum(self.viral(part)))
+        return min(found), max(found)
 
     def whole_alleles(self, name, caller):
         """``caller`` gives the alleles in a BAM. Whatever else it gives counts as false."""
@@ -185,7 +226,39 @@ def tables_with_a_false_call(kind, tables):
     return sum(not passed(outprop.judge(table)).empty for table in drawn)
 
 
+def rows_called(table, **options):
+    return set(passed(outprop.judge(table, **options)).index)
+
+
+def among_copying_errors(seed, templates, share, libraries):
+    true, (first, *others) = from_few_templates(
+        np.random.default_rng(seed), templates, share, libraries
+    )
+    return score([(rows_called(first, replicate=others), set(true))])
+
+
+def beside_an_unsteady_panel(seed, normals=30, samples=5):
+    """Steady rows get variants of twice their noise and a little more."""
+    table, unsteady, run = with_unsteady_sites(rng := np.random.default_rng(seed))
+    panel, true = [run() for _ in range(normals)], one_for_each_site(rng, table[~unsteady], 20)
+    drawn = (planted(rng, run(), true, 2 * table["rate"][true] + 2e-4) for _ in range(samples))
+    return score((rows_called(x, controls=panel), set(true)) for x in drawn)
+
+
+def hard_assays():
+    for share in (0.1, 0.6):
+        where = f"copying errors at {share:.0%} of the sites"
+        yield f"500 templates, {where}", among_copying_errors(0, 500, share, 1)
+        yield f"three libraries of 200, {where}", among_copying_errors(0, 200, share, 3)
+    yield "unsteady sites, with 30 normals", beside_an_unsteady_panel(0)
+
+
 def on_real_data(data):
+    for name, samples in MIXED:
+        for controls in ([], ["normal"])[: 1 + (samples != ["pool"])]:
+            how = "with the normal" if controls else "alone"
+            found = "SNVs: {}; indels: {}".format(*data.mixed(name, samples, controls))
+            yield f"{name} {' and '.join(samples)}, {how}", found
     yield "hivmix, with its control", data.score("hivmix", controls=["control"])
     yield "hivmix, alone", data.score("hivmix")
     yield "phix run1, alone", "{} real among {} calls".format(*data.phix())
@@ -194,6 +267,7 @@ def on_real_data(data):
     yield "mtdna", "{} of 27, and {} other minor alleles".format(*data.mtdna())
     for how, controls in (("with pure1 and pure2", ["pure1", "pure2"]), ("alone", [])):
         yield f"nanopore, {how}", data.score("nanopore", MIXTURES, controls)
+        yield f"nanopore S22_2, {how}", data.score("nanopore", ["S22_2"], controls)
     for how, controls in (("with controls", ["wildtype1", "wildtype2"]), ("alone", [])):
         yield f"ctdna, {how}", "{} of 5; false: {} SNVs, {} indels".format(*data.ctdna(controls))
     for major, share in ((13, "1pct"), (13, "0.2pct"), (12, "1pct"), (12, "0.2pct")):
@@ -203,6 +277,7 @@ def on_real_data(data):
     for folder in ("reads/sarscov2", "twist"):
         calls = data.viral(next((data.root / folder).glob("*.bam")))
         yield f"{Path(folder).name}, primers masked", "{} SNVs, {} indels".format(*calls)
+    yield "sarscov2, nine tenths of the reads", "{} to {} calls".format(*data.nine_tenths())
 
 
 def calibration(data, tables):
@@ -307,6 +382,7 @@ def main():
     print_table(["Real data", "outprop"], on_real_data(data))
     if args.tables:
         print_table(["Calibration", "outprop"], calibration(data, args.tables))
+        print_table(["Hard assays", "outprop"], hard_assays())
     if not args.no_peers:
         sets = {"ctdna": ["mixture"], "nanopore": MIXTURES}
         print_table(["SNVs by", *sets], beside_peers(data, sets))

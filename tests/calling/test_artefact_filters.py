@@ -39,6 +39,9 @@ REFERENCE = {
         ({"end_distance": 4, "ref_end_distance": 4}, "PASS"),
         ({"baseq": 23}, "base_quality"),
         ({"baseq": 31}, "PASS"),
+        ({"baseq": 23, "calls_fwd": 500, "calls_rev": 500}, "PASS"),  # too many to be misread
+        ({"baseq": 23, "alt": "AGT"}, "PASS"),
+        ({"baseq": 15, "alt": "AGT"}, "base_quality"),
         ({"mapq": 25}, "mapping_quality"),
         ({"mapq": 52}, "PASS"),
         ({"baseq": np.nan, "mapq": np.nan, "end_distance": np.nan, "f1r2": 0, "f2r1": 0}, "PASS"),
@@ -55,6 +58,8 @@ def test_the_verdict(change, verdict):
     for name, value in (SOUND | change).items():
         of_site = name.startswith(("ref_", "depth_"))
         table.loc[[300, 301, 302] if of_site else 300, name] = value
+    if "alt" in change:  # an insertion
+        table.loc[300, "alt"] = table.loc[300, "ref"] + change["alt"]
     table.loc[[301, 302], ["calls_fwd", "calls_rev"]] = 0
     table = table.eval("calls = calls_fwd + calls_rev\ndepth = depth_fwd + depth_rev")
     assert outprop.judge(table, alpha=1e-3).loc[300, "filter"] == verdict

@@ -189,13 +189,19 @@ def test_stored_counts_carry_their_version_and_settings(panel, succeeds, fails, 
     assert "version 99; upgrade" in fails("detect", "new.parquet", "-o", "out.tsv")
 
 
-@pytest.mark.parametrize("name", ["counts-v1", "panel-v1", "molecules-v2", "panel-v2"])
+@pytest.mark.parametrize("name", ["counts-v1", "panel-v1", "molecules-v2", "panel-v2", "panel-v3"])
 def test_what_earlier_releases_stored_opens_whole(name):
     """Never write these files anew: add others when the format changes."""
     expected = read_tsv(ROOT / f"tests/stored/{name}.tsv")
     found = outprop.read_counts(ROOT / f"tests/stored/{name}.parquet")
     expected["repeat_unit"] = expected["repeat_unit"].astype(object).fillna("")
     pd.testing.assert_frame_equal(found[expected.columns], expected, check_dtype=False)
+
+
+def test_a_stored_panel_keeps_its_unsteady_site():
+    """The first row was drawn with rates that differ tenfold between ten normals."""
+    (block,) = parquet.read_parquet(ROOT / "tests/stored/panel-v3.parquet", "panel").blocks()
+    assert block.alleles.spread[0] > 0.5 > 5 * block.alleles.spread[1:].max()
 
 
 def test_a_stored_panel_serves_as_a_cohort(succeeds):

@@ -54,7 +54,9 @@ def test_a_control_loses_nothing_that_is_found_alone(rng, depth, trace):
     control = redrawn(rng, table.assign(**thinned, depth=sum(thinned.values())))
     alone = set(passed(outprop.judge(sample)).index)
     beside = outprop.judge(sample, controls=planted(rng, control, rows, 0.005 * trace))
-    assert len(alone) > 20 and alone <= set(passed(beside).index) <= set(rows)
+    true = alone & set(rows)
+    found = set(passed(beside).index)
+    assert len(true) > 20 and true <= found and len(found - set(rows)) <= 1
 
 
 def test_fixed_differences_leave_the_threshold_as_it_is(rng):

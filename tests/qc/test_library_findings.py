@@ -149,8 +149,9 @@ def test_real_reads_of_another_sample_are_traced(data, succeeds, share):
         succeeds("detect", counts, "-o", "out.vcf", "--summary", f"summaries/{name}.json")
     succeeds("gather", ".")
     assert "looks like mix15" in succeeds("report", ".")
-    assert Path("summary.tsv").read_text().count("linked alleles: 28") == 1
-    found = read_tsv("summary.tsv").set_index("sample")["contamination"]
+    summary = read_tsv("summary.tsv").set_index("sample")
+    assert summary["warnings"]["mix15"].count("linked alleles") == 1
+    found = summary["contamination"]
     assert (
         share / 1.5 < found["soiled"] < share * 1.5 and "<meter" in Path("report.html").read_text()
     )

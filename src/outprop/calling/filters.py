@@ -1,4 +1,4 @@
-"""Artefact filters. Each marks outliers with its name, and is silent where it cannot test.
+"""The one list of rules that writes FILTER. Each is silent where it cannot test.
 
 A filter needs both significance and an effect size: at great depth any small difference is
 significant, and with few calls any large one can be chance.
@@ -11,26 +11,21 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from outprop.arrays import Array, Flags, Floats, Texts, ratio
-from outprop.calling.replicates import disagree
+from outprop.arrays import Array, Flags, Floats, Ints, Texts, ratio
 from outprop.counts.accounting import independent_share
 from outprop.counts.blocks import Block
 from outprop.counts.evidence import Evidence, allele_evidence, reference_evidence
 from outprop.counts.proportions import Proportions
-from outprop.counts.replicates import by_library
+from outprop.counts.spelling import DELETION
 from outprop.counts.tiers import DUPLEXES, MOLECULES
 from outprop.noise.model import Model, Noise
-from outprop.stats.binomial import binomial_at_most
+from outprop.noise.support import libraries_with_a_say
+from outprop.stats.constants import FEWEST_CALLS, FILTER_LEVEL, GERMLINE, MISREAD_FOLD, POOR_QUALITY
 from outprop.stats.law import Law
-from outprop.stats.limits import FEWEST_CALLS
+from outprop.stats.parts import lacks
 
-# Each filter may cost this share of real variants.
-_LEVEL = 0.005
-_FOLD = 4
 _FLAWLESS = 50  # beyond this quality, errors no longer come from the reading
 _LONGEST_END_ARTEFACT = 20
-# No noise is this common, so the control carries the allele, whatever the sample's fraction.
-_GERMLINE = 0.2
 
 
 @dataclass(frozen=True)
@@ -42,8 +37,9 @@ class Outliers:
     allele: Evidence
     reference: Evidence
     independent: Floats | float  # the share of fragments that are no copy of another
-    unconfirmed: Flags | None = None  # by a narrower tier of molecules
-    discordant: Flags | None = None  # among replicates
+    explained: Flags  # by the control's noise
+    unconfirmed: Flags  # by a narrower tier of molecules
+    discordant: Flags  # among replicates
 
 
 class Filter(ABC):
@@ -54,14 +50,13 @@ class Filter(ABC):
     def fails(self, outliers: Outliers) -> Flags: ...
 
 
-def _lacks(calls: Array, depth: Array, independent: Floats | float) -> Flags:
-    """For each of two sides, whether its fraction is both clearly and much below the other's."""
-    other_calls, other_depth = calls[::-1], depth[::-1]
-    share = ratio(depth, depth + other_depth)
-    clearly = (
-        binomial_at_most(calls * independent, (calls + other_calls) * independent, share) < _LEVEL
-    )
-    return np.asarray(clearly & (_FOLD * ratio(calls, depth) < ratio(other_calls, other_depth)))
+def _missing_in_a_part(
+    calls: Array, depth: Array, rate: Array, law: Law, independent: Floats | float = 1
+) -> Flags:
+    """Whether a part has the depth to show the allele, and shows only noise at its rate."""
+    laws = (replace(law, mean=mean, depth=x) for mean, x in zip(rate * depth, depth, strict=True))
+    only_noise = np.array([*map(Law.at_least, laws, calls)]) > FILTER_LEVEL
+    return np.asarray((only_noise & lacks(calls, depth, independent)).any(axis=0))
 
 
 class Strand(Filter):
@@ -69,12 +64,10 @@ class Strand(Filter):
     description = "One strand has the depth to show the allele, but shows only noise"
 
     def fails(self, outliers: Outliers) -> Flags:
-        calls, depth, noise = outliers.rows.strand_calls, outliers.rows.strand_depth, outliers.noise
-        laws = [
-            replace(noise.law, mean=r * d, depth=d) for r, d in zip(noise.rate, depth, strict=True)
-        ]
-        only_noise = np.array([*map(Law.at_least, laws, calls)]) > _LEVEL
-        return np.asarray((only_noise & _lacks(calls, depth, outliers.independent)).any(axis=0))
+        rows, noise = outliers.rows, outliers.noise
+        return _missing_in_a_part(
+            rows.strand_calls, rows.strand_depth, noise.rate, noise.law, outliers.independent
+        )
 
 
 class Orientation(Filter):
@@ -84,7 +77,7 @@ class Orientation(Filter):
     def fails(self, outliers: Outliers) -> Flags:
         calls = outliers.allele.oriented
         depth = calls + outliers.reference.oriented
-        return np.asarray(_lacks(calls, depth, outliers.independent).any(axis=0))
+        return np.asarray(lacks(calls, depth, outliers.independent).any(axis=0))
 
 
 class _LowerMean(Filter):
@@ -94,15 +87,15 @@ class _LowerMean(Filter):
     deviation: ClassVar[float]  # a generous standard deviation of one fragment's score
 
     @abstractmethod
-    def much_lower(self, allele: Floats, reference: Floats) -> Flags: ...
+    def much_lower(self, allele: Floats, reference: Floats, rows: Proportions) -> Flags: ...
 
     def fails(self, outliers: Outliers) -> Flags:
         sides = outliers.allele, outliers.reference
         allele, reference = (getattr(side, self.measure) for side in sides)
         fragments = np.maximum([side.fragments * outliers.independent for side in sides], 1)
         error = self.deviation * np.sqrt((1 / fragments).sum(axis=0))
-        clearly = allele - reference < special.ndtri(_LEVEL) * error
-        return np.asarray(clearly & self.much_lower(allele, reference))
+        clearly = allele - reference < special.ndtri(FILTER_LEVEL) * error
+        return np.asarray(clearly & self.much_lower(allele, reference, outliers.rows))
 
 
 class ReadPosition(_LowerMean):
@@ -110,22 +103,24 @@ class ReadPosition(_LowerMean):
     description = "Less than half as far from the ends of reads as the reference allele"
     measure, deviation = "end_distance", 17.0
 
-    def much_lower(self, allele: Floats, reference: Floats) -> Flags:
-        return allele < reference / 2
-
-    def fails(self, outliers: Outliers) -> Flags:
+    def much_lower(self, allele: Floats, reference: Floats, rows: Proportions) -> Flags:
         """A long allele is found from clips, and no misread end of a read would spell it."""
-        is_short = np.array([len(x) <= _LONGEST_END_ARTEFACT for x in outliers.rows.sequence], bool)
-        return np.asarray(super().fails(outliers) & is_short)
+        is_short = np.array([len(x) <= _LONGEST_END_ARTEFACT for x in rows.sequence], bool)
+        return np.asarray((allele < reference / 2) & is_short)
 
 
 class BaseQuality(_LowerMean):
     name = "base_quality"
-    description = "Base quality more than 6 below that of the reference allele"
+    description = (
+        "Base quality more than 6 below the reference allele's, and low enough to be misread"
+    )
     measure, deviation = "baseq", 8.0
 
-    def much_lower(self, allele: Floats, reference: Floats) -> Flags:
-        return allele < np.minimum(reference, _FLAWLESS) - 6
+    def much_lower(self, allele: Floats, reference: Floats, rows: Proportions) -> Flags:
+        """An indel has the lower of two bases with no floor, so it is always somewhat lower."""
+        misread = MISREAD_FOLD * 10 ** (-allele / 10) * rows.depth > rows.calls
+        is_poor = np.where(rows.kind < DELETION, misread, allele < POOR_QUALITY)
+        return np.asarray((allele < np.minimum(reference, _FLAWLESS) - 6) & is_poor)
 
 
 class MappingQuality(_LowerMean):
@@ -133,7 +128,7 @@ class MappingQuality(_LowerMean):
     description = "Mapping quality more than 15 below that of the reference allele"
     measure, deviation = "mapq", 15.0
 
-    def much_lower(self, allele: Floats, reference: Floats) -> Flags:
+    def much_lower(self, allele: Floats, reference: Floats, rows: Proportions) -> Flags:
         return allele < reference - 15
 
 
@@ -144,10 +139,10 @@ class Control(Filter):
     def fails(self, outliers: Outliers) -> Flags:
         rows, control = outliers.rows, outliers.noise.control
         if control is None:
-            return np.zeros(rows.size, bool)
+            return outliers.explained
         theirs = ratio(control.calls, control.depth)
-        as_common = 2 * theirs > ratio(rows.calls, rows.depth)
-        return np.asarray((control.calls > 2) & (as_common | (theirs > _GERMLINE)))
+        is_common = (2 * theirs > ratio(rows.calls, rows.depth)) | (theirs > GERMLINE)
+        return np.asarray(outliers.explained | ((control.calls > 2) & is_common))
 
 
 class SingleFragment(Filter):
@@ -163,8 +158,7 @@ class Unconfirmed(Filter):
     description = "UMI families or duplexes have the depth to show the allele, but show only noise"
 
     def fails(self, outliers: Outliers) -> Flags:
-        found = outliers.unconfirmed
-        return np.zeros(outliers.rows.size, bool) if found is None else found
+        return outliers.unconfirmed
 
 
 class Replicate(Filter):
@@ -172,8 +166,7 @@ class Replicate(Filter):
     description = "The libraries of the specimen disagree on it beyond chance"
 
     def fails(self, outliers: Outliers) -> Flags:
-        found = outliers.discordant
-        return np.zeros(outliers.rows.size, bool) if found is None else found
+        return outliers.discordant
 
 
 FILTERS: list[Filter] = [
@@ -189,52 +182,55 @@ FILTERS: list[Filter] = [
 ]
 
 
-def failed_filters(model: Model, block: Block, rows: Proportions, noise: Noise) -> Texts:
-    """For each outlier, the names of the filters that it fails, joined by semicolons."""
+def failed_filters(
+    model: Model, block: Block, rows: Proportions, noise: Noise, alpha: float
+) -> Texts:
+    """For each row, the names of the filters that it fails, joined by semicolons."""
     marks = np.full(rows.size, "", object)
-    if model.settings.model == "calibrated" and rows.size:
-        counts = model.counts
-        outliers = Outliers(
-            rows,
-            noise,
-            allele_evidence(block, rows),
-            reference_evidence(block, rows),
-            independent_share(counts.library),
-        )
-        if counts.replicates:
-            each = by_library(block, rows, len(counts.replicates))
-            outliers = replace(outliers, discordant=disagree(*each, noise.law, counts))
-        if counts.has_private_errors:
-            templates = counts.templates * len(counts.replicates)
-            drawn = np.minimum(outliers.independent, ratio(np.array(templates), rows.depth, 1.0))
-            outliers = replace(outliers, independent=drawn)
-        if noise.narrower:
-            outliers = _in_their_best_tier(outliers)
-        for rule in FILTERS:
-            failed = np.flatnonzero(rule.fails(outliers))
-            marks[failed] = [f"{x};{rule.name}" if x else rule.name for x in marks[failed]]
+    if model.settings.model != "calibrated" or not rows.size:
+        return marks
+    counts, none = model.counts, np.zeros(rows.size, bool)
+    independent: Floats | float = independent_share(counts.library)
+    if counts.has_private_errors:
+        templates = np.array(counts.templates * len(counts.replicates))
+        independent = np.minimum(independent, ratio(templates, rows.depth, 1.0))
+    discordant = none
+    if counts.replicates:
+        discordant = _disagree(*libraries_with_a_say(block, rows, counts), noise, counts.templates)
+    evidence = allele_evidence(block, rows), reference_evidence(block, rows)
+    explained = explained_by_control(rows, noise, alpha)
+    if explained.any():
+        explained &= noise.law.at_least(rows.calls) > alpha
+        explained &= model.p_values(rows, noise) > alpha
+    outliers = Outliers(rows, noise, *evidence, independent, explained, none, discordant)
+    if noise.narrower:
+        outliers = _in_their_best_tier(outliers)
+    for rule in FILTERS:
+        failed = np.flatnonzero(rule.fails(outliers))
+        marks[failed] = [f"{x};{rule.name}" if x else rule.name for x in marks[failed]]
     return marks
+
+
+def _disagree(calls: Ints, depth: Ints, noise: Noise, templates: float) -> Flags:
+    """A library shows only noise, or far less than its draw of templates can explain."""
+    drawn = templates / (templates + depth)
+    missing = _missing_in_a_part(calls, depth, ratio(noise.mean, noise.law.depth), noise.law)
+    return np.asarray(missing | lacks(calls * drawn, depth * drawn).any(axis=0))
 
 
 def _in_their_best_tier(outliers: Outliers) -> Outliers:
     """Errors of single reads at a site must not count against what the duplexes show there."""
     rows, noises = zip(*outliers.noise.by_tier(outliers.rows), strict=True)
-    p_values = np.array([x.law.at_least(x.credible) for x in noises])
+    p_values = np.array([x.law.at_least(x.supported) for x in noises])
     best, size = p_values.argmin(axis=0), outliers.rows.size
     at = best * size + np.arange(size)
     chosen = Proportions.concat(rows).take(at)
     unconfirmed, tier = np.zeros(size, bool), np.full(size, MOLECULES)
     for number, narrower in enumerate((x.narrower for x in noises if x.narrower), 1):
-        sides = [
-            np.array([own, np.maximum(total - own, 0)])
-            for own, total in (
-                (narrower.rows.calls, chosen.calls),
-                (narrower.rows.depth, chosen.depth),
-            )
-        ]
-        unconfirmed |= (
-            (best < number) & (p_values[number] > _LEVEL) & _lacks(sides[0], sides[1], 1)[0]
-        )
+        own = narrower.rows
+        calls = np.array([own.calls, np.maximum(chosen.calls - own.calls, 0)])
+        depth = np.array([own.depth, np.maximum(chosen.depth - own.depth, 0)])
+        unconfirmed |= (best < number) & (p_values[number] > FILTER_LEVEL) & lacks(calls, depth)[0]
         tier = np.where(best == number, narrower.tier, tier)
     allele = replace(
         outliers.allele,
@@ -246,10 +242,21 @@ def _in_their_best_tier(outliers: Outliers) -> Outliers:
 
 
 def explained_by_control(rows: Proportions, noise: Noise, alpha: float) -> Flags:
-    """Outliers but for what the control shows at the site."""
+    """Outliers by the sample's own noise, at sites where the control shows more."""
     found = np.zeros(rows.size, bool)
     if (control := noise.control) is not None:
         at = control.without.may_be_rarer_than(rows.calls, alpha)
         at = at[(noise.mean[at] > control.without.mean[at]) & (control.calls[at] > 0)]
         found[at] = control.without.take(at).at_least(rows.calls[at]) <= alpha
     return found
+
+
+def least_p_values(rows: Proportions, noise: Noise, p_values: Floats, level: float) -> Floats:
+    """By all calls and without the control: what a filter removes is still shown, with its name."""
+    least = p_values.copy()
+    if noise.supported is not None:
+        at = noise.law.may_be_rarer_than(rows.calls, 2 * level)
+        at = at[noise.supported[at] < rows.calls[at]]
+        least[at] = np.minimum(least[at], noise.law.take(at).at_least(rows.calls[at]))
+    least[explained_by_control(rows, noise, level)] = 0
+    return least

@@ -10,11 +10,8 @@ import numpy as np
 
 from outprop.arrays import Floats, Ints, Texts, ratio
 from outprop.calling.filters import (
-    Control,
-    Orientation,
-    Strand,
-    explained_by_control,
     failed_filters,
+    least_p_values,
 )
 from outprop.calling.lab_thresholds import reportable_fraction, with_thresholds
 from outprop.calling.mnvs import Mnvs, is_adjacent
@@ -50,7 +47,6 @@ from outprop.noise.model import Model, PreparedBlock
 from outprop.stats.discoveries import LEAST_P_VALUE
 from outprop.stats.law import Law
 from outprop.stats.limits import Limits, wilson_interval
-from outprop.stats.strands import supported_calls
 
 
 class Judge:
@@ -191,16 +187,13 @@ class Judge:
         outlier = ratio(votes, checks) > model.settings.ratio
         verdict = np.full(rows.size, NOISE, object)
         verdict[checks == 0], verdict[outlier] = UNTESTED, ANTITYPE
-        verdict[explained_by_control(rows, noise, alpha)] = Control.name
-        at = np.flatnonzero(outlier & noise.is_exceeded_by(rows))
-        failed = failed_filters(model, block, rows.take(at), noise.take(at))
-        if model.settings.model == "calibrated":  # its p-value leaves out one side's excess
-            weak = at[(failed == "") & (p_values[at] > alpha)]
-            kept = supported_calls(rows.strand_calls[:, weak], rows.strand_depth[:, weak]).sum(
-                axis=0
-            )
-            sides = np.where(kept < rows.calls[weak], Strand.name, Orientation.name)
-            failed[np.searchsorted(at, weak)] = sides.tolist()
+        outlier &= noise.is_exceeded_by(rows)
+        least = least_p_values(rows, noise, np.ones(rows.size), alpha)
+        at = np.flatnonzero(outlier | (least <= alpha))
+        failed = failed_filters(model, block, rows.take(at), noise.take(at), alpha)
+        # Calls that are not all supported, and yet fail no filter, stay noise.
+        shown = outlier[at] | (failed != "")
+        at, failed = at[shown], failed[shown]
         failed = with_thresholds(failed, rows.calls[at], rows.depth[at], model.settings)
         verdict[at] = np.where(failed == "", PASS, failed)
 

@@ -10,7 +10,7 @@ from outprop.calling.verdicts import NOISE, NOT_MINOR, PASS, UNTESTED
 from outprop.counts.proportions import Proportions, reference_calls, unseen_rows
 from outprop.counts.spelling import DELETION, UNKNOWN_BASE, base_at
 from outprop.noise.model import Model, PreparedBlock
-from outprop.stats.limits import FEWEST_CALLS
+from outprop.stats.constants import FEWEST_CALLS
 
 _CENTRE = 6  # the bit at which a context has the site's own base
 

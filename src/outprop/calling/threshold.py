@@ -6,14 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from outprop.arrays import Flags, Floats, Ints
-from outprop.calling.filters import explained_by_control, failed_filters
+from outprop.calling.filters import failed_filters, least_p_values
 from outprop.counts.blocks import Block
 from outprop.counts.proportions import Proportions, listed_rows
 from outprop.counts.spelling import COMPLEX
-from outprop.noise.checks import MINOR
-from outprop.noise.model import Model, Noise, PreparedBlock
+from outprop.noise.model import Model, PreparedBlock
+from outprop.stats.constants import FEWEST_CALLS, MINOR
 from outprop.stats.discoveries import Discoveries
-from outprop.stats.limits import FEWEST_CALLS
 
 # The patterns scale the background, so an outlier's own p-value may be above the threshold.
 _ROOM_FOR_THE_VOTE = 100
@@ -31,7 +30,7 @@ def set_threshold(model: Model) -> Threshold:
     asked = model.settings.recorded()
     loosest = asked.get("alpha") or asked["fdr"]
     p_values: list[Floats] = [np.empty(0)]
-    least_p_values: list[Floats] = [np.empty(0)]
+    leasts: list[Floats] = [np.empty(0)]
     suspects: list[Ints] = [np.empty(0, np.int64)]
     # A single call is never a discovery, and nearly all of a wide target's alleles are such.
     fewest = FEWEST_CALLS if model.settings.model == "calibrated" else 0
@@ -41,23 +40,24 @@ def set_threshold(model: Model) -> Threshold:
         sound = noise.is_exceeded_by(rows) & (rows.calls < MINOR * rows.depth)
         sound &= rows.kind != COMPLEX  # its parts may be discoveries too
         at = np.flatnonzero(found <= loosest)
-        sound[at] &= failed_filters(model, prepared.block, rows.take(at), noise.take(at)) == ""
+        failed = failed_filters(model, prepared.block, rows.take(at), noise.take(at), loosest)
+        sound[at] &= failed == ""
         p_values.append(found[sound])
-        least = _least_p_values(rows, noise, found, loosest)
+        least = least_p_values(rows, noise, found, loosest)
         near = least <= 2 * loosest
         suspects.append(prepared.block.sites.key[rows.site[near]])
-        least_p_values.append(least[near])
+        leasts.append(least[near])
     discoveries = Discoveries(np.concatenate(p_values), model.tests)
     alpha = discoveries.alpha(loosest) if "fdr" in asked else loosest
     room = min(_ROOM_FOR_THE_VOTE * alpha, 2 * loosest)
-    keys = [np.concatenate(suspects)[np.concatenate(least_p_values) <= room]]
+    keys = [np.concatenate(suspects)[np.concatenate(leasts) <= room]]
 
     def may_stand_out(rows: Proportions) -> Flags:
         return (rows.calls > 0) & (rows.calls < fewest) & (model.least_chance(rows) <= alpha)
 
     for prepared, rows in _listed(model, may_stand_out):
         noise = model.expect(prepared, rows)
-        least = _least_p_values(rows, noise, model.p_values(rows, noise), alpha)
+        least = least_p_values(rows, noise, model.p_values(rows, noise), alpha)
         keys.append(prepared.block.sites.key[rows.site[least <= room]])
     return Threshold(model.alpha or alpha, discoveries, np.unique(np.concatenate(keys)))
 
@@ -73,14 +73,3 @@ def _listed(
     for prepared in model.blocks(their_sites):
         rows = listed_rows(prepared.block)
         yield prepared, rows.take(wanted(rows))
-
-
-def _least_p_values(rows: Proportions, noise: Noise, p_values: Floats, level: float) -> Floats:
-    """Those that only one side shows, or that the control explains, are listed too."""
-    rare = noise.law.may_be_rarer_than(rows.calls, 2 * level)
-    if noise.credible is not None:
-        rare = rare[noise.credible[rare] < rows.calls[rare]]
-    least = p_values.copy()
-    least[rare] = np.minimum(least[rare], noise.law.take(rare).at_least(rows.calls[rare]))
-    least[explained_by_control(rows, noise, level)] = 0
-    return least

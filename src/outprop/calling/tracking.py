@@ -103,7 +103,7 @@ def _by_tier(model: Model, prepared: PreparedBlock, rows: Proportions) -> list[_
     names = prepared.block.sites.key[rows.site] * 8 + rows.kind
 
     def seen(rows: Proportions, noise: Noise) -> _Seen:
-        calls = rows.calls if noise.credible is None else noise.credible
+        calls = rows.calls if noise.supported is None else noise.supported
         return _Seen(names, calls, noise.law).take(rows.depth > 0)
 
     return [seen(*pair) for pair in model.expect(prepared, rows).by_tier(rows)]

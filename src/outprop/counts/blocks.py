@@ -89,6 +89,7 @@ class Alleles(Columnar):
     library_calls: Ints | None = None  # of replicates; shape (libraries, alleles)
     library_depth: Ints | None = None
     typical: Mean | None = None  # in a panel: the fraction in its middle sample
+    spread: Mean | None = None  # and the variance of its log between the samples
     input_row: Ints | None = None  # from a user's table: the row there
 
     @staticmethod

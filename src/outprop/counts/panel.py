@@ -1,23 +1,24 @@
-"""Panels of normals: their counts summed, less each allele's carriers."""
+"""Panels of normals: their counts summed, less each allele's carriers, and how they differ."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from outprop.arrays import Array, Flags, Floats, locate, ratio
+from outprop.arrays import Array, Flags, Floats, Ints, locate, ratio
 from outprop.counts.blocks import STRAND_COUNTS, Alleles, Block, Counts, Sites
 from outprop.counts.keys import all_unless_shared, check_contigs
 from outprop.counts.proportions import Proportions, find_rows
+from outprop.counts.spelling import base_at
 from outprop.counts.streams import Cursor, even_blocks, with_contigs
 from outprop.counts.summing import every_allele, side_by_side
 from outprop.errors import OutpropError, listing
 from outprop.settings import SHARED_COUNTING
 from outprop.stats import noise
+from outprop.stats.constants import CARRIER_FOLD, GROSS_CARRIER_FOLD
 
-# A carrier is beyond what a run three times as noisy as the typical normal would show.
-_CARRIER_FOLD, _CARRIER_LEVEL, _BETWEEN_RUNS = 3.0, 1e-3, 0.1
+_CARRIER_LEVEL, _BETWEEN_RUNS = 1e-3, 0.1
 _MOST = 2**32 - 1
 
 
@@ -35,7 +36,7 @@ def aligned(control: Counts, counts: Counts) -> Counts:
 
 
 def _carries(rows: Proportions, typical: Floats) -> Flags:
-    mean, variance = noise.moments(_CARRIER_FOLD * typical * rows.depth, rows.depth, _BETWEEN_RUNS)
+    mean, variance = noise.moments(CARRIER_FOLD * typical * rows.depth, rows.depth, _BETWEEN_RUNS)
     found = np.zeros(rows.size, bool)
     at = np.flatnonzero(rows.calls > mean)
     found[at] = noise.at_least(rows.calls[at], mean[at], variance[at]) < _CARRIER_LEVEL
@@ -45,6 +46,26 @@ def _carries(rows: Proportions, typical: Floats) -> Flags:
 def _without_carriers(rows: Proportions, typical: Floats) -> Array:
     """Shape (4, rows), in the order of STRAND_COUNTS."""
     return np.asarray(np.vstack([rows.strand_calls, rows.strand_depth]) * ~_carries(rows, typical))
+
+
+def _spreads(normals: Iterable[Proportions], rate: Floats, change: Ints) -> Floats:
+    """The variance of each allele's log rate between normals, as far as it is beyond chance."""
+    told, first, second, chance, highest = np.zeros((5, len(rate)))
+    for rows in normals:
+        due = rate * rows.depth
+        used = (due > 0) & (rows.calls < GROSS_CARRIER_FOLD * (due + 1))
+        # A run that is noisier throughout says nothing of single sites.
+        sums = (np.bincount(change, x * used / (due + 1)) + 10 for x in (rows.calls, due))
+        due = due * np.divide(*sums)[change]
+        log = np.log((rows.calls + 1) / (due + 1)) * used
+        told += used * (due / (due + 1)) ** 2
+        chance += used * 1.2 * due / (due + 1) ** 2
+        first, second, highest = first + log, second + log**2, np.maximum(highest, log)
+    # The highest may be a carrier. It counts for no more than all the others together.
+    second = np.minimum(second, 2 * (second - highest**2))
+    count = np.maximum(told, 1)
+    beyond = second - first**2 / (count + 1) - chance * (1 + 3 * np.sqrt(2 / count))
+    return np.asarray(np.maximum(beyond, 0) / (told + 1))
 
 
 def build_panel(normals: Sequence[Counts]) -> Counts:
@@ -104,9 +125,10 @@ def _summed(blocks: list[Block], normals: Sequence[Counts]) -> Block:
         depth_rev=depths[1],
     )
     counts = dict(zip(STRAND_COUNTS, sums, strict=True))
-    return Block(
-        sites, Alleles.of(key=key, kind=kind, sequence=sequence, typical=typical, **counts)
-    )
+    change = base_at(sites.context[np.searchsorted(keys, key)], 0).astype(int) * 8 + kind
+    spread = _spreads(each(), ratio(sums[0] + sums[1], sums[2] + sums[3]), change)
+    of_panel = {"typical": typical, "spread": spread.astype(np.float32)}
+    return Block(sites, Alleles.of(key=key, kind=kind, sequence=sequence, **of_panel, **counts))
 
 
 def without_member(panel: Counts, member: Counts) -> Counts:

@@ -15,13 +15,11 @@ from outprop.noise.design import Design, Expectation, Level
 from outprop.noise.factors import Factors, fit_factors
 from outprop.noise.mixture import Mixture
 from outprop.noise.variance import Variance, improved
+from outprop.stats.constants import RARE_ERRORS
 from outprop.stats.law import Law
 
 _ROUNDS, _STEPS_OF_THE_VARIANCE = 7, 2
-# A wide law with a long tail of outliers settles slowly, and stopping early makes false calls.
-_SLOW_SPREAD, _SLOW_ROWS, _MOST_ROUNDS = 1.0, 30_000, 16
-# However well the model fits, no row weighs more than this many calls in the factors.
-_MOST_CALLS_OF_A_ROW = 50.0
+_ROUNDS_FROM_ABOVE = 5
 _FEWEST_ROWS_FOR_A_START = 3
 
 
@@ -42,7 +40,6 @@ class Background:
 
 class Fit(NamedTuple):
     background: Background
-    as_noise: Array  # each row's chance of being noise
     # Each row's calls and expected calls, as those of a Poisson count. Near 0 for a variant.
     found: Array
     due: Array
@@ -65,13 +62,13 @@ def fit(design: Design) -> Fit:
     variance = Variance.unknown(design)
     rate = _robust_start(design)
     expected = _expectation(design, rate, np.full(rate.shape, 0.3), variance)
-    for round_ in range(_MOST_ROUNDS if design.depth.any() else 1):
-        if round_ >= _ROUNDS and (variance.spread < _SLOW_SPREAD or len(calls) < _SLOW_ROWS):
-            break
+    for round_ in range(_ROUNDS if design.depth.any() else 1):
         law = expected.law
         cells = Cells(calls, law, design.spread_levels)
-        posterior = cells.law.posterior(cells.calls)
-        as_noise = mixture.weights(law, posterior.log_mass[cells.of_rows])
+        wide = cells.law
+        if round_ < _ROUNDS_FROM_ABOVE:
+            wide = _from_above(wide, variance.spread, law)
+        as_noise = mixture.weights(law, wide.posterior(cells.calls).log_mass[cells.of_rows])
         if round_:
             variance, cells.law = _improved(variance, cells, cells.total(as_noise), design)
         found, due = _as_poisson(cells, law.mean)
@@ -82,7 +79,16 @@ def fit(design: Design) -> Fit:
             design, levels, by_strand, design.depth * due / law.mean
         )
         expected = _expectation(design, rate, log_variance, variance)
-    return Fit(Background(factors, variance, mixture.share), as_noise, found, due)
+    return Fit(Background(factors, variance, mixture.share), found, due)
+
+
+def _from_above(law: Law, spread: float, of_rows: Law) -> Law:
+    """Where errors are rare, only its own tail shows a wide law, and the fit would creep towards
+    that and stop anywhere. So the first rounds take a law that is wide already to be wider still.
+    """
+    errors = np.median(of_rows.mean) if of_rows.size else 0.0
+    more = min(2 * spread**3, 4) / (1 + (errors / RARE_ERRORS) ** 2)
+    return replace(law, spread=law.spread + more).scaled(np.exp(more / 2))
 
 
 def _improved(
@@ -100,9 +106,8 @@ def _improved(
 def _as_poisson(cells: Cells, mean: Array) -> tuple[Array, Array]:
     """Calls and expected calls whose difference is the slope of the row's likelihood."""
     law = cells.law
-    weight = np.minimum(_MOST_CALLS_OF_A_ROW / (law.information + 1e-300), 1)
-    due = weight * law.information
-    found = due + weight * law.posterior(cells.calls).by_mean
+    due = law.information
+    found = due + law.posterior(cells.calls).by_mean
     # Within a cell, rare errors count by their mean, and common ones all alike.
     power = (1 / (1 + law.spread * law.clumps))[cells.of_rows]
     return found[cells.of_rows], due[cells.of_rows] * (mean / law.mean[cells.of_rows]) ** power

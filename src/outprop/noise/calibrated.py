@@ -13,6 +13,7 @@ from outprop.noise.damage import Damage
 from outprop.noise.fitted import FittedNoise
 from outprop.noise.model import ChooseSites, Noise, PreparedBlock, each_substitution
 from outprop.noise.observations import Observer
+from outprop.noise.stutter import with_stutter
 from outprop.noise.truncation import truncation_of
 from outprop.settings import Detecting
 from outprop.stats.law import Law
@@ -51,7 +52,7 @@ class Calibrated:
         return found[: 1 + indel.any()]
 
     def expect(self, prepared: PreparedBlock, rows: Proportions) -> Noise:
-        noise = self._fitted(prepared, rows)
+        noise = with_stutter(self._fitted(prepared, rows), prepared.block, rows, self.counts)
         return self._truncation.allowed_for(noise) if self._truncation else noise
 
     def _fitted(self, prepared: PreparedBlock, rows: Proportions) -> Noise:
@@ -74,8 +75,8 @@ class Calibrated:
         return np.asarray(rows.depth * np.where(indel, of_indels, of_substitutions))
 
     def p_values(self, rows: Proportions, noise: Noise) -> Floats:
-        assert noise.credible is not None
-        p_values = noise.law.at_least(noise.credible)
+        assert noise.supported is not None
+        p_values = noise.law.at_least(noise.supported)
         if self.settings.tails == 2:
             p_values = 2 * np.minimum(p_values, noise.law.at_most(rows.calls))
         return np.asarray(np.minimum(p_values, 1.0))
@@ -83,14 +84,15 @@ class Calibrated:
     def vote(
         self, prepared: PreparedBlock, rows: Proportions, noise: Noise, alpha: float
     ) -> tuple[Ints, Ints]:
-        assert prepared.traits
+        assert prepared.traits and noise.supported is not None
         votes, checks = np.zeros((2, rows.size), np.int64)
         for fitted, at in self._by_fit(rows):
             at, scales = at[rows.depth[at] > 0], fitted.scales
             group = prepared.traits.group[rows.site[at]]
             checks[at] = scales.checks[group]
             law = noise.law.take(at).scaled(1 / scales.deciding[group])
-            votes[at] = scales.votes(rows.calls[at], law, group, alpha, self.settings.tails)
+            calls = noise.supported[at], rows.calls[at]
+            votes[at] = scales.votes(*calls, law, group, alpha, self.settings.tails)
         return votes, checks
 
 

@@ -4,10 +4,9 @@ import numpy as np
 from scipy import special
 
 from outprop.counts.proportions import Fractions
+from outprop.stats.constants import MINOR
 from outprop.stats.law import Law
-from outprop.stats.strands import supported_calls
 
-MINOR = 0.35  # below a heterozygous allele, and so far below a fixed one
 _FEW_ROWS = 150
 _NEAR, _FAR, _POOR_FIT_FOLD, _LEVEL = 1e-3, 1e-6, 5, 1e-6
 _MANY_OUTLIERS, _FEWEST_OF_MANY = 0.04, 10
@@ -35,7 +34,7 @@ def fit_warnings(rows: Fractions, law: Law) -> list[str]:
 def poor_fit(rows: Fractions, law: Law) -> list[str]:
     """Whether the rows look like noise with a few outliers."""
     found, tested = [], int(np.count_nonzero(rows.depth))
-    calls = supported_calls(rows.strand_calls, rows.strand_depth).sum(axis=0)
+    calls = rows.calls
     at = law.may_be_rarer_than(calls, _NEAR)
     at = at[calls[at] < MINOR * rows.depth[at]]
     p_values = law.take(at).at_least(calls[at])

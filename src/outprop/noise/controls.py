@@ -1,25 +1,93 @@
 """What controls say about the noise of each site."""
 
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from outprop.arrays import Array, ratio
-from outprop.noise.design import Expectation
+from outprop.arrays import Array, Floats, Ints, ratio
+from outprop.counts.proportions import Fractions
+from outprop.noise.design import Design, Expectation, Level
 from outprop.noise.mixture import chance_of_noise
+from outprop.stats.constants import MINOR, MOST_TRACE, NOTABLE, TRACE_SLACK
+from outprop.stats.law import Law
+from outprop.stats.parts import supported_calls
 
 # The context's split between the strands counts as this many calls.
 _SPLIT_PRIOR = 4.0
+_FOLDS_OVER_THE_CONTEXT, _RATES = np.array([0.5, 2, 6, 20]), np.array([0.003, 0.015])
+_FEWEST_FOR_A_TRACE = 5
 
 
-class SiteRates(NamedTuple):
-    rate: Array  # by strand
-    log_variance: Array  # the variance of its log
-    fold: Array  # over the rate of its context
+@dataclass(frozen=True, eq=False)
+class InControl(Fractions):
+    spread: Floats  # the variance of the log rate between a panel's normals
 
 
-def site_rates(calls: Array, depth: Array, context: Expectation, outlier_share: float) -> SiteRates:
-    """The rate at each site given the control's counts (by strand) and its own background.
+def informed(design: Design, control: InControl, context: Expectation, outliers: float) -> Design:
+    """The design with the control's rates as what is known. ``context`` is its own background."""
+    calls = supported_calls(control.strand_calls, control.strand_depth)
+    rate, log_variance, fold = _site_rates(calls, control.strand_depth, context, outliers)
+    # A site that stands out in the control may well follow other rules between runs.
+    standing = np.searchsorted(_FOLDS_OVER_THE_CONTEXT, fold)
+    height = np.searchsorted(_RATES, ratio(control.calls, control.depth + 100)) * (fold > 2)
+    heights = len(_RATES) + 1
+    both = np.broadcast_to(standing * heights + height, rate.shape)
+    return replace(
+        design,
+        relative_rate=np.minimum(rate * np.exp(control.spread / 2), 1),
+        uncertainty=log_variance + control.spread,
+        rate_levels=[
+            *design.rate_levels,
+            Level(both, (len(_FOLDS_OVER_THE_CONTEXT) + 1) * heights),
+        ],
+        spread_levels=[*design.spread_levels, Level(height, heights)],
+    )
+
+
+class Excess(NamedTuple):
+    """Of the rows that stand out without the control."""
+
+    at: Ints
+    p_value: Floats
+    in_control: Floats  # its calls beyond its own background
+    share: Floats  # its excess fraction over the sample's
+
+
+def excess_of(rows: Fractions, alone: Law, control: InControl, context: Law) -> Excess:
+    at = alone.may_be_rarer_than(rows.calls, NOTABLE)
+    at = at[control.spread[at] == 0]  # at an unsteady site, any excess may be noise
+    p_values = alone.take(at).at_least(rows.calls[at])
+    at, p_values = at[p_values < NOTABLE], p_values[p_values < NOTABLE]
+    own, usual = alone.take(at), context.take(at)
+    noisier = np.maximum(ratio(ratio(own.mean, own.depth), ratio(usual.mean, usual.depth)), 1)
+    theirs, ours = control.calls[at] - usual.mean, rows.calls[at] - own.mean
+    share = ratio(noisier * ratio(theirs, control.depth[at]), ratio(ours, rows.depth[at]))
+    return Excess(at, p_values, theirs, share)
+
+
+def trace_of(excess: Excess, rows: Fractions) -> float:
+    """The share of the sample that the control carries, by the plain minor outliers."""
+    is_minor = rows.calls[excess.at] < MINOR * rows.depth[excess.at]
+    shares = excess.share[is_minor & (excess.p_value < NOTABLE**2)]
+    trace = float(np.median(shares)) if len(shares) >= _FEWEST_FOR_A_TRACE else 0.0
+    return trace if 0 < trace < MOST_TRACE else 0.0
+
+
+def without_trace(control: InControl, excess: Excess, trace: float) -> tuple[InControl, Ints]:
+    """Also gives the rows at which the control has no more than that trace."""
+    low = excess.share < trace + TRACE_SLACK
+    at, theirs, share = excess.at[low], excess.in_control[low], excess.share[low]
+    carried = np.maximum(theirs, 0) * np.clip(ratio(np.array(trace), share), 0, 1)
+    calls = control.strand_calls.copy()
+    calls[:, at] = np.rint(calls[:, at] * (1 - ratio(carried, control.calls[at])))
+    return replace(control, strand_calls=calls), at
+
+
+def _site_rates(
+    calls: Array, depth: Array, context: Expectation, outlier_share: float
+) -> tuple[Array, Array, Array]:
+    """Each site's rate by strand, the variance of its log, and its fold over the context.
 
     Mostly the site is like its context, and the counts update that. Where the control is an
     outlier itself, its counts stand alone. The result has the moments of that mixture.
@@ -42,7 +110,7 @@ def site_rates(calls: Array, depth: Array, context: Expectation, outlier_share: 
     fold, expected = np.exp(effect + log_variance / 2), context.rate * depth
     split = (_SPLIT_PRIOR / 2 + calls) / (_SPLIT_PRIOR / 2 + expected * fold)
     split /= ratio((split * expected).sum(axis=0), expected.sum(axis=0), 1.0)
-    return SiteRates(np.minimum(context.rate * fold * split, 1), log_variance, fold)
+    return context.rate * fold * split, log_variance, fold
 
 
 def _lambert_w(values: Array) -> Array:

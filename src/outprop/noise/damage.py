@@ -9,10 +9,11 @@ from outprop.counts.blocks import Block
 from outprop.counts.proportions import Proportions
 from outprop.counts.spelling import DELETION, base_at
 from outprop.stats.binomial import binomial_at_least
-from outprop.stats.strands import supported_calls
+from outprop.stats.constants import DAMAGE_FOLD
+from outprop.stats.parts import supported_calls
 
 _CHANGES = 5 * 4
-_FOLD, _LEVEL = 3, 1e-6
+_LEVEL = 1e-6
 # A higher fraction is a variant, and more calls at one site say no more of the library.
 _MOST_FRACTION, _MOST_CALLS = 0.2, 10
 
@@ -46,7 +47,7 @@ class Damage:
         """If it or its complement is damage: the rate in that orientation, and in the other."""
         folds = self.folds()
         change = max(ref * 4 + alt, (3 - ref) * 4 + 3 - alt, key=folds.__getitem__)
-        if folds[change] < _FOLD:
+        if folds[change] < DAMAGE_FOLD:
             return None
         # A quarter of the bases can have it.
         low, high = sorted(4 * (self._calls[:, change] + 0.5) / self._depth)
@@ -54,7 +55,7 @@ class Damage:
 
     def undone(self, block: Block, rows: Proportions) -> Proportions:
         """The rows, less the calls of a damaged change that the other orientation belies."""
-        if not (damaged := self.folds() >= _FOLD).any():
+        if not (damaged := self.folds() >= DAMAGE_FOLD).any():
             return rows
         at = np.flatnonzero((rows.kind < DELETION) & (rows.listed_at >= 0))
         at = at[damaged[_changes(block, rows.site[at], rows.kind[at])]]

@@ -27,7 +27,7 @@ class Design:
     depth: Array
     relative_rate: Array  # what is known beforehand, from repeats or controls
     uncertainty: Array  # of that, as the variance of its log; one for each row
-    rate_levels: Sequence[Level]  # by strand, coarse to fine
+    rate_levels: Sequence[Level]  # by strand; each learns what those before it leave
     spread_levels: Sequence[Level]  # the first is the *family*: rows that are much alike
     fold: Array
     surely_noise: Array | None = None  # rows that the fit never sets aside

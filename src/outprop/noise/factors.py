@@ -11,9 +11,8 @@ import numpy as np
 from outprop.arrays import Array
 from outprop.noise.design import FOLDS, Design, Level
 from outprop.stats._loops import apply_factors, sums_by_cell
+from outprop.stats.constants import BETWEEN_CHANGES, BETWEEN_CLASSES
 
-# How much classes are taken to differ before any data, as the variance of the log of their rate.
-_BETWEEN_FAMILIES, _BETWEEN_FINER = 1.0, 0.03
 _FAMILIES_OF_THE_GUESS = 2
 
 
@@ -79,12 +78,12 @@ def _shrunk(found: Array, due: Array, centre: float, between: float) -> tuple[Ar
 def _centre(found: Array, due: Array) -> tuple[float, float]:
     """The typical rate of the coarsest classes, and how much they differ."""
     overall = float((max(found.sum(), 0) + 0.5) / (due.sum() + 1e-9))
-    centre, between = overall, _BETWEEN_FAMILIES
+    centre, between = overall, BETWEEN_CHANGES
     for _ in range(10):
         value, log_variance = _shrunk(found, due, centre, between)
         log, trust = np.log(value / centre), (1 - log_variance / between).sum()
         guess = _FAMILIES_OF_THE_GUESS
-        between = float((log @ log + guess * _BETWEEN_FAMILIES) / (trust + guess))
+        between = float((log @ log + guess * BETWEEN_CHANGES) / (trust + guess))
         # Jeffreys' half of a call keeps the rate of a sample without any above 0.
         centre *= float(np.exp(np.clip((log.sum() + between / 2) / (trust + between / 2), -1, 1)))
     return centre, between
@@ -92,9 +91,9 @@ def _centre(found: Array, due: Array) -> tuple[float, float]:
 
 def _between(found: Array, due: Array) -> float:
     """How much the classes of a level differ, by the method of moments."""
-    spread, of_guess = _BETWEEN_FINER, 1 / 0.3**2 / 2
+    spread, of_guess = BETWEEN_CLASSES, 1 / 0.3**2 / 2
     for _ in range(8):
         weight = 1 / (1 + spread * due) ** 2
-        excess = weight @ ((found - due) ** 2 - due) + of_guess * _BETWEEN_FINER
+        excess = weight @ ((found - due) ** 2 - due) + of_guess * BETWEEN_CLASSES
         spread = float(np.clip(excess / (weight @ due**2 + of_guess), 1e-4, 10))
     return float(np.log1p(spread))

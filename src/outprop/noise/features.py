@@ -20,7 +20,6 @@ from outprop.counts.spelling import (
 from outprop.noise.design import FOLDS, Design, Level
 from outprop.noise.few_indels import restrained
 from outprop.noise.scales import GROUPS
-from outprop.stats.strands import supported_calls
 
 _COMPLEMENT = np.array([3, 2, 1, 0, 4, 5, 6, 7], np.int32)
 _STRANDS = np.array([[0], [1]], np.int32)
@@ -38,7 +37,7 @@ _CONSENSUS_QUALITY, _CLUMPING_OF_CONSENSUS, _SPREAD_OF_CONSENSUS = 60, 0.002, 0.
 _LONG_REPEATS = np.array([4, 6])
 _BIN_OF_COPIES = np.searchsorted(_REPEAT_BINS, np.arange(_REPEAT_BINS[-1] + 1), "right")
 SUBSTITUTION_FAMILIES = 40
-# The classes of what a site has apart from its context. No level of the rate uses two of these.
+# The classes of what a site has apart from its context. No level of the rate uses two of them.
 TRAIT_SIZES = {
     "neighbour_noise": _NEIGHBOUR_BINS,
     "lost_bin": _BINS,
@@ -155,15 +154,17 @@ def _design(
     prior: Floats,
 ) -> Design:
     shape = (2, rows.size)
-    balance = strand_balance(rows.strand_depth)
-    levels = [*levels, (balance, 3)]
     return Design(
-        supported_calls(rows.strand_calls, rows.strand_depth).astype(float),
+        rows.strand_calls.astype(float),
         rows.strand_depth.astype(float),
         prior,
         np.zeros(rows.size),
         [Level(np.broadcast_to(classes, shape), size) for classes, size in levels],
-        [*alike, Level(sites.difficulty, _DIFFICULTIES), Level(balance, 3)],
+        [
+            *alike,
+            Level(sites.difficulty, _DIFFICULTIES),
+            Level(strand_balance(rows.strand_depth), 3),
+        ],
         (sites.group % FOLDS).astype(np.intp),
     )
 
@@ -175,7 +176,6 @@ def substitution_design(rows: Proportions, sites: SiteTraits) -> Design:
     ref = np.where(kind < DELETION, base[0], UNKNOWN_BASE)
     change = _as_read(ref, ref) * 8 + _as_read(kind, kind)
     before, after = _as_read(base[-1], base[1]), _as_read(base[1], base[-1])
-    triplet = (change * 5 + before) * 5 + after
     levels = [
         (change, 40),
         (shift := _shift_class(base, kind), _SHIFTS),
@@ -183,15 +183,11 @@ def substitution_design(rows: Proportions, sites: SiteTraits) -> Design:
         (change * 2 + _STRANDS, 80),
         (sites.lost_bin, _BINS),
         (sites.quality_bin, 47),
-        (change * 5 + before, 200),
-        (change * 5 + after, 200),
-        (triplet, 1000),
-        (triplet * 2 + _STRANDS, 2000),
         ((change * 5 + before) * 5 + _as_read(base[-2], base[2]), 1000),
         ((change * 5 + after) * 5 + _as_read(base[2], base[-2]), 1000),
-        (change * _BINS + sites.lost_bin, 40 * _BINS),
-        (shift * _NEIGHBOUR_BINS + sites.neighbour_noise, _SHIFTS * _NEIGHBOUR_BINS),
-        (shift * _BINS + sites.lost_bin, _SHIFTS * _BINS),
+        (change * 5 + before, 200),
+        (change * 5 + after, 200),
+        (((change * 5 + before) * 5 + after) * 2 + _STRANDS, 2000),
     ]
     design = _design(
         rows,

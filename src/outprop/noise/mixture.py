@@ -6,6 +6,7 @@ from scipy import special
 from outprop.arrays import Array
 from outprop.noise.design import Design
 from outprop.stats.binomial import binomial_at_least
+from outprop.stats.constants import MOST_VARIANTS
 from outprop.stats.law import Law
 
 # Up to so many calls a row always counts as noise: such rows are what shows the clumping.
@@ -13,8 +14,6 @@ _FEW_CALLS = 2
 _BINS_TO_A_DOUBLING, _DOUBLINGS = 2, 24
 _FEWEST_ROWS_OF_A_CLASS = 5
 _CLASS_LEVEL = 1e-4
-# However many outliers a round finds, the next takes no more than this share for granted.
-_MOST_SHARE = 0.1
 
 
 def chance_of_noise(calls: Array, law: Law, log_mass: Array, share: float) -> Array:
@@ -45,7 +44,7 @@ class Mixture:
         chance[taken_back] = 1
         chance = np.minimum(chance, self._given_fractions(law, log_mass, 1 - chance))
         chance[taken_back] = 1
-        self.share = min((float((1 - chance).sum()) + 1) / (len(chance) + 200), _MOST_SHARE)
+        self.share = min((float((1 - chance).sum()) + 1) / (len(chance) + 200), MOST_VARIANTS)
         return chance
 
     def _in_noisy_classes(self, mean: Array, outlying: Array) -> Array:

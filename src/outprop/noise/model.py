@@ -1,12 +1,12 @@
 """What a model of the noise gives to the steps that follow it."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
-from outprop.arrays import Columnar, Flags, Floats, Ints
+from outprop.arrays import Columnar, Flags, Floats, Ints, ratio
 from outprop.counts.blocks import Block, Counts
 from outprop.counts.proportions import Fractions, Proportions, all_rows
 from outprop.counts.spelling import DELETION
@@ -50,12 +50,16 @@ class Noise(Columnar):
     rate: Floats  # shape (2, rows)
     law: Law
     control: ControlNoise | None = None
-    credible: Ints | None = None  # the calls that both strands and both orientations bear out
+    supported: Ints | None = None  # the calls that every part of the evidence supports
     narrower: "InTier | None" = None
 
     @property
     def mean(self) -> Floats:
         return self.law.mean
+
+    def raised_to(self, least_mean: Floats) -> "Noise":
+        fold = np.maximum(ratio(least_mean, self.mean, 1.0), 1)
+        return replace(self, rate=np.minimum(self.rate * fold, 1), law=self.law.scaled(fold))
 
     def by_tier(self, rows: Proportions) -> Iterator[tuple[Proportions, "Noise"]]:
         """The rows and their noise among all molecules, and then in each narrower tier."""

@@ -13,10 +13,12 @@ from outprop.counts.spelling import COMPLEX, DELETION, is_indel
 from outprop.counts.streams import BLOCK_SITES, Cursor
 from outprop.counts.tiers import DUPLEXES, MOLECULES, in_tier
 from outprop.noise import features
+from outprop.noise.controls import InControl
 from outprop.noise.damage import Damage
 from outprop.noise.design import Design
 from outprop.noise.features import SiteTraits
 from outprop.noise.model import ChooseSites, PreparedBlock
+from outprop.noise.support import supported
 
 # The fit takes as many sites as hold this many errors, within these bounds. More cost only time.
 _FIT_ERRORS, _FIT_SITES = 10_000, (20_000, 100_000)
@@ -31,7 +33,7 @@ class Observations(Columnar):
     rows: Proportions
     traits: SiteTraits
     shape: Ints | None = None  # of indels
-    control: Fractions | None = None
+    control: InControl | None = None
 
     def design(self, copies: float | None) -> Design:
         if self.shape is None:
@@ -97,7 +99,7 @@ class Observer:
             traits.group, rows, traits, shape, self.in_control(prepared, rows, shape)
         )
 
-    def of_sites(self, prepared: PreparedBlock) -> tuple[Ints, tuple[Fractions, Fractions] | None]:
+    def of_sites(self, prepared: PreparedBlock) -> tuple[Ints, tuple[Fractions, InControl] | None]:
         """Their depth by strand; and with a control, each substitution's counts here and there."""
         block = prepared.block
         if self._control is None and self._tier == MOLECULES:
@@ -110,15 +112,17 @@ class Observer:
     def _in_tier(self, block: Block, rows: Proportions) -> Proportions:
         rows = in_tier(block, rows, self._tier)
         # Damage to one strand does not reach a duplex.
-        return rows if self._tier == DUPLEXES else self.damage.undone(block, rows)
+        return supported(block, rows, self._counts, None if self._tier == DUPLEXES else self.damage)
 
     def in_control(
         self, prepared: PreparedBlock, rows: Proportions, shape: Ints | None = None
-    ) -> Fractions | None:
+    ) -> InControl | None:
         if self._control is None or prepared.control is None:
             return None
         keys = prepared.block.sites.key[rows.site]
         theirs = find_rows(prepared.control, keys, rows.kind, rows.sequence, self._control)
+        spreads = prepared.control.alleles.spread
+        spread = np.zeros(rows.size) if spreads is None else theirs.of_listed(spreads, 0)
         if prepared.control.sites.size:
             theirs = in_tier(prepared.control, theirs, self._tier)
         calls, depth = theirs.strand_calls, theirs.strand_depth
@@ -130,7 +134,7 @@ class Observer:
             depth[:, unspelled[there]] = stand_ins.strand_depth
         if not (self._control.stranded and self._counts.stranded):
             calls, depth = (np.array([x[0] + x[1], 0 * x[0]]) for x in (calls, depth))
-        return Fractions(calls, depth)
+        return InControl(calls, depth, spread)
 
     def sample(self) -> tuple[Observations, Observations]:
         """Substitutions and indels to fit on. Sites are drawn by key, never by their calls."""

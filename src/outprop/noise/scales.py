@@ -32,12 +32,15 @@ class Scales:
         majority = self._checked[1:] / np.maximum(self.checks, 1) > voting.ratio
         self.deciding = self._scales[np.argmax(majority, axis=0)]
 
-    def votes(self, calls: Array, law: Law, group: Array, alpha: float, tails: int) -> Array:
-        """The law is that at the scale 1."""
+    def votes(
+        self, calls: Array, all_calls: Array, law: Law, group: Array, alpha: float, tails: int
+    ) -> Array:
+        """The law is that at the scale 1. A row is too high by ``calls``, and too low by all."""
 
         def outlying(index: Array, rows: Array, above: bool) -> Array:
             scaled = law.take(rows).scaled(self._scales[index])
-            return (scaled.at_least if above else scaled.at_most)(calls[rows]) <= alpha / tails
+            tail = scaled.at_least(calls[rows]) if above else scaled.at_most(all_calls[rows])
+            return tail <= alpha / tails
 
         rows, count = np.arange(len(calls)), len(self._scales)
         zero, high = np.zeros_like(rows), np.zeros(len(calls), bool)

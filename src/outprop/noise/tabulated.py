@@ -1,7 +1,7 @@
 """The background of every substitution of a wide target, from tables by context and trait.
 
 A rate is a product over levels. Multiplying the levels that depend on the same things once, for
-each distinct case, leaves five look-ups for a strand of a site.
+each distinct case, leaves four look-ups for a strand of a site.
 """
 
 from dataclasses import dataclass, replace
@@ -21,7 +21,7 @@ from outprop.stats._loops import products_of_rows
 _CODES = np.arange(8**5)
 _IS_CONTEXT = np.all([base_at(_CODES, x) <= UNKNOWN_BASE - (x == 0) for x in range(-2, 3)], axis=0)
 _CONTEXTS, _NUMBER_OF_CONTEXT = _CODES[_IS_CONTEXT], np.cumsum(_IS_CONTEXT) - 1
-_OF_THE_RATE = ("neighbour_noise", "lost_bin", "quality_bin", "balance")
+_OF_THE_RATE = ("neighbour_noise", "lost_bin", "quality_bin")
 _DEPTHS_BY_BALANCE = np.array([[0, 10], [1, 9], [5, 5]])
 
 

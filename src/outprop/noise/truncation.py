@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from outprop.arrays import ratio
 from outprop.counts.proportions import Fractions
 from outprop.noise.model import Noise
 
@@ -20,9 +19,8 @@ class Truncation(NamedTuple):
 
     def allowed_for(self, noise: Noise) -> Noise:
         least = np.minimum(np.maximum(self.fraction * noise.law.depth, 1), noise.law.depth)
-        fold = np.maximum(ratio(least, noise.mean, 1.0), 1)
         law = replace(noise.law, clumping=np.maximum(noise.law.clumping, self.clumping))
-        return replace(noise, rate=np.minimum(noise.rate * fold, 1), law=law.scaled(fold))
+        return replace(noise, law=law).raised_to(least)
 
 
 def truncation_of(rows: Fractions) -> Truncation | None:

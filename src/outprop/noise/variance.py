@@ -9,20 +9,22 @@ import numpy as np
 
 from outprop.arrays import Array
 from outprop.noise.design import Design, Level
+from outprop.stats.constants import (
+    BETWEEN_SPREADS,
+    CLASSES_OF_THE_GUESS,
+    FEWEST_MOLECULES,
+    MOST_SPREAD,
+    USUAL_CLUMPING,
+    USUAL_SPREAD,
+)
 from outprop.stats.law import Law, Posterior, clumps_of_a_call
 
 # The logs of the spread and the clumping before any data, and the precision of those guesses.
-_GUESS = np.log([0.2, 0.1])
+_GUESS = np.log([USUAL_SPREAD, USUAL_CLUMPING])
 _PRECISION = 1 / np.array([1.2, 1.5]) ** 2
-# How much the logs of the spreads of a level's classes differ before any data, as a variance,
-# and as how many classes that guess counts.
-_BETWEEN, _CLASSES_OF_THE_GUESS = 0.1, 1.0
 # An unsure spread gives Student's tail. This widening matches it near one in 100,000.
 _STUDENT = (4.2**2 + 1) / 4
 _LEAST, _MOST = np.array([1e-3, 1e-3]), np.array([3.0, 30.0])
-# In a small table, a few variants could widen the law until they fit. It takes many rows to
-# show a spread above the lower of these.
-_CEILINGS, _ROWS_FOR_THE_CEILINGS = (2.0, 3.0), (3_000, 30_000)
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class ClassSpreads:
 
     effects: Array
     log_variances: Array
-    between: float = _BETWEEN
+    between: float = BETWEEN_SPREADS
 
 
 @dataclass(frozen=True)
@@ -49,8 +51,11 @@ class Variance:
     @staticmethod
     def unknown(design: Design) -> "Variance":
         return Variance(
-            [ClassSpreads(np.zeros(n), np.full(n, _BETWEEN)) for _, n in design.spread_levels],
-            float(np.interp(design.depth.shape[1], _ROWS_FOR_THE_CEILINGS, _CEILINGS)),
+            [
+                ClassSpreads(np.zeros(n), np.full(n, BETWEEN_SPREADS))
+                for _, n in design.spread_levels
+            ],
+            float(np.interp(design.depth.shape[1], [*MOST_SPREAD], [*MOST_SPREAD.values()])),
             design.most_own_spread,
             design.least_clumping,
             design.most_clumping,
@@ -91,10 +96,13 @@ class Variance:
             _STUDENT * log_variance * share, 2 * np.sqrt(log_variance)
         )
         spread = np.minimum(spread, law.spread - own + self.most_own_spread)
-        clumping = np.full_like(
-            law.clumping, self._clumping(np.exp(min(self.clumping_variance**0.5, 1)))
+        clumping = self._clumping(np.exp(min(self.clumping_variance**0.5, 1)))
+        most = np.maximum(law.depth / FEWEST_MOLECULES, self.least_clumping)
+        return replace(
+            law,
+            spread=np.minimum(spread, self.most_spread),
+            clumping=np.minimum(clumping, most).astype(law.clumping.dtype),
         )
-        return replace(law, spread=np.minimum(spread, self.most_spread), clumping=clumping)
 
     def _clumping(self, room: float) -> float:
         return max(min(self.clumping, self.most_clumping) * room, self.least_clumping)
@@ -131,11 +139,14 @@ def improved(
     information += np.diag(_PRECISION)
     pull = scores.sum(axis=1) - _PRECISION * (np.log(now) - _GUESS)
     step = np.linalg.solve(information, pull)
-    step[0] = np.clip(now[0] * np.exp(_bounded(step[0])), _LEAST[0], _MOST[0]) / now[0] - 1
-    step[1] = (pull[1] - information[0, 1] * step[0]) / information[1, 1]
-    spread, clumping = np.clip(now * np.exp(step := _bounded(step)), _LEAST, _MOST)
+    # Each makes up only for the step that the other can really take.
+    for one, other in ((1, 0), (0, 1), (1, 0)):
+        step[one] = (pull[one] - information[0, 1] * step[other]) / information[one, one]
+        taken = np.clip(now[one] * np.exp(_bounded(step[one])), _LEAST[one], _MOST[one])
+        step[one] = taken / now[one] - 1
+    spread, clumping = now * (1 + step)
 
-    score = scores[0] - telling * slopes[0] * (step @ slopes)
+    score = scores[0] - telling * slopes[0] * (np.log1p(step) @ slopes)
     told = telling * slopes[0] ** 2
     found = []
     for before, (classes, size) in zip(variance.levels, levels, strict=True):
@@ -170,8 +181,8 @@ def _shrunk(before: ClassSpreads, information: Array, score: Array) -> ClassSpre
     between = before.between
     for _ in range(8):
         trust = information * between / (1 + information * between)
-        squares = (trust * raw) @ (trust * raw) + _CLASSES_OF_THE_GUESS * _BETWEEN
-        between = squares / (trust @ (1 - share) + _CLASSES_OF_THE_GUESS)
+        squares = (trust * raw) @ (trust * raw) + CLASSES_OF_THE_GUESS * BETWEEN_SPREADS
+        between = squares / (trust @ (1 - share) + CLASSES_OF_THE_GUESS)
     effects = before.effects + _bounded(
         (score - before.effects / between) / (information + 1 / between)
     )

@@ -15,9 +15,9 @@ from outprop.counts.blocks import Block, Counts
 from outprop.counts.proportions import listed_rows
 from outprop.counts.spelling import BASES, DELETION
 from outprop.haplotypes.linkage import Groups, Linked, linked_alleles
-from outprop.noise.checks import MINOR
 from outprop.noise.damage import Damage
 from outprop.noise.model import Model
+from outprop.stats.constants import MINOR
 
 _MOST_COPIES = 0.3
 _FEWEST_ALLELES, _MOST_GROUPS_TOLD = 6, 3

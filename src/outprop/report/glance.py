@@ -8,9 +8,9 @@ from outprop.arrays import percent
 from outprop.calling.tracking import DETECTED
 from outprop.calling.verdicts import NO_TEXT, PASS, SHALLOW
 from outprop.errors import listing
-from outprop.noise.checks import MINOR
 from outprop.report.overview import Row
 from outprop.report.summary import Summary
+from outprop.stats.constants import MINOR
 
 Line = tuple[str, str, str]  # the section that has more, a title, and a text
 _MOST_NAMES, _MOST_ALLELES, _LONGEST_KIND = 4, 4, 24

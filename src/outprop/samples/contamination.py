@@ -12,8 +12,8 @@ import pandas as pd
 from outprop.calling.filters import Control
 from outprop.calling.verdicts import PASS
 from outprop.names import as_spreadsheet_text
-from outprop.noise.checks import MINOR
 from outprop.qc.findings import Finding
+from outprop.stats.constants import MINOR
 
 Allele = tuple[str, int, str, str]
 _FEWEST_ALLELES, _LEAST_SHARE_SEEN = 5, 0.6

@@ -13,6 +13,7 @@ from scipy import special
 
 from outprop.arrays import Columnar, Floats, Ints
 from outprop.stats import noise
+from outprop.stats.constants import HEAVIEST_TAIL
 
 Counted = Ints | Floats
 
@@ -58,6 +59,11 @@ class Law(Columnar):
         """On the log of the mean: as so many calls of a Poisson count would give."""
         return np.asarray(self.clumps / (1 + self.spread * self.clumps))
 
+    @property
+    def heaviest_mean(self) -> Floats:
+        """However wide the law, its tail is no heavier than a geometric one of this mean."""
+        return np.asarray(HEAVIEST_TAIL * self.depth + 2 * self.mean + self.clumping + 1)
+
     def at_least(self, calls: Counted) -> Floats:
         return np.asarray(special.ndtr(-self.normal_score(calls)))
 
@@ -91,6 +97,8 @@ class Law(Columnar):
         rare = np.flatnonzero((law.mean < 1) & (law.spread > 1) & (calls > 4))
         in_one_clump = law.take(rare)._score_at(calls[rare], np.log(law.mean[rare] + _LEAST_MEAN))
         found[at[rare]] = np.minimum(found[at[rare]], in_one_clump)
+        bound = -special.ndtri_exp(-calls * np.log1p(1 / law.heaviest_mean))
+        found[at] = np.maximum(found[at], np.where(calls > law.heaviest_mean, bound, -np.inf))
         return found
 
     def posterior(self, calls: Counted) -> Posterior:

@@ -6,18 +6,18 @@ from scipy import special
 from outprop.arrays import Array, locate, ratio
 from outprop.stats import noise
 from outprop.stats._loops import distinct
+from outprop.stats.constants import FEWEST_CALLS
 from outprop.stats.law import Law
 from outprop.stats.search import first_true
 
 POWER = 0.95
 CONFIDENCE = 0.95
-FEWEST_CALLS = 2
 # Steps to a doubling, of the grids on which mean, depth, spread and clumping are rounded up.
 _STEPS = np.array([[12], [2], [10], [8]])
 _FLOORS = np.array([[1e-6], [1.0], [1e-6], [1e-4]])
 _CELLS = 1024
 # Beyond these, a greater depth makes no difference to the law.
-_DEEP, _DEEP_FOLD = 1000, 2000
+_DEEP, _DEEP_FOLD = 10_000, 10_000
 
 
 class Limits:
@@ -86,7 +86,9 @@ class Limits:
         )
         return first_true(
             lambda calls, at: law.take(at).at_least(calls) <= self._alpha,
-            np.maximum(np.floor(np.minimum(rate * 0.9, law.depth)), FEWEST_CALLS),
+            np.maximum(
+                np.floor(np.min([0.9 * rate, law.heaviest_mean, law.depth], 0)), FEWEST_CALLS
+            ),
             np.minimum(1.1 * most + 2, law.depth + 1),
         )
 

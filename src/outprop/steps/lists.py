@@ -22,9 +22,9 @@ from outprop.filtering.by_sample_counts import check_same_reference, judge_compo
 from outprop.filtering.components import Components, components_of
 from outprop.formats.vcf.source import FILTER, ID, open_vcf
 from outprop.formats.vcf.verdicts import NOT_JUDGED
-from outprop.noise.checks import MINOR
 from outprop.noise.model import Model
 from outprop.reference import Reference
+from outprop.stats.constants import MINOR
 from outprop.stats.discoveries import Discoveries
 
 log = logging.getLogger(__name__)

@@ -15,7 +15,7 @@ from outprop.counts.keys import contig_of, make_keys, position_of
 from outprop.counts.streams import BLOCK_SITES, even_blocks
 from outprop.errors import OutpropError
 
-FORMAT_VERSION = 2  # 1 has neither molecules nor what tells of alleles on one read
+FORMAT_VERSION = 3  # 2 lacks a panel's spreads; 1 also molecules and alleles on one read
 _FACTS = (
     "sample",
     "complete",

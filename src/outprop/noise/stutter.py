@@ -1,0 +1,29 @@
+"""In a long repeat, a slip of several units is the stutter of the one that is a unit shorter."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from outprop.counts.blocks import Block, Counts
+from outprop.counts.proportions import Proportions, find_rows
+from outprop.counts.spelling import is_indel
+from outprop.noise.model import Noise
+from outprop.stats.constants import STUTTER_COPIES, USUAL_SPREAD
+
+
+def with_stutter(noise: Noise, block: Block, rows: Proportions, counts: Counts) -> Noise:
+    """No class can tell that: a target may have a single such repeat."""
+    sites, mean = block.sites, np.zeros(rows.size)
+    at = np.flatnonzero(is_indel(rows.kind) & (sites.site_copies[rows.site] > 1))
+    if not at.size:
+        return noise
+    site = rows.site[at]
+    pairs = zip(rows.sequence[at], sites.site_unit[site].tolist(), strict=True)
+    shorter = np.array([x[unit:] if x[unit:] == x[:-unit] else "" for x, unit in pairs], object)
+    source = find_rows(block, sites.key[site], rows.kind[at], shorter, counts)
+    slips = 2.0 ** np.minimum(sites.site_copies[site].astype(int) - STUTTER_COPIES, -1)
+    mean[at] = slips * source.calls / np.maximum(source.depth, 1) * noise.law.depth[at]
+    spread = np.where(
+        mean > noise.mean, np.minimum(noise.law.spread, USUAL_SPREAD), noise.law.spread
+    )
+    return replace(noise, law=replace(noise.law, spread=spread)).raised_to(mean)

@@ -1,0 +1,44 @@
+"""The constants of the default model, each with its reason. docs/method.md has the formulas."""
+
+# Support: a variant is in every part of the evidence.
+
+SUPPORT_FOLD = 1.5  # by which strands or libraries differ in a real allele, beyond chance
+DAMAGE_FOLD = 3  # a change that is so much commoner in one orientation is the library's damage
+USUAL_TEMPLATES = 1000.0  # behind a library that shows no errors of its own
+FIRM_TEMPLATES = 2.5  # copying errors are in one template, so two libraries rarely share more
+
+# The law of the noise.
+
+HEAVIEST_TAIL = 0.005  # errors of single templates rarely pass ten times this fraction
+FEWEST_MOLECULES = 10  # behind a site, so that no clump of errors fills a shallow one
+STUTTER_COPIES = 14  # slippage doubles with each copy of a repeat, and saturates about here
+
+# Priors of the fit.
+
+BETWEEN_CHANGES = 1.0  # the variance of the log rate between substitutions: about threefold
+BETWEEN_CLASSES = 0.03  # and between finer classes, so that a level that tells nothing drops out
+USUAL_SPREAD, USUAL_CLUMPING = 0.2, 0.1  # typical of Illumina; each give or take fourfold
+BETWEEN_SPREADS = 0.1  # the variance of the log spread between classes
+CLASSES_OF_THE_GUESS = 4  # that guess weighs as so many, so one allele cannot widen its own class
+# In a small table a few variants could widen the law until they fit. By the number of rows.
+MOST_SPREAD = {3_000: 2.0, 60_000: 4.0}
+RARE_ERRORS = 0.1  # expected of a row; with fewer, most rows say nothing of the spread
+MOST_VARIANTS = 0.1  # of the rows; more are no outliers
+
+# Controls.
+
+NOTABLE = 0.01  # only an allele this far out by itself can have left a trace in the control
+MOST_TRACE = 0.4  # noise that two runs share is about as high in both, and a trace is far lower
+TRACE_SLACK = 0.25  # by which one allele's share in the control may pass that of the pair
+CARRIER_FOLD = 3.0  # a normal beyond a run so much noisier than the typical is out of the rate
+GROSS_CARRIER_FOLD = 30.0  # and beyond this, out of the site's spread too
+
+# Verdicts.
+
+MINOR = 0.35  # below a heterozygous allele; higher ones would loosen the threshold for the rest
+FEWEST_CALLS = 2  # however rare an error, one fragment cannot be told from it
+FILTER_LEVEL = 0.005  # the share of real variants that one filter may cost
+FILTER_FOLD = 4  # at great depth any difference is significant, so it must also be large
+GERMLINE = 0.2  # no noise is this common, so the control carries the allele
+MISREAD_FOLD = 10  # misreadings are at most so much commoner than their quality says
+POOR_QUALITY = 20  # the usual floor for bases, which those around an indel are not held to
