@@ -120,17 +120,15 @@ class Data:
         return score((alleles(self.calls(name, x, controls)), self.truth(name, x)) for x in samples)
 
     def mixed(self, name, samples, controls=()):
-        """SNVs, and indels. With the normal, a germline allele is false."""
+        """SNVs, and indels. With the normal, a germline allele called by itself is false."""
         unscored = pd.read_csv(self.folder(name) / "unscored.tsv", sep="\t")
-        if controls:
-            unscored = unscored[unscored["note"] != "germline"]
         (contig,), pairs = pysam.FastxFile(str(self.folder(name) / "ref.fa")), []
         for sample in samples:
-            truth = self.truth(name, sample, False)
-            ignored = records_of(unscored[unscored["sample"] == sample])
-            calls = alleles(self.calls(name, sample, controls), False)
+            truth, own = self.truth(name, sample, False), unscored[unscored["sample"] == sample]
+            calls, ignored = alleles(self.calls(name, sample, controls), False), records_of(own)
+            inherited = calls & records_of(own[own["note"] == "germline"]) if controls else set()
             calls = {x for y in calls for x in as_listed(y, truth | ignored, contig.sequence)}
-            pairs.append((calls - ignored, truth))
+            pairs.append((calls - ignored | inherited, truth))
         snvs = [[{x for x in side if len(x[2] + x[3]) == 2} for side in pair] for pair in pairs]
         indels = [(a - c, b - d) for (a, b), (c, d) in zip(pairs, snvs, strict=True)]
         return score(snvs), score(indels)

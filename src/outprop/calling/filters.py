@@ -20,12 +20,17 @@ from outprop.counts.spelling import DELETION
 from outprop.counts.tiers import DUPLEXES, MOLECULES
 from outprop.noise.model import Model, Noise
 from outprop.noise.support import libraries_with_a_say
-from outprop.stats.constants import FEWEST_CALLS, FILTER_LEVEL, GERMLINE, MISREAD_FOLD, POOR_QUALITY
+from outprop.stats.constants import (
+    FEWEST_CALLS,
+    FILTER_LEVEL,
+    FLAWLESS_QUALITY,
+    GERMLINE,
+    LONGEST_END_ARTEFACT,
+    MISREAD_FOLD,
+    POOR_QUALITY,
+)
 from outprop.stats.law import Law
 from outprop.stats.parts import lacks
-
-_FLAWLESS = 50  # beyond this quality, errors no longer come from the reading
-_LONGEST_END_ARTEFACT = 20
 
 
 @dataclass(frozen=True)
@@ -104,8 +109,8 @@ class ReadPosition(_LowerMean):
     measure, deviation = "end_distance", 17.0
 
     def much_lower(self, allele: Floats, reference: Floats, rows: Proportions) -> Flags:
-        """A long allele is found from clips, and no misread end of a read would spell it."""
-        is_short = np.array([len(x) <= _LONGEST_END_ARTEFACT for x in rows.sequence], bool)
+        """A long allele is found from clips, and so always near an end."""
+        is_short = np.array([len(x) <= LONGEST_END_ARTEFACT for x in rows.sequence], bool)
         return np.asarray((allele < reference / 2) & is_short)
 
 
@@ -120,7 +125,7 @@ class BaseQuality(_LowerMean):
         """An indel has the lower of two bases with no floor, so it is always somewhat lower."""
         misread = MISREAD_FOLD * 10 ** (-allele / 10) * rows.depth > rows.calls
         is_poor = np.where(rows.kind < DELETION, misread, allele < POOR_QUALITY)
-        return np.asarray((allele < np.minimum(reference, _FLAWLESS) - 6) & is_poor)
+        return np.asarray((allele < np.minimum(reference, FLAWLESS_QUALITY) - 6) & is_poor)
 
 
 class MappingQuality(_LowerMean):

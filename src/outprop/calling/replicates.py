@@ -6,10 +6,8 @@ import numpy as np
 
 from outprop.arrays import Floats, ratio
 from outprop.counts.blocks import Counts
-from outprop.stats.constants import USUAL_TEMPLATES
+from outprop.stats.constants import FEWEST_ALIKE, PRIVATE_SHARE, USUAL_TEMPLATES
 from outprop.stats.parts import lacks
-
-_FEWEST_PRIVATE, _SHARE_OF_THE_SHARED = 5, 0.25
 
 
 def with_templates(counts: Counts) -> Counts:
@@ -25,8 +23,8 @@ def with_templates(counts: Counts) -> Counts:
         private.append(fractions[1, is_private])
         shared.append(fractions[0, ~is_private])
     own = np.concatenate(private)
-    if len(own) >= _FEWEST_PRIVATE:
+    if len(own) >= FEWEST_ALIKE:
         one_template = np.quantile(own, 0.75)
-        if len(own) >= _SHARE_OF_THE_SHARED * (np.concatenate(shared) >= np.median(own)).sum():
+        if len(own) >= PRIVATE_SHARE * (np.concatenate(shared) >= np.median(own)).sum():
             return replace(counts, templates=float(1 / one_template), has_private_errors=True)
     return replace(counts, templates=USUAL_TEMPLATES)

@@ -16,9 +16,8 @@ from outprop.counts.summing import every_allele, side_by_side
 from outprop.errors import OutpropError, listing
 from outprop.settings import SHARED_COUNTING
 from outprop.stats import noise
-from outprop.stats.constants import CARRIER_FOLD, GROSS_CARRIER_FOLD
+from outprop.stats.constants import BETWEEN_RUNS, CARRIER_FOLD, CARRIER_LEVEL, GROSS_CARRIER_FOLD
 
-_CARRIER_LEVEL, _BETWEEN_RUNS = 1e-3, 0.1
 _MOST = 2**32 - 1
 
 
@@ -36,10 +35,10 @@ def aligned(control: Counts, counts: Counts) -> Counts:
 
 
 def _carries(rows: Proportions, typical: Floats) -> Flags:
-    mean, variance = noise.moments(CARRIER_FOLD * typical * rows.depth, rows.depth, _BETWEEN_RUNS)
+    mean, variance = noise.moments(CARRIER_FOLD * typical * rows.depth, rows.depth, BETWEEN_RUNS)
     found = np.zeros(rows.size, bool)
     at = np.flatnonzero(rows.calls > mean)
-    found[at] = noise.at_least(rows.calls[at], mean[at], variance[at]) < _CARRIER_LEVEL
+    found[at] = noise.at_least(rows.calls[at], mean[at], variance[at]) < CARRIER_LEVEL
     return found
 
 

@@ -9,14 +9,18 @@ from outprop.arrays import Array, Floats, Ints, ratio
 from outprop.counts.proportions import Fractions
 from outprop.noise.design import Design, Expectation, Level
 from outprop.noise.mixture import chance_of_noise
-from outprop.stats.constants import MINOR, MOST_TRACE, NOTABLE, TRACE_SLACK
+from outprop.stats.constants import (
+    FEWEST_ALIKE,
+    MINOR,
+    MOST_TRACE,
+    NOTABLE,
+    SPLIT_PRIOR,
+    TRACE_SLACK,
+)
 from outprop.stats.law import Law
 from outprop.stats.parts import supported_calls
 
-# The context's split between the strands counts as this many calls.
-_SPLIT_PRIOR = 4.0
 _FOLDS_OVER_THE_CONTEXT, _RATES = np.array([0.5, 2, 6, 20]), np.array([0.003, 0.015])
-_FEWEST_FOR_A_TRACE = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +74,7 @@ def trace_of(excess: Excess, rows: Fractions) -> float:
     """The share of the sample that the control carries, by the plain minor outliers."""
     is_minor = rows.calls[excess.at] < MINOR * rows.depth[excess.at]
     shares = excess.share[is_minor & (excess.p_value < NOTABLE**2)]
-    trace = float(np.median(shares)) if len(shares) >= _FEWEST_FOR_A_TRACE else 0.0
+    trace = float(np.median(shares)) if len(shares) >= FEWEST_ALIKE else 0.0
     return trace if 0 < trace < MOST_TRACE else 0.0
 
 
@@ -108,7 +112,7 @@ def _site_rates(
     log_variance[at] += usual * (1 - usual) * (posterior.effect - alone) ** 2
 
     fold, expected = np.exp(effect + log_variance / 2), context.rate * depth
-    split = (_SPLIT_PRIOR / 2 + calls) / (_SPLIT_PRIOR / 2 + expected * fold)
+    split = (SPLIT_PRIOR / 2 + calls) / (SPLIT_PRIOR / 2 + expected * fold)
     split /= ratio((split * expected).sum(axis=0), expected.sum(axis=0), 1.0)
     return context.rate * fold * split, log_variance, fold
 

@@ -9,13 +9,10 @@ from outprop.counts.blocks import Block
 from outprop.counts.proportions import Proportions
 from outprop.counts.spelling import DELETION, base_at
 from outprop.stats.binomial import binomial_at_least
-from outprop.stats.constants import DAMAGE_FOLD
+from outprop.stats.constants import DAMAGE_CALLS, DAMAGE_FOLD, DAMAGE_LEVEL, GERMLINE
 from outprop.stats.parts import supported_calls
 
 _CHANGES = 5 * 4
-_LEVEL = 1e-6
-# A higher fraction is a variant, and more calls at one site say no more of the library.
-_MOST_FRACTION, _MOST_CALLS = 0.2, 10
 
 
 class Damage:
@@ -27,10 +24,12 @@ class Damage:
     def add(self, block: Block) -> None:
         sites, alleles = block.sites, block.alleles
         site = block.site_of_alleles()
-        used = (alleles.kind < DELETION) & (alleles.calls < _MOST_FRACTION * sites.depth[site])
+        used = (alleles.kind < DELETION) & (alleles.calls < GERMLINE * sites.depth[site])
         change = _changes(block, site[used], alleles.kind[used])
         for side, calls in enumerate((alleles.f1r2, alleles.f2r1)):
-            self._calls[side] += np.bincount(change, np.minimum(calls[used], _MOST_CALLS), _CHANGES)
+            self._calls[side] += np.bincount(
+                change, np.minimum(calls[used], DAMAGE_CALLS), _CHANGES
+            )
         self._depth += sites.ref_f1r2.sum(dtype=float), sites.ref_f2r1.sum(dtype=float)
 
     def folds(self) -> Floats:
@@ -40,7 +39,7 @@ class Damage:
         rates = (self._calls + 0.5) / self._depth[:, None]
         top = rates.argmax(axis=0)
         calls, share = self._calls[top, np.arange(_CHANGES)], self._depth[top] / self._depth.sum()
-        sure = binomial_at_least(calls, self._calls.sum(axis=0), share) < _LEVEL
+        sure = binomial_at_least(calls, self._calls.sum(axis=0), share) < DAMAGE_LEVEL
         return np.where(sure, rates.max(axis=0) / rates.min(axis=0), 1.0)
 
     def of_change(self, ref: int, alt: int) -> tuple[float, float] | None:

@@ -20,6 +20,7 @@ from outprop.counts.spelling import (
 from outprop.noise.design import FOLDS, Design, Level
 from outprop.noise.few_indels import restrained
 from outprop.noise.scales import GROUPS
+from outprop.stats.constants import CLUMPING_OF_CONSENSUS, CONSENSUS_QUALITY, USUAL_SPREAD
 
 _COMPLEMENT = np.array([3, 2, 1, 0, 4, 5, 6, 7], np.int32)
 _STRANDS = np.array([[0], [1]], np.int32)
@@ -33,7 +34,6 @@ _DIFFICULTIES = len(_SHARES_LOST) + 1
 SLIP, SHORT, LONG = range(3)
 SHAPES = 6
 _REPEAT_BINS = np.array([1, 2, 4, 6, 8, 11, 16])
-_CONSENSUS_QUALITY, _CLUMPING_OF_CONSENSUS, _SPREAD_OF_CONSENSUS = 60, 0.002, 0.2
 _LONG_REPEATS = np.array([4, 6])
 _BIN_OF_COPIES = np.searchsorted(_REPEAT_BINS, np.arange(_REPEAT_BINS[-1] + 1), "right")
 SUBSTITUTION_FAMILIES = 40
@@ -196,7 +196,7 @@ def substitution_design(rows: Proportions, sites: SiteTraits) -> Design:
         [Level(change[0], SUBSTITUTION_FAMILIES), Level(shift // 3, 3)],
         np.ones(1),
     )
-    is_consensus = rows.size and np.median(sites.quality_bin) >= _CONSENSUS_QUALITY / 2
+    is_consensus = rows.size and np.median(sites.quality_bin) >= CONSENSUS_QUALITY / 2
     return as_independent(design, rows) if is_consensus else design
 
 
@@ -204,8 +204,8 @@ def as_independent(design: Design, rows: Proportions) -> Design:
     """Each call is a molecule of its own, unless errors come in twos all the same."""
     if np.count_nonzero(rows.calls == 2) > 1 + np.count_nonzero(rows.calls == 1) / 20:
         return design
-    spread = min(design.most_own_spread, _SPREAD_OF_CONSENSUS)
-    return replace(design, most_clumping=_CLUMPING_OF_CONSENSUS, most_own_spread=spread)
+    spread = min(design.most_own_spread, USUAL_SPREAD)
+    return replace(design, most_clumping=CLUMPING_OF_CONSENSUS, most_own_spread=spread)
 
 
 def indel_shapes(rows: Proportions, sites: SiteTraits) -> Ints:

@@ -7,29 +7,32 @@ import numpy as np
 from outprop.arrays import Flags, Floats, Ints, ratio
 from outprop.counts.proportions import Fractions
 from outprop.noise.design import Design
-
-_HANDFUL_AND_PLENTY = 15, 60  # indels of over two calls
-_SPREAD, _CLUMPING, _BETWEEN = 0.1, 0.1, 0.03
-_PEAK = 3
-_USUAL_SLIPPAGE = 0.01
+from outprop.stats.constants import (
+    BETWEEN_CLASSES,
+    FEW_AND_MANY_INDELS,
+    LONE_PEAK,
+    SPREAD_OF_FEW_INDELS,
+    USUAL_CLUMPING,
+    USUAL_SLIPPAGE,
+)
 
 
 def restrained(
     design: Design, rows: Fractions, alike: Ints, slips: Flags, copies: float | None
 ) -> Design:
     """``slips`` are those of long repeats, and ``copies`` the fragments of a molecule, if known."""
-    plenty = float(np.interp(np.count_nonzero(rows.calls > 2), _HANDFUL_AND_PLENTY, (0, 1)))
-    design = replace(design, most_own_spread=_SPREAD + 3 * plenty)
+    plenty = float(np.interp(np.count_nonzero(rows.calls > 2), FEW_AND_MANY_INDELS, (0, 1)))
+    design = replace(design, most_own_spread=SPREAD_OF_FEW_INDELS + 3 * plenty)
     if copies:
         # An indel is mostly made before sequencing, and is then in its molecule's copies alone.
-        most = _CLUMPING + 2 * (copies - 1) + 10 * plenty if plenty < 1 else np.inf
+        most = USUAL_CLUMPING + 2 * (copies - 1) + 10 * plenty if plenty < 1 else np.inf
         design = replace(design, least_clumping=copies - 1, most_clumping=most)
     if plenty:
         return design
     calls = _without_lone_peaks(design, alike)
     # Setting a few slips aside would leave no noise, and fine classes would hold one row each.
-    usual = slips & (calls.sum(axis=0) < _USUAL_SLIPPAGE * rows.depth)
-    return replace(design, calls=calls, surely_noise=usual, most_between=_BETWEEN)
+    usual = slips & (calls.sum(axis=0) < USUAL_SLIPPAGE * rows.depth)
+    return replace(design, calls=calls, surely_noise=usual, most_between=BETWEEN_CLASSES)
 
 
 def _without_lone_peaks(design: Design, classes: Ints) -> Floats:
@@ -40,6 +43,6 @@ def _without_lone_peaks(design: Design, classes: Ints) -> Floats:
         seen = np.flatnonzero((classes == kind) & (rates > 0))
         if seen.size > 2:
             second, top = seen[np.argsort(rates[seen])[-2:]]
-            if rates[top] > _PEAK * rates[second]:
+            if rates[top] > LONE_PEAK * rates[second]:
                 calls[:, top] = np.rint(calls[:, top] * rates[second] / rates[top])
     return calls

@@ -6,19 +6,15 @@ from scipy import special
 from outprop.arrays import Array
 from outprop.noise.design import Design
 from outprop.stats.binomial import binomial_at_least
-from outprop.stats.constants import MOST_VARIANTS
+from outprop.stats.constants import CLASS_LEVEL, FEW_CALLS, FEWEST_ALIKE, MOST_VARIANTS
 from outprop.stats.law import Law
 
-# Up to so many calls a row always counts as noise: such rows are what shows the clumping.
-_FEW_CALLS = 2
 _BINS_TO_A_DOUBLING, _DOUBLINGS = 2, 24
-_FEWEST_ROWS_OF_A_CLASS = 5
-_CLASS_LEVEL = 1e-4
 
 
 def chance_of_noise(calls: Array, law: Law, log_mass: Array, share: float) -> Array:
     """The chance that each row is noise, if a share of rows has any fraction on a log scale."""
-    far = (calls > np.maximum(1.5 * law.mean + 1, _FEW_CALLS)) | (calls + 2 < law.mean / 3)
+    far = (calls > np.maximum(1.5 * law.mean + 1, FEW_CALLS)) | (calls + 2 < law.mean / 3)
     at, chance = np.flatnonzero(far), np.ones(len(calls))
     density = share / (1 - share) / ((calls[at] + 0.5) * np.log(2 * law.depth[at] + 2))
     chance[at] = special.expit(log_mass[at] - np.log(density))
@@ -52,10 +48,10 @@ class Mixture:
         found = np.zeros(len(mean), bool)
         for classes, rows in self._classes:
             outliers = np.bincount(classes[outlying], minlength=len(rows))
-            full = np.flatnonzero((2 * outliers > rows) & (rows >= _FEWEST_ROWS_OF_A_CLASS))
+            full = np.flatnonzero((2 * outliers > rows) & (rows >= FEWEST_ALIKE))
             outliers, rows = outliers[full], rows[full]
             elsewhere = (outlying.sum() - outliers + 1) / (len(mean) - rows + 100)
-            for kind in full[binomial_at_least(outliers, rows, elsewhere) < _CLASS_LEVEL]:
+            for kind in full[binomial_at_least(outliers, rows, elsewhere) < CLASS_LEVEL]:
                 at = np.flatnonzero((classes == kind) & (self._depth > 0))
                 fold = (self._calls[at] + 0.5) / (mean[at] + 1e-300)
                 found[at[fold < 4 * np.median(fold)]] = True
@@ -64,7 +60,7 @@ class Mixture:
     def _given_fractions(self, law: Law, log_mass: Array, outlier: Array) -> Array:
         """The variants of one clone share a fraction; on noisy sites they would pass for noise."""
         chance = np.ones(law.size)
-        at = np.flatnonzero(self._calls > np.maximum(1.5 * law.mean, _FEW_CALLS))
+        at = np.flatnonzero(self._calls > np.maximum(1.5 * law.mean, FEW_CALLS))
         excess = self._calls[at] - law.mean[at]
         added = np.maximum(excess / self._depth[at], 2.0**-_DOUBLINGS)
         bins = (-_BINS_TO_A_DOUBLING * np.log2(added)).astype(int)

@@ -16,14 +16,13 @@ from outprop.stats.constants import (
     MOST_SPREAD,
     USUAL_CLUMPING,
     USUAL_SPREAD,
+    WIDENING,
 )
 from outprop.stats.law import Law, Posterior, clumps_of_a_call
 
 # The logs of the spread and the clumping before any data, and the precision of those guesses.
 _GUESS = np.log([USUAL_SPREAD, USUAL_CLUMPING])
 _PRECISION = 1 / np.array([1.2, 1.5]) ** 2
-# An unsure spread gives Student's tail. This widening matches it near one in 100,000.
-_STUDENT = (4.2**2 + 1) / 4
 _LEAST, _MOST = np.array([1e-3, 1e-3]), np.array([3.0, 30.0])
 
 
@@ -93,7 +92,7 @@ class Variance:
         clumps = law.mean * float(clumps_of_a_call(np.array(self._clumping(1))))
         share = own / (law.spread + 1 / (clumps + 3))
         spread = law.spread + own * np.minimum(
-            _STUDENT * log_variance * share, 2 * np.sqrt(log_variance)
+            WIDENING * log_variance * share, 2 * np.sqrt(log_variance)
         )
         spread = np.minimum(spread, law.spread - own + self.most_own_spread)
         clumping = self._clumping(np.exp(min(self.clumping_variance**0.5, 1)))

@@ -1,9 +1,17 @@
-"""The constants of the default model, each with its reason. docs/method.md has the formulas."""
+"""The constants of the default model, each with its reason. docs/method.md has the formulas.
+
+Bins, numbers of steps and the bounds of warnings stand where they are used.
+"""
+
+FEWEST_ALIKE = 5  # alleles from which anything is concluded of a class, a pair or a library
 
 # Support: a variant is in every part of the evidence.
 
 SUPPORT_FOLD = 1.5  # by which strands or libraries differ in a real allele, beyond chance
 DAMAGE_FOLD = 3  # a change that is so much commoner in one orientation is the library's damage
+DAMAGE_LEVEL = 1e-6  # twenty changes are tried in every library, and few have damage
+DAMAGE_CALLS = 10  # more at one site say no more of the library
+PRIVATE_SHARE = 0.25  # of the shared alleles; fewer private ones are chance, and tell no templates
 USUAL_TEMPLATES = 1000.0  # behind a library that shows no errors of its own
 FIRM_TEMPLATES = 2.5  # copying errors are in one template, so two libraries rarely share more
 
@@ -11,6 +19,7 @@ FIRM_TEMPLATES = 2.5  # copying errors are in one template, so two libraries rar
 
 HEAVIEST_TAIL = 0.005  # errors of single templates rarely pass ten times this fraction
 FEWEST_MOLECULES = 10  # behind a site, so that no clump of errors fills a shallow one
+WIDENING = (4.2**2 + 1) / 4  # of an unsure spread, to Student's tail near one in 100,000
 STUTTER_COPIES = 14  # slippage doubles with each copy of a repeat, and saturates about here
 
 # Priors of the fit.
@@ -24,14 +33,28 @@ CLASSES_OF_THE_GUESS = 4  # that guess weighs as so many, so one allele cannot w
 MOST_SPREAD = {3_000: 2.0, 60_000: 4.0}
 RARE_ERRORS = 0.1  # expected of a row; with fewer, most rows say nothing of the spread
 MOST_VARIANTS = 0.1  # of the rows; more are no outliers
+FEW_CALLS = 2  # a row with no more is always noise: such rows are what shows the clumping
+CLASS_LEVEL = 1e-4  # that a class is full of outliers by chance; hundreds of classes are tried
+
+# Bounds, where a table cannot show its own variance.
+
+FEW_AND_MANY_INDELS = 15, 60  # with over FEW_CALLS; among few, a real one would set the law
+SPREAD_OF_FEW_INDELS = 0.1  # like repeats slip alike
+LONE_PEAK = 3  # an indel so far above all others of its kind is no measure of them
+USUAL_SLIPPAGE = 0.01  # setting lower slips of long repeats aside would leave no noise
+CONSENSUS_QUALITY = 60  # no sequencer gives that to a single read
+CLUMPING_OF_CONSENSUS = 0.002  # each read is a molecule of its own
 
 # Controls.
 
+SPLIT_PRIOR = 4.0  # calls that a class's split between the strands weighs, beside a site's
 NOTABLE = 0.01  # only an allele this far out by itself can have left a trace in the control
 MOST_TRACE = 0.4  # noise that two runs share is about as high in both, and a trace is far lower
 TRACE_SLACK = 0.25  # by which one allele's share in the control may pass that of the pair
 CARRIER_FOLD = 3.0  # a normal beyond a run so much noisier than the typical is out of the rate
 GROSS_CARRIER_FOLD = 30.0  # and beyond this, out of the site's spread too
+CARRIER_LEVEL = 1e-3  # so that few normals are left out by chance
+BETWEEN_RUNS = 0.1  # the dispersion of one site between normals
 
 # Verdicts.
 
@@ -39,6 +62,8 @@ MINOR = 0.35  # below a heterozygous allele; higher ones would loosen the thresh
 FEWEST_CALLS = 2  # however rare an error, one fragment cannot be told from it
 FILTER_LEVEL = 0.005  # the share of real variants that one filter may cost
 FILTER_FOLD = 4  # at great depth any difference is significant, so it must also be large
-GERMLINE = 0.2  # no noise is this common, so the control carries the allele
+GERMLINE = 0.2  # no noise is this common, so the control or the sample carries the allele
 MISREAD_FOLD = 10  # misreadings are at most so much commoner than their quality says
 POOR_QUALITY = 20  # the usual floor for bases, which those around an indel are not held to
+FLAWLESS_QUALITY = 50  # beyond it, errors no longer come from the reading
+LONGEST_END_ARTEFACT = 20  # letters; no misread end of a read spells a longer allele
