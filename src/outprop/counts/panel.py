@@ -63,8 +63,8 @@ def _spreads(normals: Iterable[Proportions], rate: Floats, change: Ints) -> Floa
     # The highest may be a carrier. It counts for no more than all the others together.
     second = np.minimum(second, 2 * (second - highest**2))
     count = np.maximum(told, 1)
-    beyond = second - first**2 / (count + 1) - chance * (1 + 3 * np.sqrt(2 / count))
-    return np.asarray(np.maximum(beyond, 0) / (told + 1))
+    beyond = second - first**2 / (count + 1) - chance
+    return np.where(beyond > 3 * np.sqrt(2 / count) * chance, beyond / (told + 1), 0)
 
 
 def build_panel(normals: Sequence[Counts]) -> Counts:
