@@ -51,6 +51,9 @@ class Options:
                 self.config |= parse_config(asked.get("config"))
             except ValueError as error:
                 raise OutpropError(f"--config: {error}") from None
+        elif words and words[-1].isdecimal():
+            # After each job it would look again at the inputs of all that wait.
+            self._words[:0] = [f"--scheduler-subsample={2 * int(words[-1]) + 4}"]
         if asked.get("directory"):
             raise OutpropError("expected the folder as -o, found Snakemake's --directory")
         methods = {str(x).lower() for x in asked.get("software_deployment_method") or ()}
