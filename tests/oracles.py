@@ -95,6 +95,18 @@ def _equivalent_anchors(reference, anchor, code, letters):
     ]
 
 
+def _named(indels, reference):
+    """{(1-based position, REF, ALT): its first and last anchor} of those that their read spans."""
+    found = {}
+    for anchor, code, letters, (start, end) in indels:
+        places = _equivalent_anchors(reference, anchor, code, letters)
+        (first, letters), deleted = places[0], len(letters) * (code == "D")
+        if start <= first and places[-1][0] + deleted + 1 < end and reference[first] in "ACGT":
+            alleles = (reference[first] + letters, reference[first])
+            found[first + 1, *(alleles if code == "D" else alleles[::-1])] = first, places[-1][0]
+    return found
+
+
 def one_vote(votes):
     """The one vote of a fragment's usable bases, each with its quality."""
     base, quality = max(votes, key=lambda vote: vote[1])[:2]
@@ -136,18 +148,9 @@ def plain_counts(reads, reference, min_baseq=20, min_mapq=20):
     reach, carriers = {}, defaultdict(set)
     for key, mates in fragments.items():
         for mate, (_, _, _, indels) in enumerate(mates):
-            for anchor, code, letters, (start, end) in indels:
-                places = _equivalent_anchors(reference, anchor, code, letters)
-                (first, letters), deleted = places[0], len(letters) * (code == "D")
-                if (
-                    start <= first
-                    and places[-1][0] + deleted + 1 < end
-                    and reference[first] in "ACGT"
-                ):
-                    alleles = (reference[first] + letters, reference[first])
-                    allele = (first + 1, *(alleles if code == "D" else alleles[::-1]))
-                    reach[allele] = first, places[-1][0] + min(deleted, 20) + 1
-                    carriers[allele].add((key, mate))
+            for allele, (first, last_anchor) in _named(indels, reference).items():
+                reach[allele] = first, last_anchor + min(len(allele[1]) - 1, 20) + 1
+                carriers[allele].add((key, mate))
     for allele, (first, last) in reach.items():
         tally = np.zeros(4, int)
         for key, mates in fragments.items():
@@ -162,3 +165,63 @@ def plain_counts(reads, reference, min_baseq=20, min_mapq=20):
         if tally[0]:
             counts[allele] = tuple(tally.tolist())
     return {allele: numbers for allele, numbers in counts.items() if numbers[1]}
+
+
+def _state(allele, anchors, mates, votes, start, end):
+    """One molecule's letter for an allele. It has only the indels and votes from start to end."""
+    pos, ref, alt = allele
+    if len(ref) == len(alt):
+        return {None: "N", ref: "R", alt: "A"}.get(votes.get(pos - 1), "O")
+    deleted, (first, last) = len(ref) - 1, anchors[allele]
+    spanning = [
+        indels
+        for pieces, indels in mates
+        if any(a <= first and last + min(deleted, 20) + 1 < b for a, b in pieces)
+    ]
+    if any(allele in indels for _, indels in mates):
+        return "A" if all(allele in indels for indels in spanning) else "N"
+    others = [
+        (own_first, own_last + len(other[1]))
+        for _, indels in mates
+        for other, (own_first, own_last) in indels.items()
+        if start <= own_first < end
+    ]
+    is_changed = any(a < last + deleted + 1 and first < b for a, b in others) or any(
+        votes.get(at, base) != base for at, base in enumerate(ref[1:], pos) if at < end
+    )
+    return "N" if not spanning else "O" if is_changed else "R"
+
+
+def plain_combinations(reads, reference, kept, span):
+    """{(the number of the first kept allele, the letters): molecules}, for short indels.
+
+    Mates must overlap, or else their molecule must be no longer than the span.
+    """
+    reference, fragments, found = reference.upper(), defaultdict(list), Counter()
+    for number, read in enumerate(reads):
+        if not read.flag & 0x704 and read.mapq >= 20:
+            fragments[read.name if read.flag & PAIRED else number].append(_walk(read, reference))
+    named = {name: [_named(x[2], reference) for x in walks] for name, walks in fragments.items()}
+    anchors = {x: y for each in named.values() for indels in each for x, y in indels.items()}
+    for name, walks in fragments.items():
+        votes = {}
+        for position in set().union(*(bases for bases, _, _ in walks)):
+            seen = [bases[position] for bases, _, _ in walks if position in bases]
+            usable = [x for x in seen if x[0] in "ACGT*" and x[1] >= 20]
+            if usable and (base := one_vote(usable)):
+                votes[position] = base
+        mates = [([x for x in w[1] if x[0] < x[1]], y) for w, y in zip(walks, named[name], strict=True)]
+        first, last = min(x[0][0][0] for x in mates), max(x[0][-1][1] for x in mates)
+        parts = [(first, last, last)]
+        if last - first > span:
+            cuts = range(first - first % (span // 2), last, span // 2)
+            parts = [(max(x, first), x + span // 2, min(x + span, last)) for x in cuts]
+        for start, owned, end in parts:
+            inside = [at for at, (pos, _, _) in enumerate(kept) if start < pos <= end]
+            near = [([x for x in p if x[0] < end and start < x[1]], y) for p, y in mates]
+            is_empty = not any(a < owned for pieces, _ in near for a, _ in pieces)
+            if inside and kept[inside[0]][0] <= owned and not is_empty:
+                letters = (_state(kept[at], anchors, near, votes, start, end) for at in inside)
+                pairs = zip(letters, inside, strict=True)
+                found[inside[0], "".join(x.lower() if kept[at][0] > owned else x for x, at in pairs)] += 1
+    return found

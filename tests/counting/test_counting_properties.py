@@ -15,7 +15,7 @@ from outprop.reference import Reference
 from outprop.settings import Counting
 
 from builders import REVERSE, Read, pair, write_alignments, write_fasta
-from oracles import plain_counts
+from oracles import plain_combinations, plain_counts
 
 
 def repetitive_reference(rng):
@@ -62,7 +62,7 @@ def random_library(seed, paired):
     return reference, reads
 
 
-def count(reference, reads, *, shards=1, vectors=True, realigns=True, padding=0, threads=1):
+def count(reference, reads, *, shards=1, vectors=True, realigns=True, padding=0, threads=1, span=None):
     """The rows and the accounting. Padding moves the reads across the kernel's window edges."""
     with tempfile.TemporaryDirectory() as folder:
         contigs = {"chr1": "N" * padding + reference}
@@ -75,7 +75,7 @@ def count(reference, reads, *, shards=1, vectors=True, realigns=True, padding=0,
         parts, fates = [], Counter()
         for shard in range(1, shards + 1):
             counts = count_alignments(
-                [bam], fasta, Counting(threads=threads), Share(shard, shards), vectors, realigns
+                [bam], fasta, Counting(threads=threads), Share(shard, shards), vectors, realigns, span
             )
             parts += count_rows(counts)
             fates += Counter(counts.reads) + Counter(
@@ -136,3 +136,49 @@ def test_shards_threads_and_the_portable_loops_change_nothing(seed, shards):
     ):
         assert repr(list(records(table))) == repr(list(records(whole)))
         assert other_fates == fates
+
+
+def strains(seed):
+    """Copies of a few reads and pairs, long and short, each with errors of its own."""
+    rng = random.Random(seed)
+    reference, reads = "".join(repetitive_reference(rng) for _ in range(4)), []
+    for template in range(rng.randint(1, 8)):
+        mates, start = [], rng.randrange(len(reference) - 600)
+        for _ in range(rng.randint(1, 2)):
+            steps = [f"{rng.randint(8, 60)}M{rng.choice([1, 1, 2, 9])}{rng.choice('IDDN')}" for _ in range(rng.randint(0, 7))]
+            read = Read(start + rng.randint(0, 7), "".join(steps) + "30M", inserted=rng.choice(["A", "T", "AC"]))
+            read.changes = {p: rng.choice("ACGT") for p in range(start, read.end) if rng.random() < 0.03}
+            mates.append(read)
+        if len(mates) == 2 and rng.random() < 0.4:
+            mates = [Read(start + x, "60M", mates[0].changes) for x in (0, rng.randint(20, 190))]
+        for copy in range(rng.randint(1, 6)):
+            own = [Read(**vars(read)) for read in mates]
+            for read in own:
+                read.changes = read.changes | {rng.randrange(read.start, read.end): rng.choice("ACGTN")}
+                read.quality = rng.choices([10, 25, 41], [1, 5, 9], k=len(read.bases(reference)))
+            reads += pair(*own, f"t{template}c{copy}") if own[1:] else own
+    return reference, reads
+
+
+@given(seeds, st.integers(1, 5), st.booleans())
+def test_combinations_of_alleles_match_the_plain_counter(seed, shards, vectors):
+    reference, reads = strains(seed)
+    table, _ = count(reference, reads, shards=shards, vectors=vectors, realigns=False, span=256)
+    rows = [x for x in records(table) if min(len(x["ref"]), len(x["alt"])) == 1]
+    kept = [x for x in rows if x["combinations"]]
+    assert all(x["combinations"] for x in rows if x["calls"] >= max(3, x["depth"] / 5))
+    found = {
+        (at, cell.lstrip("0123456789")): int(cell.rstrip("RAONraon"))
+        for at, row in enumerate(kept)
+        for cell in row["combinations"].split(";")[1:]
+    }
+    names = [(x["pos"], x["ref"], x["alt"]) for x in kept]
+    assert found == plain_combinations(reads, reference, names, 256)
+
+
+@given(seeds, st.integers(2, 9), st.sampled_from([0, 3700]))
+def test_realigned_strains_are_counted_alike_in_shards(seed, shards, padding):
+    reference, reads = strains(seed)
+    whole, fates = count(reference, reads, padding=padding)
+    table, other_fates = count(reference, reads, shards=shards, padding=padding)
+    assert repr(list(records(table))) == repr(list(records(whole))) and fates == other_fates

@@ -3,9 +3,9 @@
 
 cimport cython
 from cpython.bytes cimport PyBytes_FromStringAndSize
-from libc.math cimport NAN
+from libc.math cimport NAN, sqrt
 from libc.stdint cimport (
-    INT64_MAX, SIZE_MAX, UINT32_MAX, int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
+    INT64_MAX, SIZE_MAX, UINT32_MAX, int16_t, int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 )
 from libc.stdlib cimport calloc, free, malloc, qsort, realloc
 from libc.string cimport memchr, memcmp, memcpy, memmove, memset, strcmp, strlen
@@ -13,6 +13,7 @@ from libc.string cimport memchr, memcmp, memcpy, memmove, memset, strcmp, strlen
 import numpy as np
 
 from outprop.counting.alleles.candidates import Candidates
+from outprop.counting.alleles.insertions import misreadings
 from outprop.errors import OutpropError
 
 include "support/externs.pxi"
@@ -23,9 +24,13 @@ include "sums/window.pxi"
 include "reads/layout.pxi"
 include "reads/primers.pxi"
 include "reads/indels.pxi"
+include "phasing/traces.pxi"
 include "alleles/votes.pxi"
+include "phasing/tracing.pxi"
 include "alleles/scouting.pxi"
 include "alleles/realigning.pxi"
+include "alleles/own_sequence.pxi"
+include "alleles/insertions.pxi"
 include "molecules/mates.pxi"
 include "molecules/stacks.pxi"
 include "molecules/umis.pxi"
@@ -33,6 +38,9 @@ include "molecules/consensus.pxi"
 include "molecules/families.pxi"
 include "molecules/clustering.pxi"
 include "sums/rows.pxi"
+include "phasing/choosing.pxi"
+include "phasing/combinations.pxi"
+include "sums/finishing.pxi"
 
 cdef enum:
     FINISH_STEP = 4096
@@ -65,13 +73,6 @@ BASE_FATE_NAMES = (
 PLAIN_BASES = bytes(x & ~32 if x in b"ACGTacgt" else ord("N") for x in range(256))
 
 
-cdef inline bint overlaps(Intervals *intervals, size_t *at, int64_t key, int64_t length) noexcept nogil:
-    """Keys must come in rising order. Unplaced reads overlap everything."""
-    while at[0] < intervals.count and intervals.ends[at[0]] <= key:
-        at[0] += 1
-    return key == INT64_MAX or (at[0] < intervals.count and intervals.starts[at[0]] - key < length)
-
-
 @cython.final
 cdef class Counter:
     """Positions are keys: the contig's index times 2**32, plus the 0-based position."""
@@ -83,7 +84,9 @@ cdef class Counter:
     cdef PrimerEnds primers[2]
     cdef int min_mapq, tid
     cdef int64_t accounted_from, next_finish, last_finish, records_at_finish
-    cdef Intervals reach  # the targets, and what lies near enough to bear on them
+    cdef int64_t merged_cells
+    cdef int64_t phased_to  # the rows before this key are whole
+    cdef uint64_t rank_at_start  # of the last read, among those that start there
     cdef size_t target, reached
     cdef bint started, stops_early, account_unplaced, realigns
     cdef uint64_t fates[READ_FATES]
@@ -97,13 +100,16 @@ cdef class Counter:
     cdef Stacks stacks
     cdef Scout scout
     cdef Realigner realigner
+    cdef Relayer relayer
+    cdef Phaser phaser
     cdef object candidates
     cdef readonly int64_t key, records
 
     def __cinit__(
         self, sources, bytes fasta, contigs, lengths, shapes, const int64_t[:, ::1] targets,
         const int64_t[:, ::1] reach, int64_t accounted_from, bint account_unplaced, primers,
-        int min_baseq, int min_mapq, bint vectors, bint realigns, bytes umi, int min_family
+        int min_baseq, int min_mapq, bint vectors, bint realigns, bytes umi, int min_family,
+        int span
     ):
         cdef const int64_t[:, ::1] ends
         cdef Source source
@@ -118,7 +124,7 @@ cdef class Counter:
         for name in self.contigs:
             (<char **> append(&self.name_pointers, sizeof(char *)))[0] = name
         self.rows.targets = Intervals(&targets[0, 0], &targets[1, 0], targets.shape[1])
-        self.reach = Intervals(&reach[0, 0], &reach[1, 0], reach.shape[1])
+        self.rows.reach = Intervals(&reach[0, 0], &reach[1, 0], reach.shape[1])
         for side, ends in enumerate(primers):
             self.primers[side] = PrimerEnds(&ends[0, 0], &ends[1, 0], &ends[2, 0], ends.shape[1])
         self.accounted_from, self.min_mapq, self.tid = accounted_from, min_mapq, -1
@@ -130,6 +136,9 @@ cdef class Counter:
             self.umi_tag = self.umi
         self.tally.window.rows = ROWS_WITH_MOLECULES if umi else SUM_ROWS
         self.families.piles, self.families.groups = kh_init_slots(), kh_init_slots()
+        self.phaser.slots, self.phaser.choice.pairs, self.tally.traces.span = kh_init_slots(), kh_init_slots(), span
+        if self.phaser.slots == NULL or self.phaser.choice.pairs == NULL:
+            raise MemoryError
         if self.families.piles == NULL or self.families.groups == NULL:
             raise MemoryError
         if self.tally.allele_slots == NULL or self.waiting.slots == NULL or self.scout.slots == NULL:
@@ -152,6 +161,8 @@ cdef class Counter:
             self.realigner.last, self.realigner.first = self.realigner.first, self.realigner.first.next
             free(self.realigner.last)
         free_families(&self.families)
+        free_phaser(&self.phaser, &self.tally.traces)
+        free_relayer(&self.relayer)
         forget_candidates(&self.realigner, INT64_MAX)
         free(self.realigner.candidates.data)
         free(self.scout.events.data)
@@ -167,6 +178,7 @@ cdef class Counter:
         free(self.rows.sites.data)
         free(self.rows.alleles.data)
         free(self.rows.letters.data)
+        free(self.rows.unknown_sites.data)
         free(self.source_pointers.data)
         free(self.name_pointers.data)
         free(self.query.data)
@@ -179,22 +191,31 @@ cdef class Counter:
         return more != 0
 
     def take(self):
-        """The sites, alleles and indel letters finished since the last call."""
+        """The sites and alleles that are newly whole, the letters of their indels, and their combinations."""
         cdef Rows *rows = &self.rows
         reserve(&rows.sites, sizeof(SiteRow))
         reserve(&rows.alleles, sizeof(AlleleRow))
         reserve(&rows.letters, 1)
+        reserve(&self.phaser.text, 1)
         sites = np.asarray(<SiteRow[:max(rows.sites.count, 1)]> <SiteRow *> rows.sites.data)
         alleles = np.asarray(<AlleleRow[:max(rows.alleles.count, 1)]> <AlleleRow *> rows.alleles.data)
-        taken = (
-            self.columns(sites[:rows.sites.count]),
-            self.columns(alleles[:rows.alleles.count]),
-            rows.letters.data[:rows.letters.count].decode("ascii"),
-        )
-        rows.sites.count = rows.alleles.count = rows.letters.count = 0
-        return taken
+        sites, alleles = self.columns(sites[:rows.sites.count]), self.columns(alleles[:rows.alleles.count])
+        letters = rows.letters.data[:alleles["length"].sum()].decode("ascii")
+        text = self.phaser.text.data[:self.phaser.text.count].decode("ascii")
+        drop_front(&rows.sites, len(sites["key"]), sizeof(SiteRow))
+        drop_front(&rows.alleles, len(alleles["key"]), sizeof(AlleleRow))
+        drop_front(&rows.letters, len(letters), 1)
+        rows.taken += len(alleles["key"])
+        self.phaser.text.count = 0
+        return sites, alleles, letters, text
+
+    def unknown_sites(self):
+        """Where the reference is not A, C, G or T: each key, and the votes for those and for a deletion."""
+        cdef UnknownSite *sites = <UnknownSite *> self.rows.unknown_sites.data
+        return [(sites[i].key, *sites[i].votes) for i in range(self.rows.unknown_sites.count)]
 
     cdef dict columns(self, rows):
+        rows = rows[:np.searchsorted(rows["key"], self.phased_to)]
         return {
             name: rows[name].copy() for name in rows.dtype.names
             if self.by_molecule or not name.startswith(("family_", "duplex_"))
@@ -208,6 +229,7 @@ cdef class Counter:
             "scattered_fragments": self.stacks.scattered,
             "repeated_fragments": self.stacks.repeated,
             "repeated_by_chance": self.stacks.repeated_by_chance,
+            "clipped_forward_reads": self.stacks.clipped,
         }
         reads, bases = dict(zip(READ_FATE_NAMES, self.fates)), dict(zip(BASE_FATE_NAMES, self.rows.fates))
         if self.by_molecule:
@@ -296,12 +318,12 @@ cdef class Counter:
                     if first == NULL or (<Source> sources[i]).key < (<Source> first).key:
                         first, file = sources[i], i
             # Without an index only the rest of the file can prove that it is sorted.
-            if first == NULL or (self.stops_early and self.reached == self.reach.count):
+            if first == NULL or (self.stops_early and self.reached == self.rows.reach.count):
                 self.move_to(-1, 0)
                 return 0
             self.count_record(<Source> first, file)
             self.advance(<Source> first)
-            if self.rows.sites.count >= SITES_PER_RUN:
+            if self.rows.sites.count >= SITES_PER_RUN + <size_t> self.tally.traces.span:
                 break
         return 1
 
@@ -329,6 +351,7 @@ cdef class Counter:
         cdef Extent extent = measure(record)
         cdef int fate = self.fate_of(source, &extent)
         cdef int64_t end = record.core.pos + extent.reference
+        self.rank_at_start *= self.key == source.key
         self.key = source.key
         self.records += 1
         if fate == USED and self.shapes[record.core.tid] == NOT_IN_REFERENCE:
@@ -336,7 +359,7 @@ cdef class Counter:
         if fate == USED and end > self.lengths[record.core.tid] and self.shapes[record.core.tid] == LINEAR:
             self.refuse(source, PAST_THE_END, end)
         cdef int64_t length = 1 if record.core.flag & BAM_FUNMAP else max(extent.reference, 1)
-        if not overlaps(&self.reach, &self.reached, source.key, length):
+        if not overlaps(&self.rows.reach, &self.reached, source.key, length):
             return 0
         # A read that reaches into two shards is on the first one's account.
         cdef bint is_accounted = overlaps(&self.rows.targets, &self.target, source.key, length) and (
@@ -347,7 +370,7 @@ cdef class Counter:
             self.fates[WITHOUT_QUALITIES] += fate == USED and bam_get_qual(record)[0] == 255
             if fate == USED:
                 self.rows.fates[PAST_THE_ORIGIN] += max(end - self.lengths[record.core.tid], 0)
-                note_start(&self.stacks, &record.core, source.key, self.primers)
+                note_start(&self.stacks, record, source.key, self.primers)
         if fate != USED:
             return 0
         if not extent.valid or extent.query != record.core.l_qseq:
@@ -363,8 +386,11 @@ cdef class Counter:
         cdef Origin origin
         cdef int umi = UMI_FOUND
         origin.group, origin.file, origin.chimeric = 0, file, record.core.flag & BAM_FSUPPLEMENTARY != 0
+        self.rank_at_start += 1
+        origin.draw = mix(mix(source.key) + self.rank_at_start)
         if self.by_molecule:
             umi = identify(record, end, self.umi_tag, file, &origin.molecule)
+            origin.molecule.place += source.library_hash()
             origin.molecule.is_accounted = is_accounted
         elif record.core.flag & BAM_FPAIRED:
             origin.group = source.group_hash()
@@ -389,39 +415,52 @@ cdef class Counter:
         cdef int64_t start = record.core.pos, end = start + extent.reference
         extend_window(window, end + 1)
         cdef uint8_t *query = self.unpacked(record)
-        if (not self.realigns or extent.query > LONGEST_SCOUTED or extent.indels > MOST_GAPS
-                or record.core.flag & BAM_FSUPPLEMENTARY):
+        if not self.realigns:
             return self.count_alignment(record, origin, extent, query, NULL)
+        vote_for_own_bases(window, record, query, end)
+        if extent.query > LONGEST_SCOUTED or extent.indels > MOST_GAPS or record.core.flag & BAM_FSUPPLEMENTARY:
+            return self.count_relaid(record, origin, extent, query, start)
         sums_at(window, SCOUTED_CHANGE, start)[0] += 1
         sums_at(window, SCOUTED_CHANGE, end)[0] -= 1
         cdef bint is_plain = not extent.indels and extent.query == extent.reference == extent.aligned
         if not is_plain:
             scout_read(&self.scout, record, query, window)
         if extent.introns or (is_plain and not differs_at_an_end(query, reference_at(window, start), extent.query)):
-            return self.count_alignment(record, origin, extent, query, NULL)
+            return self.count_relaid(record, origin, extent, query, start)
         return hold(&self.realigner, record, origin)
 
     cdef int count_held(self, Held *held) except -1 nogil:
         cdef bam1_t *record = &held.record
         cdef Window *window = &self.tally.window
         cdef uint8_t *query = self.unpacked(record)
+        cdef int64_t start = record.core.pos
         cdef int gain = 0
         cdef Indel allele
         cdef Indel *carried = NULL
         cdef Placement placed = best_placement(&self.realigner, record, query, window, &gain)
         cdef bint is_clear = gain >= CLEAR_GAIN and not placed.candidate.is_splice
         if placed.candidate != NULL and not is_as_aligned(record, placed.candidate, gain) and rewrite(record, &placed, is_clear, window.contig_length):
-            if is_clear and not is_spelled_by_one_gap(placed.candidate):
+            if is_clear and not is_spelled_by_its_cigar(placed.candidate):
                 carried = &allele
                 if not carried_allele(&placed, carried):
                     allele.length = 0
                 allele.quality = junction_quality(record, &placed)
         cdef Extent extent = measure(record)
         extend_window(window, record.core.pos + extent.reference + 1)
-        if carried != NULL:
-            extend_window(window, allele.last + 1)
-            extent.indels, extent.inserted = extent.indels + 1, extent.inserted + allele.length
+        if carried == NULL:
+            return self.count_relaid(record, &held.origin, &extent, query, start)
+        extend_window(window, allele.last + 1)
+        extent.indels, extent.inserted = extent.indels + 1, extent.inserted + allele.length
         return self.count_alignment(record, &held.origin, &extent, query, carried)
+
+    cdef inline int count_relaid(
+        self, bam1_t *record, Origin *origin, Extent *extent, uint8_t *query, int64_t first_start
+    ) except -1 nogil:
+        if extent.indels:
+            extend_window(&self.tally.window, record.core.pos + extent.reference + NEAR_AN_END + 1)
+            record = relaid(&self.relayer, record, query, &self.tally.window, max(first_start - MOST_SHIFT, 0))
+            extent[0] = measure(record)
+        return self.count_alignment(record, origin, extent, query, NULL)
 
     cdef int count_alignment(
         self, bam1_t *record, Origin *origin, Extent *extent, uint8_t *query, Indel *carried
@@ -432,6 +471,7 @@ cdef class Counter:
         cdef size_t name_size = record.core.l_qname - record.core.l_extranul
         cdef Alignment *read = allocate(record, extent)
         lay_out(read, record, query, window)
+        read.draw = origin.draw
         if self.primers[0].count or self.primers[1].count:
             between_primers(self.primers, record, &start, &end)
         read.indel_count *= carried == NULL
@@ -482,25 +522,38 @@ cdef class Counter:
             held = self.realigner.first
         return 0
 
+    cdef int finish(self, int64_t until) except -1 nogil:
+        cdef Tally *tally = &self.tally
+        cdef int64_t contig = <int64_t> self.tid << 32
+        if tally.alleles.count:
+            qsort(tally.alleles.data, tally.alleles.count, sizeof(Allele), by_allele)
+        if self.realigns:
+            until = max(merge_insertions(tally, &self.merged_cells, until, self.phaser.slots), tally.window.first)
+        finish_before(&self.rows, tally, &self.phaser.choice, contig, until)
+        phase_before(&self.phaser, &tally.traces, &self.rows, until)
+        self.phased_to = contig + self.phaser.next_cell * CELL
+        return 0
+
     cdef int move_to(self, int tid, int64_t position) except -1 nogil:
         """Finish what no read from this place on can change."""
         cdef Window *window = &self.tally.window
         cdef int64_t until
         if self.tid >= 0:
             self.count_all_held(position if tid == self.tid else window.end + 10 * HAPLOTYPE_FLANK)
-            until = self.earliest_start(position) if tid == self.tid else window.end
+            until = self.earliest_start(position) if tid == self.tid else window.end + self.tally.traces.span + 4 * CELL
             if self.by_molecule:
                 until = min(until, close_piles(&self.families, &self.tally, until if tid == self.tid else INT64_MAX))
             until = sweep(&self.waiting, &self.tally, until)
             # Sliding costs the part that stays, so wait until as much can go.
             if until - window.first >= window.end - until:
-                finish_before(&self.rows, &self.tally, <int64_t> self.tid << 32, until)
+                self.finish(until)
         if tid != self.tid and tid >= 0:
             window.contig = (<char **> self.name_pointers.data)[tid]
             window.contig_length = self.lengths[tid]
             window.first = window.end = self.earliest_start(position)
             window.loaded = window.first - FLANK
-            self.scout.summed_to = self.scout.depth = 0
+            self.scout.summed_to = self.scout.depth = self.merged_cells = 0
+            start_phasing(&self.phaser, &self.tally.traces, window.first)
             forget_candidates(&self.realigner, INT64_MAX)
             with gil:
                 self.candidates = None

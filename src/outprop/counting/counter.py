@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -13,6 +13,7 @@ from outprop.arrays import Array
 from outprop.counting.decoding.alignments import (
     Alignments,
     choose_groups,
+    first_reads,
     first_with_reads,
     inspect,
     umi_in,
@@ -21,10 +22,12 @@ from outprop.counting.decoding.alignments import (
 from outprop.counting.jobs.job import Job, Library
 from outprop.counting.jobs.pieces import cuts, in_order
 from outprop.counting.jobs.shards import share_of
+from outprop.counting.molecules.umi_checks import READS_TO_CHECK, umi_figures
 from outprop.counting.reads.primers import amplicons, primer_ends, read_primers
 from outprop.counts.accounting import counting_warnings, describe, molecule_figures, summed
 from outprop.counts.blocks import Block, Counts, Region
 from outprop.counts.keys import contig_of
+from outprop.counts.molecules import LONGEST_SPAN
 from outprop.errors import OutpropError, listing
 from outprop.files import Input, as_input
 from outprop.formats.tables.bed import read_targets
@@ -39,6 +42,8 @@ log = logging.getLogger(__name__)
 # Reads laid on an unrelated sequence differ at three bases in four.
 _WRONG_REFERENCE_SHARE = 0.5
 _SITES_TO_TELL = 50
+# The span is the longest stretch of a molecule whose alleles are counted together.
+_SHORT_READ, _SPAN_OF_SHORT_READS, _READS_TO_TELL = 600, 1024, 100
 
 
 @dataclass(frozen=True)
@@ -57,6 +62,7 @@ def count_alignments(
     share: Share | None = None,
     vectors: bool = True,
     realigns: bool = True,
+    span: int | None = None,
 ) -> Counts:
     """Check everything now. The counting is done as the blocks are read, once."""
     share = share or Share()
@@ -78,7 +84,10 @@ def count_alignments(
     all_targets, regions = _checked_targets(files, reference, settings.targets)
     listed = read_primers(settings.primers, contigs) if settings.primers else []
     primers = primer_ends(listed)
-    if not settings.umi and (umi := umi_in(files[0], reference)):
+    first = first_reads(files[0], reference, _READS_TO_TELL)
+    are_long = any(read.query_length > _SHORT_READ for read in first)
+    span = span or (LONGEST_SPAN if are_long else _SPAN_OF_SHORT_READS)
+    if not settings.umi and first and (umi := umi_in(first[0])):
         log.info(
             "%s%s: its reads seem to carry UMIs. Unless they are consensus reads, count molecules "
             "with --umi %s",
@@ -92,7 +101,7 @@ def count_alignments(
     if not settings.targets and by_index:
         _refuse_reads_on_missing_contigs(files, reference)
     library = Library(
-        files, groups, reference, primers, settings, by_index, vectors, realigns, all_targets
+        files, groups, reference, primers, settings, by_index, vectors, realigns, all_targets, span
     )
     jobs = _jobs(library, all_targets, share, side_by_side)
 
@@ -107,6 +116,16 @@ def count_alignments(
         counts.reads.update(summed([job.reads for job in jobs]))
         counts.bases.update(summed([job.bases for job in jobs]))
         counts.library.update(summed([job.figures for job in jobs]))
+        names = list(contigs)
+        counts.unknown_sites += (
+            [names[key >> 32], key & 0xFFFFFFFF, *votes]
+            for job in jobs
+            for key, *votes in job.unknown_sites
+        )
+        if settings.umi and share.shard == 1:
+            with suppress(UnicodeError):
+                reads = first_reads(files[0], reference, READS_TO_CHECK)
+                counts.library.update(umi_figures(reads, settings.umi))
         if by_index and share.shard == 1:
             counts.reads["unmapped"] += sum(file.unplaced for file in files)
         if share.shards == 1:
@@ -119,6 +138,7 @@ def count_alignments(
         blocks,
         all_targets,
         has_tiers=bool(settings.umi),
+        has_haplotypes=True,
         regions=amplicons(listed) or regions,
         settings={
             "alignments": [str(path) for path in given],

@@ -7,6 +7,12 @@ _REMARKS = ("used_without_qualities", "unknown_reference_sites")
 # Losing these is what the user asked for, or counts the same fragment twice.
 _INTENDED = ("other_sample", "mate_overlap", "same_molecule", "primer")
 _AT_PRIMERS, _FEWEST_STACKED, _FEWEST_SCATTERED = 0.6, 20, 200
+_MOST_CLIPPED = 0.2
+_FEWEST_CHECKED, _MOST_OF_ONE_UMI, _MOST_SPLIT, _FEWEST_SPLIT = 100, 0.9, 0.05, 20
+_SPLITS = {
+    "split_by_ends": "the copies of a molecule do not end at the same bases",
+    "split_by_length": "their UMI has lost a letter",
+}
 
 
 def summed(parts: list[dict[str, int]]) -> dict[str, int]:
@@ -52,6 +58,34 @@ def counting_warnings(counts: Counts) -> list[str]:
             f"only {share:.0%} of the amplicon reads start at a primer of "
             f"{counts.settings['primers']}: if it is another scheme's, primer bases were counted"
         )
+    library = counts.library
+    if is_shotgun(library) and (
+        share := library.get("clipped_forward_reads", 0) / library["forward_reads"]
+    ) > _MOST_CLIPPED:
+        found.append(
+            f"{share:.0%} of the reads are clipped by 25 bases or more. If the reference is too "
+            "far from the sample, reads are lost where they differ most: align them to a nearer "
+            "one, or to the sample's consensus"
+        )
+    return found + _umi_warnings(library)
+
+
+def _umi_warnings(library: dict[str, int]) -> list[str]:
+    found, fragments = [], library.get("checked_fragments", 0)
+    if fragments < _FEWEST_CHECKED:
+        return []
+    if (share := library["of_the_commonest_umi"] / fragments) > _MOST_OF_ONE_UMI:
+        found.append(
+            f"{share:.0%} of the first {fragments:,} fragments have one and the same UMI, so "
+            "their molecules are merged. Is it the sample's index? Put the UMI in a tag"
+        )
+    for name, cause in _SPLITS.items():
+        if library[name] >= max(_MOST_SPLIT * library["checked_families"], _FEWEST_SPLIT):
+            found.append(
+                f"{library[name] / library['checked_families']:.0%} of the first UMI families "
+                f"seem to be parts of others, as {cause}. Such a molecule counts more than once: "
+                "group the reads with a tool that allows for this, and that writes the tag MI"
+            )
     return found
 
 

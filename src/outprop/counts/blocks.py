@@ -90,10 +90,11 @@ class Alleles(Columnar):
     library_depth: Ints | None = None
     typical: Mean | None = None  # in a panel: the fraction in its middle sample
     spread: Mean | None = None  # and the variance of its log between the samples
+    molecules: Texts | None = None  # its combinations with the next alleles; see molecules.py
     input_row: Ints | None = None  # from a user's table: the row there
 
     @staticmethod
-    def of(**known: Array) -> "Alleles":
+    def of(**known: Any) -> "Alleles":
         return Alleles(**_filled(ALLELE_TYPES, known))
 
     @property
@@ -180,6 +181,7 @@ class Counts:
     has_indels: bool = True  # and so have unlisted indels
     stranded: bool = True  # if not, all is booked as forward
     has_tiers: bool = False  # molecules were counted, and families and duplexes among them
+    has_haplotypes: bool = False  # the alleles have the column ``molecules``
     genomic: bool = True  # if not, rows are plain proportions and keys only number them
     other_columns: Titled = field(default_factory=dict)  # of a user's table, by input row
     settings: dict[str, Any] = field(default_factory=dict)
@@ -191,4 +193,6 @@ class Counts:
     templates: float = 0.0  # that each of those seems to have grown from
     has_private_errors: bool = False  # most of their clear minor alleles are in one library alone
     regions: list[Region] = field(default_factory=list)  # the named targets, or the amplicons
+    # Where the reference is not A, C, G or T: contig, position, and the votes for those and a gap.
+    unknown_sites: list[list[Any]] = field(default_factory=list)
     stated_copies: float | None = None  # of a molecule, from a table, which has no ``library``

@@ -81,6 +81,10 @@ def summed_libraries(blocks: Sequence[Block], libraries: Sequence[Counts]) -> Bl
         **dict(zip(STRAND_COUNTS, by_strand, strict=True)),
         **_combined(of_alleles, calls) | {"linked_base": linked},
     )
+    if libraries[0].has_haplotypes:  # the libraries need not have kept the same alleles
+        own = blocks[0].alleles.molecules
+        own = np.empty(0, object) if own is None else own
+        alleles = replace(alleles, molecules=rows[0].of_listed(own, ""))
     if (inputs := blocks[0].alleles.input_row) is not None:
         alleles = replace(alleles, input_row=rows[0].of_listed(inputs, ADDED_ROW))
     return Block(sites, alleles)

@@ -102,8 +102,8 @@ class Candidates:
         elif seen.kind == _REPLACEMENT:
             growth = len(seen.letters) - (seen.end - seen.start)
             # A slip beside one mismatch is more likely two things than one.
-            if seen.differences != 2 or abs(growth) > _SLIP:
-                yield from self._joined(seen.start, seen.letters, seen.end)
+            if seen.differences != 2 or not 0 < abs(growth) <= _SLIP:
+                yield from self._joined(seen.start, seen.letters, seen.end, True)
         elif seen.kind == _RIGHT_CLIP:
             first = seen.end - LONGEST_ALLELE
             around = self._fetch(first, seen.end + LONGEST_ALLELE + len(seen.letters))
@@ -122,8 +122,13 @@ class Candidates:
             yield Change(start, start + size, self._fetch(end, end + size), True)
             yield Change(end - size, end, self._fetch(start - size, start), True)
 
-    def _joined(self, left: int, letters: str, right: int) -> Iterator[Change]:
-        """The reference up to left, the letters, and the reference from right on; left-aligned."""
+    def _joined(
+        self, left: int, letters: str, right: int, has_gaps: bool = False
+    ) -> Iterator[Change]:
+        """The reference up to left, the letters, and the reference from right on; left-aligned.
+
+        Gaps that cancel out are substitutions, and reads need a candidate to be written so.
+        """
         start, end = min(left, right) - _NEIGHBOURHOOD, max(left, right)
         old = self._fetch(start, end)
         new = old[: left - start] + letters + old[right - start :]
@@ -131,7 +136,7 @@ class Candidates:
             old, new = old[:-same], new[:-same]
         same = _in_common(old, new)
         old, new, start = old[same:], new[same:], start + same
-        fits = len(old) != len(new) and max(len(old), len(new)) <= LONGEST_ALLELE
+        fits = (has_gaps or len(old) != len(new)) and 0 < max(len(old), len(new)) <= LONGEST_ALLELE
         if same and fits and "N" not in old + new and start > 0:
             yield Change(start, start + len(old), new)
 

@@ -78,9 +78,7 @@ cdef void forget_candidates(Realigner *realigner, int64_t before) noexcept nogil
     while done < realigner.candidates.count and candidates[done].start < before:
         free(candidates[done].haplotype)
         done += 1
-    if done:
-        realigner.candidates.count -= done
-        memmove(candidates, candidates + done, realigner.candidates.count * sizeof(Candidate))
+    drop_front(&realigner.candidates, done, sizeof(Candidate))
 
 
 cdef Reading reading_of(bam1_t *record, const uint8_t *query, Window *window) noexcept nogil:
@@ -187,7 +185,12 @@ cdef bint rewrite(bam1_t *record, Placement *placed, bint is_clear, int64_t cont
     cdef int count = 0, length = record.core.l_qseq
     if not (left or right):
         return False
-    if left and right and is_clear:
+    if candidate.length == candidate.end - candidate.start and not candidate.is_splice:
+        end = placed.offset + placed.last
+        add_operation(cigar, &count, BAM_CSOFT_CLIP, placed.first)
+        add_operation(cigar, &count, BAM_CMATCH, placed.last - placed.first)
+        add_operation(cigar, &count, BAM_CSOFT_CLIP, length - placed.last)
+    elif left and right and is_clear:
         add_operation(cigar, &count, BAM_CSOFT_CLIP, placed.first)
         add_operation(cigar, &count, BAM_CMATCH, left)
         add_operation(cigar, &count, BAM_CDEL, candidate.end - candidate.start)
@@ -214,6 +217,10 @@ cdef bint rewrite(bam1_t *record, Placement *placed, bint is_clear, int64_t cont
 
 cdef inline bint is_spelled_by_one_gap(Candidate *candidate) noexcept nogil:
     return not candidate.length or (candidate.start == candidate.end and candidate.length <= LONGEST_SPANNED)
+
+
+cdef inline bint is_spelled_by_its_cigar(Candidate *candidate) noexcept nogil:
+    return is_spelled_by_one_gap(candidate) or candidate.length == candidate.end - candidate.start
 
 
 cdef inline bint is_as_aligned(bam1_t *record, Candidate *candidate, int gain) noexcept nogil:

@@ -228,9 +228,7 @@ cdef list take_sightings(Scout *scout, Window *window, int64_t until):
         events[done].letters = NULL
         done += 1
     sum_depth(scout, window, until)
-    if done:
-        scout.events.count -= done
-        memmove(events, events + done, scout.events.count * sizeof(Event))
+    drop_front(&scout.events, done, sizeof(Event))
     kh_clear_slots(scout.slots)
     for i in range(scout.events.count):
         claim_slot(scout.slots, events[i].key, &where)[0] = i + 1

@@ -19,6 +19,7 @@ cdef struct Span:
 
 cdef struct Tally:
     Window window
+    Traces traces
     Lanes lanes
     int min_quality
     Vector alleles, spans, scratch
@@ -27,13 +28,21 @@ cdef struct Tally:
     uint32_t recent_spans[RECENT_SPANS]  # where equal spans probably stand; checked before use
 
 
+cdef inline uint64_t allele_key(Indel *what) noexcept nogil:
+    cdef uint64_t key = mix(<uint64_t> what.anchor << 31 ^ <uint64_t> what.length << 3 ^ what.kind)
+    return key ^ hash_bytes(what.inserted, what.length) + what.deleted if what.kind >= INSERTION else key
+
+
+cdef inline uint32_t calls_of(Allele *allele) noexcept nogil:
+    cdef uint32_t *calls = allele.calls
+    return calls[0] + calls[1] + calls[2] + calls[3] + calls[4] + calls[5]
+
+
 cdef size_t *allele_slot(Tally *tally, Indel *what) except NULL nogil:
     """One more than the allele's index, or 0 if it is new."""
-    cdef uint64_t key = mix(<uint64_t> what.anchor << 31 ^ <uint64_t> what.length << 3 ^ what.kind)
+    cdef uint64_t key = allele_key(what)
     cdef uint32_t where = 0
     cdef size_t *slot
-    if what.kind >= INSERTION:
-        key ^= hash_bytes(what.inserted, what.length)
     while True:
         slot = claim_slot(tally.allele_slots, key, &where)
         if not slot[0] or same_indel(&(<Allele *> tally.alleles.data)[slot[0] - 1].what, what):
@@ -282,4 +291,4 @@ cdef int add_fragment(Tally *tally, Alignment *first) except -1 nogil:
         for i in range(read.indel_count):
             add_indel(tally, first, read, &read.indels[i])
         read = read.next
-    return 0
+    return trace_fragment(tally, first)

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -43,7 +44,7 @@ class Alignments:
     contigs: dict[str, int]
     circular: set[str]
     samples: dict[str, list[str]]  # sample -> its read groups
-    groups: int
+    libraries: dict[str, str]  # of each read group; empty if it names none
     index: Path | None
     reads: Array | None  # on each contig, where the index tells
     unplaced: int
@@ -66,7 +67,7 @@ class Alignments:
             bytes(reference.indexed_path),
             None if groups is None else [x.encode(errors="surrogateescape") for x in groups],
             threads,
-            self.groups != 1,
+            len(self.libraries) != 1,
         )
 
 
@@ -159,7 +160,7 @@ def inspect(given: Input, reference: Reference, index: Path | None = None) -> Al
         contigs,
         {x.get("SN", "") for x in _header_lines(header, "@SQ") if x.get("TP") == "circular"},
         samples,
-        len(groups),
+        {x.get("ID", ""): x.get("LB", "") for x in groups},
         index if is_bam or is_cram else None,
         reads if reads is not None and reads.any() else None,  # an index need not count them
         unplaced,
@@ -200,10 +201,16 @@ def first_with_reads(file: Alignments, reference: Reference, among: Flags) -> st
     return None
 
 
-def umi_in(file: Alignments, reference: Reference) -> str | None:
-    """What --umi would have to be, by the first read. Consensus reads need none."""
-    with suppress(OSError, ValueError, StopIteration), _open(file.path, reference) as reads:
-        read = next(reads)
+def first_reads(file: Alignments, reference: Reference, count: int) -> list[pysam.AlignedSegment]:
+    """A file that cannot be read is refused when it is counted."""
+    with suppress(OSError, ValueError), _open(file.path, reference) as reads:
+        return list(islice(reads, count))
+    return []
+
+
+def umi_in(read: pysam.AlignedSegment) -> str | None:
+    """What --umi would have to be. Consensus reads need none."""
+    with suppress(ValueError):
         if not any(map(read.has_tag, _CONSENSUS_TAGS)):
             named = ends_in_a_umi((read.query_name or "").encode(errors="surrogateescape"))
             return next(filter(read.has_tag, _UMI_TAGS), "name" if named else None)

@@ -38,6 +38,7 @@ cdef class Source:
     cdef bytes groups  # the chosen sample's read groups, each followed by a zero byte
     cdef const char *first_group
     cdef const char *groups_end
+    cdef Vector libraries  # pairs of hashes: of a read group, and of its library
     cdef bam1_t *record
     cdef int64_t key, records
 
@@ -63,6 +64,7 @@ cdef class Source:
             self.groups_end = self.first_group + len(self.groups)
 
     def __dealloc__(self):
+        free(self.libraries.data)
         if self.inflated != NULL:
             bgzf_close(self.inflated)
         if self.regions != NULL:
@@ -180,6 +182,25 @@ cdef class Source:
     cdef uint64_t group_hash(self) noexcept nogil:
         cdef char *group = self.read_group() if self.has_several_groups else NULL
         return hash_bytes(group, strlen(group)) if group != NULL else 0
+
+    cdef uint64_t library_hash(self) noexcept nogil:
+        """0 unless the sample has several libraries."""
+        cdef size_t at = 0
+        if not self.libraries.count:
+            return 0
+        cdef uint64_t *pairs = <uint64_t *> self.libraries.data
+        cdef uint64_t group = self.group_hash()
+        while at + 1 < self.libraries.count and pairs[2 * at] != group:
+            at += 1
+        return pairs[2 * at + 1]
+
+    def set_libraries(self, libraries):
+        """A number for each read group's library. Other reads get the last."""
+        cdef bytes group
+        cdef uint64_t *pair
+        for group, number in libraries:
+            pair = <uint64_t *> append(&self.libraries, 2 * sizeof(uint64_t))
+            pair[0], pair[1] = hash_bytes(<char *> group, len(group)), mix(number)
 
     cdef bint is_other_sample(self) noexcept nogil:
         cdef const char *group = self.first_group

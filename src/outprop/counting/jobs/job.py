@@ -2,6 +2,7 @@
 
 from collections.abc import Generator
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,11 +11,10 @@ from outprop.counting._kernel import Counter, Source
 from outprop.counting.decoding import bgzf
 from outprop.counting.decoding.alignments import Alignments
 from outprop.counts.blocks import Alleles, Block, Sites
-from outprop.counts.spelling import DELETION
 from outprop.reference import Reference
 from outprop.settings import Counting
 
-_NEARBY = 1000
+_NEARBY = 600  # beyond a span
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,14 @@ class Library:
     vectors: bool
     realigns: bool
     targets: Array  # of the whole sample
+    span: int
+
+    def libraries_of(self, file: Alignments) -> list[tuple[bytes, int]]:
+        """Each read group with the number of its library, and last that of reads without one."""
+        names = sorted({"", *(x for file in self.files for x in file.libraries.values())})
+        found = file.libraries if len(file.libraries) == 1 else file.libraries | {"": ""}
+        pairs = ((x.encode(errors="surrogateescape"), names.index(y)) for x, y in found.items())
+        return list(pairs) if len(names) > 2 else []
 
     def shapes(self) -> Array:
         """For each contig: 0 if it is linear, 1 if circular, 2 if it may have no reads."""
@@ -56,6 +64,7 @@ class Job:
     reads: dict[str, int] = field(default_factory=dict)
     bases: dict[str, int] = field(default_factory=dict)
     figures: dict[str, int] = field(default_factory=dict)
+    unknown_sites: list[tuple[int, ...]] = field(default_factory=list)
     agreement: tuple[int, int, int] = (0, 0, 0)  # positions, bases and mismatches so far
 
     def blocks(self) -> Generator[Block, None, None]:
@@ -79,6 +88,7 @@ class Job:
             library.realigns,
             (library.settings.umi or "").encode(),
             library.settings.min_family or 1,
+            library.span,
         )
         more = True
         while more:
@@ -87,18 +97,21 @@ class Job:
             self.agreement = counter.agreement()
             yield _as_block(*counter.take())
         self.reads, self.bases, self.figures = counter.accounting()
+        self.unknown_sites = counter.unknown_sites()
 
     def _reach(self) -> Array:
         """With the sample's targets nearby, so that an allele at an edge has all its reads."""
         if not self.targets.size:
             return self.targets
-        ends = self.targets[0, 0] - _NEARBY, self.targets[1, -1] + _NEARBY
+        margin = self.library.span + _NEARBY
+        ends = self.targets[0, 0] - margin, self.targets[1, -1] + margin
         near = np.clip(self.library.targets, *ends)
         return np.ascontiguousarray(near[:, near[0] < near[1]])
 
     def _source(self, file: Alignments, groups: list[str] | None) -> Source:
         ours = file.is_bam and bgzf.libdeflate() is not None
         source = file.source(self.library.reference, groups, 1 if ours else self.threads)
+        source.set_libraries(self.library.libraries_of(file))
         chunks = [(file.first_record, file.path.stat().st_size << 16)]
         if self.library.by_index and file.index:
             chunks = source.restrict(bytes(file.index.absolute()), *self._reach())
@@ -110,10 +123,13 @@ class Job:
         return source
 
 
-def _as_block(sites: dict[str, Array], alleles: dict[str, Array], letters: str) -> Block:
-    indels = np.flatnonzero(alleles["kind"] >= DELETION)
-    ends = np.cumsum(alleles["length"][indels]).tolist()
-    alleles["sequence"] = np.full(len(alleles["key"]), "", object)
-    alleles["sequence"][indels] = [letters[a:b] for a, b in zip([0, *ends], ends, strict=False)]
-    del alleles["length"]
+def _as_block(sites: dict[str, Array], alleles: dict[str, Array], letters: str, text: str) -> Block:
+    alleles["sequence"] = _cut(letters, alleles.pop("length"))
+    alleles["molecules"] = _cut(text, alleles.pop("text_length"))
     return Block(Sites.of(**sites), Alleles.of(**alleles))
+
+
+def _cut(text: str, lengths: Array) -> Array:
+    found, filled = np.full(len(lengths), "", object), np.flatnonzero(lengths)
+    found[filled] = [text[a:b] for a, b in pairwise([0, *np.cumsum(lengths[filled]).tolist()])]
+    return found

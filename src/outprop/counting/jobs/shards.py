@@ -55,5 +55,7 @@ def merged(shards: list[Counts]) -> Counts:
         settings=settings,
         reads=summed([shard.reads for shard in shards]),
         bases=summed([shard.bases for shard in shards]),
+        unknown_sites=[site for shard in shards for site in shard.unknown_sites],
+        has_haplotypes=all(shard.has_haplotypes for shard in shards),
         library=summed([shard.library for shard in shards]),
     )

@@ -178,6 +178,7 @@ cdef int count_molecule(Families *families, Tally *tally, Group **groups, size_t
     if not left.piece_count or (right.piece_count and voters[0].rank & 2):
         left, right = right, left
     left.next, right.next = right if right.piece_count else NULL, NULL
+    left.draw = right.draw = mix(voters[0].rank)
     return add_fragment(tally, left)
 
 

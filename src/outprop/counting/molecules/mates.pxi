@@ -1,4 +1,4 @@
-# Holds the alignments of paired reads, by name, until no more of their fragment can overlap them.
+# Holds the alignments of paired reads, by name, until no more of their fragment can come near.
 
 cdef enum:
     MOST_ALIGNMENTS = 32  # of one fragment at one place; bounds the work on names that repeat
@@ -63,6 +63,7 @@ cdef int admit(
     cdef Alignment **link = first
     cdef Alignment *held = first[0]
     # The name decides which mate is credited where they agree, so neither strand is favoured.
+    read.draw = name
     read.rank = 2 * (read.flag & BAM_FSUPPLEMENTARY == 0)
     read.rank += <int> (name >> 63) ^ (read.flag & BAM_FREAD2 != 0)
     if held != NULL and not belongs(read, held):
@@ -87,6 +88,8 @@ cdef int64_t sweep(Waiting *waiting, Tally *tally, int64_t position) except -1 n
         if not slots_used(waiting.slots, where):
             continue
         read, start, end = <Alignment *> waiting.slots.vals[where], position, 0
+        if read.next == NULL and read.has_mate_here and read.mate_start - read.start < tally.traces.span:
+            end = read.mate_start + 1
         while read != NULL:
             start, end, read = min(start, read.start), max(end, read.end), read.next
         if end <= position:

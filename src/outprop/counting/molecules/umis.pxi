@@ -42,14 +42,14 @@ cdef int parse_umi(const char *text, const char *end, uint64_t *umi) noexcept no
             packed = packed << 3 | code
             umi[word] = packed
             in_word, in_part, letters = in_word + 1, in_part + 1, letters + 1
-        elif is_joint(text[0]) and in_part:
+        elif is_joint(text[0]) and (in_part or parts == 1):  # one of two parts may be empty
             parts, in_part = parts + 1, 0
             if not word:
                 word, in_word, packed = 1, 0, 0
         elif text[0] != c"r" or in_part:  # BCL Convert marks a reversed part so
             return 0
         text += 1
-    return parts if in_part and letters >= FEWEST_UMI_LETTERS else 0
+    return parts if (in_part or parts == 2) and letters >= FEWEST_UMI_LETTERS else 0
 
 
 cdef inline const char *last_part(const char *name, const char *end) noexcept nogil:

@@ -49,14 +49,19 @@ cdef inline bint same_indel(Indel *a, Indel *b) noexcept nogil:
     )
 
 
-cdef inline bint carries(Alignment *read, Indel *indel) noexcept nogil:
+cdef inline int first_indel_from(Alignment *read, int64_t anchor) noexcept nogil:
     cdef int i, low = 0, high = read.indel_count
     while low < high:
         i = (low + high) // 2
-        if read.indels[i].anchor < indel.anchor:
+        if read.indels[i].anchor < anchor:
             low = i + 1
         else:
             high = i
+    return low
+
+
+cdef inline bint carries(Alignment *read, Indel *indel) noexcept nogil:
+    cdef int low = first_indel_from(read, indel.anchor)
     while low < read.indel_count and read.indels[low].anchor == indel.anchor:
         if same_indel(&read.indels[low], indel):
             return True

@@ -38,13 +38,15 @@ cdef struct Origin:  # what a record's file and tags say of its fragment
     uint64_t group
     size_t file
     bint chimeric
+    uint32_t draw  # of a read without a mate
     Molecule molecule
 
 cdef struct Alignment:
     Alignment *next  # of the same fragment, in falling rank
     int64_t start, end, mate_start
+    uint32_t draw  # random, and the same for all of a molecule
     int rank, flag, read_class, mapq, bases, piece_count, indel_count
-    bint chimeric
+    bint chimeric, has_mate_here
     Piece *pieces
     Indel *indels
     char *name
@@ -109,6 +111,7 @@ cdef Alignment *allocate(bam1_t *record, Extent *extent) except NULL nogil:
     memcpy(read.name, bam_get_qname(record), name_size)
     read.name[name_size] = 0
     read.next, read.tier, read.mate_start = NULL, NULL, record.core.mpos
+    read.has_mate_here = record.core.mtid == record.core.tid and not record.core.flag & BAM_FMUNMAP
     read.start, read.end = record.core.pos, record.core.pos + extent.reference
     read.flag, read.mapq, read.bases = record.core.flag, record.core.qual, extent.aligned
     read.read_class = read.flag & BAM_FREVERSE != 0

@@ -51,6 +51,17 @@ static int tally_portable(const BaseRun *run, int *others) {
     return found;
 }
 
+/* Set a bit for each vote for the reference, from this bit on. List the other votes as above. */
+static int trace_portable(const BaseRun *s, uint8_t *bits, int first, int *others) {
+    int found = 0;
+    for (int i = 0; i < s->length; i++) {
+        if (s->base[i] == SILENT || s->quality[i] < s->min_quality) continue;
+        if (s->base[i] == s->reference[i]) bits[(first + i) >> 3] |= 1 << ((first + i) & 7);
+        else others[found++] = i;
+    }
+    return found;
+}
+
 /* Leave at most one vote where two alignments of a fragment both have one. */
 static inline void settle_one(uint8_t *a, int quality_a, uint8_t *b, int quality_b, int least_q) {
     if (quality_a < least_q || !(is_base(*a) || *a == DELETED)) return;
@@ -70,6 +81,7 @@ static void settle_portable(uint8_t *a, const uint8_t *quality_a, uint8_t *b,
 typedef struct {
     void (*unpack)(const uint8_t *, int, uint8_t *);
     int (*tally)(const BaseRun *, int *);
+    int (*trace)(const BaseRun *, uint8_t *, int, int *);
     void (*settle)(uint8_t *, const uint8_t *, uint8_t *, const uint8_t *, int, int);
 } Lanes;
 
@@ -140,6 +152,27 @@ AVX2 static int tally_avx2(const BaseRun *run, int *others) {
     return found;
 }
 
+AVX2 static int trace_avx2(const BaseRun *run, uint8_t *bits, int first, int *others) {
+    const BaseRun s = *run;
+    const __m128i min_quality = _mm_set1_epi8(s.min_quality), silent = _mm_set1_epi8(SILENT);
+    uint16_t *word = (uint16_t *)bits + (first >> 4);
+    uint32_t carried = 0;
+    int found = 0;
+    for (int i = 0; i < s.length; i += 16) {
+        __m128i base = LOAD(s.base + i);
+        uint32_t good = _mm_movemask_epi8(_mm_andnot_si128(
+            _mm_cmpeq_epi8(base, silent), at_least(LOAD(s.quality + i), min_quality)));
+        good &= (1u << least(s.length - i, 16)) - 1;
+        uint32_t match = good & _mm_movemask_epi8(_mm_cmpeq_epi8(base, LOAD(s.reference + i)));
+        carried = carried >> 16 | match << (first & 15);
+        *word++ |= carried;
+        for (uint32_t rest = good ^ match; rest; rest &= rest - 1)
+            others[found++] = i + __builtin_ctz(rest);
+    }
+    *word |= carried >> 16;
+    return found;
+}
+
 AVX2 static void settle_avx2(uint8_t *a, const uint8_t *quality_a, uint8_t *b,
                              const uint8_t *quality_b, int length, int min_quality) {
     const __m128i bases = _mm_setr_epi8(-1, 1, 2, 0, 4, 0, 0, 0, 8, 0, 0, 0, 0, 0, 0, 0);
@@ -162,7 +195,7 @@ AVX2 static void settle_avx2(uint8_t *a, const uint8_t *quality_a, uint8_t *b,
 static Lanes choose_lanes(int vectors) {
 #ifdef AVX2
     if (vectors && __builtin_cpu_supports("avx2"))
-        return (Lanes){unpack_avx2, tally_avx2, settle_avx2};
+        return (Lanes){unpack_avx2, tally_avx2, trace_avx2, settle_avx2};
 #endif
-    return (Lanes){unpack_portable, tally_portable, settle_portable};
+    return (Lanes){unpack_portable, tally_portable, trace_portable, settle_portable};
 }

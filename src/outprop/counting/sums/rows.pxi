@@ -25,8 +25,13 @@ cdef struct AlleleRow:
     int64_t key
     uint32_t calls_fwd, calls_rev, depth_fwd, depth_rev, f1r2, f2r1, joined, length, unit, repeat_length
     uint32_t family_calls_fwd, family_calls_rev, duplex_calls_fwd, duplex_calls_rev, linked_calls
+    uint32_t text_length  # of its combinations
     float baseq, mapq, end_distance, company
     uint8_t kind, linked_base
+
+cdef struct UnknownSite:  # where the reference is not A, C, G or T
+    int64_t key
+    uint32_t votes[5]  # for each base, and for a deletion
 
 cdef struct Intervals:
     const int64_t *starts
@@ -35,11 +40,20 @@ cdef struct Intervals:
 
 cdef struct Rows:
     Vector sites, alleles, letters  # letters: the bases of the indels, one after the other
-    Intervals targets
+    Vector unknown_sites
+    Intervals targets, reach  # the latter has what lies near enough to bear on them
+    int64_t taken  # allele rows
     uint32_t aligned, unmasked  # with spanning, the running totals at the window's first position
     uint32_t spanning[2]
     uint64_t fates[BASE_FATES]
     int64_t covered  # positions, inside the targets or not
+
+
+cdef inline bint overlaps(Intervals *intervals, size_t *at, int64_t key, int64_t length) noexcept nogil:
+    """Keys must come in rising order. Unplaced reads overlap everything."""
+    while at[0] < intervals.count and intervals.ends[at[0]] <= key:
+        at[0] += 1
+    return key == INT64_MAX or (at[0] < intervals.count and intervals.starts[at[0]] - key < length)
 
 
 cdef int by_allele(const void *first, const void *second) noexcept nogil:
@@ -83,7 +97,7 @@ cdef void describe_site(SiteRow *site, uint8_t *base) noexcept nogil:
 
 cdef SiteRow *add_site(Rows *rows, Window *window, int64_t position) except? NULL nogil:
     """Account for a position's bases, and give it a row."""
-    cdef uint32_t sums[SUM_ROWS]
+    cdef uint32_t sums[OWN_DEPTH]
     cdef uint32_t matches[2]
     cdef int i
     rows.fates[PRIMER_BASES] += rows.aligned - rows.unmasked
@@ -91,7 +105,7 @@ cdef SiteRow *add_site(Rows *rows, Window *window, int64_t position) except? NUL
         rows.fates[UNKNOWN_REFERENCE_SITES] += 1
         rows.fates[UNKNOWN_REFERENCE_BASES] += rows.unmasked
         return NULL
-    for i in range(SUM_ROWS):
+    for i in range(OWN_DEPTH):
         sums[i] = sums_at(window, i, position)[0]
     for i in range(2):
         matches[i] = sums[MATCHES + i] + sums[MATCHES + 2 * F1R2 + i] + sums[MATCHES + 2 * F2R1 + i]
@@ -132,7 +146,7 @@ cdef int shortest_period(uint8_t *bases, int length) noexcept nogil:
 cdef int add_allele(Rows *rows, Window *window, Allele *allele, SiteRow *site) except -1 nogil:
     cdef Indel *what = &allele.what
     cdef uint32_t *calls = allele.calls
-    cdef uint32_t total = calls[0] + calls[1] + calls[2] + calls[3] + calls[4] + calls[5]
+    cdef uint32_t total = calls_of(allele)
     cdef uint32_t depth[2]
     cdef int64_t i
     cdef int strand
@@ -187,107 +201,6 @@ cdef uint32_t least_joined_calls(Rows *rows, int first_base) noexcept nogil:
     while row.kind != base_index(first_base):  # it has a row at this site, before the others
         row -= 1
     return max(<uint32_t> FEWEST_JOINED_CALLS, (row.calls_fwd + row.calls_rev) // RAREST_JOINED)
-
-
-cdef int correct_depths(Tally *tally, size_t finished) except -1 nogil:
-    """An indel's depth is the spans over its anchor less those that close within its repeat.
-
-    That is wrong for a span that lies wholly inside the repeat, and for one that reaches over the
-    indel only with its primer.
-    """
-    cdef Allele *alleles = <Allele *> tally.alleles.data
-    cdef Span *span
-    cdef Piece *piece
-    cdef int64_t longest = 0
-    cdef size_t i, j, count = 0, before_start, before_end
-    reserve(&tally.scratch, 2 * finished * sizeof(int64_t))
-    cdef int64_t *anchors = <int64_t *> tally.scratch.data
-    cdef int64_t *indels = anchors + finished
-    for i in range(finished):
-        if alleles[i].what.kind >= DELETION:
-            longest = max(longest, alleles[i].what.last - alleles[i].what.anchor)
-            anchors[count], indels[count] = alleles[i].what.anchor, i
-            count += 1
-    for i in range(tally.spans.count):
-        span = <Span *> tally.spans.data + i
-        piece = &span.piece
-        if (piece.end - piece.start >= longest
-                and piece.start == piece.outer_start and piece.end == piece.outer_end):
-            continue
-        before_start = first_at_least(anchors, count, piece.start)
-        for j in range(first_at_least(anchors, count, piece.start - longest), before_start):
-            correct_depth(&alleles[indels[j]], span)
-        before_end = first_at_least(anchors, count, piece.end)
-        for j in range(max(first_at_least(anchors, count, piece.end - longest), before_start), before_end):
-            correct_depth(&alleles[indels[j]], span)
-    return 0
-
-
-cdef inline void correct_depth(Allele *allele, Span *span) noexcept nogil:
-    cdef int counted = (span.piece.start <= allele.what.anchor) - (span.piece.end <= allele.what.last)
-    cdef int excess = counted - piece_spans(&span.piece, &allele.what)
-    allele.undecided[0] += excess * span.fragments[0]
-    allele.undecided[1] += excess * span.fragments[1]
-
-
-cdef int forget_before(Tally *tally, int64_t position, size_t finished) except -1 nogil:
-    cdef Allele *alleles = <Allele *> tally.alleles.data
-    cdef Span *spans = <Span *> tally.spans.data
-    cdef size_t i, kept = 0
-    for i in range(finished):
-        free(alleles[i].what.inserted)
-    tally.alleles.count -= finished
-    if finished:
-        memmove(alleles, alleles + finished, tally.alleles.count * sizeof(Allele))
-    kh_clear_slots(tally.allele_slots)
-    for i in range(tally.alleles.count):
-        allele_slot(tally, &alleles[i].what)[0] = i + 1
-    for i in range(tally.spans.count):
-        if spans[i].piece.outer_end > position:
-            spans[kept] = spans[i]
-            kept += 1
-    tally.spans.count = kept
-    slide_window(&tally.window, position)
-    return 0
-
-
-cdef int finish_before(Rows *rows, Tally *tally, int64_t contig, int64_t until) except -1 nogil:
-    cdef Window *window = &tally.window
-    cdef Allele *alleles = <Allele *> tally.alleles.data
-    cdef size_t finished = 0, at = 0
-    cdef size_t target = first_at_least(rows.targets.ends, rows.targets.count, contig + window.first)
-    cdef int64_t position
-    cdef SiteRow *site
-    cdef int strand
-    if tally.alleles.count:
-        qsort(alleles, tally.alleles.count, sizeof(Allele), by_allele)
-    while finished < tally.alleles.count and alleles[finished].what.anchor < until:
-        finished += 1
-    correct_depths(tally, finished)
-    for position in range(window.first, min(until, window.end)):
-        rows.aligned += sums_at(window, ALIGNED_CHANGE, position)[0]
-        rows.unmasked += sums_at(window, UNMASKED_CHANGE, position)[0]
-        for strand in range(2):
-            rows.spanning[strand] += sums_at(window, SPANS_OPENED + strand, position)[0]
-            rows.spanning[strand] -= sums_at(window, SPANS_CLOSED + strand, position)[0]
-        while target < rows.targets.count and rows.targets.ends[target] <= contig + position:
-            target += 1
-        site = NULL
-        rows.covered += rows.aligned != 0
-        if rows.aligned and target < rows.targets.count:
-            if rows.targets.starts[target] <= contig + position:
-                site = add_site(rows, window, position)
-        if site != NULL:
-            site.key = contig + position
-        while at < finished and alleles[at].what.anchor == position:
-            if site != NULL:
-                add_allele(rows, window, &alleles[at], site)
-            at += 1
-        if site != NULL and not site.depth_fwd and not site.depth_rev:
-            # Only an indel, whose depth is its own, can keep a site that has none.
-            if not rows.alleles.count or last_allele(rows).key != site.key:
-                rows.sites.count -= 1
-    return forget_before(tally, until, finished)
 
 
 cdef inline AlleleRow *last_allele(Rows *rows) noexcept nogil:

@@ -14,11 +14,15 @@ cdef enum:
     ALIGNED_CHANGE = 19
     UNMASKED_CHANGE = 20
     SCOUTED_CHANGE = 21
-    SUM_ROWS = 22
+    # Of the reads as they come, before any filter: what the sample's own sequence is.
+    OWN_DEPTH = 22
+    OWN_CHANGES = 23
+    OWN_VOTES = 24  # by base
+    SUM_ROWS = 28
     # Only where molecules are counted. A duplex is among the families too.
-    FAMILIES = 22
-    DUPLEXES = 24
-    ROWS_WITH_MOLECULES = 26
+    FAMILIES = 28
+    DUPLEXES = 30
+    ROWS_WITH_MOLECULES = 32
 
 cdef enum:
     UNPAIRED, F1R2, F2R1

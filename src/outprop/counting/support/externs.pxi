@@ -92,6 +92,7 @@ cdef extern from "htslib/khash.h" nogil:
     """
     ctypedef struct kh_slots_t:
         uint32_t n_buckets, size
+        uint64_t *keys
         size_t *vals
     kh_slots_t *kh_init_slots()
     uint32_t kh_get_slots(kh_slots_t *, uint64_t)
@@ -117,6 +118,7 @@ cdef extern from "sums/lanes.h" nogil:
     ctypedef struct Lanes:
         void (*unpack)(const uint8_t *, int, uint8_t *) noexcept nogil
         int (*tally)(const BaseRun *, int *) noexcept nogil
+        int (*trace)(const BaseRun *, uint8_t *, int, int *) noexcept nogil
         void (*settle)(uint8_t *, const uint8_t *, uint8_t *, const uint8_t *, int, int) noexcept nogil
     Lanes choose_lanes(bint)
     bint is_base(int)

@@ -26,6 +26,12 @@ cdef inline void *append(Vector *vector, size_t size) except NULL nogil:
     return memset(vector.data + (vector.count - 1) * size, 0, size)
 
 
+cdef inline void drop_front(Vector *vector, size_t count, size_t size) noexcept nogil:
+    if count:
+        vector.count -= count
+        memmove(vector.data, vector.data + count * size, vector.count * size)
+
+
 cdef inline void *zeroed(size_t size) except NULL nogil:
     cdef void *found = malloc(size)
     if found == NULL:

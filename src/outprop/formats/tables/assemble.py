@@ -121,7 +121,9 @@ def assemble(
         **{x: v[first] for x, v in columns.items() if x in (*SITE_TYPES, *TIER_DEPTHS)},
     )
     alleles = Alleles.of(
-        input_row=order, **{x: v for x, v in columns.items() if x in (*ALLELE_TYPES, *TIER_CALLS)}
+        input_row=order,
+        molecules=columns.get("molecules"),
+        **{x: v for x, v in columns.items() if x in (*ALLELE_TYPES, *TIER_CALLS)}
     )
     return Block(sites, alleles), contigs
 

@@ -15,7 +15,7 @@ from outprop.counts.keys import contig_of, make_keys, position_of
 from outprop.counts.streams import BLOCK_SITES, even_blocks
 from outprop.errors import OutpropError
 
-FORMAT_VERSION = 3  # 2 lacks a panel's spreads; 1 also molecules and alleles on one read
+FORMAT_VERSION = 4  # 3 lacks haplotypes; 2 also a panel's spreads; 1 also UMI families
 _FACTS = (
     "sample",
     "complete",
@@ -28,6 +28,8 @@ _FACTS = (
     "library",
     "has_tiers",
     "regions",
+    "has_haplotypes",
+    "unknown_sites",
 )
 
 

@@ -20,7 +20,7 @@ from outprop.counts.blocks import SITE_TYPES, STRAND_COUNTS, TIER_CALLS, TIER_DE
 from outprop.counts.proportions import all_rows, names_of
 from outprop.counts.streams import even_blocks
 from outprop.formats.tables.spool import spooled
-from outprop.formats.tables.user import COPIES, EVIDENCE_TYPES
+from outprop.formats.tables.user import COPIES, EVIDENCE_TYPES, MOLECULES
 from outprop.names import as_spreadsheet_text
 
 _QUICK = 1  # gzip's level
@@ -106,4 +106,7 @@ def count_rows(counts: Counts) -> Iterator[Titled]:
             table[name] = values[rows.site] if of_sites else rows.of_listed(values, 0)
         if copies:
             table[COPIES] = np.full(rows.size, copies)
+        if counts.has_haplotypes:
+            texts = block.alleles.molecules
+            table[MOLECULES] = rows.of_listed(np.empty(0, object) if texts is None else texts, "")
         yield table

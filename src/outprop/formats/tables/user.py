@@ -1,6 +1,7 @@
 """The tables that users bring: alleles, base counts, iVar's output, or plain proportions."""
 
 import logging
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -51,7 +52,8 @@ EVIDENCE_TYPES = {
     for name, kind in (ALLELE_TYPES | SITE_TYPES).items()
     if name not in ("key", "kind", "sequence", "context", *STRAND_COUNTS)
 }
-COPIES = "molecule_copies"
+COPIES, MOLECULES = "molecule_copies", "combinations"
+_COMBINATIONS = re.compile("[0-9]{1,4}L?(?:;[0-9]{1,9}[RAON]++[raon]*+)*+")
 
 
 def _is_header(keys: set[str]) -> bool:
@@ -148,6 +150,8 @@ def _read_alleles(table: Table, counts: Counts, reference: Reference | None) -> 
             ours = name in STRAND_COUNTS or table.find("siteunit") is not None
             if ours and (at := table.find(column_key(name))) is not None:
                 known[name] = at, float if kind is np.float32 else int
+    if "site_unit" in known and (at := table.find(MOLECULES)) is not None:
+        known[MOLECULES], counts.has_haplotypes = (at, str), True
     from_ivar = table.find("altdp") is not None
     cells, others = _read_with_the_rest(table, known)
     if (copies := cells.get(COPIES)) is not None and copies.size and (copies >= 1).all():
@@ -161,6 +165,8 @@ def _read_alleles(table: Table, counts: Counts, reference: Reference | None) -> 
     refuse_rows(bad, cells["line"], table.error, problem, ref=ref, alt=alt)
     rows = ListedAlleles(_contigs(cells["chrom"]), cells["pos"], ref, alt, cells["line"], fractions)
     evidence = {name: cells[name] for name in evidence_types if name in cells}
+    if counts.has_haplotypes:
+        evidence["molecules"] = _checked_combinations(cells[MOLECULES], cells["line"], table)
     if from_ivar:
         kept = _respell_ivar(rows)
         rows, others = rows.take(kept), {title: x[kept] for title, x in others.items()}
@@ -178,6 +184,14 @@ def _read_alleles(table: Table, counts: Counts, reference: Reference | None) -> 
     if (twice := rows.size - len(distinct)) > 0:
         log.warning("%s: %d rows repeat an allele; each row is judged by itself", table.name, twice)
     return block
+
+
+def _checked_combinations(cells: Texts, lines: Ints, table: Table) -> Texts:
+    cells = np.where(np.isin(cells, (".", "NA")), "", cells)
+    bad = np.array([bool(cell) and not _COMBINATIONS.fullmatch(cell) for cell in cells], bool)
+    problem = f"expected column {MOLECULES} as outprop wrote it, found {{cell!r:.40}}"
+    refuse_rows(bad, lines, table.error, problem, cell=cells)
+    return cells
 
 
 def _checked_strands(cells: Titled, table: Table) -> Fractions:
