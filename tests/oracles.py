@@ -210,7 +210,9 @@ def plain_combinations(reads, reference, kept, span):
             usable = [x for x in seen if x[0] in "ACGT*" and x[1] >= 20]
             if usable and (base := one_vote(usable)):
                 votes[position] = base
-        mates = [([x for x in w[1] if x[0] < x[1]], y) for w, y in zip(walks, named[name], strict=True)]
+        mates = [
+            ([x for x in w[1] if x[0] < x[1]], y) for w, y in zip(walks, named[name], strict=True)
+        ]
         first, last = min(x[0][0][0] for x in mates), max(x[0][-1][1] for x in mates)
         parts = [(first, last, last)]
         if last - first > span:
@@ -223,5 +225,7 @@ def plain_combinations(reads, reference, kept, span):
             if inside and kept[inside[0]][0] <= owned and not is_empty:
                 letters = (_state(kept[at], anchors, near, votes, start, end) for at in inside)
                 pairs = zip(letters, inside, strict=True)
-                found[inside[0], "".join(x.lower() if kept[at][0] > owned else x for x, at in pairs)] += 1
+                found[
+                    inside[0], "".join(x.lower() if kept[at][0] > owned else x for x, at in pairs)
+                ] += 1
     return found

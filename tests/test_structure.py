@@ -29,8 +29,8 @@ LAYERS = [
 ]
 LAYER_OF = {name: number for number, layer in enumerate(LAYERS) for name in layer}
 WITHOUT_FILES = ["stats", "counts", "noise", "published", "calling", "haplotypes"]
-PURE = {"abc", "collections", "copy", "dataclasses", "functools", "itertools", "math", "typing"}
-PURE |= {"numpy", "scipy"}
+PURE = {"abc", "bisect", "collections", "copy", "dataclasses", "functools", "itertools", "math"}
+PURE |= {"typing", "numpy", "scipy"}
 
 
 def nodes(part):

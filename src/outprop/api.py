@@ -19,7 +19,7 @@ from outprop.reference import Reference
 from outprop.settings import Counting, Detecting, Knowledge
 from outprop.steps.knowledge import ListsAndGenes, SampleResults
 from outprop.steps.loading import load_counts, make_judge
-from outprop.steps.results import TargetFiles
+from outprop.steps.results import SideFiles, TargetFiles
 from outprop.steps.tracking import track_samples
 
 StrPath = str | os.PathLike[str]
@@ -99,6 +99,9 @@ def judge(
     min_depth: int | None = None,
     min_calls: int | None = None,
     split_mnv: bool = False,
+    consensus_threshold: float | None = None,
+    haplotypes: StrPath | None = None,
+    codons: StrPath | None = None,
 ) -> pd.DataFrame:
     """Give a verdict on every allele, as ``outprop detect`` does.
 
@@ -111,6 +114,8 @@ def judge(
         hotspots: A VCF of alleles to test as a family of their own. Each gets a row.
         annotation: Genes, as GFF3 or GTF. It needs ``ref``.
         consensus: A FASTA to write the sample's major sequence to.
+        haplotypes: A TSV to write the haplotypes of each window to.
+        codons: A TSV to write each changed amino acid to. It needs ``annotation``.
 
     Returns:
         One row for each allele, with the columns of verdicts as TSV. ``filter`` is ``PASS`` for a
@@ -131,6 +136,7 @@ def judge(
         min_af=min_af,
         min_depth=min_depth,
         min_calls=min_calls,
+        consensus_threshold=consensus_threshold,
     )
     reference = _reference(ref)
     known = ListsAndGenes(
@@ -144,12 +150,15 @@ def judge(
         sample = load_counts(Path(counts), reference)
     files = (counts, ref, hotspots, annotation, *normals, *others)
     with Outputs(Path(x) for x in files if isinstance(x, str | os.PathLike)) as outputs:
-        fasta = TargetFiles(outputs, None, None, _path(consensus))
+        beside = TargetFiles(
+            outputs, SideFiles(None, None, *map(_path, (consensus, haplotypes, codons)))
+        )
+        beside.check(sample, known)
         judging = make_judge(sample, settings, reference, normals, replicates=others)
         results = SampleResults(judging, known, split_mnv)
         parts = verdict_columns(results.rows(True), judging.counts, results.empty())
         verdicts = pd.DataFrame(stacked(list(parts)))
-        fasta.write(results, {}, [])
+        beside.write(results, {}, [])
     verdicts.attrs["settings"] = results.recorded
     return verdicts
 

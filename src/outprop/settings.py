@@ -99,6 +99,7 @@ class Detecting(Voting):
     min_af: float | None = None
     min_depth: int | None = None
     min_calls: int | None = None
+    consensus_threshold: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -106,6 +107,8 @@ class Detecting(Voting):
             raise OutpropError(f"model: expected {' or '.join(MODELS)}, found {self.model}")
         if self.min_af is not None:
             check_share("min_af", self.min_af, zero=True)
+        if self.consensus_threshold not in (None, 1):
+            check_share("consensus_threshold", self.consensus_threshold, zero=True)
         for name in ("min_depth", "min_calls"):
             if getattr(self, name) is not None:
                 check_whole(name, getattr(self, name), 0, 2**32 - 1)

@@ -62,7 +62,9 @@ def random_library(seed, paired):
     return reference, reads
 
 
-def count(reference, reads, *, shards=1, vectors=True, realigns=True, padding=0, threads=1, span=None):
+def count(
+    reference, reads, *, shards=1, vectors=True, realigns=True, padding=0, threads=1, span=None
+):
     """The rows and the accounting. Padding moves the reads across the kernel's window edges."""
     with tempfile.TemporaryDirectory() as folder:
         contigs = {"chr1": "N" * padding + reference}
@@ -75,7 +77,13 @@ def count(reference, reads, *, shards=1, vectors=True, realigns=True, padding=0,
         parts, fates = [], Counter()
         for shard in range(1, shards + 1):
             counts = count_alignments(
-                [bam], fasta, Counting(threads=threads), Share(shard, shards), vectors, realigns, span
+                [bam],
+                fasta,
+                Counting(threads=threads),
+                Share(shard, shards),
+                vectors,
+                realigns,
+                span,
             )
             parts += count_rows(counts)
             fates += Counter(counts.reads) + Counter(
@@ -145,16 +153,27 @@ def strains(seed):
     for template in range(rng.randint(1, 8)):
         mates, start = [], rng.randrange(len(reference) - 600)
         for _ in range(rng.randint(1, 2)):
-            steps = [f"{rng.randint(8, 60)}M{rng.choice([1, 1, 2, 9])}{rng.choice('IDDN')}" for _ in range(rng.randint(0, 7))]
-            read = Read(start + rng.randint(0, 7), "".join(steps) + "30M", inserted=rng.choice(["A", "T", "AC"]))
-            read.changes = {p: rng.choice("ACGT") for p in range(start, read.end) if rng.random() < 0.03}
+            steps = [
+                f"{rng.randint(8, 60)}M{rng.choice([1, 1, 2, 9])}{rng.choice('IDDN')}"
+                for _ in range(rng.randint(0, 7))
+            ]
+            read = Read(
+                start + rng.randint(0, 7),
+                "".join(steps) + "30M",
+                inserted=rng.choice(["A", "T", "AC"]),
+            )
+            read.changes = {
+                p: rng.choice("ACGT") for p in range(start, read.end) if rng.random() < 0.03
+            }
             mates.append(read)
         if len(mates) == 2 and rng.random() < 0.4:
             mates = [Read(start + x, "60M", mates[0].changes) for x in (0, rng.randint(20, 190))]
         for copy in range(rng.randint(1, 6)):
             own = [Read(**vars(read)) for read in mates]
             for read in own:
-                read.changes = read.changes | {rng.randrange(read.start, read.end): rng.choice("ACGTN")}
+                read.changes = read.changes | {
+                    rng.randrange(read.start, read.end): rng.choice("ACGTN")
+                }
                 read.quality = rng.choices([10, 25, 41], [1, 5, 9], k=len(read.bases(reference)))
             reads += pair(*own, f"t{template}c{copy}") if own[1:] else own
     return reference, reads

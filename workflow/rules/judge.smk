@@ -39,7 +39,7 @@ rule detect:
         index=plan.index,
         summary="<results>/summaries/{sample}.json",
         limits="<results>/limits/{sample}.bedgraph.gz",
-        consensus=plan.consensus,
+        **plan.optional,
     log:
         "<logs>/calls/{sample}.log",
     benchmark:
@@ -78,7 +78,7 @@ rule filter:
         index=plan.index,
         summary="<results>/summaries/{sample}.json",
         limits="<results>/limits/{sample}.bedgraph.gz",
-        consensus=plan.consensus,
+        **plan.optional,
     log:
         "<logs>/filter/{sample}.log",
     benchmark:

@@ -24,6 +24,9 @@ properties:
   track: {title: the path of a VCF, type: string, minLength: 1}
   annotation: {title: the path of a GFF3 or GTF, type: string, minLength: 1}
   consensus: {title: true or false, type: boolean}
+  consensus_threshold: {title: a number from 0 to 1, type: number, minimum: 0, maximum: 1}
+  haplotypes: {title: true or false, type: boolean}
+  codons: {title: true or false, type: boolean}
   min_af: {title: a number from 0 and below 1, type: number, minimum: 0, exclusiveMaximum: 1}
   min_depth: &least {title: a whole number from 0, type: integer, minimum: 0, maximum: 4294967295}
   min_calls: *least

@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from itertools import pairwise
 from logging import INFO, WARNING
@@ -38,6 +38,24 @@ class Annotation(NamedTuple):
     effect: str = NO_TEXT
 
 
+class Codon(NamedTuple):
+    gene: str
+    positions: tuple[int, ...]  # 1-based, as they are read; -1 beyond the CDS
+    is_reverse: bool
+    number: int
+    protein: Protein
+
+    def changed(self, bases: Mapping[int, str]) -> tuple[str, str, bool]:
+        """Its letters, the change of amino acid, and whether that is the reference's."""
+        first, edits = 3 * self.number, []
+        for at, position in enumerate(self.positions, first):
+            new = bases.get(position, "")
+            new = reverse_complement(new) if self.is_reverse else new
+            edits.append(Edit(at, at + 1, new or self.protein.bases[at]))
+        effect, change = self.protein.substituted(edits, [])
+        return "".join(x.letters for x in edits), change, effect in ("synonymous", "stop_retained")
+
+
 class Genes:
     def __init__(self, path: Path, reference: Reference) -> None:
         self._path, self._reference = path, reference
@@ -55,19 +73,21 @@ class Genes:
                     self._bins[found.contig, number].append((found, turn))
 
     def annotate(
-        self, chrom: str, pos: int, ref: str, alt: str, companions: Iterable[tuple[int, str]] = ()
+        self,
+        chrom: str,
+        pos: int,
+        ref: str,
+        alt: str,
+        companions: Iterable[tuple[int, str, str]] = (),
     ) -> Annotation:
-        """``companions`` are substitutions on the same molecules, by 1-based position."""
+        """``companions`` are alleles on the same molecules: their POS, REF and ALT."""
         if chrom not in self._reference.contigs or ref == alt or (ref + alt).strip(BASES):
             return Annotation()
         spellings = self._spellings(chrom, pos - 1, ref, alt)
-        beside = [Edit(at - 1, at, base) for at, base in companions]
+        beside = [self._spellings(chrom, at - 1, *bases)[0][0] for at, *bases in companions]
         start, end = spellings[0][0].start, spellings[-1][-1].end
-        bins = range(max(start - 1, 0) >> _BIN_BITS, (end >> _BIN_BITS) + 1)
         found = {}
-        for transcript, turn in dict.fromkeys(
-            x for n in bins for x in self._bins.get((chrom, n), ())
-        ):
+        for transcript, turn in self._near(chrom, start, end):
             # An indel in a repeat does no more than it does at its most harmless place.
             each = [
                 self._consequence(transcript, _moved(x, turn), _moved(beside, turn))
@@ -78,6 +98,22 @@ class Genes:
         if not found:
             return Annotation(effect="intergenic")
         return Annotation(*map("|".join, zip(*sorted(found, key=found.__getitem__), strict=True)))
+
+    def codons(self, chrom: str, pos: int) -> Iterator["Codon"]:
+        """Those that read the base at this 1-based position."""
+        for transcript, turn in self._near(chrom, pos - 1, pos):
+            edit = Edit(pos - 1 + turn, pos + turn, "N")
+            if any(_touches(edit, *span) for span in transcript.coding):
+                protein, padding = self._protein(transcript)
+                length = self._reference.contigs[chrom]
+                for number in (x.start // 3 for x in _in_frame(transcript, edit, padding)):
+                    places = (_place(transcript, 3 * number + x - padding) for x in range(3))
+                    positions = tuple(-1 if x is None else x % length + 1 for x in places)
+                    yield Codon(transcript.gene, positions, transcript.is_reverse, number, protein)
+
+    def _near(self, chrom: str, start: int, end: int) -> Iterable[tuple[Transcript, int]]:
+        bins = range(max(start - 1, 0) >> _BIN_BITS, (end >> _BIN_BITS) + 1)
+        return dict.fromkeys(x for n in bins for x in self._bins.get((chrom, n), ()))
 
     def _spellings(self, chrom: str, start: int, ref: str, alt: str) -> list[list[Edit]]:
         """Substitutions base by base; or an indel at its leftmost place and at its rightmost."""
@@ -112,7 +148,7 @@ class Genes:
             if own and edits[0].end - edits[0].start == len(edits[0].letters):
                 found.append(protein.substituted(own, others))
             elif own:
-                found.append(protein.with_indel(own))
+                found.append(protein.with_indel(own, others))
         return min(found, key=lambda x: x.rank, default=Consequence("intergenic"))
 
     def _read_protein(self, transcript: Transcript) -> tuple[Protein, int]:
@@ -155,6 +191,15 @@ class Genes:
 def _extent(transcript: Transcript) -> tuple[int, int]:
     starts, ends = zip(*transcript.exons, *transcript.coding, strict=True)
     return min(starts), max(ends)
+
+
+def _place(transcript: Transcript, offset: int) -> int | None:
+    """Of a base of the CDS."""
+    for start, end in transcript.coding[:: -1 if transcript.is_reverse else 1]:
+        if 0 <= offset < end - start:
+            return end - 1 - offset if transcript.is_reverse else start + offset
+        offset -= end - start
+    return None
 
 
 def _moved(edits: Sequence[Edit], by: int) -> list[Edit]:

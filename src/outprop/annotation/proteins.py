@@ -1,6 +1,7 @@
 """What a change of a coding sequence does to its protein."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from outprop.annotation.codes import is_start, translate
@@ -37,6 +38,10 @@ def _edited(bases: str, first: int, edits: Sequence[Edit]) -> str:
     return bases
 
 
+def _growth(edits: Sequence[Edit]) -> int:
+    return sum(len(x.letters) - (x.end - x.start) for x in edits)
+
+
 class Protein(NamedTuple):
     bases: str  # in whole codons
     table: int
@@ -67,7 +72,11 @@ class Protein(NamedTuple):
         gravest = min(found, key=lambda x: x.rank)
         return Consequence(gravest.effect, "+".join(x.aa_change for x in found))
 
-    def with_indel(self, edits: Sequence[Edit]) -> Consequence:
+    def with_indel(self, edits: Sequence[Edit], companions: Sequence[Edit]) -> Consequence:
+        """Companions count only if they restore the frame."""
+        both = sorted([*edits, *companions])
+        if _growth(edits) % 3 and not _growth(both) % 3:
+            edits = both if all(a.end <= b.start for a, b in pairwise(both)) else edits
         first = max(min(edit.start for edit in edits) // 3 - 1, 0)
         last = max(edit.end for edit in edits) // 3 + _CODONS_AHEAD
         bases = self.bases[3 * first : 3 * last]
@@ -78,6 +87,8 @@ class Protein(NamedTuple):
         def name(at: int) -> str:
             return f"{old[at]}{first + at + 1}"
 
+        if old == new and len(bases) == len(changed):
+            return Consequence("synonymous")
         if same == len(old):
             return Consequence("stop_retained" if old.endswith("*") else "inframe_insertion")
         if not first + same and self._starts():
@@ -89,6 +100,7 @@ class Protein(NamedTuple):
         if "*" in gained:
             gained = gained[: gained.index("*") + 1]
         effect = "inframe_deletion" if len(new) < len(old) else "inframe_insertion"
+        effect = "missense" if len(new) == len(old) else effect
         effect = "stop_gained" if "*" in gained else "stop_lost" if "*" in lost else effect
         if not lost:
             return Consequence(effect, f"{name(max(same - 1, 0))}_{name(same)}ins{gained}")

@@ -16,6 +16,7 @@ from outprop.calling.filters import (
 from outprop.calling.lab_thresholds import reportable_fraction, with_thresholds
 from outprop.calling.mnvs import Mnvs, is_adjacent
 from outprop.calling.reference_base import reference_verdicts
+from outprop.calling.reference_calls import true_reference_calls
 from outprop.calling.threshold import Threshold
 from outprop.calling.verdicts import (
     ANTITYPE,
@@ -29,6 +30,7 @@ from outprop.calling.verdicts import (
 )
 from outprop.counts.accounting import independent_share
 from outprop.counts.blocks import ADDED_ROW, Block
+from outprop.counts.molecules import Molecules, nearby
 from outprop.counts.proportions import (
     Names,
     Proportions,
@@ -36,7 +38,6 @@ from outprop.counts.proportions import (
     find_rows,
     listed_rows,
     names_of,
-    reference_calls,
 )
 from outprop.counts.replicates import by_library
 from outprop.counts.spelling import COMPLEX, base_codes
@@ -54,6 +55,13 @@ class Judge:
         self.model, self.threshold, self.counts = model, threshold, model.counts
         self._limits = _limits_at(model, threshold)
         self._mnvs: Mnvs | None = None
+        self.molecules = Molecules(self.counts)
+        self._by_haplotype: dict[int, float] = {}
+        self._kept_verdicts: list[Verdicts] = []
+        if model.settings.model == "calibrated":
+            kept = self.molecules.alleles.key  # these may stand out on a haplotype
+            kept = kept[self.molecules.is_linked | (nearby(threshold.suspects, kept) > 1)]
+            self.threshold = replace(threshold, suspects=np.union1d(threshold.suspects, kept))
         self.templates: int | None = None
         self._kept_suspects: list[PreparedBlock] = []
         if self.counts.has_private_errors:
@@ -63,8 +71,12 @@ class Judge:
         """For another family of tests. What is known of the sample stays."""
         other = copy(self)
         other.threshold, other._limits = threshold, _limits_at(self.model, threshold)
-        other._mnvs = self._known_mnvs()
+        other._mnvs, other._kept_verdicts = self._known_mnvs(), []
         return other
+
+    def admit(self, p_values: dict[int, float]) -> None:
+        """Kept alleles, by number, that stand out together on a haplotype. Filters still apply."""
+        self._by_haplotype, self._mnvs, self._kept_verdicts = p_values, None, []
 
     def recorded(self) -> dict[str, Any]:
         """How the counts and the verdicts were made."""
@@ -98,9 +110,11 @@ class Judge:
             verdicts = verdicts if split else self.alone(prepared, rows, verdicts)
             yield verdicts if every_allele else verdicts.take(is_reported(verdicts.filter))
 
-    def alone(self, prepared: PreparedBlock, rows: Proportions, verdicts: Verdicts) -> Verdicts:
+    def alone(
+        self, prepared: PreparedBlock, rows: Proportions, verdicts: Verdicts, listed: bool = False
+    ) -> Verdicts:
         """A part of a called MNV is judged by the calls that it has without that."""
-        left = self._mnvs.alone(prepared.block, rows, verdicts) if self._mnvs else rows
+        left = self._mnvs.alone(prepared.block, rows, verdicts, listed) if self._mnvs else rows
         return self.verdicts(prepared, left) if (left.calls != rows.calls).any() else verdicts
 
     def _suspects(self) -> Iterator[PreparedBlock]:
@@ -111,11 +125,13 @@ class Judge:
         self._kept_suspects = self._kept_suspects or list(found)
         return iter(self._kept_suspects)
 
-    def judged_one_by_one(self) -> Iterator[tuple[Block, Verdicts]]:
+    def one_by_one(self) -> Iterator[tuple[PreparedBlock, Verdicts]]:
         """As ``at_suspect_sites``, with no allele taken as part of an MNV."""
-        if self.counts.library and self.model.settings.model == "calibrated":
-            for prepared in self._suspects():
-                yield prepared.block, self._each_by_itself(prepared, listed_rows(prepared.block))
+        found = ((x, self._each_by_itself(x, listed_rows(x.block))) for x in self._suspects())
+        if not self._kept_suspects:
+            return found
+        self._kept_verdicts = self._kept_verdicts or [verdicts for _, verdicts in found]
+        return zip(self._kept_suspects, self._kept_verdicts, strict=True)
 
     def _mnvs_among(self, block: Block, rows: Proportions, verdicts: Verdicts) -> Ints:
         """A user's table may list adjacent changes without their parts. Those stand alone."""
@@ -174,9 +190,18 @@ class Judge:
     def _known_mnvs(self) -> Mnvs:
         """It takes a pass of its own, as their parts may lie in the next block."""
         if self._mnvs is None:
-            found = (self._each_by_itself(x, listed_rows(x.block)) for x in self._suspects())
-            self._mnvs = Mnvs(x.take(is_reported(x.filter)) for x in found)
+            self._mnvs = Mnvs(x.take(is_reported(x.filter)) for _, x in self.one_by_one())
         return self._mnvs
+
+    def _p_values_of_haplotypes(self, block: Block, rows: Proportions) -> Floats:
+        """Not for the few calls that are left of a part of an MNV."""
+        found, numbers = np.ones(rows.size), np.array(list(self._by_haplotype))
+        keys = block.sites.key[rows.site]
+        at = np.flatnonzero(np.isin(keys, self.molecules.alleles.key[numbers]))
+        at = at[2 * rows.calls[at] > rows.of_listed(block.alleles.calls, 0)[at]]
+        own = self.molecules.numbers(keys[at], rows.kind[at], rows.sequence[at])
+        found[at] = [max(self._by_haplotype.get(x, 1), LEAST_P_VALUE) for x in own.tolist()]
+        return found
 
     def _each_by_itself(self, prepared: PreparedBlock, rows: Proportions) -> Verdicts:
         model, block, alpha = self.model, prepared.block, self.threshold.alpha
@@ -185,6 +210,9 @@ class Judge:
         votes, checks = model.vote(prepared, rows, noise, alpha)
 
         outlier = ratio(votes, checks) > model.settings.ratio
+        if self._by_haplotype:
+            together = self._p_values_of_haplotypes(block, rows)
+            p_values, outlier = np.minimum(p_values, together), outlier | (together <= alpha)
         verdict = np.full(rows.size, NOISE, object)
         verdict[checks == 0], verdict[outlier] = UNTESTED, ANTITYPE
         outlier &= noise.is_exceeded_by(rows)
@@ -198,7 +226,8 @@ class Judge:
         verdict[at] = np.where(failed == "", PASS, failed)
 
         low, high = wilson_interval(rows.calls, rows.depth)
-        references, inputs = reference_calls(block, rows), block.alleles.input_row
+        references = true_reference_calls(block, rows, is_reported(verdict), self.molecules)
+        inputs = block.alleles.input_row
         by_strand = *rows.strand_calls, *rows.strand_depth, *references, *_short(noise.rate)
         calls_of_each, depth_of_each = by_library(block, rows, len(self.counts.replicates))
         return Verdicts(

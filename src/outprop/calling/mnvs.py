@@ -1,7 +1,6 @@
 """Adjacent changes on the same molecules: one allele, whose parts are alleles too."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,8 @@ import numpy as np
 from outprop.arrays import Flags, Ints, records
 from outprop.calling.verdicts import NOISE, PASS, Verdicts
 from outprop.counts.blocks import Block
-from outprop.counts.proportions import Proportions
+from outprop.counts.proportions import Proportions, with_calls
+from outprop.stats.constants import FEWEST_CALLS, GERMLINE
 
 # An MNV needs this share of each part's limit. Otherwise it is a real change beside an error.
 _SHARE_OF_THE_LIMIT = 0.5
@@ -42,6 +42,7 @@ class Mnvs:
         }
         self._mnvs: dict[Name, Mnv] = {}
         self._calls_in_mnvs: dict[Name, int] = {}
+        self._on_a_background: set[Name] = set()
         for (chrom, pos, alt, length), row in rows.items():
             if not 1 < len(alt) == length:
                 continue
@@ -54,19 +55,26 @@ class Mnvs:
             verdict = next((x["filter"] for x in (*parts, row) if x["filter"] != PASS), PASS)
             weakest = (max(x[name] for x in (*parts, row)) for name in ("p_value", "q_value"))
             self._mnvs[chrom, pos, alt] = Mnv(verdict, *weakest)
-            for name in names * (verdict == PASS):
+            for name, part in zip(names, parts, strict=True) if verdict == PASS else ():
                 self._calls_in_mnvs[name] = self._calls_in_mnvs.get(name, 0) + row["calls"]
+                least = max(GERMLINE * (part["depth"] - part["calls"]), FEWEST_CALLS)
+                if all(x is part or x["calls"] - row["calls"] > least for x in parts):
+                    self._on_a_background.add(name)
 
     def settle(self, verdicts: Verdicts, at: Ints) -> None:
         for row, name in zip(at, _names(verdicts.take(at)), strict=True):
             mnv = self._mnvs.get(name, Mnv(NOISE, 1.0, 1.0))
             verdicts.filter[row], verdicts.p_value[row], verdicts.q_value[row] = mnv
 
-    def alone(self, block: Block, rows: Proportions, verdicts: Verdicts) -> Proportions:
-        """The rows, with only those calls of a called MNV's part that occur without it."""
-        taken = np.array([self._calls_in_mnvs.get(x, 0) for x in _names(verdicts)], np.int64)
-        taken *= np.array([len(ref) == 1 for ref in verdicts.ref], bool)
+    def alone(
+        self, block: Block, rows: Proportions, verdicts: Verdicts, listed: bool
+    ) -> Proportions:
+        """The rows, with only those calls of a called MNV's part that occur without it.
+
+        A listed change keeps them if the MNV's other parts are the sample's own sequence.
+        """
+        whole = self._on_a_background if listed else ()
+        calls = [self._calls_in_mnvs.get(x, 0) * (x not in whole) for x in _names(verdicts)]
+        taken = np.array(calls, np.int64) * np.array([len(x) == 1 for x in verdicts.ref], bool)
         taken = np.where(taken > 0, np.maximum(taken, rows.of_listed(block.alleles.joined, 0)), 0)
-        left = np.maximum(rows.calls - taken, 0)
-        forward = np.rint(left * rows.strand_calls[0] / np.maximum(rows.calls, 1)).astype(np.int64)
-        return replace(rows, strand_calls=np.array([forward, left - forward]))
+        return with_calls(rows, np.maximum(rows.calls - taken, 0))

@@ -10,7 +10,7 @@ from outprop.arrays import Columnar, Flags, Ints, Texts, Titled, locate, percent
 from outprop.calling.verdicts import SHALLOW, SHALLOW_LIMIT
 from outprop.counts.blocks import Block
 from outprop.counts.keys import scramble
-from outprop.counts.proportions import Proportions, all_rows, find_rows
+from outprop.counts.proportions import Proportions, all_rows, find_rows, with_calls
 from outprop.counts.spelling import DELETION
 from outprop.noise.model import Model, Noise, PreparedBlock
 from outprop.settings import DEFAULT_FDR
@@ -52,8 +52,8 @@ class _Seen(Columnar):
     law: Law
 
 
-def track(model: Model, key: Ints, kind: Ints, sequence: Texts) -> tuple[Tracked, int]:
-    """The keys are sorted. Also gives the number of alleles that were set aside."""
+def track(model: Model, key: Ints, kind: Ints, sequence: Texts, most: Ints) -> tuple[Tracked, int]:
+    """The keys are sorted, and ``most`` bounds their calls. Also gives how many were set aside."""
 
     def is_decoy(block: Block) -> Flags:
         drawn = scramble(block.sites.key * 3) * model.tests < _DECOYS
@@ -65,7 +65,7 @@ def track(model: Model, key: Ints, kind: Ints, sequence: Texts) -> tuple[Tracked
         block = prepared.block
         at = np.flatnonzero(locate(block.sites.key, key)[1])
         rows = find_rows(block, key[at], kind[at], sequence[at], model.counts)
-        listed.append(_by_tier(model, prepared, rows))
+        listed.append(_by_tier(model, prepared, with_calls(rows, np.minimum(rows.calls, most[at]))))
         rows = all_rows(block, model.counts.complete)
         rows = rows.take(is_decoy(block)[rows.site] & (rows.kind < DELETION))
         decoys.append(_by_tier(model, prepared, rows))

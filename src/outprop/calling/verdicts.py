@@ -13,6 +13,7 @@ PASS, NOISE, ANTITYPE, UNTESTED = "PASS", "noise", "antitype", "untested"
 SHALLOW = "shallow"
 # Where even a heterozygous variant could be missed, finding nothing says nothing.
 SHALLOW_LIMIT = 0.5
+FIXED = 0.9  # above it, an allele is on every haplotype that matters
 NOT_MINOR = "."  # in the place of a verdict on the reference base
 NO_TEXT = "."
 UNREPORTED = (NOISE, ANTITYPE, UNTESTED)
@@ -75,6 +76,7 @@ class Verdicts(Names):
     aa_change: Texts | None = None
     effect: Texts | None = None
     linked_group: Texts | None = None
+    phase_set: Texts | None = None
     input_row: Ints | None = None  # of a user's table; no column
 
     @staticmethod

@@ -48,18 +48,18 @@ def judge_and_write(
     from outprop.reference import Reference
     from outprop.steps.knowledge import ListsAndGenes, SampleResults
     from outprop.steps.loading import make_judge
-    from outprop.steps.results import TargetFiles, VerdictFile
+    from outprop.steps.results import SideFiles, TargetFiles, VerdictFile
 
     settings = options.detecting(args, sample)
     with Outputs(options.inputs(args)) as outputs:
         verdicts = VerdictFile(outputs, args.output, options.ending(args), args.alleles, args.csi)
-        along_target = TargetFiles(outputs, args.limits, args.summary, args.consensus)
+        along_target = TargetFiles(outputs, SideFiles(*map(vars(args).get, SideFiles._fields)))
         stored = kept and format_of(kept, [".parquet"]) and outputs.draft(kept)
         reference = args.ref and Reference(args.ref)
         known = ListsAndGenes(options.knowledge(args), reference)
         counts = load(reference)
         verdicts.check(counts)
-        along_target.check(counts)
+        along_target.check(counts, known)
         if stored:
             from outprop.formats.tables.parquet import write_parquet
             from outprop.formats.tables.spool import spooled

@@ -45,11 +45,11 @@ def run(args: Namespace) -> None:
     from outprop.report.summary import bare_summary, write_summary
     from outprop.steps.filtering import Filtering, FilterInputs
     from outprop.steps.knowledge import ListsAndGenes, SampleResults
-    from outprop.steps.results import TargetFiles
+    from outprop.steps.results import SideFiles, TargetFiles
 
     counting = options.counting(args)
     settings = options.detecting(args, [*args.bam, *filter(None, [args.counts])])
-    for flag in ("limits", "consensus", "track"):
+    for flag in ("limits", "consensus", "haplotypes", "codons", "track"):
         if getattr(args, flag) and not (args.bam or args.counts):
             raise OutpropError(f"expected --bam or --counts with --{flag}, found neither")
     if (idle := options.given(args, Counting).keys() - {"name", "threads"}) and not args.bam:
@@ -57,7 +57,7 @@ def run(args: Namespace) -> None:
         raise OutpropError(f"expected --bam with --{flag}, which says how to count, found none")
     with Outputs(options.inputs(args)) as outputs:
         output = VcfOutput(outputs, args.output, options.ending(args), args.csi)
-        along_target = TargetFiles(outputs, args.limits, args.summary, args.consensus)
+        along_target = TargetFiles(outputs, SideFiles(*map(vars(args).get, SideFiles._fields)))
         reference = args.ref and Reference(args.ref)
         inputs = FilterInputs(
             alignments=args.bam,
@@ -80,6 +80,7 @@ def run(args: Namespace) -> None:
             filtering.write(output, args.pass_only, args.sort, keep_reported=bool(args.summary))
         recorded, warnings = filtering.recorded | {"vcf": str(args.vcf)}, args.messages.warnings
         if filtering.judge:
+            along_target.check(filtering.judge.counts, inputs.known)
             results = SampleResults(filtering.judge, inputs.known)
             along_target.write(results, filtering.reported(), warnings, recorded)
         elif along_target.summary:

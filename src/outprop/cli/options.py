@@ -18,6 +18,7 @@ from outprop.settings import (
 )
 
 VCF_FORMATS = ("vcf", "vcf.gz", "bcf")
+_OUTPUTS = ("output", "limits", "summary", "consensus", "haplotypes", "codons", "keep_counts")
 
 
 def add_reference(parser: ArgumentParser, required: bool) -> None:
@@ -156,6 +157,12 @@ def add_detection(parser: ArgumentParser, cohort_file: bool = True) -> None:
     add("--min-af", type=float, metavar="F", help="least fraction to report")
     add("--min-depth", type=int, metavar="N", help="least depth to report, and of the consensus")
     add("--min-calls", type=int, metavar="N", help="least calls to report")
+    group.add_argument(
+        "--consensus-threshold",
+        type=float,
+        metavar="F",
+        help="the consensus has the code of the commonest bases that together reach this share",
+    )
     add_voting(parser)
 
 
@@ -199,6 +206,13 @@ def add_results(parser: ArgumentParser, tsv: bool = True) -> None:
         "--limits", type=Path, metavar="BEDGRAPH", help="write the detection limit along the target"
     )
     add("--consensus", type=Path, metavar="FASTA", help="write the sample's major sequence")
+    add("--haplotypes", type=Path, metavar="TSV", help="write the haplotypes of each window")
+    add(
+        "--codons",
+        type=Path,
+        metavar="TSV",
+        help="write each changed amino acid; needs --annotation",
+    )
     add(
         "--summary",
         type=Path,
@@ -240,11 +254,7 @@ def ending(args: Namespace) -> str | None:
 
 def inputs(args: Namespace) -> list[Path]:
     """Every path among the options that is not an output, and the indexes beside them."""
-    values = [
-        value
-        for name, value in vars(args).items()
-        if name not in ("output", "limits", "summary", "consensus", "keep_counts")
-    ]
+    values = [value for name, value in vars(args).items() if name not in _OUTPUTS]
     paths = [
         x
         for value in values

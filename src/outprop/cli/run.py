@@ -45,6 +45,12 @@ def add_arguments(parser: ArgumentParser) -> None:
         action=BooleanOptionalAction,
         help="write each sample's major sequence (if the reference is under 1 MB)",
     )
+    add("--haplotypes", action=BooleanOptionalAction, help="write each sample's haplotypes (yes)")
+    add(
+        "--codons",
+        action=BooleanOptionalAction,
+        help="write each sample's changed amino acids (with --annotation)",
+    )
     add = parser.add_argument_group("jobs").add_argument
     add("--cores", type=int, metavar="N", help="cores to use on this machine (all)")
     add("--slurm", action="store_true", help="submit the jobs to Slurm; needs outprop[slurm]")
@@ -84,9 +90,8 @@ def _config(args: Namespace) -> dict[str, Any]:
         for kind in (Counting, Detecting, Knowledge)
         for x, v in options.given(args, kind).items()
     }
-    given |= {
-        x: getattr(args, x) for x in ("ref", "cohort", "shards", "csi", "split_mnv", "consensus")
-    }
+    given |= {x: getattr(args, x) for x in ("ref", "cohort", "shards", "csi", "split_mnv")}
+    given |= {x: getattr(args, x) for x in ("consensus", "haplotypes", "codons")}
     given |= {"samples": args.samples or _samples(args.files) or None}
     given |= {"panel": args.control or None, "replicate": args.replicate or None}
     return anchored(stored, args.config, {x: v for x, v in given.items() if v is not None})

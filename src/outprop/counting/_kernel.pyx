@@ -212,7 +212,7 @@ cdef class Counter:
     def unknown_sites(self):
         """Where the reference is not A, C, G or T: each key, and the votes for those and for a deletion."""
         cdef UnknownSite *sites = <UnknownSite *> self.rows.unknown_sites.data
-        return [(sites[i].key, *sites[i].votes) for i in range(self.rows.unknown_sites.count)]
+        return [(sites[i].key, *[sites[i].votes[x] for x in range(5)]) for i in range(self.rows.unknown_sites.count)]
 
     cdef dict columns(self, rows):
         rows = rows[:np.searchsorted(rows["key"], self.phased_to)]

@@ -59,9 +59,11 @@ def counting_warnings(counts: Counts) -> list[str]:
             f"{counts.settings['primers']}: if it is another scheme's, primer bases were counted"
         )
     library = counts.library
-    if is_shotgun(library) and (
-        share := library.get("clipped_forward_reads", 0) / library["forward_reads"]
-    ) > _MOST_CLIPPED:
+    if (
+        is_shotgun(library)
+        and (share := library.get("clipped_forward_reads", 0) / library["forward_reads"])
+        > _MOST_CLIPPED
+    ):
         found.append(
             f"{share:.0%} of the reads are clipped by 25 bases or more. If the reference is too "
             "far from the sample, reads are lost where they differ most: align them to a nearer "

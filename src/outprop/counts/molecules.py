@@ -20,7 +20,14 @@ from outprop.counts.blocks import Alleles, Counts
 LONGEST_SPAN = 4096  # no combination covers more bases
 REFERENCE, ALLELE, OTHER, NO_VOTE = b"RAON"
 _SMALL = 32
+_NEARBY = 256
 _DIGITS, _LETTERS = b"0123456789", b"RAONraonL"
+
+
+def nearby(keys: Ints, others: Ints) -> Ints:
+    """How many of the sorted keys lie within a read's reach of each of the others."""
+    before, after = np.searchsorted(keys, [others - _NEARBY, others + _NEARBY + 1])
+    return np.asarray(after - before)
 
 
 class Votes(NamedTuple):
@@ -70,13 +77,17 @@ class Molecules:
     def number(self, key: int, kind: int, sequence: str = "") -> int:
         return self._numbers.get((key, kind, sequence), -1)
 
-    def votes(self, numbers: Sequence[int] | Ints) -> Votes:
+    def votes(self, numbers: Sequence[int] | Ints, of_the_first: bool = False) -> Votes:
+        """With ``of_the_first``, also those that end before the last."""
         wanted = np.asarray(numbers)
         first, last = int(wanted.min()), int(wanted.max())
         states, molecules = [], []
         for found, at in self._reaching(first):
-            at = at[found.end[at] > last]
-            states.append(found.letters[found.offset[at, None] + wanted] & ~np.uint8(_SMALL))
+            at = at if of_the_first else at[found.end[at] > last]
+            letters = found.letters.take(found.offset[at, None] + wanted, mode="clip")
+            states.append(
+                np.where(wanted < found.end[at, None], letters & ~np.uint8(_SMALL), NO_VOTE)
+            )
             molecules.append(found.molecules[at])
         return Votes(np.concatenate(states), np.concatenate(molecules))
 
@@ -89,13 +100,12 @@ class Molecules:
             total += beyond[np.searchsorted(found.end[order], lasts, "right")]
         return total
 
-    def share_with_all(self, numbers: Sequence[int] | Ints, of: int = 0) -> float | None:
-        """Of the molecules with one of the alleles, by its place. None if the counts cannot tell."""
+    def share_with_all(self, numbers: Sequence[int] | Ints) -> float | None:
+        """Of the molecules with the first allele. None if the counts cannot tell."""
         if min(numbers) < 0:
             return None
         votes = self.votes(numbers)
-        carriers = (votes.states != NO_VOTE).all(axis=1) & (votes.states[:, of] == ALLELE)
-        total = votes.count(carriers)
+        total = votes.count((votes.states != NO_VOTE).all(axis=1) & (votes.states[:, 0] == ALLELE))
         return votes.count((votes.states == ALLELE).all(axis=1)) / total if total else None
 
     def _reaching(self, number: int) -> list[tuple[_Combinations, Ints]]:

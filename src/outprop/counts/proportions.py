@@ -1,14 +1,14 @@
 """A block as one proportion for each allele, zero calls included."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from outprop.arrays import Array, Columnar, Ints, Texts, locate
+from outprop.arrays import Array, Columnar, Flags, Ints, Texts, locate
 from outprop.counts.blocks import Block, Counts
 from outprop.counts.keys import contig_of, position_of
-from outprop.counts.spelling import COMPLEX, DELETION, base_at, spell
+from outprop.counts.spelling import COMPLEX, DELETION, base_at, is_indel, spell
 
 ALTERNATES = np.array([[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]], np.uint8)
 
@@ -54,6 +54,12 @@ class Names(Columnar):
     pos: Ints
     ref: Texts
     alt: Texts
+
+
+def with_calls(rows: Proportions, calls: Ints) -> Proportions:
+    """Fewer, with the same share on each strand."""
+    forward = np.rint(calls * rows.strand_calls[0] / np.maximum(rows.calls, 1)).astype(np.int64)
+    return replace(rows, strand_calls=np.array([forward, calls - forward]))
 
 
 def listed_rows(block: Block) -> Proportions:
@@ -129,15 +135,20 @@ def find_rows(block: Block, keys: Ints, kind: Ints, sequence: Texts, counts: Cou
 
 
 def reference_calls(block: Block, rows: Proportions) -> Ints:
-    """By strand. For an indel, the fragments without it; for a table, what is left over."""
-    sites = block.sites
+    """By strand. For a table, what is left over. An indel's lack every indel of its site."""
+    sites, listed = block.sites, listed_rows(block)
+
+    def left_by(chosen: Flags) -> Ints:
+        each = listed.strand_calls[:, chosen]
+        calls = np.array([np.bincount(listed.site[chosen], x, sites.size) for x in each], np.int64)
+        return np.maximum(rows.strand_depth - np.maximum(calls[:, rows.site], rows.strand_calls), 0)
+
     if sites.ref_fwd.any() or sites.ref_rev.any():
-        at_site = np.array([sites.ref_fwd[rows.site], sites.ref_rev[rows.site]], np.int64)
+        at_site: Ints = np.array([sites.ref_fwd[rows.site], sites.ref_rev[rows.site]], np.int64)
     else:
-        listed = listed_rows(block).take(block.alleles.kind < DELETION)
-        others = [np.bincount(listed.site, calls, sites.size) for calls in listed.strand_calls]
-        at_site = np.maximum(rows.strand_depth - np.array(others, np.int64)[:, rows.site], 0)
-    return np.where(rows.kind < DELETION, at_site, rows.strand_depth - rows.strand_calls)
+        at_site = left_by(listed.kind < DELETION)
+    found = np.where(rows.kind < DELETION, at_site, rows.strand_depth - rows.strand_calls)
+    return np.where(is_indel(rows.kind), left_by(is_indel(listed.kind)), found)
 
 
 def names_of(block: Block, rows: Proportions, contigs: dict[str, int]) -> Names:

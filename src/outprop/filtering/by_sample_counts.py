@@ -11,10 +11,10 @@ from outprop.calling.judge import Judge
 from outprop.calling.verdicts import NOISE, PASS, Verdicts
 from outprop.counts.blocks import Counts
 from outprop.counts.keys import all_unless_shared, check_contigs
-from outprop.counts.proportions import find_rows
+from outprop.counts.proportions import find_rows, with_calls
 from outprop.errors import OutpropError, listing
 from outprop.filtering.blind_spots import blind_spots
-from outprop.filtering.components import Components, components_of
+from outprop.filtering.components import Components, calls_of_wholes, components_of
 from outprop.formats.vcf.source import VcfSource
 from outprop.formats.vcf.verdicts import NOT_JUDGED, JudgedAlleles, settled
 from outprop.reference import Reference
@@ -43,7 +43,7 @@ def judge_components(
     """With ``alone``, a substitution lacks the calls that it has as a part of a longer allele."""
     counts = judge.counts
     wanted = wanted.take(np.argsort(wanted.key, kind="stable"))
-    found, places = [], []
+    found, places, most = [], [], calls_of_wholes(wanted, counts, judge.molecules)
     for prepared in judge.model.blocks(lambda block: locate(wanted.key, block.sites.key)[1]):
         if not (keys := prepared.block.sites.key).size:
             continue
@@ -52,9 +52,12 @@ def judge_components(
         rows = find_rows(
             prepared.block, wanted.key[at], wanted.kind[at], wanted.sequence[at], counts
         )
+        rows = with_calls(rows, np.minimum(rows.calls, most[at]))
         verdicts = judge.verdicts(prepared, rows)
         if alone:  # a part of a listed whole keeps its calls, as it goes by the whole's name
-            verdicts = judge.alone(prepared, rows, replace(verdicts, ref=wanted.ref[at]))
+            verdicts = judge.alone(
+                prepared, rows, replace(verdicts, ref=wanted.ref[at]), listed=True
+            )
         found.append(replace(verdicts, input_row=None))
     covered = np.concatenate([np.empty(0, int), *places])
     if wanted.size and not covered.size:

@@ -10,7 +10,8 @@ import numpy as np
 from outprop.arrays import Flags, Ints, Texts, locate, transposed
 from outprop.counts.blocks import Counts
 from outprop.counts.keys import make_keys
-from outprop.counts.proportions import Names
+from outprop.counts.molecules import Molecules
+from outprop.counts.proportions import Names, find_rows
 from outprop.counts.spelling import BASES, COMPLEX, base_at, classify
 from outprop.formats.vcf.alleles import (
     PLACEHOLDERS,
@@ -115,3 +116,21 @@ def components_of(
                 traits = len(parts), _repeat(fetch, contig, part) if parts else 0, ambiguous
                 found.append((contig, *named, line, number, key, *kind, *traits))
     return Components(*transposed(found, _TYPES))
+
+
+def calls_of_wholes(wanted: Components, counts: Counts, molecules: Molecules) -> Ints:
+    """For the rarest part of each MNV, the calls that have every part. Other rows get no bound."""
+    most = np.full(wanted.size, np.iinfo(np.int64).max)
+    at = np.flatnonzero(wanted.parts > 1)
+    parts, calls = wanted.take(at), np.zeros(len(at), np.int64)
+    for block in counts.blocks() if at.size else ():
+        here = np.flatnonzero(locate(block.sites.key, parts.key)[1])
+        own = parts.take(here)
+        calls[here] = find_rows(block, own.key, own.kind, own.sequence, counts).calls
+    numbers = molecules.numbers(parts.key, parts.kind, parts.sequence)
+    order = np.lexsort((calls, parts.number, parts.line))
+    starts = np.flatnonzero(np.diff(parts.line[order]) | np.diff(parts.number[order])) + 1
+    for whole in np.split(order, starts) if at.size else ():
+        share = molecules.share_with_all(numbers[whole])
+        most[at[whole[0]]] = round(calls[whole[0]] * (1 if share is None else share))
+    return most

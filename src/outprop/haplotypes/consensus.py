@@ -1,20 +1,38 @@
 """A sample's major sequence."""
 
+from bisect import bisect_right
+from collections import defaultdict
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from outprop.arrays import Flags, Ints
+from outprop.arrays import Array, Flags, Ints
+from outprop.calling.reference_calls import true_reference_calls
 from outprop.counts.blocks import Block, Counts
 from outprop.counts.keys import contig_of, position_of
+from outprop.counts.molecules import Molecules
+from outprop.counts.proportions import listed_rows
 from outprop.counts.spelling import COMPLEX, DELETION, base_at, spell
 from outprop.counts.streams import Cursor
 from outprop.errors import OutpropError
+from outprop.settings import Detecting
 
 # Fewer fragments must all agree. A pair that overlaps is one fragment, but two reads to others.
 LEAST_DEPTH, LEAST_UNANIMOUS_DEPTH = 10, 5
 MOST_BASES = 50_000_000
-_LETTERS = np.frombuffer(b"ACGTN", np.uint8)
+_CODES = np.frombuffer(b"NACMGRSVTWYHKDBN", np.uint8)  # by a bit for each of A, C, G and T
+_RAREST_INDEL = 5
+
+
+class _Edit(NamedTuple):
+    """The bases from the start to the end give way to the letters."""
+
+    start: int
+    end: int
+    letters: str
+    repeat_end: int
+    share: float
 
 
 def contigs_for_consensus(counts: Counts) -> list[int]:
@@ -35,29 +53,38 @@ def contigs_for_consensus(counts: Counts) -> list[int]:
     return found
 
 
-def consensus(counts: Counts, least_depth: int | None) -> Iterator[tuple[str, str]]:
+def consensus(
+    counts: Counts, molecules: Molecules, settings: Detecting
+) -> Iterator[tuple[str, str]]:
     """Each contig's name and sequence."""
     cursor, contigs = Cursor(counts), list(counts.contigs.items())
+    unknown = defaultdict(list)
+    for name, *numbers in counts.unknown_sites:
+        unknown[name].append(numbers)
     for number in contigs_for_consensus(counts):
         name, length = contigs[number]
-        bases = bytearray(b"N" * length)
-        edits: list[tuple[int, int, str]] = []
+        bases, gaps = bytearray(b"N" * length), set[int]()
+        edits: list[_Edit] = []
         while (ahead := cursor.peek()) and contig_of(ahead.sites.key[0]) <= number:
             block = cursor.between(
                 number << 32, min(int(ahead.sites.key[-1]) + 1, number + 1 << 32)
             )
             if block.sites.size:
-                positions = position_of(block.sites.key)
+                positions, votes = position_of(block.sites.key), _votes(block)
                 bases += b"N" * (int(positions[-1]) + 1 - len(bases))  # a table may lack lengths
-                np.frombuffer(bases, np.uint8)[positions] = _major_bases(block, least_depth)
-                edits += _major_indels(block, least_depth)
-        pieces: list[str] = []
-        done = 0
-        for start, end, letters in sorted(edits):
-            if start >= done:
-                pieces += bases[done:start].decode(), letters
-                done = end
-        yield name, "".join([*pieces, bases[done:].decode()])
+                np.frombuffer(bases, np.uint8)[positions] = _letters(votes, settings)
+                gaps.update(positions[votes.argmax(axis=0) == DELETION].tolist())
+                edits += _major_indels(block, molecules, settings.min_depth)
+        lost: list[_Edit] = []
+        if sites := [x for x in unknown[name] if x[0] < length]:
+            positions, votes = np.array(sites)[:, 0], np.array(sites)[:, 1:].T
+            np.frombuffer(bases, np.uint8)[positions] = _letters(votes, settings)
+            depth = votes.sum(axis=0)
+            gone = (2 * votes[DELETION] > depth) & _is_deep(
+                votes[DELETION], depth, settings.min_depth
+            )
+            lost = [_Edit(x, x + 1, "", x + 1, 1) for x in positions[gone].tolist()]
+        yield name, _edited(bases, [*(_in_the_gap(x, gaps) for x in _compatible(edits)), *lost])
 
 
 def _is_deep(votes: Ints, depth: Ints, least_depth: int | None) -> Flags:
@@ -66,8 +93,8 @@ def _is_deep(votes: Ints, depth: Ints, least_depth: int | None) -> Flags:
     return depth >= np.where(votes == depth, LEAST_UNANIMOUS_DEPTH, LEAST_DEPTH)
 
 
-def _major_bases(block: Block, least_depth: int | None) -> np.ndarray:
-    """N for a tie, and where most fragments lack the base but disagree on the deletion."""
+def _votes(block: Block) -> Ints:
+    """Shape (5, sites): for each base, and for a deletion."""
     sites, alleles = block.sites, block.alleles
     votes, own = np.zeros((5, sites.size), np.int64), np.arange(sites.size)
     changed = alleles.kind < DELETION
@@ -75,23 +102,71 @@ def _major_bases(block: Block, least_depth: int | None) -> np.ndarray:
     rest, matching = sites.depth - votes.sum(axis=0), sites.ref_fwd.astype(np.int64) + sites.ref_rev
     # A table of alleles does not tell the reference's bases from deleted ones.
     matching = matching if matching.any() else rest
-    votes[4] = rest - matching
+    votes[DELETION] = rest - matching
     votes[base_at(sites.context, 0), own] += matching
-    most = votes.max(axis=0)
-    is_clear = ((votes == most).sum(axis=0) == 1) & _is_deep(most, sites.depth, least_depth)
-    return np.asarray(_LETTERS[np.where(is_clear, votes.argmax(axis=0), 4)])
+    return votes
 
 
-def _major_indels(block: Block, least_depth: int | None) -> Iterator[tuple[int, int, str]]:
-    """The bases from a start to an end, and what most fragments have in their place."""
-    alleles = block.alleles
-    depth = alleles.depth_fwd.astype(np.int64) + alleles.depth_rev
-    major = (alleles.kind >= DELETION) & (2 * alleles.calls > depth)
-    major &= _is_deep(alleles.calls, depth, least_depth)
-    context, alleles = block.sites.context[block.site_of_alleles()[major]], alleles.take(major)
-    places = position_of(alleles.key).tolist()
-    spelled = spell(context, alleles.kind, alleles.sequence)
-    for start, kind, ref, alt in zip(places, alleles.kind.tolist(), *spelled, strict=True):
+def _letters(votes: Ints, settings: Detecting) -> Array:
+    """N where most fragments lack the base, and without a threshold for a tie.
+
+    With one, the code of the commonest bases that together reach it, and of those as common.
+    """
+    most, bases, threshold = votes.max(axis=0), votes[:DELETION], settings.consensus_threshold
+    is_clear = (votes[DELETION] < most) & _is_deep(most, votes.sum(axis=0), settings.min_depth)
+    if threshold is None:
+        is_clear &= (bases == most).sum(axis=0) == 1
+    commoner = np.array([(bases * (bases > x)).sum(axis=0) for x in bases])
+    chosen = (bases == most) | ((commoner < (threshold or 0) * bases.sum(axis=0)) & (bases > 0))
+    return np.asarray(_CODES[np.array([1, 2, 4, 8]) @ chosen * is_clear])
+
+
+def _major_indels(block: Block, molecules: Molecules, least_depth: int | None) -> Iterator[_Edit]:
+    """Those of most fragments, and those that far outnumber the reference among other alleles."""
+    rows = listed_rows(block)
+    rows = rows.take((rows.kind >= DELETION) & (_RAREST_INDEL * rows.calls > rows.depth))
+    references = true_reference_calls(block, rows, 2 * rows.calls <= rows.depth, molecules)
+    is_major = (2 * rows.calls > rows.depth) | (rows.calls > 2 * references.sum(axis=0))
+    rows = rows.take(is_major & _is_deep(rows.calls, rows.depth, least_depth))
+    places = position_of(block.sites.key[rows.site]).tolist()
+    repeats = block.alleles.repeat_length[rows.listed_at].tolist()
+    spelled = spell(block.sites.context[rows.site], rows.kind, rows.sequence)
+    shares = (rows.calls / rows.depth).tolist()
+    for start, kind, ref, alt, repeat, share in zip(
+        places, rows.kind.tolist(), *spelled, repeats, shares, strict=True
+    ):
         if len(ref) != len(alt):
-            anchor = kind != COMPLEX
-            yield start + anchor, start + len(ref), alt[anchor:]
+            anchor, end = kind != COMPLEX, start + len(ref)
+            yield _Edit(start + anchor, end, alt[anchor:], max(start + 1 + repeat, end), share)
+
+
+def _compatible(edits: list[_Edit]) -> Iterator[_Edit]:
+    """Of two in one repeat that need not share a molecule, the commoner."""
+    edits = sorted(edits)
+    starts = [x.start for x in edits]
+    outvoted = set()
+    for at, edit in enumerate(edits):
+        for other in edits[at + 1 : bisect_right(starts, edit.repeat_end)]:
+            if edit.share + other.share <= 1:
+                outvoted.add(other if other.share <= edit.share else edit)
+    return (x for x in edits if x not in outvoted)
+
+
+def _in_the_gap(edit: _Edit, gaps: set[int]) -> _Edit:
+    """A deletion is named at the left of the reference's repeat, where the sample's may not be."""
+    if edit.letters:
+        return edit
+    length = edit.end - edit.start
+    starts = range(edit.start, edit.repeat_end - length + 1)
+    start = max(starts, key=lambda x: (x in gaps) + (x + length - 1 in gaps))
+    return edit._replace(start=start, end=start + length)
+
+
+def _edited(bases: bytearray, edits: list[_Edit]) -> str:
+    pieces: list[str] = []
+    done = 0
+    for start, end, letters, *_ in sorted(edits):
+        if start >= done:
+            pieces += bases[done:start].decode(), letters
+            done = end
+    return "".join([*pieces, bases[done:].decode()])

@@ -1,51 +1,155 @@
-"""Which substitutions within a codon's length of each other are on the same molecules."""
+"""Which calls are on the same molecules."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator
-from itertools import pairwise
 
-from outprop.calling.judge import Judge
-from outprop.calling.verdicts import PASS
-from outprop.counts.spelling import BASES
+import numpy as np
 
-Change = tuple[str, int, str]  # the contig, the 1-based position and the new base
-_MAJOR, _FIXED = 0.5, 0.9
+from outprop.arrays import Ints, Texts, percent
+from outprop.calling.verdicts import FIXED, NO_TEXT, PASS, Verdicts
+from outprop.counts.molecules import ALLELE, LONGEST_SPAN, NO_VOTE, Molecules
+from outprop.counts.spelling import DELETION
+from outprop.haplotypes.called import Called
+from outprop.stats.constants import FEWEST_CALLS, FILTER_FOLD, MINOR
+
+Name = tuple[str, int, str, str]
+_MOST_PARTNERS = 32
+_FEWEST_OF_A_GROUP = 3
+_NEAR_INDELS = 60  # two frameshifts that are further apart do the harm of one
+
+
+def _parts(chrom: str, pos: int, ref: str, alt: str) -> list[Name]:
+    if len(ref) != len(alt):
+        return [(chrom, pos, ref, alt)]
+    return [(chrom, pos + at, x, alt[at]) for at, x in enumerate(ref) if x != alt[at]]
 
 
 class Phases:
-    def __init__(self, judge: Judge) -> None:
-        self._called: dict[Change, tuple[int, float]] = {}  # calls and fraction
-        self._together: Counter[tuple[Change, Change]] = Counter()
-        for block, verdicts in judge.at_suspect_sites():
-            columns = verdicts.chrom, verdicts.pos.tolist(), verdicts.ref, verdicts.alt
-            for row, (chrom, pos, ref, alt) in enumerate(zip(*columns, strict=True)):
-                calls, af = int(verdicts.calls[row]), float(verdicts.af[row])
-                if len(ref) == len(alt) > 1:
-                    for pair in pairwise((chrom, at, base) for at, base in enumerate(alt, pos)):
-                        self._together[pair] += calls
-                elif len(ref) == len(alt) and (verdicts.filter[row] == PASS or af > _MAJOR):
-                    self._called[chrom, pos, alt] = calls, af
-                    linked = chrom, pos + 2, BASES[block.alleles.linked_base[row] % 4]
-                    self._together[(chrom, pos, alt), linked] += int(
-                        block.alleles.linked_calls[row]
-                    )
-        self._near = {
-            (chrom, pos + step) for chrom, pos, _ in self._called for step in range(-2, 3)
-        }
+    def __init__(self, alleles: Called, molecules: Molecules) -> None:
+        self.alleles = alleles = alleles.take(~alleles.is_candidate)
+        self._molecules, self._af = molecules, alleles.af
+        names = zip(alleles.chrom, alleles.pos.tolist(), alleles.ref, alleles.alt, strict=True)
+        self._rows = {name: row for row, name in enumerate(names)}
+        self._offsets = dict(zip(alleles.chrom, (alleles.key - alleles.pos).tolist(), strict=True))
+        self._sets = self._phase_sets()
+        is_minor = (alleles.kind < DELETION) & (self._af < MINOR)
+        groups = (x[is_minor[x]] for x in self._sets)
+        self.groups = sorted(
+            (x for x in groups if self._changes(x) >= _FEWEST_OF_A_GROUP), key=lambda x: -len(x)
+        )
 
-    def companions(self, change: Change, calls: int | None) -> Iterator[tuple[int, str]]:
-        """The calls nearby that most of its molecules also have.
+    def _changes(self, rows: Ints) -> int:
+        """Adjacent substitutions are one."""
+        is_substitution = self.alleles.kind[rows] < DELETION
+        adjacent = (
+            (np.diff(self.alleles.key[rows]) == 1) & is_substitution[1:] & is_substitution[:-1]
+        )
+        return len(rows) - int(adjacent.sum())
+
+    def _phase_sets(self) -> list[Ints]:
+        """Two calls are linked if most molecules with either have both.
+
+        Each joins the set of its strongest link, unless it shuns another call of that set.
+        """
+        alleles = self.alleles
+        rows = np.flatnonzero(
+            (alleles.filter == PASS) & (alleles.number >= 0) & (self._af <= FIXED)
+        )
+        ends = np.searchsorted(alleles.key[rows], alleles.key[rows] + LONGEST_SPAN)
+        links: defaultdict[int, list[tuple[int, int]]] = defaultdict(list)
+        shunned: defaultdict[int, set[int]] = defaultdict(set)
+        sets: defaultdict[int, list[int]] = defaultdict(list)
+        for at, row in enumerate(rows.tolist()):
+            others = shunned.pop(row, ())
+            own = max((x for x in links.pop(row, ()) if x[1] not in others), default=(0, row))[1]
+            sets[own].append(row)
+            if not (later := rows[at + 1 : min(ends[at], at + 1 + _MOST_PARTNERS)]).size:
+                continue
+            votes = self._molecules.votes(alleles.number[[row, *later]], of_the_first=True)
+            has, known = votes.states == ALLELE, votes.states != NO_VOTE
+            both, first, second, neither = (
+                (votes.molecules * x[:, 0]) @ y[:, 1:]
+                for x, y in (
+                    (has, has),
+                    (has, known & ~has),
+                    (known & ~has, has),
+                    (known & ~has,) * 2,
+                )
+            )
+            is_linked = (both >= FEWEST_CALLS) & (both > np.maximum(first, second))
+            is_linked &= both * neither >= FILTER_FOLD * first * second
+            for other, molecules in zip(later[is_linked].tolist(), both[is_linked], strict=True):
+                links[other].append((molecules, own))
+            for other in later[FILTER_FOLD * both < np.minimum(first, second) - 1].tolist():
+                shunned[other].add(own)
+        return [np.array(x) for x in sets.values() if len(x) > 1]
+
+    def set_numbers(self, split: bool) -> dict[int, str]:
+        """By row: the position of its set's first call, or the next that no other set has."""
+        found: dict[int, str] = {}
+        taken = set()
+        for rows in (x for x in self._sets if split or self._changes(x) > 1):
+            key = int(self.alleles.key[rows[0]])
+            while key in taken:
+                key += 1
+            taken.add(key)
+            found |= dict.fromkeys(
+                rows.tolist(), str(key - self._offsets[self.alleles.chrom[rows[0]]])
+            )
+        return found
+
+    def group_numbers(self) -> dict[int, str]:
+        return {row: str(n) for n, rows in enumerate(self.groups, 1) for row in rows.tolist()}
+
+    def describe(self, rows: Ints) -> str:
+        own = self.alleles.take(rows)
+        fraction = percent(float(np.median(own.af)))
+        return f"{own.size} in {own.chrom[0]}:{own.pos[0]}-{own.pos[-1]} near {fraction}"
+
+    def column(self, table: Verdicts, numbers: dict[int, str]) -> Texts:
+        """A record has the number of a part of which it holds most calls."""
+        found = np.full(table.size, NO_TEXT, object)
+        for at in np.flatnonzero(table.filter == PASS) if numbers else ():
+            for name in _parts(table.chrom[at], int(table.pos[at]), table.ref[at], table.alt[at]):
+                row = self._rows.get(name, -1)
+                if row in numbers and 2 * table.calls[at] > self.alleles.calls[row]:
+                    found[at] = numbers[row]
+        return found
+
+    def companions(self, name: Name, calls: int | None) -> Iterator[tuple[int, str, str]]:
+        """The calls that most of its molecules also have, and that change what it does to a gene.
 
         ``calls`` is less than its own count in the record of a part that occurs alone.
         """
-        chrom, pos, _ = change
-        if (chrom, pos) not in self._near:
+        chrom, pos, ref, alt = name
+        alleles, is_indel = self.alleles, len(ref) != len(alt)
+        if chrom not in self._offsets:
             return
-        own = self._called.get(change, (calls or 0, 0))[0]
-        calls = own if calls is None else calls
-        in_mnvs = max(own - calls, 0)
-        for other in ((chrom, pos + step, base) for step in (-2, -1, 1, 2) for base in BASES):
-            if other in self._called:
-                shared = self._together[min(change, other), max(change, other)] - in_mnvs
-                if 2 * shared > calls or (self._called[other][1] >= _FIXED and not in_mnvs):
-                    yield other[1:]
+        key, reach = self._offsets[chrom] + pos, _NEAR_INDELS if is_indel else 2
+        near = alleles.between(key - reach, key + len(ref) + reach)
+        near = near[(alleles.kind[near] >= DELETION) == is_indel]
+        near = near[(alleles.key[near] < key) | (alleles.key[near] >= key + len(ref))]
+        own = [self._rows.get(part, -1) for part in _parts(*name)] if near.size else []
+        if not own:
+            return
+        is_alone = (
+            len(own) == 1 and calls is not None and calls < alleles.calls[own[0]] and own[0] >= 0
+        )
+        apart = (
+            near[np.abs(alleles.key[near] - key) == 1] if is_alone and not is_indel else near[:0]
+        )
+        for row in np.setdiff1d(near, apart).tolist():
+            share = None if min(own) < 0 else self._share(own, row, apart)
+            if (self._af[row] >= FIXED) if share is None else share > 0.5:
+                yield int(alleles.pos[row]), alleles.ref[row], alleles.alt[row]
+
+    def _share(self, own: list[int], other: int, without: Ints) -> float | None:
+        """Of the molecules with its own parts and without some others, those with this one."""
+        numbers = self.alleles.number[[*own, other, *without]]
+        if numbers.min() < 0:
+            return None
+        votes = self._molecules.votes(numbers)
+        has = votes.states == ALLELE
+        carriers = has[:, : len(own)].all(axis=1) & ~has[:, len(own) + 1 :].any(axis=1)
+        total = votes.count(carriers & (votes.states[:, len(own)] != NO_VOTE))
+        return votes.count(carriers & has[:, len(own)]) / total if total else None

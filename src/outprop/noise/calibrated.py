@@ -1,12 +1,14 @@
 """The default model: one background for substitutions, and one for indels."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from outprop.arrays import Floats, Ints
 from outprop.counts.blocks import Block, Counts
 from outprop.counts.proportions import Proportions
+from outprop.counts.spelling import DELETION
 from outprop.counts.tiers import MOLECULES
 from outprop.noise.checks import fit_warnings
 from outprop.noise.damage import Damage
@@ -16,6 +18,7 @@ from outprop.noise.observations import Observer
 from outprop.noise.stutter import with_stutter
 from outprop.noise.truncation import truncation_of
 from outprop.settings import Detecting
+from outprop.stats.constants import GERMLINE
 from outprop.stats.law import Law
 
 # The fit has seen only some of the sites.
@@ -53,6 +56,9 @@ class Calibrated:
 
     def expect(self, prepared: PreparedBlock, rows: Proportions) -> Noise:
         noise = with_stutter(self._fitted(prepared, rows), prepared.block, rows, self.counts)
+        if prepared.traits and (rate := prepared.traits.least_rate[rows.site]).any():
+            is_its_cause = (rows.kind >= DELETION) & (rows.calls > GERMLINE * rows.depth)
+            noise = noise.explained_by(rate * noise.law.depth * ~is_its_cause)
         return self._truncation.allowed_for(noise) if self._truncation else noise
 
     def _fitted(self, prepared: PreparedBlock, rows: Proportions) -> Noise:
@@ -67,7 +73,10 @@ class Calibrated:
             return each_substitution(self, prepared)
         assert prepared.traits
         depth, beside = self._observer.of_sites(prepared)
-        return None, [self._fits[0].of_sites(prepared.traits, depth, beside)]
+        law = self._fits[0].of_sites(prepared.traits, depth, beside)
+        if (rate := prepared.traits.least_rate).any():
+            law = replace(law, mean=np.maximum(law.mean, np.repeat(rate, 3) * law.depth))
+        return None, [law]
 
     def least_chance(self, rows: Proportions) -> Floats:
         of_substitutions, of_indels = self._least_rates

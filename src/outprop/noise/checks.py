@@ -11,6 +11,10 @@ _FEW_ROWS = 150
 _NEAR, _FAR, _POOR_FIT_FOLD, _LEVEL = 1e-3, 1e-6, 5, 1e-6
 _MANY_OUTLIERS, _FEWEST_OF_MANY = 0.04, 10
 _ROUGH, _ROWS_TO_SHOW_IT = 1.9, 50
+ROUGH_NOISE = (
+    "rough noise: like sites differ so much that the limits are raised, and some calls may be "
+    "noisy sites. A control tells those from variants"
+)
 
 
 def fit_warnings(rows: Fractions, law: Law) -> list[str]:
@@ -24,10 +28,7 @@ def fit_warnings(rows: Fractions, law: Law) -> list[str]:
             "the limits are raised to allow for that. A control or a wider target lowers them"
         )
     elif is_shown and np.median(law.spread[rows.depth > 0]) > _ROUGH:
-        found.append(
-            "rough noise: like sites differ so much that the limits are raised, and some calls "
-            "may be noisy sites. A control tells those from variants"
-        )
+        found.append(ROUGH_NOISE)
     return found
 
 

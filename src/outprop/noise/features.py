@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from outprop.arrays import Columnar, Flags, Floats, Ints
+from outprop.arrays import Columnar, Flags, Floats, Ints, locate
 from outprop.counts.blocks import Block, Sites
 from outprop.counts.keys import scramble
 from outprop.counts.proportions import Proportions, listed_rows, unseen_rows
@@ -20,7 +20,13 @@ from outprop.counts.spelling import (
 from outprop.noise.design import FOLDS, Design, Level
 from outprop.noise.few_indels import restrained
 from outprop.noise.scales import GROUPS
-from outprop.stats.constants import CLUMPING_OF_CONSENSUS, CONSENSUS_QUALITY, USUAL_SPREAD
+from outprop.noise.shadows import shadow_rates
+from outprop.stats.constants import (
+    CLUMPING_OF_CONSENSUS,
+    CONSENSUS_QUALITY,
+    FEW_CALLS,
+    USUAL_SPREAD,
+)
 
 _COMPLEMENT = np.array([3, 2, 1, 0, 4, 5, 6, 7], np.int32)
 _STRANDS = np.array([[0], [1]], np.int32)
@@ -60,6 +66,8 @@ class SiteTraits(Columnar):
     difficulty: Ints  # that share over both strands, in coarser bins
     quality_bin: Ints  # shape (2, sites)
     neighbour_noise: Ints  # how noisy the neighbouring sites are
+    next_base: Ints  # of the reference, by which indels are named
+    least_rate: Floats  # in the shadow of a common indel
 
 
 def _log_bins(share: Floats, steps: float) -> Ints:
@@ -121,6 +129,24 @@ def _shift_class(base: dict[int, Ints], kind: Ints) -> Ints:
     return np.asarray(np.minimum(alt_run, 2) * 3 + np.minimum(ref_run, 2), np.int32)
 
 
+def _own_contexts(block: Block) -> Ints:
+    """With the sample's major bases on either side of each site."""
+    sites, alleles = block.sites, block.alleles
+    major = np.flatnonzero(
+        alleles.calls_fwd + alleles.calls_rev
+        > (alleles.depth_fwd + alleles.depth_rev) // 2 + FEW_CALLS
+    )
+    major = major[alleles.kind[major] < DELETION]
+    contexts = sites.context.copy() if major.size else sites.context
+    for offset in (-2, -1, 1, 2) if major.size else ():
+        at, there = locate(sites.key, alleles.key[major] - offset)
+        at, bases = at[there], alleles.kind[major[there]]
+        contexts[at] ^= ((base_at(contexts[at], offset) ^ bases) << 3 * (2 - offset)).astype(
+            np.uint16
+        )
+    return contexts
+
+
 def site_traits(block: Block, chosen: Ints | None, knows_poor: bool) -> SiteTraits:
     """Of all sites, unless some are chosen."""
     at = slice(None) if chosen is None else chosen
@@ -130,7 +156,7 @@ def site_traits(block: Block, chosen: Ints | None, knows_poor: bool) -> SiteTrai
     bases = sites.strand_depth + missing + 1
     quality = np.fmax([sites.ref_baseq_fwd, sites.ref_baseq_rev], 0)
     return SiteTraits(
-        context=sites.context.astype(np.int32),
+        context=_own_contexts(block)[at].astype(np.int32),
         unit=sites.site_unit.astype(np.int32),
         copies=sites.site_copies.astype(np.int32),
         group=(scramble(sites.key) * GROUPS).astype(np.int32),
@@ -138,6 +164,8 @@ def site_traits(block: Block, chosen: Ints | None, knows_poor: bool) -> SiteTrai
         difficulty=_exceeded(_SHARES_LOST, missing.sum(axis=0) / bases.sum(axis=0)),
         quality_bin=np.minimum(quality / 2, 46).astype(np.int32),
         neighbour_noise=_neighbour_noise(block, chosen),
+        next_base=base_at(sites.context, 1),
+        least_rate=shadow_rates(block)[at],
     )
 
 
@@ -211,7 +239,9 @@ def as_independent(design: Design, rows: Proportions) -> Design:
 def indel_shapes(rows: Proportions, sites: SiteTraits) -> Ints:
     length = np.array([len(sequence) for sequence in rows.sequence], np.int32)
     first = np.array([BASES.find(sequence[0]) for sequence in rows.sequence], np.int32)
-    slips = (length == sites.unit) & (first == base_at(sites.context, 1))
+    slips = (length == sites.unit) & (
+        (first == sites.next_base) | (first == base_at(sites.context, 1))
+    )
     size = np.where(slips, SLIP, np.where(length <= np.maximum(2 * sites.unit, 3), SHORT, LONG))
     size[rows.kind == COMPLEX] = LONG
     return np.asarray(2 * size + (rows.kind == INSERTION))
@@ -226,6 +256,8 @@ def indels_of_every_shape(
     shapes = indel_shapes(listed, traits.take(listed.site))
     unseen = np.repeat(chosen[:, None], SHAPES, axis=1)
     unseen[traits.unit == 0, :2] = False  # a slip there is anchored further left
+    in_a_run = base_at(block.sites.context, 0) == traits.next_base  # that only the sample breaks
+    unseen[in_a_run & (traits.unit == 1), 0] = False
     unseen[listed.site, shapes] = False
     site, shape = np.nonzero(unseen)
     zeros = unseen_rows(block, site, (DELETION + shape % 2).astype(np.uint8))

@@ -13,6 +13,7 @@ from outprop.counts.spelling import DELETION
 from outprop.noise.damage import Damage
 from outprop.noise.features import SiteTraits
 from outprop.settings import Detecting
+from outprop.stats.constants import USUAL_SPREAD
 from outprop.stats.law import Law
 
 ChooseSites = Callable[[Block], Flags]
@@ -60,6 +61,11 @@ class Noise(Columnar):
     def raised_to(self, least_mean: Floats) -> "Noise":
         fold = np.maximum(ratio(least_mean, self.mean, 1.0), 1)
         return replace(self, rate=np.minimum(self.rate * fold, 1), law=self.law.scaled(fold))
+
+    def explained_by(self, mean: Floats) -> "Noise":
+        """Where a known cause gives more, the width of a class of rare errors does not apply."""
+        spread = np.minimum(self.law.spread, np.where(mean > self.mean, USUAL_SPREAD, np.inf))
+        return replace(self, law=replace(self.law, spread=spread)).raised_to(mean)
 
     def by_tier(self, rows: Proportions) -> Iterator[tuple[Proportions, "Noise"]]:
         """The rows and their noise among all molecules, and then in each narrower tier."""

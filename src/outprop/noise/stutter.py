@@ -1,14 +1,12 @@
 """In a long repeat, a slip of several units is the stutter of the one that is a unit shorter."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from outprop.counts.blocks import Block, Counts
 from outprop.counts.proportions import Proportions, find_rows
 from outprop.counts.spelling import is_indel
 from outprop.noise.model import Noise
-from outprop.stats.constants import STUTTER_COPIES, USUAL_SPREAD
+from outprop.stats.constants import STUTTER_COPIES
 
 
 def with_stutter(noise: Noise, block: Block, rows: Proportions, counts: Counts) -> Noise:
@@ -23,7 +21,4 @@ def with_stutter(noise: Noise, block: Block, rows: Proportions, counts: Counts) 
     source = find_rows(block, sites.key[site], rows.kind[at], shorter, counts)
     slips = 2.0 ** np.minimum(sites.site_copies[site].astype(int) - STUTTER_COPIES, -1)
     mean[at] = slips * source.calls / np.maximum(source.depth, 1) * noise.law.depth[at]
-    spread = np.where(
-        mean > noise.mean, np.minimum(noise.law.spread, USUAL_SPREAD), noise.law.spread
-    )
-    return replace(noise, law=replace(noise.law, spread=spread)).raised_to(mean)
+    return noise.explained_by(mean)

@@ -64,7 +64,16 @@ def _design(contexts: Ints, **traits: Ints | int) -> Design:
     rows = Proportions(0 * depth, depth, zero, zero, kind, np.full(size, "", object))
     of_rows |= {x: np.array([of_rows[x]] * 2) for x in ("lost_bin", "quality_bin")}
     return substitution_design(
-        rows, SiteTraits(np.repeat(contexts, 3), zero, zero, zero, **of_rows)
+        rows,
+        SiteTraits(
+            np.repeat(contexts, 3),
+            zero,
+            zero,
+            zero,
+            **of_rows,
+            next_base=zero,
+            least_rate=zero * 0.0,
+        ),
     )
 
 

@@ -51,8 +51,14 @@ class Plan:
         self.index = f"{RESULTS}{layout.CALLS}.{'csi' if config.get('csi') else 'tbi'}"
         reference = Path(config["ref"])
         is_small = reference.is_file() and reference.stat().st_size <= _SMALL_REFERENCE_BYTES
-        has_consensus = config.get("consensus", is_small and not as_module)
-        self.consensus = [RESULTS + layout.CONSENSUS] * has_consensus
+        if config.get("codons") and "annotation" not in config:
+            raise OutpropError("config: codons: expected an annotation with it, found none")
+        usual = {"consensus": is_small, "haplotypes": True, "codons": "annotation" in config}
+        self.optional = {
+            key: RESULTS + path
+            for key, path in layout.OPTIONAL.items()
+            if config.get(key, usual[key] and not as_module)
+        }
         is_tracked = "track" in config and any(sample.bam for sample in self.samples.values())
         self.track = [RESULTS + layout.TRACK] * is_tracked
         self._renamed = [name for name in self.samples if job_name(name) != name]
@@ -60,7 +66,7 @@ class Plan:
 
     def _of_a_sample(self, name: str) -> list[str]:
         found = [RESULTS + layout.CALLS, self.index, RESULTS + layout.SUMMARY]
-        counted = [RESULTS + layout.COUNTS, RESULTS + layout.LIMITS, *self.consensus]
+        counted = [RESULTS + layout.COUNTS, RESULTS + layout.LIMITS, *self.optional.values()]
         return found + counted * bool(self.samples[name].bam)
 
     def results(self, _: Wildcards = None) -> list[str]:

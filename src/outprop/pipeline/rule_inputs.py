@@ -189,7 +189,7 @@ class JudgingInputs:
             "cohort" if is_member else "control": input.controls,
             "replicate": input.get("replicates", []),
             "ref": input.get("ref_of_known", []),
-            "consensus": output.get("consensus", []),
+            **{key: as_list(output.get(key)) for key in layout.OPTIONAL},
         }
         return [f"--{flag}={path}" for flag, paths in files.items() for path in paths]
 

@@ -1,6 +1,7 @@
 """Signs that the library, and not the sample, made variants."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +12,13 @@ from outprop.calling.judge import Judge
 from outprop.calling.threshold import Threshold
 from outprop.calling.verdicts import PASS, Verdicts
 from outprop.counts.accounting import independent_share, is_amplicons, is_shotgun
-from outprop.counts.blocks import Block, Counts
+from outprop.counts.blocks import Counts
 from outprop.counts.proportions import listed_rows
 from outprop.counts.spelling import BASES, DELETION
-from outprop.haplotypes.linkage import Groups, Linked, linked_alleles
+from outprop.haplotypes.called import Called, called_alleles
+from outprop.haplotypes.phase import Phases
+from outprop.haplotypes.windows import linked_discoveries
+from outprop.noise.checks import ROUGH_NOISE
 from outprop.noise.damage import Damage
 from outprop.noise.model import Model
 from outprop.stats.constants import MINOR
@@ -37,33 +41,20 @@ class Finding(NamedTuple):
 class Findings:
     """The figures are None where the library cannot show them."""
 
-    def __init__(
-        self, counts: Counts, damage: Damage | None, judged: Iterator[tuple[Block, Verdicts]]
-    ) -> None:
-        """``judged`` has the verdicts on the listed alleles of every site with an outlier."""
+    def __init__(self, judge: Judge) -> None:
+        counts, damage = judge.counts, judge.model.damage
         self.found: list[Finding] = []
         self.damage = None if damage is None else float(damage.folds().max())
         self.duplicates: float | None = None
         self.templates: int | None = None  # behind an amplicon
-        self.linked_alleles, self.groups = 0, Groups()
+        self.linked_alleles = 0
+        self.groups: dict[int, str] = {}  # the number of each, by the rows of the called alleles
         if damage:
             self._tell_damage(damage)
         if is_shotgun(counts.library) and not counts.has_tiers:
             self._tell_duplicates(counts.library)
-        read_length = counts.bases.get("used", 0) / max(counts.reads.get("used", 0), 1)
-        reach = 2 * int(read_length) + 1
-        linked: list[Linked] = []
-        one_sided: list[Floats] = [np.empty((2, 0))]
-        minor = 0
-        for block, verdicts in judged:
-            is_minor = (block.alleles.kind < DELETION) & (verdicts.af < MINOR)
-            called = is_minor & (verdicts.filter == PASS)
-            linked += linked_alleles(block, verdicts, called, reach)
-            one_sided.append(_in_one_amplicon(verdicts.take(is_minor)))
-            minor += int(called.sum())
-        self._tell_linked(linked, reach)
         if _is_paired_amplicons(counts.library) and not counts.has_tiers:
-            self._tell_templates(np.hstack(one_sided), minor)
+            self._tell_templates(*_filtered_in_one_amplicon(judge))
             if self.templates is None:  # so many such alleles can make the fit take them for noise
                 self._tell_templates(*_plainly_in_one_amplicon(counts))
 
@@ -93,23 +84,23 @@ class Findings:
             bars = {"Fragments": fragments, "Molecules": round(fragments * (1 - self.duplicates))}
             self.found.append(Finding(sentence, {**bars}, ""))
 
-    def _tell_linked(self, linked: list[Linked], reach: int) -> None:
-        plain = [x for x in linked if x.is_plain]
-        self.linked_alleles = len(plain)
+    def tell_linked(self, phases: Phases) -> None:
+        groups = phases.groups
+        self.linked_alleles = sum(map(len, groups))
         if self.linked_alleles >= _FEWEST_ALLELES:
-            self.groups = Groups(linked, reach)
-            groups = self.groups.by_size
-            self.linked_alleles = len({*plain}.union(*(x.members for x in groups)))
-            told = [f"group {n} has {x}" for n, x in enumerate(groups[:_MOST_GROUPS_TOLD], 1)]
+            self.groups, first = (
+                phases.group_numbers(),
+                list(enumerate(groups[:_MOST_GROUPS_TOLD], 1)),
+            )
+            told = [f"group {n} has {phases.describe(rows)}" for n, rows in first]
             told += [f"{len(groups)} groups in all"] * (len(groups) > len(told))
-            detail = f" ({'; '.join(told)})" if told else ""
+            detail = f" ({'; '.join(told)})"
             sentence = (
                 f"linked alleles: {self.linked_alleles} minor calls lie on reads with other minor "
                 f"alleles{detail}. They are a foreign haplotype, such as a second strain, a "
                 "paralogue or a nuclear copy of mtDNA, and no separate mutations"
             )
-            company, by_chance = np.median([(x.company, x.by_chance) for x in plain], 0).tolist()
-            bars = {"Other changes on such a read": company, "By chance, at most": by_chance}
+            bars = {f"Calls in group {n}": float(len(rows)) for n, rows in first}
             self.found.append(Finding(sentence, bars, ""))
 
     def _tell_templates(self, one_sided: Floats, minor: int) -> None:
@@ -127,12 +118,26 @@ class Findings:
 
 
 class CheckedJudge(Judge):
-    """With the findings on its library, which its limits allow for."""
+    """With its haplotypes, and the findings on its library, which its limits allow for."""
 
     def __init__(self, model: Model, threshold: Threshold) -> None:
         super().__init__(model, threshold)
-        self.findings = Findings(self.counts, model.damage, self.judged_one_by_one())
+        self.findings = Findings(self)
         self.templates = self.templates or self.findings.templates
+        self._called: Called | None = None
+        if model.settings.model != "calibrated" or not self.counts.has_haplotypes:
+            return
+        # The errors of one template lie on the same molecules too.
+        if not self.templates and ROUGH_NOISE not in model.warnings:
+            self._called = called_alleles(self)
+            if found := linked_discoveries(self._called, self.molecules, threshold.alpha):
+                self.admit(found)
+                self._called = None
+        self.findings.tell_linked(self.phases)
+
+    @cached_property
+    def phases(self) -> Phases:
+        return Phases(self._called or called_alleles(self), self.molecules)
 
 
 def hidden_by_cohort(outliers: Iterable[Verdicts]) -> list[str]:
@@ -155,6 +160,19 @@ def _is_paired_amplicons(library: dict[str, int]) -> bool:
         and not is_shotgun(library)
         and library.get("repeated_fragments", 0) > 0
     )
+
+
+def _filtered_in_one_amplicon(judge: Judge) -> tuple[Floats, int]:
+    """Also gives the number of minor calls."""
+    one_sided: list[Floats] = [np.empty((2, 0))]
+    minor = 0
+    for prepared, verdicts in (
+        judge.one_by_one() if judge.model.settings.model == "calibrated" else ()
+    ):
+        is_minor = (prepared.block.alleles.kind < DELETION) & (verdicts.af < MINOR)
+        one_sided.append(_in_one_amplicon(verdicts.take(is_minor)))
+        minor += int((is_minor & (verdicts.filter == PASS)).sum())
+    return np.hstack(one_sided), minor
 
 
 def _in_one_amplicon(verdicts: Verdicts) -> Floats:

@@ -20,6 +20,7 @@ FIRM_TEMPLATES = 2.5  # copying errors are in one template, so two libraries rar
 HEAVIEST_TAIL = 0.005  # errors of single templates rarely pass ten times this fraction
 FEWEST_MOLECULES = 10  # behind a site, so that no clump of errors fills a shallow one
 WIDENING = (4.2**2 + 1) / 4  # of an unsure spread, to Student's tail near one in 100,000
+SHADOW_FOLD = 1.5  # beside an indel, errors of more than one base can give the same allele
 STUTTER_COPIES = 14  # slippage doubles with each copy of a repeat, and saturates about here
 
 # Priors of the fit.
@@ -55,6 +56,13 @@ CARRIER_FOLD = 3.0  # a normal beyond a run so much noisier than the typical is 
 GROSS_CARRIER_FOLD = 30.0  # and beyond this, out of the site's spread too
 CARRIER_LEVEL = 1e-3  # so that few normals are left out by chance
 BETWEEN_RUNS = 0.1  # the dispersion of one site between normals
+
+# Haplotypes.
+
+ONE_ERROR = 10  # changes that are no further apart may be one slip of the aligner
+ERRORS_TOGETHER = 4.0  # a read with one error is so much likelier to have another
+REFERENCE_BIAS = 2.0  # aligners turn an allele into the reference more readily than the reverse
+CHIMERAS_OF_A_BASE = 1.5e-3  # at most: a third of an amplicon's molecules, after many cycles
 
 # Verdicts.
 

@@ -1,5 +1,6 @@
 """Verdicts with what a lab knows beforehand: its hotspots, its tracked alleles and the genes."""
 
+import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -9,15 +10,18 @@ import numpy as np
 
 from outprop.annotation.genes import Annotation, Genes
 from outprop.arrays import Titled, transposed
-from outprop.calling.judge import Judge
 from outprop.calling.tracking import Tracked
-from outprop.calling.verdicts import Verdicts
+from outprop.calling.verdicts import FIXED, Verdicts
 from outprop.errors import OutpropError
-from outprop.haplotypes.phase import Phases
+from outprop.haplotypes.codons import Variant, codon_table, codon_variants
+from outprop.haplotypes.windows import haplotype_table
 from outprop.qc.findings import CheckedJudge
 from outprop.reference import Reference
 from outprop.settings import Knowledge
+from outprop.steps.codon_records import CodonRecords
 from outprop.steps.lists import AlleleList, Hotspots, tracked
+
+log = logging.getLogger(__name__)
 
 
 class ListsAndGenes:
@@ -36,17 +40,21 @@ class ListsAndGenes:
 class Annotator:
     """Without a judge, no allele is known to share its molecules with another."""
 
-    def __init__(self, genes: Genes, judge: Judge | None) -> None:
-        self._genes, self._phases = genes, judge and Phases(judge)
+    def __init__(self, genes: Genes, judge: CheckedJudge | None) -> None:
+        self._genes, self._phases = genes, judge and judge.phases
+        if judge and not judge.counts.has_haplotypes:
+            called = judge.phases.alleles
+            if np.isin(np.diff(called.key[called.af <= FIXED]), (1, 2)).any():
+                log.warning(
+                    "%s: holds no haplotypes, so calls that share a codon are annotated apart. "
+                    "Count the reads again",
+                    judge.counts.source,
+                )
 
     def __call__(
         self, chrom: str, pos: int, ref: str, alt: str, calls: int | None = None
     ) -> Annotation:
-        companions: list[tuple[int, str]] = []
-        if self._phases and len(ref) == len(alt):
-            for at in {pos, pos + len(alt) - 1}:
-                change = chrom, at, alt[at - pos]
-                companions += self._phases.companions(change, calls if len(alt) == 1 else None)
+        companions = self._phases.companions((chrom, pos, ref, alt), calls) if self._phases else ()
         return self._genes.annotate(chrom, pos, ref, alt, companions)
 
     def columns(self, table: Titled) -> Titled:
@@ -67,6 +75,9 @@ class SampleResults:
                 "found only counts"
             )
         self._annotator = known.genes and Annotator(known.genes, judge)
+        self._phase_sets = (
+            judge.phases.set_numbers(split_mnv) if judge.counts.has_haplotypes else None
+        )
         self._hotspots = known.hotspots and Hotspots(
             known.hotspots, judge, known.reference, split_mnv
         )
@@ -86,7 +97,28 @@ class SampleResults:
 
     def records(self, every_allele: bool) -> Iterator[Verdicts]:
         """For a VCF."""
-        return self._completed(self.judge.records(every_allele, self._split_mnv))
+        found = self._completed(self.judge.records(every_allele, self._split_mnv))
+        reference, settings = self._known.reference, self.judge.model.settings
+        if self._split_mnv or not (
+            self._known.genes and reference and self._phase_sets is not None
+        ):
+            return found
+        return CodonRecords(self._codons(2), reference, self._annotated, settings).among(found)
+
+    def haplotypes(self) -> Titled:
+        judge = self.judge
+        alpha, settings = judge.threshold.alpha, judge.model.settings
+        return haplotype_table(judge.phases.alleles, judge.molecules, alpha, settings)
+
+    def codons(self) -> Titled:
+        return codon_table(self._codons(1), self.judge.model.settings)
+
+    def _codons(self, fewest_sites: int) -> Iterator[list[Variant]]:
+        assert self._known.genes
+        judge, codons_at = self.judge, self._known.genes.codons
+        return codon_variants(
+            judge.phases.alleles, judge.molecules, codons_at, judge.threshold.alpha, fewest_sites
+        )
 
     def rows(self, every_allele: bool) -> Iterator[Verdicts]:
         """For a table, which has adjacent changes both as a whole and base by base."""
@@ -98,7 +130,10 @@ class SampleResults:
         return map(self._annotated, self._hotspots.among(tables) if self._hotspots else tables)
 
     def _annotated(self, table: Verdicts) -> Verdicts:
-        table = replace(table, linked_group=self.judge.findings.groups.numbers(table))
+        if groups := self.judge.findings.groups:
+            table = replace(table, linked_group=self.judge.phases.column(table, groups))
+        if self._phase_sets is not None:
+            table = replace(table, phase_set=self.judge.phases.column(table, self._phase_sets))
         if not self._annotator:
             return table
         found = self._annotator.columns(table.titled())

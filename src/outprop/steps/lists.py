@@ -16,10 +16,11 @@ from outprop.calling.tracking import Tracked, track
 from outprop.calling.verdicts import NO_TEXT, NOISE, PASS, SHALLOW, Verdicts
 from outprop.counts.blocks import ADDED_ROW, Counts
 from outprop.counts.keys import contig_numbers, make_keys
+from outprop.counts.molecules import Molecules
 from outprop.errors import OutpropError
 from outprop.files import Input
 from outprop.filtering.by_sample_counts import check_same_reference, judge_components
-from outprop.filtering.components import Components, components_of
+from outprop.filtering.components import Components, calls_of_wholes, components_of
 from outprop.formats.vcf.source import FILTER, ID, open_vcf
 from outprop.formats.vcf.verdicts import NOT_JUDGED
 from outprop.noise.model import Model
@@ -70,17 +71,21 @@ def _names(table: Verdicts | Components) -> list[tuple[Any, ...]]:
 
 
 def tracked(alleles: AlleleList, model: Model, reference: Reference | None) -> Tracked:
-    """Adjacent changes are on the same molecules, so the first stands for them all."""
+    """Adjacent changes are on the same molecules, so the rarest stands for them all."""
     sample, found = model.counts.sample, alleles.matched(model.counts, reference)
     if alleles.failed:
         log.warning(
             "%s: %d records that failed a filter are not tracked", alleles.name, len(alleles.failed)
         )
     found = found.take(~np.isin(found.line, alleles.failed))
-    found = found.take(_each_once(_names(found)))
-    found = found.take(_each_once(zip(found.key, found.kind, found.sequence, strict=True)))
-    found = found.take(np.argsort(found.key, kind="stable"))
-    result, aside = track(model, found.key, found.kind, found.sequence)
+    most = np.full(found.size, np.iinfo(np.int64).max)
+    if (found.parts > 1).any():
+        most = calls_of_wholes(found, model.counts, Molecules(model.counts))
+    at = np.argsort(most, kind="stable")
+    at = at[_each_once(_names(found.take(at)))]
+    at = at[_each_once(zip(found.key[at], found.kind[at], found.sequence[at], strict=True))]
+    found = found.take(at := at[np.argsort(found.key[at], kind="stable")])
+    result, aside = track(model, found.key, found.kind, found.sequence, most[at])
     if aside:
         log.warning(
             "%s: %d tracked allele(s) stand far above the others, as germline or noisy ones do, "

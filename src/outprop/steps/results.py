@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from outprop.formats.vcf.output import FORMATS, VcfOutput
 from outprop.formats.vcf.verdicts import UNDECIDED
 from outprop.haplotypes.consensus import consensus, contigs_for_consensus
 from outprop.report.summary import Survey, write_summary
-from outprop.steps.knowledge import SampleResults
+from outprop.steps.knowledge import ListsAndGenes, SampleResults
 from outprop.steps.lists import hotspot_sentences
 
 log = logging.getLogger(__name__)
@@ -91,21 +91,35 @@ def describe_verdicts(filters: Iterable[str]) -> str:
     return f"{calls:,} calls, and {marks.total():,} outliers that a filter marked"
 
 
+class SideFiles(NamedTuple):
+    """Those that are wanted beside the verdicts, by the names of their options."""
+
+    limits: Path | None = None
+    summary: Path | None = None
+    consensus: Path | None = None
+    haplotypes: Path | None = None
+    codons: Path | None = None
+
+
 class TargetFiles:
-    """The consensus; and the detection limits and the summary, which share one pass."""
+    """The limits and the summary share one pass."""
 
-    def __init__(
-        self, outputs: Outputs, limits: Path | None, summary: Path | None, fasta: Path | None = None
-    ) -> None:
-        self._fasta = fasta and outputs.draft(fasta)
-        self._fasta_is_packed = bool(fasta and fasta.name.endswith(".gz"))
-        self._packed = bool(limits and limits.name.endswith(".gz"))
-        self._limits = limits and outputs.draft(limits)
-        self.summary = summary and outputs.draft(summary)
+    def __init__(self, outputs: Outputs, wanted: SideFiles) -> None:
+        self._drafts = SideFiles(*(path and outputs.draft(path) for path in wanted))
+        self._packed = {x for x, path in wanted._asdict().items() if str(path).endswith(".gz")}
+        self._limits, self.summary = self._drafts.limits, self._drafts.summary
 
-    def check(self, counts: Counts) -> None:
-        if self._fasta:
+    def check(self, counts: Counts, known: ListsAndGenes) -> None:
+        if self._drafts.consensus:
             contigs_for_consensus(counts)
+        if self._drafts.codons and not known.genes:
+            raise OutpropError("expected --annotation with --codons, found none")
+        for name in ("haplotypes", "codons"):
+            if getattr(self._drafts, name) and not counts.has_haplotypes:
+                raise OutpropError(
+                    f"{counts.source}: expected counts with haplotypes for --{name}, found that "
+                    "it holds no haplotypes; count the reads again"
+                )
 
     def write(
         self,
@@ -115,10 +129,15 @@ class TargetFiles:
         recorded: dict[str, Any] | None = None,
     ) -> None:
         judge = results.judge
-        if self._fasta:
-            sequences = consensus(judge.counts, judge.model.settings.min_depth)
+        if fasta := self._drafts.consensus:
+            sequences = consensus(judge.counts, judge.molecules, judge.model.settings)
             several = len(contigs_for_consensus(judge.counts)) > 1
-            write_fasta(sequences, judge.counts.sample, several, self._fasta, self._fasta_is_packed)
+            write_fasta(sequences, judge.counts.sample, several, fasta, "consensus" in self._packed)
+        for name, table in (("haplotypes", results.haplotypes), ("codons", results.codons)):
+            if draft := getattr(self._drafts, name):
+                from outprop.formats.tables.tsv import write_tsv
+
+                write_tsv([table()], draft, name in self._packed)
         if found_set := results.tracked:
             log.info("%s: %s", found_set.sample, found_set.sentence())
         if not (self._limits or self.summary):
@@ -140,7 +159,7 @@ class TargetFiles:
         if self._limits:
             from outprop.formats.tables.bedgraph import write_bedgraph
 
-            write_bedgraph(spans(), judge.counts.contigs, self._limits, self._packed)
+            write_bedgraph(spans(), judge.counts.contigs, self._limits, "limits" in self._packed)
         else:
             for _ in spans():
                 pass

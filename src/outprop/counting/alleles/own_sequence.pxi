@@ -31,17 +31,32 @@ cdef struct Scores:
     int16_t best, deleting, inserting
 
 
+cdef inline bint is_short_gap(uint32_t step) noexcept nogil:
+    return (step & 15 == BAM_CINS or step & 15 == BAM_CDEL) and step >> 4 <= LONGEST_RELAID_GAP
+
+
+cdef inline bint cancel_out(uint32_t *steps) noexcept nogil:
+    """Two such gaps are how an aligner may spell a few substitutions."""
+    return (
+        is_short_gap(steps[0]) and is_match(steps[1] & 15) and steps[1] >> 4 < LINK
+        and steps[2] == steps[0] ^ BAM_CINS ^ BAM_CDEL
+    )
+
+
 cdef void vote_for_own_bases(Window *window, bam1_t *record, const uint8_t *query, int64_t end) noexcept nogil:
-    """Near a read's ends, mismatches may stand for a gap."""
+    """Near a short read's ends, mismatches may stand for a gap that others show."""
     cdef uint32_t *cigar = bam_get_cigar(record)
     cdef uint32_t *depth
     cdef uint8_t *reference
     cdef int64_t position = record.core.pos
     cdef int at = 0, length, operation, j, first, last
-    cdef uint32_t i
-    for i in range(record.core.n_cigar):
+    cdef int margin = READ_END * (record.core.l_qseq <= LONGEST_SCOUTED)
+    cdef uint32_t i = 0
+    while i < record.core.n_cigar:
         operation, length = cigar[i] & 15, cigar[i] >> 4
-        first, last = max(record.core.pos + READ_END - position, 0), min(end - READ_END - position, length)
+        if i + 2 < record.core.n_cigar and cancel_out(cigar + i):
+            operation, length, i = BAM_CMATCH, length + (cigar[i + 1] >> 4), i + 2
+        first, last, i = max(record.core.pos + margin - position, 0), min(end - margin - position, length), i + 1
         if is_match(operation) or operation == BAM_CDEL:
             depth = sums_at(window, OWN_DEPTH, position)
             for j in range(first, last):
@@ -73,6 +88,33 @@ cdef inline int own_bases(Window *window, int64_t position) noexcept nogil:
     return found | reference * (not found or is_own(depth - changes, depth))
 
 
+cdef inline int major_base(Window *window, int64_t position) noexcept nogil:
+    cdef uint64_t votes
+    cdef int i
+    if position < window.end and sums_at(window, OWN_CHANGES, position)[0] >= FEWEST_OWN_VOTES:
+        for i in range(4):
+            votes = sums_at(window, OWN_VOTES + i, position)[0]
+            if 2 * votes > sums_at(window, OWN_DEPTH, position)[0] and votes >= FEWEST_OWN_VOTES:
+                return 1 << i
+    return reference_at(window, position)[0]
+
+
+cdef inline int own_runs(Window *window, int64_t anchor, int places, int longest) noexcept nogil:
+    """The bases of the sample's runs that start in so many places after an anchor.
+
+    A slip in any of them has one name if the reference has one run there.
+    """
+    cdef int found = 0, at, base, before = major_base(window, anchor)
+    cdef bint counts = False
+    for at in range(1, longest + 1):
+        base = major_base(window, anchor + at)
+        if at > places and (base != before or not counts):
+            break
+        counts = counts or base != before
+        found, before = found + counts, base
+    return found
+
+
 cdef inline bint differs_in(Window *window, int64_t start, int64_t end) noexcept nogil:
     cdef int64_t position
     for position in range(start, end):
@@ -87,10 +129,6 @@ cdef inline int push(Vector *cigar, int operation, uint32_t length) except -1 no
     elif length:
         (<uint32_t *> append(cigar, sizeof(uint32_t)))[0] = length << 4 | operation
     return 0
-
-
-cdef inline bint is_short_gap(uint32_t step) noexcept nogil:
-    return (step & 15 == BAM_CINS or step & 15 == BAM_CDEL) and step >> 4 <= LONGEST_RELAID_GAP
 
 
 cdef inline int substitution_penalty(int letter, int own) noexcept nogil:

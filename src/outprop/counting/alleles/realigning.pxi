@@ -224,11 +224,11 @@ cdef inline bint is_spelled_by_its_cigar(Candidate *candidate) noexcept nogil:
 
 
 cdef inline bint is_as_aligned(bam1_t *record, Candidate *candidate, int gain) noexcept nogil:
-    """The read's one gap is this one, wherever in its repeat the aligner put it."""
+    """The read's one gap is this one, wherever in its repeat the aligner put it, or misread."""
     cdef Extent extent = measure(record)
     cdef int64_t deleted = extent.aligned - (extent.query - extent.inserted)
     return (
-        gain == GAP_COST and extent.indels == 1 and is_spelled_by_one_gap(candidate)
+        extent.indels == 1 and (gain < CLEAR_GAIN or (gain == GAP_COST and is_spelled_by_one_gap(candidate)))
         and extent.inserted == candidate.length and deleted == candidate.end - candidate.start
     )
 

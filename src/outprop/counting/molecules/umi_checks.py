@@ -1,15 +1,19 @@
 """Signs, in a file's first reads, that its UMIs split or merge molecules."""
 
-import random
+import math
 import re
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+import numpy as np
 from pysam import CHARD_CLIP, CSOFT_CLIP, AlignedSegment
 
+from outprop.arrays import Ints
+
 READS_TO_CHECK = 10_000
-_SHIFT = 2
+_SHIFT, _SLACK = 2, 1.5
+_SHORTEST_TOLD_APART = 10  # shorter UMIs of two lengths are a letter apart by chance
 _END_OF_NAME = re.compile(r"[ACGTN]*[-+_]?r?[ACGTN]+(?=(/[12])?$)")
 
 
@@ -27,7 +31,7 @@ def _families(reads: Iterable[AlignedSegment], tag: str) -> Iterator[Family]:
             continue
         if tag == "name":
             found = _END_OF_NAME.search(read.query_name or "")
-            umi = found[0].lstrip("-+_") if found else None
+            umi: object = found[0].lstrip("-+_") if found else None
         else:
             umi = read.get_tag(tag) if read.has_tag(tag) else None
         if isinstance(umi, str):
@@ -39,20 +43,33 @@ def _families(reads: Iterable[AlignedSegment], tag: str) -> Iterator[Family]:
             yield Family(own, start + read.template_length if read.is_paired else 0, umi)
 
 
-def _shifted(families: Iterable[Family]) -> int:
-    """How many have the UMI of another whose place differs only at one end, or only a little."""
-    by_umi = defaultdict(list)
-    for start, end, umi in families:
-        by_umi[umi].append((start, end))
-    found = 0
-    for places in by_umi.values():
-        starts: set[int] = set()
-        ends: set[int] = set()
-        for start, end in sorted(set(places)):
-            found += end in ends or not starts.isdisjoint(range(start - _SHIFT, start + 1))
-            starts.add(start)
-            ends.update([end] * bool(end))
-    return found
+def _neighbours(families: list[Family]) -> Ints:
+    """For each of the sorted, the earlier of its UMI whose place differs at one end or a little."""
+    starts: Counter[tuple[int, str]] = Counter()
+    ends: Counter[tuple[int, str]] = Counter()
+    here: Counter[Family] = Counter()
+    found = []
+    for family in families:
+        start, end, umi = family
+        near = sum(starts[x, umi] for x in range(start - _SHIFT, start + 1)) - here[family]
+        found.append(near + (ends[end, umi] - here[family]) * bool(end))
+        starts[start, umi] += 1
+        ends[end, umi] += 1
+        here[family] += 1
+    return np.array(found, np.int64)
+
+
+def _shifted(families: list[Family]) -> int:
+    """How many have such a neighbour, beyond those that two molecules with one UMI explain."""
+    alike, near = _neighbours(families), _neighbours([x._replace(umi="") for x in families])
+    umis = Counter(x.umi for x in families)
+    # The letters tell that chance for random UMIs, and distant places for a fixed set.
+    columns = (Counter(column).values() for column in zip(*umis.elements(), strict=False))
+    by_letters = math.prod(sum(n * n for n in x) / len(families) ** 2 for x in columns)
+    pairs = sum(math.comb(n, 2) for n in umis.values()) - alike.sum()
+    distant = math.comb(len(families), 2) - near.sum()
+    chance = min(max(by_letters, pairs / max(distant, len(families), 1)), 1)
+    return max(round(np.count_nonzero(alike) - _SLACK * (1 - (1 - chance) ** near).sum()), 0)
 
 
 def _shortened(families: set[Family]) -> int:
@@ -63,22 +80,19 @@ def _shortened(families: set[Family]) -> int:
         families.intersection(
             x._replace(umi=x.umi[:at] + x.umi[at + 1 :])
             for x in families
+            if len(x.umi) >= _SHORTEST_TOLD_APART
             for at in range(len(x.umi))
         )
     )
 
 
 def umi_figures(reads: Iterable[AlignedSegment], tag: str) -> dict[str, int]:
-    """Split families are counted beyond those that the same UMIs give in a random order."""
     fragments = list(_families(reads, tag))
     families = sorted(set(fragments))
-    umis = [x.umi for x in families]
-    random.Random(0).shuffle(umis)
-    shuffled = {x._replace(umi=umi) for x, umi in zip(families, umis, strict=True)}
     return {
         "checked_fragments": len(fragments),
         "checked_families": len(families),
         "of_the_commonest_umi": max(Counter(x.umi for x in fragments).values(), default=0),
-        "split_by_ends": max(_shifted(families) - _shifted(shuffled), 0),
-        "split_by_length": max(_shortened(set(families)) - _shortened(shuffled), 0),
+        "split_by_ends": _shifted(families),
+        "split_by_length": _shortened(set(families)),
     }

@@ -78,19 +78,22 @@ cdef inline float site_mean(uint32_t total, uint32_t count) noexcept nogil:
     return mean(total, count) if count <= DEEPEST_EVIDENCE else NAN
 
 
-cdef void describe_site(SiteRow *site, uint8_t *base) noexcept nogil:
+cdef void describe_site(SiteRow *site, Window *window, int64_t position) noexcept nogil:
     """Its five bases of context, and the longest tandem repeat that starts right after it."""
+    cdef uint8_t *base = reference_at(window, position)
     cdef int i, unit, length, longest = 0
     for i in range(-2, 3):
         site.context = site.context << 3 | base_index(base[i])
     for unit in range(1, LONGEST_UNIT + 1):
         if not is_base(base[unit]):
             break
-        if base[0] == base[unit]:
-            continue
         length = unit
-        while length < LONGEST_REPEAT and base[length + 1] == base[length + 1 - unit]:
+        if base[0] == base[unit] and (unit > 1 or major_base(window, position) == major_base(window, position + 1)):
+            continue
+        while base[0] != base[unit] and length < LONGEST_REPEAT and base[length + 1] == base[length + 1 - unit]:
             length += 1
+        if unit == 1:  # polymerases and pores slip on the sample's own runs
+            length = max(own_runs(window, position, length, LONGEST_REPEAT), 1)
         if length > longest and (unit == 1 or length >= 2 * unit):
             longest, site.site_unit, site.site_copies = length, unit, length // unit
 
@@ -131,7 +134,7 @@ cdef SiteRow *add_site(Rows *rows, Window *window, int64_t position) except? NUL
         site.family_depth_rev = sums_at(window, FAMILIES + 1, position)[0]
         site.duplex_depth_fwd = sums_at(window, DUPLEXES, position)[0]
         site.duplex_depth_rev = sums_at(window, DUPLEXES + 1, position)[0]
-    describe_site(site, reference_at(window, position))
+    describe_site(site, window, position)
     return site
 
 

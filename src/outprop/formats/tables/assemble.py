@@ -123,7 +123,7 @@ def assemble(
     alleles = Alleles.of(
         input_row=order,
         molecules=columns.get("molecules"),
-        **{x: v for x, v in columns.items() if x in (*ALLELE_TYPES, *TIER_CALLS)}
+        **{x: v for x, v in columns.items() if x in (*ALLELE_TYPES, *TIER_CALLS)},
     )
     return Block(sites, alleles), contigs
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from outprop import __version__
 from outprop.arrays import records
-from outprop.calling.verdicts import NO_TEXT, PASS, REASONS, UNREPORTED, UNTESTED, Verdicts
+from outprop.calling.verdicts import FIXED, NO_TEXT, PASS, REASONS, UNREPORTED, UNTESTED, Verdicts
 from outprop.counts.blocks import Counts
 from outprop.errors import OutpropError, listing
 from outprop.formats.vcf.fields import (
@@ -32,7 +32,6 @@ log = logging.getLogger(__name__)
 _CONTIG = re.compile(r"[^\s,<>\"]+")
 _ALLELE = re.compile("[ACGTN]+")
 _MOST_QUALITY = 3000
-_FIXED = 0.9
 _COUNTS = [
     ("GT", "1", "String", "0/1 for an outlier, 1/1 above 90%, 0/0 for noise, and ./. if unknown"),
     ("AD", "R", "Integer", "Fragments with each allele"),
@@ -52,6 +51,7 @@ _REPLICATES = [
     ("OP_REP_DEPTH", ".", "Integer", "Depth in each library"),
 ]
 _LINKAGE = [("OP_GROUP", "A", "Integer", "Its group of linked minor alleles, in this sample")]
+_PHASE = [("PS", "1", "Integer", "Calls with the same number are on the same molecules")]
 # FILTER is the record's, and says nothing of one sample once files are merged.
 _VERDICTS = [
     ("FT", "1", "String", "The FILTER that the record has in this sample"),
@@ -93,7 +93,7 @@ def vcf_lines(
     for key, _, kind, description in ANNOTATIONS * ("annotation" in recorded):
         yield definition("INFO", key, "A", kind, description)
     further = _TIERS * counts.has_tiers + _REPLICATES * bool(counts.replicates)
-    further += _LINKAGE * bool(judge.findings.groups.by_size)
+    further += _LINKAGE * bool(judge.findings.groups) + _PHASE * counts.has_haplotypes
     for field in own:
         yield definition("FORMAT", *field)
     for key, _, kind, description in STATISTICS:
@@ -118,9 +118,11 @@ def vcf_lines(
 
 def _record(row: dict[str, Any], keys: str, counts: Counts) -> str:
     seen = row["calls"] > 0 and row["filter"] not in (*UNREPORTED, *UNDECIDED)
-    genotype = "0/0" if not seen else "1/1" if row["af"] > _FIXED else "0/1"
+    genotype = "0/0" if not seen else "1/1" if row["af"] > FIXED else "0/1"
     if not row["depth"] or row["filter"] in (UNTESTED, *UNDECIDED):
         genotype = "./."
+    if row.get("phase_set", NO_TEXT) != NO_TEXT:
+        genotype = genotype.replace("/", "|")
     values = [genotype, f"{row['ref_calls']},{row['calls']}", row["depth"], row["af"]]
     if counts.stranded:
         values += [f"{row[f'ref_{x}']},{row[f'calls_{x}']}" for x in ("fwd", "rev")]
@@ -130,8 +132,7 @@ def _record(row: dict[str, Any], keys: str, counts: Counts) -> str:
         values += [f"{row[f'{x}_calls']},{row[f'{x}_depth']}" for x in ("family", "duplex")]
     if counts.replicates:
         values += [row["replicate_calls"], row["replicate_depth"]]
-    if "linked_group" in row:
-        values.append(row["linked_group"])
+    values += [row[x] for x in ("linked_group", "phase_set") if x in row]
     texts = {"OP_HOTSPOT": "hotspot"} | {field.key: field.column for field in ANNOTATIONS}
     info = (
         f"{key}={escaped(row[x])}" for key, x in texts.items() if row.get(x, NO_TEXT) != NO_TEXT

@@ -1,0 +1,86 @@
+"""The alleles that haplotypes are made of."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from outprop.arrays import Flags, Floats, Ints, Texts
+from outprop.calling.filters import Control, failed_filters
+from outprop.calling.judge import Judge
+from outprop.calling.lab_thresholds import THRESHOLDS
+from outprop.calling.mnvs import is_adjacent
+from outprop.calling.verdicts import NOISE, PASS, Verdicts
+from outprop.counts.blocks import Block
+from outprop.counts.proportions import Names, listed_rows
+from outprop.counts.spelling import DELETION
+from outprop.noise.model import PreparedBlock
+from outprop.stats.constants import GERMLINE
+
+
+@dataclass(frozen=True, eq=False)
+class Called(Names):
+    """Those that the sample has, whether or not they are reported; and candidates for that."""
+
+    key: Ints
+    kind: Ints
+    number: Ints  # among the kept alleles; -1 if its molecules are not known
+    calls: Ints
+    depth: Ints
+    filter: Texts
+    is_candidate: Flags  # noise by itself, but it may stand out on a haplotype
+    minor_reference: Ints  # the reference base's calls, where that is a minor allele that passes
+    rate: Floats  # of errors that look like it
+    spread: Floats
+    clumping: Floats
+
+    @property
+    def af(self) -> Floats:
+        return np.asarray(self.calls / np.maximum(self.depth, 1))
+
+    def between(self, start: int, end: int) -> Ints:
+        """The rows, by their keys."""
+        return np.arange(*np.searchsorted(self.key, [start, end]))
+
+
+def called_alleles(judge: Judge) -> Called:
+    """By key. Adjacent changes are there base by base."""
+    empty = judge.model.prepare(Block.concat([]), Block.concat([]))
+    parts = [_of_block(judge, *x) for x in judge.one_by_one()]
+    return Called.concat(parts or [_of_block(judge, empty, judge.no_verdicts())])
+
+
+def _of_block(judge: Judge, prepared: PreparedBlock, verdicts: Verdicts) -> Called:
+    block, molecules = prepared.block, judge.molecules
+    alleles = block.alleles
+    numbers = molecules.numbers(alleles.key, alleles.kind, alleles.sequence)
+    is_real = np.array([*map(_is_real, verdicts.filter, verdicts.af.tolist())], bool)
+    is_candidate = (
+        ~is_real & (verdicts.filter == NOISE) & (numbers >= 0) & (alleles.kind < DELETION)
+    )
+    at = np.flatnonzero((is_real | is_candidate) & ~is_adjacent(verdicts))
+    rows, verdicts = listed_rows(block).take(at), verdicts.take(at)
+    noise = judge.model.expect(prepared, rows)
+    is_sound = is_real[at]
+    if not is_sound.all():
+        is_sound |= failed_filters(judge.model, block, rows, noise, judge.threshold.alpha) == ""
+    has_minor_reference = (verdicts.ref_verdict == PASS) & (rows.kind < DELETION)
+    return Called(
+        *(verdicts.chrom, verdicts.pos, verdicts.ref, verdicts.alt),
+        key=alleles.key[at],
+        kind=rows.kind,
+        number=numbers[at],
+        calls=rows.calls,
+        depth=rows.depth,
+        filter=verdicts.filter,
+        is_candidate=is_candidate[at],
+        minor_reference=verdicts.ref_calls * has_minor_reference,
+        rate=np.nan_to_num(verdicts.background).astype(float),
+        spread=noise.law.spread,
+        clumping=noise.law.clumping,
+    ).take(is_sound)
+
+
+def _is_real(verdict: str, af: float) -> bool:
+    """A lab's thresholds, and the control's sharing an inherited allele, do not make it false."""
+    allowed = {PASS, *THRESHOLDS, *[Control.name] * (af > GERMLINE)}
+    return af > 0.5 or allowed.issuperset(verdict.split(";"))

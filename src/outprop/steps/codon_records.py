@@ -1,0 +1,95 @@
+"""A record for each amino acid that the records of single changes do not name.
+
+If 95% of the molecules have GTA for ATG and 5% ATA, most of those with either change have valine.
+The isoleucine gets a record of the whole codon.
+"""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from outprop.arrays import Titled
+from outprop.calling.verdicts import NO_TEXT, NOT_MINOR, PASS, ByTier, Verdicts
+from outprop.haplotypes.codons import Variant
+from outprop.haplotypes.windows import judged_fractions
+from outprop.reference import Reference
+from outprop.settings import Detecting
+
+
+class CodonRecords:
+    def __init__(
+        self,
+        codons: Iterable[list[Variant]],
+        reference: Reference,
+        annotate: Callable[[Verdicts], Verdicts],
+        settings: Detecting,
+    ) -> None:
+        self._codons = [x for x in codons if np.ptp(x[0].codon.positions) == 2]
+        self._reference, self._annotate, self._settings = reference, annotate, settings
+
+    def among(self, tables: Iterable[Verdicts]) -> Iterator[Verdicts]:
+        """The sorted and annotated tables, with those records in their places."""
+        last = "", 0
+        for table in tables:
+            added: list[tuple[int, Verdicts]] = []
+            passed = np.flatnonzero(table.filter == PASS)
+            chrom, pos = table.chrom[passed], table.pos[passed]
+            for variants in self._codons:
+                contig, first = variants[0].alleles.chrom[0], min(variants[0].codon.positions)
+                near = np.flatnonzero((first - 2 <= pos) & (pos <= first + 2))
+                near = passed[near[chrom[near] == contig]]
+                if (table.pos[near] >= first).any() and not (last[0] == contig and last[1] > first):
+                    place = near[table.pos[near] >= first][0]
+                    while place and (table.chrom[place - 1], table.pos[place - 1] > first) == (
+                        contig,
+                        True,
+                    ):
+                        place -= 1
+                    added += [(place, x) for x in self._unnamed(variants, table.take(near))]
+            if table.size:
+                last = table.chrom[-1], table.pos[-1]
+            if added:
+                places = [2 * at - 1 for at, _ in added]
+                order = np.argsort([*range(0, 2 * table.size, 2), *places], kind="stable")
+                table = Verdicts.concat([table, *(x for _, x in added)]).take(order)
+            yield table
+
+    def _unnamed(self, variants: list[Variant], near: Verdicts) -> Iterator[Verdicts]:
+        assert near.aa_change is not None
+        named = {x for names in near.aa_change for x in re.split("[|+]", names)}
+        for variant in variants:
+            _, change, is_same = variant.changed()
+            if not is_same and change not in named and variant.calls:
+                named.add(change)
+                yield self._record(variant, near.take(np.argsort(-near.p_value)[:1]))
+
+    def _record(self, variant: Variant, like: Verdicts) -> Verdicts:
+        """With the statistics of the codon's weakest record, and its share of the strands."""
+        first, own = min(variant.codon.positions), variant.alleles.take(variant.own)
+        ref = self._reference.fetch(own.chrom[0], first - 1, first + 2)
+        bases = dict(zip(own.pos.tolist(), own.alt, strict=True))
+        alt = "".join(bases.get(at, base) for at, base in enumerate(ref, first))
+        calls, depth = np.array([[variant.calls], [variant.depth]])
+        share = variant.calls / max(like.calls[0], 1)
+        references = np.minimum(like.ref_calls, depth - calls)
+        columns: Titled = judged_fractions(calls, depth, like.filter, self._settings)
+        strands, tiers = like.strands, like.tiers
+        if strands:
+            forward = np.minimum(np.rint(strands.calls_fwd * share).astype(int), calls)
+            ref_fwd = references * strands.ref_fwd // np.maximum(like.ref_calls, 1)
+            strands = replace(strands, calls_fwd=forward, calls_rev=calls - forward)
+            strands = replace(strands, ref_fwd=ref_fwd, ref_rev=references - ref_fwd)
+        if tiers:
+            families, duplexes = (
+                np.rint(x * share).astype(int) for x in (tiers.family_calls, tiers.duplex_calls)
+            )
+            tiers = ByTier(families, tiers.family_depth, duplexes, tiers.duplex_depth)
+        texts = {"ref": ref, "alt": alt, "ref_verdict": NOT_MINOR}
+        texts |= {
+            x: NO_TEXT for x in ("hotspot", "replicate_calls") if getattr(like, x) is not None
+        }
+        columns |= {name: np.array([text], object) for name, text in texts.items()}
+        columns |= {"pos": np.array([first]), "ref_calls": references}
+        return self._annotate(replace(like, strands=strands, tiers=tiers, **columns))
