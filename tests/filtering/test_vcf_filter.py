@@ -68,7 +68,7 @@ def test_alleles_are_matched_after_normalisation(panel, judged, succeeds, by):
         (700, real[1], f"{absent[2]},{real[2]},<*>"): ("PASS", "absent,present,."),
         (700, real[1], f"{absent[2]},{snv(panel, 700, 3)[2]},<*>"): ("noise", "absent,absent,."),
         (698, text[697:703].lower(), text[697:699] + real[2] + text[700:703]): ("PASS", "present"),
-        (800, text[799:801], both): ("PASS", "present"),
+        (800, text[799:801], both): ("noise", "absent"),  # each is there, on other molecules
         (799, text[798:800], snv(panel, 799)[2] + both[0]): ("noise", "absent"),
         (pos + 2, text[pos + 1 : pos + 3], text[pos + 1]): ("PASS", "present"),
         (pos - 1, text[pos - 2 : pos + 6], text[pos - 2 : pos] + text[pos + 1 : pos + 6]): (

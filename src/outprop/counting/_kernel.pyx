@@ -406,7 +406,7 @@ cdef class Counter:
         return max(position - MOST_SHIFT, 0)
 
     cdef uint8_t *unpacked(self, bam1_t *record) except NULL nogil:
-        reserve(&self.query, record.core.l_qseq + 1)
+        reserve(&self.query, record.core.l_qseq + SLACK)
         self.tally.lanes.unpack(bam_get_seq(record), record.core.l_qseq, <uint8_t *> self.query.data)
         return <uint8_t *> self.query.data
 
@@ -417,7 +417,7 @@ cdef class Counter:
         cdef uint8_t *query = self.unpacked(record)
         if not self.realigns:
             return self.count_alignment(record, origin, extent, query, NULL)
-        vote_for_own_bases(window, record, query, end)
+        vote_for_own_bases(&self.tally, record, query, end)
         if extent.query > LONGEST_SCOUTED or extent.indels > MOST_GAPS or record.core.flag & BAM_FSUPPLEMENTARY:
             return self.count_relaid(record, origin, extent, query, start)
         sums_at(window, SCOUTED_CHANGE, start)[0] += 1

@@ -43,13 +43,14 @@ cdef inline bint cancel_out(uint32_t *steps) noexcept nogil:
     )
 
 
-cdef void vote_for_own_bases(Window *window, bam1_t *record, const uint8_t *query, int64_t end) noexcept nogil:
+cdef int vote_for_own_bases(Tally *tally, bam1_t *record, const uint8_t *query, int64_t end) except -1 nogil:
     """Near a short read's ends, mismatches may stand for a gap that others show."""
     cdef uint32_t *cigar = bam_get_cigar(record)
-    cdef uint32_t *depth
-    cdef uint8_t *reference
+    cdef Window *window = &tally.window
+    reserve(&tally.scratch, record.core.l_qseq * sizeof(int))
+    cdef int *others = <int *> tally.scratch.data
     cdef int64_t position = record.core.pos
-    cdef int at = 0, length, operation, j, first, last
+    cdef int at = 0, length, operation, j, first, last, base
     cdef int margin = READ_END * (record.core.l_qseq <= LONGEST_SCOUTED)
     cdef uint32_t i = 0
     while i < record.core.n_cigar:
@@ -57,20 +58,21 @@ cdef void vote_for_own_bases(Window *window, bam1_t *record, const uint8_t *quer
         if i + 2 < record.core.n_cigar and cancel_out(cigar + i):
             operation, length, i = BAM_CMATCH, length + (cigar[i + 1] >> 4), i + 2
         first, last, i = max(record.core.pos + margin - position, 0), min(end - margin - position, length), i + 1
-        if is_match(operation) or operation == BAM_CDEL:
-            depth = sums_at(window, OWN_DEPTH, position)
+        if operation == BAM_CDEL:
             for j in range(first, last):
-                depth[j] += 1
-        if is_match(operation):
-            reference = reference_at(window, position)
-            j = next_mismatch(query + at, reference, first, last)
-            while j < last:
-                if is_base(query[at + j]):
-                    sums_at(window, OWN_CHANGES, position)[j] += 1
-                    sums_at(window, OWN_VOTES + base_index(query[at + j]), position)[j] += 1
-                j = next_mismatch(query + at, reference, j + 1, last)
+                sums_at(window, OWN_DEPTH, position)[j] += 1
+        elif is_match(operation) and first < last:
+            for j in range(tally.lanes.compare(
+                query + at + first, reference_at(window, position + first), last - first,
+                sums_at(window, OWN_DEPTH, position + first), others,
+            )):
+                base = query[at + first + others[j]]
+                if is_base(base):
+                    sums_at(window, OWN_CHANGES, position + first)[others[j]] += 1
+                    sums_at(window, OWN_VOTES + base_index(base), position + first)[others[j]] += 1
         at += length * (is_match(operation) or operation == BAM_CINS or operation == BAM_CSOFT_CLIP)
         position += length * (is_match(operation) or operation == BAM_CDEL or operation == BAM_CREF_SKIP)
+    return 0
 
 
 cdef inline bint is_own(uint64_t votes, uint64_t depth) noexcept nogil:

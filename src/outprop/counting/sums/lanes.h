@@ -62,6 +62,16 @@ static int trace_portable(const BaseRun *s, uint8_t *bits, int first, int *other
     return found;
 }
 
+/* Add 1 to the depths. List the offsets at which the bases differ; return how many. */
+static int compare_portable(const uint8_t *a, const uint8_t *b, int length, uint32_t *depth, int *others) {
+    int found = 0;
+    for (int i = 0; i < length; i++) {
+        depth[i]++;
+        if (a[i] != b[i]) others[found++] = i;
+    }
+    return found;
+}
+
 /* Leave at most one vote where two alignments of a fragment both have one. */
 static inline void settle_one(uint8_t *a, int quality_a, uint8_t *b, int quality_b, int least_q) {
     if (quality_a < least_q || !(is_base(*a) || *a == DELETED)) return;
@@ -82,6 +92,7 @@ typedef struct {
     void (*unpack)(const uint8_t *, int, uint8_t *);
     int (*tally)(const BaseRun *, int *);
     int (*trace)(const BaseRun *, uint8_t *, int, int *);
+    int (*compare)(const uint8_t *, const uint8_t *, int, uint32_t *, int *);
     void (*settle)(uint8_t *, const uint8_t *, uint8_t *, const uint8_t *, int, int);
 } Lanes;
 
@@ -173,6 +184,18 @@ AVX2 static int trace_avx2(const BaseRun *run, uint8_t *bits, int first, int *ot
     return found;
 }
 
+AVX2 static int compare_avx2(const uint8_t *a, const uint8_t *b, int length, uint32_t *depth, int *others) {
+    int found = 0;
+    for (int i = 0; i < length; i += 16) {
+        __m128i lanes = first_lanes(length - i);
+        add_bytes(depth + i, _mm_and_si128(lanes, _mm_set1_epi8(1)));
+        __m128i differ = _mm_andnot_si128(_mm_cmpeq_epi8(LOAD(a + i), LOAD(b + i)), lanes);
+        for (int rest = _mm_movemask_epi8(differ); rest; rest &= rest - 1)
+            others[found++] = i + __builtin_ctz(rest);
+    }
+    return found;
+}
+
 AVX2 static void settle_avx2(uint8_t *a, const uint8_t *quality_a, uint8_t *b,
                              const uint8_t *quality_b, int length, int min_quality) {
     const __m128i bases = _mm_setr_epi8(-1, 1, 2, 0, 4, 0, 0, 0, 8, 0, 0, 0, 0, 0, 0, 0);
@@ -195,7 +218,7 @@ AVX2 static void settle_avx2(uint8_t *a, const uint8_t *quality_a, uint8_t *b,
 static Lanes choose_lanes(int vectors) {
 #ifdef AVX2
     if (vectors && __builtin_cpu_supports("avx2"))
-        return (Lanes){unpack_avx2, tally_avx2, trace_avx2, settle_avx2};
+        return (Lanes){unpack_avx2, tally_avx2, trace_avx2, compare_avx2, settle_avx2};
 #endif
-    return (Lanes){unpack_portable, tally_portable, trace_portable, settle_portable};
+    return (Lanes){unpack_portable, tally_portable, trace_portable, compare_portable, settle_portable};
 }

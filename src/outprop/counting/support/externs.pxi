@@ -119,6 +119,7 @@ cdef extern from "sums/lanes.h" nogil:
         void (*unpack)(const uint8_t *, int, uint8_t *) noexcept nogil
         int (*tally)(const BaseRun *, int *) noexcept nogil
         int (*trace)(const BaseRun *, uint8_t *, int, int *) noexcept nogil
+        int (*compare)(const uint8_t *, const uint8_t *, int, uint32_t *, int *) noexcept nogil
         void (*settle)(uint8_t *, const uint8_t *, uint8_t *, const uint8_t *, int, int) noexcept nogil
     Lanes choose_lanes(bint)
     bint is_base(int)
