@@ -183,3 +183,46 @@ def test_real_probes_show_v617f_only_in_the_case(data, succeeds):
     both = folder / "case1_rep1.bam", "--replicate", folder / "case1_rep2.bam"
     succeeds("call", *both, *options, "-o", "out.tsv")
     assert read_tsv("out.tsv").query("filter == 'PASS'")["replicate_calls"].tolist() == ["3,2"]
+
+
+def said_of(succeeds, reads, umi="RX"):
+    counted(Path(), reads, umi)
+    return succeeds("count", "in.bam", "--ref", "ref.fa", "--umi", umi, "-o", "out.parquet")
+
+
+def copies(length, each):
+    """Three fragments of each of 300 molecules. ``each`` gives a copy's shift and its UMI."""
+    for number in range(300):
+        for copy in range(3):
+            shift, umi = each(copy, random_bases(length, number))
+            mates = (Read(at + number % 7, "60M", tags=f"RX:Z:{umi}") for at in (100, 180 + shift))
+            yield from pair(*mates, f"m{number}c{copy}")
+
+
+@pytest.mark.parametrize(
+    ("length", "each", "warning"),
+    [
+        (12, lambda copy, umi: (0, umi), None),
+        (4, lambda copy, umi: (0, umi), None),
+        (12, lambda copy, umi: (copy, umi), "do not end at the same bases"),
+        (18, lambda copy, umi: (0, umi[copy // 2 :]), "lost a letter"),
+        (8, lambda copy, umi: (0, "GATTACAG"), "one and the same UMI"),
+    ],
+)
+def test_umis_that_split_or_merge_molecules_are_told(here, succeeds, length, each, warning):
+    said = said_of(succeeds, list(copies(length, each)))
+    assert warning in said if warning else "warning" not in said
+
+
+def test_a_duplex_may_have_a_umi_at_one_end_only(here):
+    reads = strand("ACGTA-", "a", CHANGED, True) + strand("-ACGTA", "b", CHANGED, False)
+    assert at_the_change(counted(here, reads), "calls", "depth") == [1, 1]
+
+
+@pytest.mark.parametrize(("libraries", "molecules"), [("xy", 2), ("xx", 1)])
+def test_read_groups_share_molecules_only_within_a_library(here, libraries, molecules):
+    header = "\n".join(f"@RG\tID:{n}\tSM:s\tLB:{x}" for n, x in enumerate(libraries))
+    reads = [Read(100, "60M", CHANGED, tags=f"RX:Z:ACGTAC RG:Z:{n}") for n in range(2)]
+    bam = write_alignments(here / "in.bam", {"chr1": TEXT}, reads, header=header)
+    table = outprop.count(bam, write_fasta(here / "ref.fa", {"chr1": TEXT}), umi="RX")
+    assert at_the_change(table) == [molecules] * 2

@@ -189,12 +189,15 @@ def test_stored_counts_carry_their_version_and_settings(panel, succeeds, fails, 
     assert "version 99; upgrade" in fails("detect", "new.parquet", "-o", "out.tsv")
 
 
-@pytest.mark.parametrize("name", ["counts-v1", "panel-v1", "molecules-v2", "panel-v2", "panel-v3"])
+@pytest.mark.parametrize(
+    "name", ["counts-v1", "panel-v1", "molecules-v2", "panel-v2", "panel-v3", "counts-v4"]
+)
 def test_what_earlier_releases_stored_opens_whole(name):
     """Never write these files anew: add others when the format changes."""
     expected = read_tsv(ROOT / f"tests/stored/{name}.tsv")
     found = outprop.read_counts(ROOT / f"tests/stored/{name}.parquet")
-    expected["repeat_unit"] = expected["repeat_unit"].astype(object).fillna("")
+    for column in {"repeat_unit", "combinations"} & set(expected):
+        expected[column] = expected[column].astype(object).fillna("")
     pd.testing.assert_frame_equal(found[expected.columns], expected, check_dtype=False)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from outprop.arrays import Ints, Texts, percent
+from outprop.arrays import Floats, Ints, Texts, percent
 from outprop.calling.verdicts import FIXED, NO_TEXT, PASS, Verdicts
 from outprop.counts.molecules import ALLELE, LONGEST_SPAN, NO_VOTE, Molecules
 from outprop.counts.spelling import DELETION
@@ -76,6 +76,10 @@ class Phases:
                     (known & ~has,) * 2,
                 )
             )
+            first, second = (
+                self._less_errors(first, row, neither),
+                self._less_errors(second, later, neither),
+            )
             is_linked = (both >= FEWEST_CALLS) & (both > np.maximum(first, second))
             is_linked &= both * neither >= FILTER_FOLD * first * second
             for other, molecules in zip(later[is_linked].tolist(), both[is_linked], strict=True):
@@ -83,6 +87,11 @@ class Phases:
             for other in later[FILTER_FOLD * both < np.minimum(first, second) - 1].tolist():
                 shunned[other].add(own)
         return [np.array(x) for x in sets.values() if len(x) > 1]
+
+    def _less_errors(self, calls: Ints, rows: Ints | int, others: Ints) -> Floats:
+        """A call that only its haplotype made may have more errors than molecules."""
+        errors = self.alleles.rate[rows] * others
+        return np.asarray(np.maximum(calls - errors - 3 * np.sqrt(errors), 0))
 
     def set_numbers(self, split: bool) -> dict[int, str]:
         """By row: the position of its set's first call, or the next that no other set has."""

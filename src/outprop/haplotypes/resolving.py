@@ -16,6 +16,7 @@ from outprop.stats.constants import (
     FEWEST_CALLS,
     ONE_ERROR,
     REFERENCE_BIAS,
+    TEMPLATE_ERRORS,
 )
 from outprop.stats.law import Law
 
@@ -175,12 +176,17 @@ def _by_errors(
             molecules[parent] * np.minimum(chances, _RATES[1]),
             np.full(len(least), window.weights.sum()),
             alleles.spread[events].mean() * np.minimum(least, 2),
-            np.full(len(least), alleles.clumping[events].max()),
+            (clumping := alleles.clumping[events].max()) * (least == 1),
         )
+        # Only the errors of a template are copied together, and those are rarer.
+        copied = np.poly(-np.minimum(rates[events], TEMPLATE_ERRORS))[1:] * (least > 1)
+        copied *= molecules[parent] * (clumping / (1 + clumping)) ** np.maximum(seen - 1, 0)
         # Alleles that are no calls were picked from all the sets of so many substitutions.
         picked = np.minimum(least, alleles.is_candidate[events].sum())
         sets = np.maximum(special.binom(substitutions, picked) / substitutions, 1)
-        p_values = np.where(seen >= FEWEST_CALLS, law.at_least(seen) * sets * len(least), 1)
+        p_values = np.where(
+            seen >= FEWEST_CALLS, (law.at_least(seen) + copied) * sets * len(least), 1
+        )
         worst = max(worst, float(p_values.min()))
     return min(worst, 1.0)
 

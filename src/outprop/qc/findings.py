@@ -24,6 +24,7 @@ from outprop.noise.model import Model
 from outprop.stats.constants import MINOR
 
 _MOST_COPIES = 0.3
+_FAR_SHARE, _FEWEST_FAR = 0.07, 30
 _FEWEST_ALLELES, _MOST_GROUPS_TOLD = 6, 3
 _DEEP_STRAND, _ONE_SIDED_SHARE = 100, 0.2
 _PLAIN_CALLS, _PLAIN_FRACTION, _PLAIN_FOLD, _PLAIN_SHARE_OF_SITES = 4, 0.01, 8, 2e-4
@@ -84,6 +85,16 @@ class Findings:
             bars = {"Fragments": fragments, "Molecules": round(fragments * (1 - self.duplicates))}
             self.found.append(Finding(sentence, {**bars}, ""))
 
+    def tell_distance(self, called: Called, sites: int) -> None:
+        major = int(((called.af > 0.5) & (called.kind < DELETION)).sum())
+        if major >= max(_FAR_SHARE * sites, _FEWEST_FAR):
+            sentence = (
+                f"far reference: the sample differs from it at {major / sites:.0%} of the sites. "
+                "Reads of its most distant parts may not have aligned: align them again, to the "
+                "sample's consensus"
+            )
+            self.found.append(Finding(sentence, {"Sites": sites, "That differ": major}, ""))
+
     def tell_linked(self, phases: Phases) -> None:
         groups = phases.groups
         self.linked_alleles = sum(map(len, groups))
@@ -134,6 +145,7 @@ class CheckedJudge(Judge):
                 self.admit(found)
                 self._called = None
         self.findings.tell_linked(self.phases)
+        self.findings.tell_distance(self.phases.alleles, model.tests // 4)
 
     @cached_property
     def phases(self) -> Phases:

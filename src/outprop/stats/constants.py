@@ -61,6 +61,7 @@ BETWEEN_RUNS = 0.1  # the dispersion of one site between normals
 
 ONE_ERROR = 10  # changes that are no further apart may be one slip of the aligner
 ERRORS_TOGETHER = 4.0  # a read with one error is so much likelier to have another
+TEMPLATE_ERRORS = 1e-4  # of one allele at most, as a reverse transcriptase makes them
 REFERENCE_BIAS = 2.0  # aligners turn an allele into the reference more readily than the reverse
 CHIMERAS_OF_A_BASE = 1.5e-3  # at most: a third of an amplicon's molecules, after many cycles
 
