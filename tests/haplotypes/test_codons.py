@@ -12,7 +12,7 @@ COMPLEMENT = str.maketrans("ACGT", "TGCA")
 
 @pytest.fixture(params="+-")
 def call(here, succeeds, request):
-    """The tenth codon of a gene on either strand is the first given. Gives the table and the VCF."""
+    """For the tenth codon of a gene on either strand, gives the table and the VCF's changes."""
 
     def run(codon, mixture, *options):
         def genome(own):

@@ -210,12 +210,12 @@ class Judge:
         votes, checks = model.vote(prepared, rows, noise, alpha)
 
         outlier = ratio(votes, checks) > model.settings.ratio
-        if self._by_haplotype:
-            together = self._p_values_of_haplotypes(block, rows)
-            p_values, outlier = np.minimum(p_values, together), outlier | (together <= alpha)
         verdict = np.full(rows.size, NOISE, object)
         verdict[checks == 0], verdict[outlier] = UNTESTED, ANTITYPE
         outlier &= noise.is_exceeded_by(rows)
+        if self._by_haplotype:
+            together = self._p_values_of_haplotypes(block, rows)
+            p_values, outlier = np.minimum(p_values, together), outlier | (together <= alpha)
         least = least_p_values(rows, noise, np.ones(rows.size), alpha)
         at = np.flatnonzero(outlier | (least <= alpha))
         failed = failed_filters(model, block, rows.take(at), noise.take(at), alpha)

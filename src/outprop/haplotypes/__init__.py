@@ -1,1 +1,1 @@
-"""Alleles on one molecule, and the consensus."""
+"""Alleles on one molecule: haplotypes, phase, codons and the consensus."""

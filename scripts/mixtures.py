@@ -2,7 +2,6 @@
 
 import argparse
 import logging
-import sys
 import tempfile
 from pathlib import Path
 
@@ -11,7 +10,6 @@ import pandas as pd
 
 import outprop
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from builders import write_alignments, write_fasta
 from strains import TEXT, names, sequenced
 
@@ -19,17 +17,18 @@ MIXTURES = [f"reads/nanopore/mix{x}" for x in (15, 18, 21, 22)] + ["nanopore/S22
 ERRORS = 0.001, 0.003, 0.01
 
 
-def passed(bam, ref, work):
-    outprop.judge(outprop.count(bam, ref), ref=ref, haplotypes=work / "found.tsv")
+def passed(bam, ref, work, targets=None):
+    outprop.judge(outprop.count(bam, ref, targets=targets), ref=ref, haplotypes=work / "found.tsv")
     found = pd.read_csv(work / "found.tsv", sep="\t").query("filter == 'PASS'")
     return set(zip(found["chrom"], found["alleles"], strict=True))
 
 
 def real(data, work):
-    strains = pd.read_csv(data / "reads/nanopore/strains.tsv", sep="\t")
+    folder = data / "reads/nanopore"
+    strains = pd.read_csv(folder / "strains.tsv", sep="\t")
     known = set(zip(strains["chrom"], strains["alleles"], strict=True))
     for name in MIXTURES:
-        found = passed(data / f"{name}.bam", data / "reads/nanopore/ref.fa", work)
+        found = passed(data / f"{name}.bam", folder / "ref.fa", work, folder / "targets.bed")
         yield Path(name).name, f"{len(found & known)} of {len(known)}, {len(found - known)} others"
 
 
@@ -54,7 +53,9 @@ def simulated(runs, work):
         ("nine changes on 7 of 7,000", {(): 6993, tuple(range(115, 340, 25)): 7}, 0),
         ("three changes on 7 of 7,000", {(): 6993, (130, 200, 300): 7}, 0),
     ):
-        missed, others = np.count_nonzero([trial(x, strains, work, chimeras) for x in range(runs)], 0)
+        missed, others = np.count_nonzero(
+            [trial(x, strains, work, chimeras) for x in range(runs)], 0
+        )
         yield name, f"of {runs} runs, {missed} miss a strain and {others} have another haplotype"
 
 
