@@ -102,12 +102,15 @@ class Data:
         bam = next(x for at in (folder, self.root / name) for x in at.glob(f"{sample}.bam"))
         return outprop.count(bam, folder / "ref.fa", targets=folder / "targets.bed")
 
-    def calls(self, name, sample, controls=()):
+    def calls(self, name, sample, controls=(), normal=None):
         ref = self.folder(name) / "ref.fa"
         normals = [self.counts(name, control) for control in controls]
         return passed(
             outprop.judge(
-                self.counts(name, sample), ref=ref if ref.exists() else None, controls=normals
+                self.counts(name, sample),
+                ref=ref if ref.exists() else None,
+                controls=normals,
+                normal=normal and self.counts(name, normal),
             )
         )
 
@@ -119,14 +122,19 @@ class Data:
     def score(self, name, samples=("mixture",), controls=()):
         return score((alleles(self.calls(name, x, controls)), self.truth(name, x)) for x in samples)
 
-    def mixed(self, name, samples, controls=()):
+    def mixed(self, name, samples, controls=(), normal=None):
         """SNVs, and indels. With the normal, a germline allele called by itself is false."""
         unscored = pd.read_csv(self.folder(name) / "unscored.tsv", sep="\t")
         (contig,), pairs = pysam.FastxFile(str(self.folder(name) / "ref.fa")), []
         for sample in samples:
             truth, own = self.truth(name, sample, False), unscored[unscored["sample"] == sample]
-            calls, ignored = alleles(self.calls(name, sample, controls), False), records_of(own)
-            inherited = calls & records_of(own[own["note"] == "germline"]) if controls else set()
+            calls, ignored = (
+                alleles(self.calls(name, sample, controls, normal), False),
+                records_of(own),
+            )
+            inherited = (
+                calls & records_of(own[own["note"] == "germline"]) if controls or normal else set()
+            )
             calls = {x for y in calls for x in as_listed(y, truth | ignored, contig.sequence)}
             pairs.append((calls - ignored | inherited, truth))
         snvs = [[{x for x in side if len(x[2] + x[3]) == 2} for side in pair] for pair in pairs]

@@ -98,7 +98,9 @@ def tracking(root, work, lists, alleles=30, fraction=4e-5):
     def tracked(model, rows):
         rows = table.loc[np.sort(rows)]
         keys, kinds = rows["pos"].to_numpy() - 1, base_codes("".join(rows["alt"]))
-        return track(model, keys, kinds, np.full(len(rows), "", object))[0]
+        return track(model, keys, kinds, np.full(len(rows), "", object), np.full(len(rows), 2**32))[
+            0
+        ]
 
     blank, found = fitted(table), []
     false = [tracked(blank, one_for_each_site(rng, table, alleles)) for _ in range(lists)]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from outprop.errors import OutpropError
 
 if TYPE_CHECKING:
-    from outprop.api import count, judge, read_counts, track
+    from outprop.api import compare, count, judge, read_counts, track
     from outprop.pipeline.location import snakefile
     from outprop.published.contingency import ompc
     from outprop.published.vote import Detection, detect
@@ -18,6 +18,7 @@ __version__ = "0.3.0"
 __all__ = [
     "Detection",
     "OutpropError",
+    "compare",
     "count",
     "detect",
     "judge",
@@ -30,6 +31,7 @@ __all__ = [
 # Imported on first use, so that the command starts without NumPy, SciPy or pandas.
 _HOMES = {
     "Detection": "published.vote",
+    "compare": "api",
     "count": "api",
     "detect": "published.vote",
     "judge": "api",

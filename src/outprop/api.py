@@ -17,6 +17,7 @@ from outprop.formats.tables.user import read_user_table
 from outprop.formats.tables.verdicts import verdict_columns
 from outprop.reference import Reference
 from outprop.settings import Counting, Detecting, Knowledge
+from outprop.steps.comparing import compare_samples
 from outprop.steps.knowledge import ListsAndGenes, SampleResults
 from outprop.steps.loading import load_counts, make_judge
 from outprop.steps.results import SideFiles, TargetFiles
@@ -102,6 +103,8 @@ def judge(
     consensus_threshold: float | None = None,
     haplotypes: StrPath | None = None,
     codons: StrPath | None = None,
+    normal: Sample | None = None,
+    population: StrPath | None = None,
 ) -> pd.DataFrame:
     """Give a verdict on every allele, as ``outprop detect`` does.
 
@@ -116,6 +119,8 @@ def judge(
         consensus: A FASTA to write the sample's major sequence to.
         haplotypes: A TSV to write the haplotypes of each window to.
         codons: A TSV to write each changed amino acid to. It needs ``annotation``.
+        normal: The same person's normal, beside any controls.
+        population: An indexed VCF whose INFO/AF tells common inherited alleles.
 
     Returns:
         One row for each allele, with the columns of verdicts as TSV. ``filter`` is ``PASS`` for a
@@ -140,7 +145,10 @@ def judge(
     )
     reference = _reference(ref)
     known = ListsAndGenes(
-        Knowledge(hotspots=_path(hotspots), annotation=_path(annotation)), reference
+        Knowledge(
+            hotspots=_path(hotspots), annotation=_path(annotation), population=_path(population)
+        ),
+        reference,
     )
     normals = _samples(controls, "a control", reference)
     others = _samples(replicate, "a replicate", reference)
@@ -148,13 +156,22 @@ def judge(
         sample = _counts_of(counts, "the DataFrame", reference)
     else:
         sample = load_counts(Path(counts), reference)
-    files = (counts, ref, hotspots, annotation, *normals, *others)
+    own = _samples(() if normal is None else normal, "the normal", reference)
+    files = (counts, ref, hotspots, annotation, population, *own, *normals, *others)
     with Outputs(Path(x) for x in files if isinstance(x, str | os.PathLike)) as outputs:
         beside = TargetFiles(
             outputs, SideFiles(None, None, *map(_path, (consensus, haplotypes, codons)))
         )
         beside.check(sample, known)
-        judging = make_judge(sample, settings, reference, normals, replicates=others)
+        judging = make_judge(
+            sample,
+            settings,
+            reference,
+            normals,
+            replicates=others,
+            normal=next(iter(own), None),
+            population=known.population,
+        )
         results = SampleResults(judging, known, split_mnv)
         parts = verdict_columns(results.rows(True), judging.counts, results.empty())
         verdicts = pd.DataFrame(stacked(list(parts)))
@@ -178,12 +195,14 @@ def track(
     umi: str | None = None,
     min_family: int | None = None,
     threads: int = Counting.threads,
+    normal: Sample | None = None,
 ) -> pd.DataFrame:
     """Ask whether each sample holds the alleles of a VCF as a set, as ``outprop track`` does.
 
     Args:
         inputs: Each sample's alignments or counts.
         alpha: The p-value that ``detected`` needs; 0.01 by default.
+        normal: The same person's normal. What it has of the tumour is not taken for noise.
 
     Returns:
         One row for each sample, with the columns of that command's table.
@@ -205,7 +224,35 @@ def track(
         _samples(inputs, "a sample", reference),
         _samples(controls, "a control", reference),
     )
-    return pd.DataFrame(track_samples(Path(vcf), samples, reference, normals, counting, settings))
+    own = _samples(() if normal is None else normal, "the normal", reference)
+    return pd.DataFrame(
+        track_samples(Path(vcf), samples, reference, normals, counting, settings, *own)
+    )
+
+
+def compare(
+    first: Sample,
+    second: Sample,
+    *,
+    ref: StrPath | None = None,
+    controls: Sample | Iterable[Sample] = (),
+    fdr: float | None = None,
+) -> pd.DataFrame:
+    """Find the alleles that rose or fell between two samples, as ``outprop compare`` does.
+
+    Args:
+        first: The earlier sample's counts, or its alignments to be counted at the defaults.
+
+    Returns:
+        One row for each allele that either sample has, with the columns of that command's table.
+
+    Raises:
+        OutpropError: An input or a setting cannot be used.
+    """
+    reference = _reference(ref)
+    samples = _samples([first, second], "a sample", reference)
+    normals = _samples(controls, "a control", reference)
+    return pd.DataFrame(compare_samples(samples, reference, normals, Counting(), fdr))
 
 
 def _samples(

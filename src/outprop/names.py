@@ -1,11 +1,14 @@
 """Sample names, and users' text on its way into other formats."""
 
 import re
+from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 
 from outprop.errors import OutpropError
 
 _FORMULA = re.compile(r"\s*[=+@-](?!$|[0-9.,]+([eE][+-]?[0-9]+)?$)")
+_NUMBER = re.compile(r"[+-]?[0-9]{1,15}([.,][0-9]{1,20})?")
 _UNPRINTABLE = re.compile("[\0-\x1f\x7f\ud800-\udfff]")
 
 
@@ -18,6 +21,17 @@ def check_name(name: str) -> str:
     if not name.strip() or _UNPRINTABLE.search(name):
         raise OutpropError(f"expected a sample name of printable characters, found {name!r}")
     return name
+
+
+def moment(text: str) -> tuple[bool, float] | None:
+    """Whether a time is a date, and its place in order. None unless it is that or a number."""
+    if _NUMBER.fullmatch(text):
+        return False, float(text.replace(",", "."))
+    with suppress(ValueError):
+        return True, (
+            datetime.fromisoformat(text).replace(tzinfo=None) - datetime.min
+        ).total_seconds()
+    return None
 
 
 def one_line(text: str) -> str:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from outprop.errors import OutpropError
-from outprop.names import check_name
+from outprop.names import check_name, moment
 
 MODEL_NAMES = {
     "calibrated": "the calibrated model",
@@ -49,6 +49,7 @@ class Counting:
     threads: int = 1
     umi: str | None = None  # a tag, or "name"
     min_family: int | None = None
+    umi_is_optional: bool = False  # a normal without UMIs is counted by its reads
 
     def __post_init__(self) -> None:
         check_whole("min_baseq", self.min_baseq, 0, 93)
@@ -69,7 +70,7 @@ class Counting:
         return {
             name: str(value) if isinstance(value, Path) else value
             for name, value in asdict(self).items()
-            if value is not None and name not in ("threads", "name")
+            if value is not None and name not in ("threads", "name", "umi_is_optional")
         }
 
 
@@ -137,6 +138,17 @@ class Knowledge:
     hotspots: Path | None = None
     track: Path | None = None
     annotation: Path | None = None
+    population: Path | None = None
+    patient: str | None = None
+    time: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.patient is not None:
+            check_name(self.patient)
+        if self.time is not None and moment(self.time) is None:
+            raise OutpropError(
+                f"time: expected a number or a date such as 2026-01-31, found {self.time}"
+            )
 
     def recorded(self) -> dict[str, str]:
         return {name: str(path) for name, path in asdict(self).items() if path is not None}

@@ -27,7 +27,9 @@ rule detect:
     input:
         counts="<results>/counts/{sample}.parquet",
         controls=plan.judging.controls,
+        normal=plan.judging.normal,
         replicates=plan.judging.replicates,
+        own_list=plan.judging.own_list,
         known=plan.judging.known,
         ref_of_known=plan.judging.ref_of_known,
     output:
@@ -66,7 +68,9 @@ rule filter:
         vcf=plan.judging.vcf,
         counts="<results>/counts/{sample}.parquet",
         controls=plan.judging.controls,
+        normal=plan.judging.normal,
         replicates=plan.judging.replicates,
+        own_list=plan.judging.own_list,
         known=plan.judging.known,
         ref="<results>/indexes/reference.fa",
     output:
@@ -107,6 +111,7 @@ rule filter_alone:
     input:
         vcf=plan.judging.vcf,
         controls=plan.judging.controls,
+        normal=plan.judging.normal,
         known=plan.judging.known,
         ref="<results>/indexes/reference.fa",
     output:

@@ -46,6 +46,7 @@ rule report:
         "<results>/outprop_mqc.json",
         "<results>/coverage.tsv",
         plan.track,
+        plan.changes,
     log:
         "<logs>/report.log",
     benchmark:

@@ -20,6 +20,10 @@ properties:
     items: {type: string, minLength: 1}
   vcf: {title: the path of one VCF, type: string, minLength: 1}
   replicate_of: {title: the name of a sample or of a specimen, type: string, minLength: 1}
+  normal: {title: the name of one sample or one file, type: string, minLength: 1}
+  track: {title: one VCF or the name of one sample, type: string, minLength: 1}
+  patient: {title: a name, type: string, pattern: '^[^\x00-\x1f]+$'}
+  time: {title: a number or a date, type: string, minLength: 1}
   control:
     title: a sample's name or a file, or several
     type: [string, array]

@@ -1,6 +1,6 @@
 """Step 3: give each allele its verdict."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import reduce
@@ -20,6 +20,7 @@ from outprop.calling.reference_calls import true_reference_calls
 from outprop.calling.threshold import Threshold
 from outprop.calling.verdicts import (
     ANTITYPE,
+    NO_TEXT,
     NOISE,
     PASS,
     UNTESTED,
@@ -29,7 +30,7 @@ from outprop.calling.verdicts import (
     is_reported,
 )
 from outprop.counts.accounting import independent_share
-from outprop.counts.blocks import ADDED_ROW, Block
+from outprop.counts.blocks import ADDED_ROW, Block, Counts
 from outprop.counts.molecules import Molecules, nearby
 from outprop.counts.proportions import (
     Names,
@@ -49,6 +50,8 @@ from outprop.stats.discoveries import LEAST_P_VALUE
 from outprop.stats.law import Law
 from outprop.stats.limits import Limits, wilson_interval
 
+Marker = Callable[[Block, Proportions, Verdicts], Verdicts]
+
 
 class Judge:
     def __init__(self, model: Model, threshold: Threshold) -> None:
@@ -58,6 +61,10 @@ class Judge:
         self.molecules = Molecules(self.counts)
         self._by_haplotype: dict[int, float] = {}
         self._kept_verdicts: list[Verdicts] = []
+        self._markers: list[Marker] = []
+        self.normal: Counts | None = None
+        self.pair: dict[str, Any] = {}  # what is known of its normal or only control
+        self._panel = model.control if model.control and model.control.has_outliers else None
         if model.settings.model == "calibrated":
             kept = self.molecules.alleles.key  # these may stand out on a haplotype
             kept = kept[self.molecules.is_linked | (nearby(threshold.suspects, kept) > 1)]
@@ -78,12 +85,21 @@ class Judge:
         """Kept alleles, by number, that stand out together on a haplotype. Filters still apply."""
         self._by_haplotype, self._mnvs, self._kept_verdicts = p_values, None, []
 
+    def mark_with(self, marker: Marker) -> None:
+        """What other people's alleles, or the person's own, add to every verdict."""
+        self._markers, self._mnvs, self._kept_verdicts = [*self._markers, marker], None, []
+
     def recorded(self) -> dict[str, Any]:
         """How the counts and the verdicts were made."""
         found = self.counts.settings | self.model.settings.recorded()
         if control := self.model.control:
             members = f" ({listing(control.members)})" if control.members else ""
             found["control"] = control.source + members
+        if self.pair.get("is_normal"):
+            found |= {
+                "normal": self.pair["source"],
+                "tumour_in_normal": self.pair["tumour_in_normal"],
+            }
         return found | {"threshold": self.threshold.alpha}
 
     def outliers(self) -> Iterator[Verdicts]:
@@ -159,16 +175,19 @@ class Judge:
         """Of alleles at sites that the counts lack."""
         zero = np.zeros(names.size, np.int64)
         like, unknown = self.no_verdicts(), np.full(names.size, np.nan, np.float32)
-        in_control = None if like.control_calls is None else zero
+        blank: dict[str, Any] = {
+            x: zero for x in like.columns() if x.startswith(("control_", "normal_", "panel_"))
+        }
+        others = {"loh": np.full(names.size, NO_TEXT, object), "population_af": unknown}
+        blank |= {x: values for x, values in others.items() if x in like.columns()}
         each = _joined(np.zeros((len(self.counts.replicates), names.size), int))
         return replace(
             Verdicts.without_statistics(names, zero, zero, UNTESTED),
             strands=like.strands and ByStrand(zero, zero, zero, zero, zero, zero, unknown, unknown),
-            control_calls=in_control,
-            control_depth=in_control,
             tiers=like.tiers and ByTier(zero, zero, zero, zero),
             replicate_calls=each,
             replicate_depth=each,
+            **blank,
         )
 
     def limits(self, by_tier: Sequence[Law]) -> Floats:
@@ -230,7 +249,7 @@ class Judge:
         inputs = block.alleles.input_row
         by_strand = *rows.strand_calls, *rows.strand_depth, *references, *_short(noise.rate)
         calls_of_each, depth_of_each = by_library(block, rows, len(self.counts.replicates))
-        return Verdicts(
+        found = Verdicts(
             **names_of(block, rows, self.counts.contigs).columns(),
             calls=rows.calls,
             depth=rows.depth,
@@ -254,11 +273,20 @@ class Judge:
             replicate_calls=_joined(calls_of_each),
             replicate_depth=_joined(depth_of_each),
             input_row=None if inputs is None else rows.of_listed(inputs, ADDED_ROW),
+            panel_normals=_in_panel(prepared, rows, self._panel) if self._panel else None,
         )
+        return reduce(lambda marked, marker: marker(block, rows, marked), self._markers, found)
 
 
 def _limits_at(model: Model, threshold: Threshold) -> Limits:
     return Limits(threshold.alpha / model.settings.tails / model.tiers, model.fitted_rows)
+
+
+def _in_panel(prepared: PreparedBlock, rows: Proportions, panel: Counts) -> Ints:
+    if not prepared.control or (normals := prepared.control.alleles.stood_out) is None:
+        return np.zeros(rows.size, np.uint32)
+    keys = prepared.block.sites.key[rows.site]
+    return find_rows(prepared.control, keys, rows.kind, rows.sequence, panel).of_listed(normals, 0)
 
 
 def _by_tier(block: Block, rows: Proportions) -> ByTier:

@@ -17,12 +17,26 @@ FIXED = 0.9  # above it, an allele is on every haplotype that matters
 NOT_MINOR = "."  # in the place of a verdict on the reference base
 NO_TEXT = "."
 UNREPORTED = (NOISE, ANTITYPE, UNTESTED)
+INHERITED, NORMAL_DEPTH, IN_NORMAL, POPULATION = (
+    "germline",
+    "normal_depth",
+    "in_normal",
+    "population",
+)
+COMMON = 0.001  # drivers of clonal haematopoiesis reach a third of this in gnomAD
+ORIGINS = {
+    INHERITED: "Inherited, as the matched normal has it too",
+    NORMAL_DEPTH: "The matched normal has too few good bases to tell whether it is inherited",
+    IN_NORMAL: "The matched normal has it at a low fraction, as in CHIP or at a noisy site",
+    POPULATION: f"At least {COMMON:.1%} of the population's chromosomes have it",
+}
 REASONS = {
     NOISE: "Fits the noise of the sample",
     ANTITYPE: "An outlier, but below its expected count",
     UNTESTED: "Never checked: no depth, or no other rows to estimate the noise from",
     **{rule.name: rule.description for rule in FILTERS},
     **THRESHOLDS,
+    **ORIGINS,
 }
 
 
@@ -77,6 +91,12 @@ class Verdicts(Names):
     effect: Texts | None = None
     linked_group: Texts | None = None
     phase_set: Texts | None = None
+    normal_calls: Ints | None = None
+    normal_depth: Ints | None = None
+    normal_ref_calls: Ints | None = None
+    loh: Texts | None = None
+    population_af: Floats | None = None
+    panel_normals: Ints | None = None  # those in which it stood out
     input_row: Ints | None = None  # of a user's table; no column
 
     @staticmethod
@@ -106,6 +126,15 @@ class Verdicts(Names):
             found |= values.columns() if isinstance(values, Columnar) else {name: values}
         found.pop("input_row", None)
         return found
+
+
+def with_mark(verdicts: Texts, marks: Texts) -> Texts:
+    """An empty mark is none."""
+    found, at = verdicts.copy(), np.flatnonzero(marks != "")
+    found[at] = [
+        x if old == PASS else f"{old};{x}" for old, x in zip(verdicts[at], marks[at], strict=True)
+    ]
+    return found
 
 
 def is_reported(verdicts: Texts) -> Flags:

@@ -24,6 +24,7 @@ COMMANDS = {
     "detect": "find the outlying rows of counts or of a table",
     "filter": "judge the alleles of another caller's VCF, or of a list of hotspots",
     "track": "ask whether a set of known alleles is present, though each is below its own limit",
+    "compare": "find the alleles that rose or fell between two samples",
     "report": "make the report of a folder of results",
     "simulate": "measure the published method on simulated tables",
     "panel": "sum the counts of normals into a panel",

@@ -1,4 +1,4 @@
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 
 from outprop.cli import options
@@ -22,6 +22,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_alignments(parser)
     options.add_output(parser, "COUNTS", ".parquet, .tsv, .tsv.gz, or - for TSV on standard output")
     options.add_counting(parser)
+    parser.add_argument(
+        "--umi-is-optional", action="store_true", help=SUPPRESS
+    )  # for a run's normals
     add = parser.add_argument_group("one share of a large sample").add_argument
     add(
         "--shard",

@@ -66,7 +66,15 @@ def judge_and_write(
 
             write_parquet(counts := spooled(counts), stored)
         judge = make_judge(
-            counts, settings, reference, args.control, args.cohort, counting, args.replicate
+            counts,
+            settings,
+            reference,
+            args.control,
+            args.cohort,
+            counting,
+            args.replicate,
+            args.normal,
+            known.population,
         )
         results = SampleResults(judge, known, bool(args.split_mnv))
         outliers = verdicts.write(results, args.command_line)

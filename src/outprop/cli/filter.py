@@ -65,6 +65,7 @@ def run(args: Namespace) -> None:
             reference=reference,
             controls=args.control,
             cohort=args.cohort,
+            normal=args.normal,
             samples=args.samples,
             dialect=args.dialect,
             replicates=args.replicate,

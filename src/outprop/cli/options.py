@@ -112,8 +112,18 @@ def add_control(parser: ArgumentParser | _ArgumentGroup) -> None:
     )
 
 
+def add_normal(parser: ArgumentParser | _ArgumentGroup) -> None:
+    parser.add_argument(
+        "--normal",
+        type=Path,
+        metavar="FILE",
+        help="alignments or counts of the same person's normal",
+    )
+
+
 def add_detection(parser: ArgumentParser, cohort_file: bool = True) -> None:
     add_control(group := parser.add_argument_group("detection"))
+    add_normal(group)
     add = group.add_argument
     add("--model", choices=MODELS, help=f"the model of the noise ({Detecting.model})")
     add(
@@ -166,7 +176,7 @@ def add_detection(parser: ArgumentParser, cohort_file: bool = True) -> None:
     add_voting(parser)
 
 
-def add_knowledge(parser: ArgumentParser, hotspots: bool = True) -> None:
+def add_knowledge(parser: ArgumentParser, hotspots: bool = True, labels: bool = True) -> None:
     add = parser.add_argument_group("what is known beforehand").add_argument
     add("--annotation", type=Path, metavar="GFF", help="genes as GFF3 or GTF; needs --ref")
     if hotspots:
@@ -177,6 +187,12 @@ def add_knowledge(parser: ArgumentParser, hotspots: bool = True) -> None:
             help="alleles to test as a family of their own, and to report whatever the verdict",
         )
     add("--track", type=Path, metavar="VCF", help="also ask whether this set of alleles is present")
+    add(
+        "--population", type=Path, metavar="VCF", help="mark common alleles, by an indexed VCF's AF"
+    )
+    if labels:
+        add("--patient", metavar="NAME", help="whose sample it is, for 'outprop report'")
+        add("--time", metavar="T", help="a number or a date, for the same")
 
 
 def add_split_mnv(parser: ArgumentParser) -> None:
@@ -235,6 +251,7 @@ def detecting(args: Namespace, samples: list[Path]) -> Detecting:
     for role, other in (
         *product(["replicate"], args.replicate),
         *product(["control"], args.control),
+        *product(["normal"], filter(None, [args.normal])),
     ):
         if any(other.exists() and path.exists() and other.samefile(path) for path in taken):
             raise OutpropError(

@@ -28,7 +28,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--samples",
         type=Path,
         metavar="SHEET",
-        help="or a table of sample, bam, vcf, control, replicate_of",
+        help="or a table of sample and bam or vcf; also normal, control, patient, time and more",
     )
     add(
         "--config",
@@ -57,7 +57,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--shards", type=int, metavar="N", help="count each sample in N jobs (by its size)")
     options.add_counting(parser)
     options.add_detection(parser, cohort_file=False)
-    options.add_knowledge(parser)
+    options.add_knowledge(parser, labels=False)
     options.add_split_mnv(parser)
 
 
@@ -90,7 +90,9 @@ def _config(args: Namespace) -> dict[str, Any]:
         for kind in (Counting, Detecting, Knowledge)
         for x, v in options.given(args, kind).items()
     }
-    given |= {x: getattr(args, x) for x in ("ref", "cohort", "shards", "csi", "split_mnv")}
+    given |= {
+        x: getattr(args, x) for x in ("ref", "normal", "cohort", "shards", "csi", "split_mnv")
+    }
     given |= {x: getattr(args, x) for x in ("consensus", "haplotypes", "codons")}
     given |= {"samples": args.samples or _samples(args.files) or None}
     given |= {"panel": args.control or None, "replicate": args.replicate or None}

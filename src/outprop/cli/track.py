@@ -24,6 +24,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_reference(parser, required=False)
     options.add_output(parser, "OUT", ".tsv, or - for standard output")
     options.add_control(parser)
+    options.add_normal(parser)
     add(
         "--alpha",
         type=float,
@@ -44,5 +45,7 @@ def run(args: Namespace) -> None:
     ending = format_of(args.output, (".tsv", ".tsv.gz"))
     with Outputs(options.inputs(args)) as outputs:
         draft, reference = outputs.draft(args.output), args.ref and Reference(args.ref)
-        table = track_samples(args.vcf, args.inputs, reference, args.control, counting, settings)
+        table = track_samples(
+            args.vcf, args.inputs, reference, args.control, counting, settings, args.normal
+        )
         write_tsv([table], draft, ending.endswith(".gz"))

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from outprop.counting.decoding.alignments import (
     choose_groups,
     first_reads,
     first_with_reads,
+    has_umi,
     inspect,
     umi_in,
     whole_contigs,
@@ -87,7 +88,14 @@ def count_alignments(
     first = first_reads(files[0], reference, _READS_TO_TELL)
     are_long = any(read.query_length > _SHORT_READ for read in first)
     span = span or (LONGEST_SPAN if are_long else _SPAN_OF_SHORT_READS)
-    if not settings.umi and first and (umi := umi_in(first[0])):
+    if (
+        settings.umi
+        and settings.umi_is_optional
+        and not any(has_umi(x, settings.umi) for x in first)
+    ):
+        log.info("%s: has no UMIs, so its fragments are counted", files[0].name)
+        settings = replace(settings, umi=None, min_family=None)
+    elif not settings.umi and first and (umi := umi_in(first[0])):
         log.info(
             "%s%s: its reads seem to carry UMIs. Unless they are consensus reads, count molecules "
             "with --umi %s",

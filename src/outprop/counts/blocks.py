@@ -90,6 +90,7 @@ class Alleles(Columnar):
     library_depth: Ints | None = None
     typical: Mean | None = None  # in a panel: the fraction in its middle sample
     spread: Mean | None = None  # and the variance of its log between the samples
+    stood_out: Tally | None = None  # and the samples in which it is far above the noise
     molecules: Texts | None = None  # its combinations with the next alleles; see molecules.py
     input_row: Ints | None = None  # from a user's table: the row there
 
@@ -189,6 +190,8 @@ class Counts:
     bases: dict[str, int] = field(default_factory=dict)
     library: dict[str, int] = field(default_factory=dict)  # sums that tell what kind it is
     members: list[str] = field(default_factory=list)  # the samples of a panel
+    has_outliers: bool = False  # a panel's alleles have the column ``stood_out``
+    checksums: list[int] = field(default_factory=list)  # of the counts of a panel's samples
     replicates: list[str] = field(default_factory=list)  # the libraries that were summed
     templates: float = 0.0  # that each of those seems to have grown from
     has_private_errors: bool = False  # most of their clear minor alleles are in one library alone

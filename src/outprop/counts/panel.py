@@ -9,16 +9,24 @@ import numpy as np
 from outprop.arrays import Array, Flags, Floats, Ints, locate, ratio
 from outprop.counts.blocks import STRAND_COUNTS, Alleles, Block, Counts, Sites
 from outprop.counts.keys import all_unless_shared, check_contigs
-from outprop.counts.proportions import Proportions, find_rows
+from outprop.counts.proportions import Proportions, find_rows, listed_rows
 from outprop.counts.spelling import base_at
 from outprop.counts.streams import Cursor, even_blocks, with_contigs
 from outprop.counts.summing import every_allele, side_by_side
 from outprop.errors import OutpropError, listing
 from outprop.settings import SHARED_COUNTING
 from outprop.stats import noise
-from outprop.stats.constants import BETWEEN_RUNS, CARRIER_FOLD, CARRIER_LEVEL, GROSS_CARRIER_FOLD
+from outprop.stats.constants import (
+    BETWEEN_RUNS,
+    CARRIER_FOLD,
+    CARRIER_LEVEL,
+    FEWEST_CALLS,
+    GROSS_CARRIER_FOLD,
+)
 
 _MOST = 2**32 - 1
+# A rough test, as fitting each normal's noise would take many times as long as the sum.
+_MOST_ERRORS, _BETWEEN_SITES, _OUTLIER_LEVEL = 0.02, 0.5, 1e-5
 
 
 def aligned(control: Counts, counts: Counts) -> Counts:
@@ -68,11 +76,7 @@ def _spreads(normals: Iterable[Proportions], rate: Floats, change: Ints) -> Floa
 
 
 def build_panel(normals: Sequence[Counts]) -> Counts:
-    """One pass over the normals side by side. The result streams once."""
-    if stored := [normal.source for normal in normals if normal.members]:
-        raise OutpropError(
-            f"{stored[0]}: expected a panel alone or single samples, found a panel among others"
-        )
+    """One pass over the normals side by side; some may be panels. The result streams once."""
     contigs = {name: length for normal in normals for name, length in normal.contigs.items()}
     first = replace(normals[0], contigs=contigs)
     for normal in normals[1:]:
@@ -87,8 +91,37 @@ def build_panel(normals: Sequence[Counts]) -> Counts:
         has_indels=any(normal.has_indels for normal in normals),
         stranded=all(normal.stranded for normal in normals),
         settings={x: first.settings[x] for x in SHARED_COUNTING if x in first.settings},
-        members=[normal.sample for normal in normals],
+        members=[name for x in normals for name in x.members or [x.sample]],
+        has_outliers=all(x.has_outliers or not x.members for x in normals),
     )
+
+
+def _stored(rows: Proportions, column: Array | None) -> Array:
+    return np.zeros(rows.size) if column is None else rows.of_listed(column, 0)
+
+
+def _fractions(rows: Proportions, block: Block, normal: Counts) -> list[Floats]:
+    """A panel's samples each count as its typical one."""
+    samples = max(len(normal.members), 1)
+    typical = _stored(rows, block.alleles.typical)
+    return [
+        np.where(typical > 0, typical, ratio(rows.calls + float(samples), rows.depth, np.inf))
+    ] * samples
+
+
+def _stands_out(block: Block) -> Flags:
+    """For each listed allele: far above the sample's mean for its change, or for indels."""
+    rows, bases = listed_rows(block), base_at(block.sites.context, 0)
+    change = bases[rows.site] * 8 + rows.kind
+    depth = np.bincount(bases, block.sites.depth, 8)[bases[rows.site]]
+    found = rows.calls > _MOST_ERRORS * rows.depth + FEWEST_CALLS
+    for _ in range(2):
+        mean = (np.bincount(change, rows.calls * ~found, 64)[change] + 1) * ratio(rows.depth, depth)
+        at = np.flatnonzero(rows.calls > np.maximum(mean, 1))
+        found = np.zeros(rows.size, bool)
+        moments = noise.moments(mean[at], rows.depth[at], _BETWEEN_SITES)
+        found[at] = noise.at_least(rows.calls[at], *moments) < _OUTLIER_LEVEL
+    return found
 
 
 def _summed(blocks: list[Block], normals: Sequence[Counts]) -> Block:
@@ -104,14 +137,22 @@ def _summed(blocks: list[Block], normals: Sequence[Counts]) -> Block:
 
     # The lower median: with one call added, so that a shallow normal cannot vouch for a site.
     fractions = np.array(
-        [ratio(rows.calls + 1.0, rows.depth, np.inf) for rows in each()], np.float32
+        [x for parts in zip(each(), blocks, normals, strict=True) for x in _fractions(*parts)],
+        np.float32,
     )
     fractions.sort(axis=0)
     middle = np.maximum(np.isfinite(fractions).sum(axis=0) - 1, 0) // 2
     typical = np.minimum(fractions[middle, np.arange(len(key))], 1)
     sums = np.zeros((len(STRAND_COUNTS), len(key)), np.int64)
-    for rows in each():
-        sums += _without_carriers(rows, typical)
+    stood_out, stored_spread = np.zeros(len(key), np.uint32), np.zeros(len(key), np.float32)
+    for rows, block, normal in zip(each(), blocks, normals, strict=True):
+        if normal.members:  # its carriers are out already
+            sums += np.vstack([rows.strand_calls, rows.strand_depth])
+            stood_out += _stored(rows, block.alleles.stood_out).astype(np.uint32)
+            stored_spread = np.maximum(stored_spread, _stored(rows, block.alleles.spread))
+        else:
+            sums += _without_carriers(rows, typical)
+            stood_out += rows.of_listed(_stands_out(block), False)
 
     if max(sums.max(initial=0), depths.max()) > _MOST:
         raise OutpropError(f"panel: expected a summed depth of at most {_MOST:,}, found more")
@@ -125,8 +166,10 @@ def _summed(blocks: list[Block], normals: Sequence[Counts]) -> Block:
     )
     counts = dict(zip(STRAND_COUNTS, sums, strict=True))
     change = base_at(sites.context[np.searchsorted(keys, key)], 0).astype(int) * 8 + kind
-    spread = _spreads(each(), ratio(sums[0] + sums[1], sums[2] + sums[3]), change)
-    of_panel = {"typical": typical, "spread": spread.astype(np.float32)}
+    single = (rows for rows, normal in zip(each(), normals, strict=True) if not normal.members)
+    spread = _spreads(single, ratio(sums[0] + sums[1], sums[2] + sums[3]), change)
+    of_panel = {"typical": typical, "spread": np.maximum(spread, stored_spread).astype(np.float32)}
+    of_panel["stood_out"] = stood_out
     return Block(sites, Alleles.of(key=key, kind=kind, sequence=sequence, **of_panel, **counts))
 
 
@@ -148,6 +191,9 @@ def without_member(panel: Counts, member: Counts) -> Counts:
             left: dict[str, Any] = {
                 name: _less(getattr(alleles, name), part, panel, member) for name, part in summed
             }
+            if alleles.stood_out is not None:
+                its = rows.of_listed(_stands_out(own), False)
+                left["stood_out"] = alleles.stood_out - (its & (alleles.stood_out > 0))
             at, there = locate(sites.key, own.sites.key)
             taken = [np.bincount(at[there], x[there], sites.size) for x in own.sites.strand_depth]
             forward, reverse = _less(sites.strand_depth, np.array(taken), panel, member)

@@ -1,14 +1,16 @@
 """A block as one proportion for each allele, zero calls included."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from outprop.arrays import Array, Columnar, Flags, Ints, Texts, locate
+from outprop.arrays import Array, Columnar, Flags, Ints, Texts, locate, transposed
 from outprop.counts.blocks import Block, Counts
-from outprop.counts.keys import contig_of, position_of
-from outprop.counts.spelling import COMPLEX, DELETION, base_at, is_indel, spell
+from outprop.counts.keys import contig_numbers, contig_of, make_keys, position_of
+from outprop.counts.spelling import COMPLEX, DELETION, base_at, classify, is_indel, spell
 
 ALTERNATES = np.array([[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]], np.uint8)
 
@@ -54,6 +56,10 @@ class Names(Columnar):
     pos: Ints
     ref: Texts
     alt: Texts
+
+    @staticmethod
+    def of(rows: Sequence[Sequence[Any]]) -> "Names":
+        return Names(*transposed(rows, (object, int, object, object)))
 
 
 def with_calls(rows: Proportions, calls: Ints) -> Proportions:
@@ -132,6 +138,19 @@ def find_rows(block: Block, keys: Ints, kind: Ints, sequence: Texts, counts: Cou
     rows.strand_calls[:, at] = alleles.calls_fwd[index], alleles.calls_rev[index]
     rows.strand_depth[:, at] = alleles.depth_fwd[index], alleles.depth_rev[index]
     return rows
+
+
+def counts_of(alleles: Names, counts: Counts) -> Ints:
+    """Shape (2, alleles): their calls and their depth."""
+    kind, sequence = transposed([*map(classify, alleles.ref, alleles.alt)], (np.uint8, object))
+    keys = make_keys(contig_numbers(alleles.chrom, counts.contigs), alleles.pos - 1)
+    order, found = np.argsort(keys), np.zeros((2, alleles.size), np.int64)
+    for block in counts.blocks():
+        edges = block.sites.key[0], block.sites.key[-1] + 1
+        if (at := order[slice(*np.searchsorted(keys, edges, sorter=order))]).size:
+            rows = find_rows(block, keys[at], kind[at], sequence[at], counts)
+            found[:, at] = rows.calls, rows.depth
+    return found
 
 
 def reference_calls(block: Block, rows: Proportions) -> Ints:

@@ -57,6 +57,28 @@ class Cursor:
         return self.between(int(block.sites.key[0]), int(block.sites.key[-1]) + 1)
 
 
+class Follower:
+    """Gives the sites of other blocks. It starts anew for one that lies before the last."""
+
+    def __init__(self, counts: Counts) -> None:
+        self._counts, self._cursor = counts, Cursor(counts)
+        self._keys, self._found = np.empty(0, np.int64), Block.concat([])
+
+    def at_sites_of(self, block: Block) -> Block:
+        if (keys := block.sites.key) is self._keys:
+            return self._found
+        if not keys.size:
+            return Block.concat([])
+        if self._keys.size and keys[0] <= self._keys[-1]:
+            self._cursor = Cursor(self._counts)
+        parts = []
+        while (head := self._cursor.peek()) and head.sites.key[0] <= keys[-1]:
+            part = self._cursor.between(0, int(min(head.sites.key[-1], keys[-1])) + 1)
+            parts.append(part.at_sites(part.has_keys(keys)))
+        self._keys, self._found = keys, Block.concat(parts)
+        return self._found
+
+
 def with_contigs(counts: Counts, contigs: dict[str, int]) -> Counts:
     """The same counts keyed by another list of contigs, less those that it lacks."""
     if list(counts.contigs) == list(contigs):

@@ -1,7 +1,7 @@
 """Writes verdicts into a VCF's records, and leaves all else as it was."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from heapq import merge
 from itertools import groupby
 from typing import Any
@@ -9,9 +9,11 @@ from typing import Any
 from outprop import __version__
 from outprop.calling.filters import FILTERS
 from outprop.calling.lab_thresholds import THRESHOLDS
-from outprop.calling.verdicts import NOISE, PASS, REASONS, SHALLOW
+from outprop.calling.verdicts import NOISE, ORIGINS, PASS, REASONS, SHALLOW
 from outprop.formats.vcf.alleles import PLACEHOLDERS, alleles_of
 from outprop.formats.vcf.fields import (
+    OF_OTHERS,
+    OF_THE_NORMAL,
     STATISTICS,
     VERDICT,
     Field,
@@ -35,13 +37,14 @@ _FIELDS = [
     *STATISTICS,
 ]
 _WAS_FT = "OP_WAS_FT"
-_KEYS = {field.key for field in _FIELDS} | {_WAS_FT}
+_KEYS = {field.key for field in (*_FIELDS, *OF_OTHERS, *OF_THE_NORMAL)} | {_WAS_FT}
 _ADDED, _WAS_PASS = "OP_FILTER", "OP_WAS_PASS"
 _REASONS = {
     NOISE: REASONS[NOISE],
     SHALLOW: UNDECIDED[SHALLOW],
     **{rule.name: rule.description for rule in FILTERS},
     **THRESHOLDS,
+    **ORIGINS,
 }
 
 Judged = dict[int | None, dict[int, JudgedAllele]]  # by sample column, then by allele
@@ -63,7 +66,9 @@ class Marker:
         header.define(definition("INFO", _WAS_PASS, "0", "Flag", "FILTER was PASS before those"))
         for sample in self._verdicts:
             section = "INFO" if sample.column is None else "FORMAT"
-            for key, _, kind, description in _FIELDS:
+            for key, _, kind, description in _fields(
+                {x for table in sample.tables for x in table.verdicts.titled()}
+            ):
                 header.define(definition(section, key, "A", kind, description))
             if sample.column is not None:
                 header.define(definition(section, _WAS_FT, "1", "String", "FT before outprop's"))
@@ -92,6 +97,10 @@ class Marker:
                     filters = callers if row.verdict == PASS else [*callers, row.verdict]
                     self.reported.append(row.columns | {"filter": ";".join(filters) or PASS})
             yield cells
+
+
+def _fields(columns: Container[str]) -> list[Field]:
+    return _FIELDS + [x for x in (*OF_OTHERS, *OF_THE_NORMAL) if x.column in columns]
 
 
 def _sample_fields(cells: list[str], column: int) -> dict[str, str]:
@@ -195,7 +204,7 @@ def _values(rows: dict[int, JudgedAllele], alleles: int) -> dict[str, str]:
     }
     return {
         field.key: ",".join(cell(columns.get(n, {}).get(field.column)) for n in range(1, alleles))
-        for field in _FIELDS
+        for field in _fields(next(iter(rows.values())).columns)
     }
 
 

@@ -9,7 +9,7 @@ from outprop.calling.filters import Control, failed_filters
 from outprop.calling.judge import Judge
 from outprop.calling.lab_thresholds import THRESHOLDS
 from outprop.calling.mnvs import is_adjacent
-from outprop.calling.verdicts import NOISE, PASS, Verdicts
+from outprop.calling.verdicts import NOISE, ORIGINS, PASS, Verdicts
 from outprop.counts.blocks import Block
 from outprop.counts.proportions import Names, listed_rows
 from outprop.counts.spelling import DELETION
@@ -53,14 +53,12 @@ def _of_block(judge: Judge, prepared: PreparedBlock, verdicts: Verdicts) -> Call
     block, molecules = prepared.block, judge.molecules
     alleles = block.alleles
     numbers = molecules.numbers(alleles.key, alleles.kind, alleles.sequence)
-    is_real = np.array([*map(_is_real, verdicts.filter, verdicts.af.tolist())], bool)
-    is_candidate = (
-        ~is_real & (verdicts.filter == NOISE) & (numbers >= 0) & (alleles.kind < DELETION)
-    )
-    at = np.flatnonzero((is_real | is_candidate) & ~is_adjacent(verdicts))
+    real = np.array([*map(is_real, verdicts.filter, verdicts.af.tolist())], bool)
+    is_candidate = ~real & (verdicts.filter == NOISE) & (numbers >= 0) & (alleles.kind < DELETION)
+    at = np.flatnonzero((real | is_candidate) & ~is_adjacent(verdicts))
     rows, verdicts = listed_rows(block).take(at), verdicts.take(at)
     noise = judge.model.expect(prepared, rows)
-    is_sound = is_real[at]
+    is_sound = real[at]
     if not is_sound.all():
         is_sound |= failed_filters(judge.model, block, rows, noise, judge.threshold.alpha) == ""
     has_minor_reference = (verdicts.ref_verdict == PASS) & (rows.kind < DELETION)
@@ -80,7 +78,7 @@ def _of_block(judge: Judge, prepared: PreparedBlock, verdicts: Verdicts) -> Call
     ).take(is_sound)
 
 
-def _is_real(verdict: str, af: float) -> bool:
-    """A lab's thresholds, and the control's sharing an inherited allele, do not make it false."""
-    allowed = {PASS, *THRESHOLDS, *[Control.name] * (af > GERMLINE)}
+def is_real(verdict: str, af: float) -> bool:
+    """Neither a lab's thresholds nor its being inherited make it false."""
+    allowed = {PASS, *THRESHOLDS, *ORIGINS, *[Control.name] * (af > GERMLINE)}
     return af > 0.5 or allowed.issuperset(verdict.split(";"))

@@ -71,11 +71,16 @@ def excess_of(rows: Fractions, alone: Law, control: InControl, context: Law) -> 
 
 
 def trace_of(excess: Excess, rows: Fractions) -> float:
-    """The share of the sample that the control carries, by the plain minor outliers."""
+    """The share of the sample that the control carries, by the plain outliers.
+
+    Major ones may be inherited, or set two strains apart, so they tell only by themselves.
+    """
     is_minor = rows.calls[excess.at] < MINOR * rows.depth[excess.at]
-    shares = excess.share[is_minor & (excess.p_value < NOTABLE**2)]
-    trace = float(np.median(shares)) if len(shares) >= FEWEST_ALIKE else 0.0
-    return trace if 0 < trace < MOST_TRACE else 0.0
+    found = [0.0]
+    for alike in (is_minor, ~is_minor & (excess.share < MOST_TRACE)):
+        if len(shares := excess.share[alike & (excess.p_value < NOTABLE**2)]) >= FEWEST_ALIKE:
+            found.append(float(np.median(shares)))
+    return max(x for x in found if x < MOST_TRACE)
 
 
 def without_trace(control: InControl, excess: Excess, trace: float) -> tuple[InControl, Ints]:

@@ -64,7 +64,7 @@ def grouped(plan: Plan) -> Iterator[tuple[str, list[str]]]:
     """By the bits of a hash of the name, so that a new sample changes no other chunk."""
     compared, partners = plan.compared, defaultdict[str, set[str]](set)
     for name, controls in compared.controls.items():
-        for other in (*controls, *compared.replicates[name]):
+        for other in (*controls, *compared.replicates[name], *compared.normals[name]):
             partners[name].add(other)
             partners[other].add(name)
     # Counting these again would have many samples judged again. In a cohort, any new one does.
@@ -77,6 +77,7 @@ def grouped(plan: Plan) -> Iterator[tuple[str, list[str]]]:
         if (size := size_of([*sample.bam, *as_list(sample.vcf)])) <= _SMALL_BYTES
         and plan.counting.shards_of.get(name, 1) == 1
         and name not in shared
+        and sample.track not in plan.every_sample  # it needs another's calls
     }
     bits = {x: f"{int(digest(min({x} | partners[x] - shared)), 16):032b}" for x in sizes}
 

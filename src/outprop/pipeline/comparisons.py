@@ -23,8 +23,10 @@ class Comparisons:
         self.panel = self._panel_members()
         self.controls: dict[str, list[str]] = {}
         self.replicates: dict[str, list[str]] = {}
+        self.normals: dict[str, list[str]] = {}  # one at most
         for name, others in libraries_of_specimens(samples).items():
             self._add_controls_and_replicates(name, others)
+            self._add_normal(name, others)
 
     def leave_out(self, uncounted: Collection[str]) -> list[str]:
         """Gives the samples that then have none left of the controls that were asked for."""
@@ -38,6 +40,7 @@ class Comparisons:
             for name, own in self.controls.items()
             if (asked := own or (self.panel if not panel else [])) and not left(asked)
         ]
+        bereft += [name for name, own in self.normals.items() if own and not left(own)]
         self.panel = panel
         self.controls = {name: left(own) for name, own in self.controls.items()}
         self.replicates = {name: left(own) for name, own in self.replicates.items()}
@@ -72,6 +75,23 @@ class Comparisons:
         if set(self.controls[name]) & set(self.replicates[name]):
             raise OutpropError(f"the control of {name}: expected another specimen, found its own")
 
+    def _add_normal(self, name: str, others: list[str]) -> None:
+        """One sample as the control is the normal, if there is a panel to be the control."""
+        samples, shared = self._samples, self._config.get("normal")
+        is_that = shared == name or [shared] == samples[name].bam
+        entry = next(filter(None, (samples[x].normal for x in (name, *others))), None)
+        entry = entry or (None if is_that else shared)
+        self.normals[name] = [self._find(entry, name, "normal")] if entry else []
+        own = self.controls[name]
+        is_one_sample = len(own) == 1 and own[0] in self.counted and name not in self.panel
+        if not entry and is_one_sample and self._config.get("panel") and self.panel != own:
+            self.normals[name], self.controls[name] = own, []
+        if set(self.normals[name]) & set(self.replicates[name]):
+            raise OutpropError(
+                f"{samples[name].place}the normal of {name}: expected another specimen, "
+                "found its own"
+            )
+
     def _panel_members(self) -> list[str]:
         entries = as_list(self._config.get("panel"))
         if self._config.get("cohort"):
@@ -85,6 +105,7 @@ class Comparisons:
     def _find(self, entry: str, sample: str | None, role: str = "control") -> str:
         """The entry is a sample, alignments, or counts that exist."""
         place = f"the {role} of {sample}" if sample else "config: panel"
+        place = self._samples[sample].place + place if sample and role == "normal" else place
         name = entry if entry in self._samples else self._by_file.get(entry)
         if name is not None and (name == sample or name not in self.counted):
             raise OutpropError(f"{place}: expected another sample with alignments, found {entry}")

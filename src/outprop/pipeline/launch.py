@@ -93,7 +93,7 @@ class Run:
         names, inputs = {*plan.written_files()}, {Path(x).resolve() for x in plan.input_files()}
         record.remove(sorted(record.untracked & names), "to make them anew for this run")
         record.untracked -= names
-        spare = [layout.TRACK, *_files_of(plan.samples)]
+        spare = [layout.TRACK, layout.CHANGES, *_files_of(plan.samples)]
         spare = [x for x in spare if x not in names and (folder / x).resolve() not in inputs]
         record.remove(spare, "which this run does not make")
         record.left_out = [

@@ -8,7 +8,7 @@ from outprop.errors import OutpropError
 from outprop.pipeline.config import checked_config
 from outprop.pipeline.samples import as_list, find_beside, load_samples
 
-_FILES = ("ref", "targets", "primers", "hotspots", "track", "annotation")
+_FILES = ("ref", "targets", "primers", "hotspots", "track", "annotation", "population")
 
 
 def absolute(path: Path | str) -> str:
@@ -43,11 +43,18 @@ def anchored(
                 "bam": [*map(find, sample.bam)],
                 "vcf": sample.vcf and find(sample.vcf),
                 "control": [entry if entry in samples else find(entry) for entry in sample.control],
-                "replicate_of": sample.replicate_of,
+                **{x: getattr(sample, x) for x in ("replicate_of", "patient", "time")},
+                **{
+                    x: entry if entry in samples else find(entry)
+                    for x, entry in (("normal", sample.normal), ("track", sample.track))
+                    if entry
+                },
             }
         except OutpropError as error:
             raise OutpropError(f"{sample.place}{error}") from None
         config["samples"][name] = {key: value for key, value in row.items() if value}
     for key in config.keys() & {"panel", "replicate"}:
         config[key] = [x if x in samples else finder(key)(x) for x in as_list(config[key])]
+    if "normal" in config and config["normal"] not in samples:
+        config["normal"] = finder("normal")(config["normal"])
     return config | {key: finder(key)(config[key]) for key in _FILES if key in config}

@@ -6,6 +6,7 @@ from typing import Any
 
 from outprop import layout
 from outprop.errors import OutpropError
+from outprop.names import moment
 from outprop.pipeline.comparisons import Comparisons
 from outprop.pipeline.config import OF_THE_LAUNCH, checked_config
 from outprop.pipeline.naming import RESULTS, any_of, declared_name, declared_path, job_name, result
@@ -40,13 +41,23 @@ class Plan:
         self.failed: dict[str, str] = dict(launch.get("failed", {}))  # with the reason
         for name in compared.leave_out(launch.get("uncounted", ())):
             self.failed.setdefault(name, f"{name}: was not judged, as its control failed")
+        for name in [x for x, sample in samples.items() if sample.track in self.failed]:
+            self.failed.setdefault(
+                name, f"{name}: was not judged, as the sample that it tracks failed"
+            )
         self.every_sample = samples
         self.samples = {name: x for name, x in samples.items() if name not in self.failed}
         self.apart: set[str] = set(launch.get("apart", ()))  # those that failed once
         self.chunk: int = config.get("chunk", launch.get("chunk", 1))
 
         outside = OutsideFiles(declare, is_made_by_a_rule)
-        self.counting = CountingInputs(config, compared.counted, outside, as_module)
+        self.counting = CountingInputs(
+            config,
+            compared.counted,
+            outside,
+            as_module,
+            {x for own in compared.normals.values() for x in own},
+        )
         self.judging = JudgingInputs(config, samples, compared, outside)
         self.index = f"{RESULTS}{layout.CALLS}.{'csi' if config.get('csi') else 'tbi'}"
         reference = Path(config["ref"])
@@ -59,7 +70,15 @@ class Plan:
             for key, path in layout.OPTIONAL.items()
             if config.get(key, usual[key] and not as_module)
         }
-        is_tracked = "track" in config and any(sample.bam for sample in self.samples.values())
+        is_tracked = any(x.bam and (x.track or "track" in config) for x in self.samples.values())
+        times = {
+            (x.patient, moment(x.time))
+            for x in self.samples.values()
+            if x.bam and x.patient and x.time
+        }
+        self.changes = [RESULTS + layout.CHANGES] * (
+            len(times) > len({patient for patient, _ in times})
+        )
         self.track = [RESULTS + layout.TRACK] * is_tracked
         self._renamed = [name for name in self.samples if job_name(name) != name]
         self.renamed = any_of(map(declared_name, self._renamed))
@@ -73,7 +92,7 @@ class Plan:
         """Snakemake makes a missing file again only if something asks for it."""
         found = [x.format(sample=job_name(y)) for y in self.samples for x in self._of_a_sample(y)]
         of_the_run = [RESULTS + name for name in (layout.PROPORTIONS, *layout.OF_THE_REPORT)]
-        return [*found, *self.named(_), *of_the_run, *self.track]
+        return [*found, *self.named(_), *of_the_run, *self.track, *self.changes]
 
     def written_files(self) -> list[str]:
         """All that the jobs write, within the folder of results."""

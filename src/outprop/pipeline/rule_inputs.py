@@ -3,7 +3,7 @@
 Snakemake runs a job again when a parameter has changed, unless its function takes ``input``.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,7 @@ from outprop.settings import Counting, Detecting
 SHARD_MB = 4000
 MOST_SHARDS = 64
 THREADS = 2
-_BEDS, _KNOWN = ("targets", "primers"), ("hotspots", "track", "annotation")
+_BEDS, _KNOWN = ("targets", "primers"), ("hotspots", "track", "annotation", "population")
 
 Wildcards = Any
 
@@ -71,7 +71,9 @@ class CountingInputs:
         counted: Mapping[str, list[str]],
         outside: OutsideFiles,
         as_module: bool,
+        normals: Collection[str],
     ) -> None:
+        self._normals = normals
         self._ref, self._counted, self._outside = config["ref"], counted, outside
         self._names, self._settings = by_wildcard(counted), _given(config, Counting)
         self._beds: list[str] = [config[key] for key in _BEDS if key in config]
@@ -117,7 +119,9 @@ class CountingInputs:
         ]
 
     def options(self, wildcards: Wildcards) -> list[str]:
-        return [f"--name={self._names[wildcards.sample]}", *self._outside.flags(self._settings)]
+        name = self._names[wildcards.sample]
+        lenient = ["--umi-is-optional"] * (name in self._normals and "umi" in self._settings)
+        return [f"--name={name}", *self._outside.flags(self._settings), *lenient]
 
     def origin_of_ref(self, _: Wildcards) -> list[str]:
         return self._outside.origin([self._ref])
@@ -147,7 +151,30 @@ class JudgingInputs:
     def files(self, name: str) -> list[str]:
         compared = self._compared
         others = *compared.control_files(name), *compared.files(compared.replicates[name])
-        return [*as_list(self._samples[name].vcf), *others, *self._known.values()]
+        return [
+            *as_list(self._samples[name].vcf),
+            *others,
+            *compared.files(compared.normals[name]),
+            *self._lists(name).values(),
+        ]
+
+    def _lists(self, name: str) -> dict[str, str]:
+        """A sample's own list of alleles to track may be the calls of another."""
+        own = self._samples[name].track
+        return self._known | (
+            {"track": result(layout.CALLS, own) if own in self._samples else own} if own else {}
+        )
+
+    def normal(self, wildcards: Wildcards) -> list[str]:
+        return self._outside.declared(
+            self._compared.files(self._compared.normals[self.name(wildcards)])
+        )
+
+    def own_list(self, wildcards: Wildcards) -> list[str]:
+        sample = self._samples[name := self.name(wildcards)]
+        return self._outside.declared(
+            [self._lists(name)["track"]] if sample.track and sample.bam else []
+        )
 
     def panel(self, _: Wildcards) -> list[str]:
         return self._outside.declared(self._compared.files(self._compared.panel))
@@ -165,9 +192,9 @@ class JudgingInputs:
     def known(self, _: Wildcards) -> list[str]:
         return self._outside.declared(self._known.values())
 
-    def ref_of_known(self, _: Wildcards) -> list[str]:
+    def ref_of_known(self, wildcards: Wildcards) -> list[str]:
         """Counts can be judged without the reference, unless lists or genes refer to it."""
-        return [RESULTS + layout.REFERENCE] * bool(self._known)
+        return [RESULTS + layout.REFERENCE] * bool(self._lists(self.name(wildcards)))
 
     def under_stand_in(self, wildcards: Wildcards) -> str:
         return result(layout.CALLS, self.name(wildcards))
@@ -178,8 +205,11 @@ class JudgingInputs:
     def options(self, wildcards: Wildcards) -> list[str]:
         sample = self._samples[name := self.name(wildcards)]
         # Another caller's records stay as they are.
-        idle = ["split_mnv", "hotspots"] * bool(sample.vcf) + ["track"] * (not sample.bam)
+        idle = ["split_mnv", "hotspots"] * bool(sample.vcf) + ["track"] * bool(
+            sample.track or not sample.bam
+        )
         settings = {key: value for key, value in self._settings.items() if key not in idle}
+        settings |= {x: getattr(sample, x) for x in ("patient", "time") if getattr(sample, x)}
         return [f"--name={name}", *self._outside.flags(settings)]
 
     def file_options(self, wildcards: Wildcards, input: Any, output: Any) -> list[str]:
@@ -187,6 +217,8 @@ class JudgingInputs:
         is_member = self._compared.is_in_its_panel(self.name(wildcards))
         files = {
             "cohort" if is_member else "control": input.controls,
+            "normal": input.normal,
+            "track": input.get("own_list", []),
             "replicate": input.get("replicates", []),
             "ref": input.get("ref_of_known", []),
             **{key: as_list(output.get(key)) for key in layout.OPTIONAL},
@@ -200,4 +232,5 @@ class JudgingInputs:
         """With each file's role, which the list of inputs does not show."""
         name = self.name(wildcards)
         roles = f"{self._compared.is_in_its_panel(name)} {self._compared.replicates[name]}"
+        roles += f" {self._compared.normals[name]} {self._samples[name].track}"
         return [*self._outside.origin(self.files(name)), roles]

@@ -12,6 +12,7 @@ from outprop.errors import OutpropError
 from outprop.files import rereadable
 from outprop.formats.tables.text import open_table
 from outprop.pipeline.config import check
+from outprop.pipeline.patients import check_patients, joined_lanes, places_of, settle_columns
 
 _COLUMNS = {
     "sample": ("sample", "samplename", "sampleid"),
@@ -20,6 +21,7 @@ _COLUMNS = {
     "control": ("control", "controls"),
     "replicate_of": ("replicateof",),
 }
+_OF_SAMPLES = ("control", "normal", "track")  # these may name a sample
 _NUMBERING = ("replicate", "replicates", "replicateid", "replicateno", "replicatenr")
 # How R, Excel and people write an empty cell. A sample of that name is still found.
 _NOTHING = ("NA", "N/A", "#N/A", "NONE", "NULL", "NAN", ".", "-")
@@ -31,12 +33,17 @@ class Sample:
     vcf: str | None
     control: list[str]  # samples, or files
     replicate_of: str | None = None  # a sample, or a name that its libraries share
+    normal: str | None = None  # a sample, or a file
+    track: str | None = None  # a VCF, or a sample whose calls are the list
+    patient: str | None = None
+    time: str | None = None
     place: str = field(default="", compare=False)  # its sheet and line
 
 
 def _sample(row: Mapping[str, Any]) -> Sample:
     bam, control = as_list(row.get("bam")), as_list(row.get("control"))
-    return Sample(bam, row.get("vcf"), control, row.get("replicate_of"))
+    labels = {x: str(row[x]) for x in ("normal", "track", "patient", "time") if x in row}
+    return Sample(bam, row.get("vcf"), control, row.get("replicate_of"), **labels)
 
 
 def libraries_of_specimens(samples: Mapping[str, Sample]) -> dict[str, list[str]]:
@@ -64,7 +71,7 @@ def libraries_of_specimens(samples: Mapping[str, Sample]) -> dict[str, list[str]
 
 def load_samples(given: str | Mapping[Any, Any]) -> dict[str, Sample]:
     if isinstance(given, str):
-        return read_sheet(Path(given))
+        return _consistent(read_sheet(Path(given)))
     samples = {}
     for name, value in given.items():
         if not isinstance(name, str):
@@ -73,8 +80,17 @@ def load_samples(given: str | Mapping[Any, Any]) -> dict[str, Sample]:
                 "as YAML reads 001 as a number"
             )
         row = {"sample": name} | (value if isinstance(value, dict) else {"bam": value})
+        row |= {
+            x: str(row[x]) for x in ("patient", "time") if x in row
+        }  # YAML has numbers and dates
         check(row, "samples", f"config: samples: {name}")
         samples[name] = _sample(row)
+    return _consistent(samples)
+
+
+def _consistent(samples: dict[str, Sample]) -> dict[str, Sample]:
+    rows = {name: {x: y for x, y in vars(sample).items() if y} for name, sample in samples.items()}
+    check_patients(rows, {x: y.place or f"config: samples: {x}: " for x, y in samples.items()})
     return samples
 
 
@@ -88,7 +104,7 @@ def read_sheet(path: Path) -> dict[str, Sample]:
 
     with rereadable(path) as file:
         table = open_table(file, path, is_header, "sample, and bam or vcf")
-        places = {name: table.find(*keys) for name, keys in _COLUMNS.items()}
+        places = {name: table.find(*keys) for name, keys in _COLUMNS.items()} | places_of(table)
         rows = [
             (line, {name: cells[at] for name, at in places.items() if at is not None})
             for line, cells in table.rows
@@ -102,6 +118,12 @@ def read_sheet(path: Path) -> dict[str, Sample]:
         raise OutpropError(f"{path}: expected at least one sample, found none")
 
     names = {cells["sample"] for _, cells in rows}
+    for _, cells in rows:
+        for column, cell in [x for x in cells.items() if x[0] != "sample"]:
+            if not cell or (cell.upper() in _NOTHING and cell not in names):
+                del cells[column]
+    rows = joined_lanes(table, rows)
+    settle_columns(table, rows)
     samples: dict[str, Sample] = {}
     for line, cells in rows:
         name, place = cells.pop("sample"), f"{path}, line {line}"
@@ -110,32 +132,30 @@ def read_sheet(path: Path) -> dict[str, Sample]:
                 line, f"expected each sample once, found {name} again; join several BAMs with ;"
             )
         row: dict[str, Any] = {"sample": name}
-        specimen = cells.pop("replicate_of", "")
-        if specimen in names or (specimen and specimen.upper() not in _NOTHING):
-            row["replicate_of"] = specimen
+        row |= {x: cells.pop(x) for x in ("replicate_of", "patient", "time") if x in cells}
         for column, cell in cells.items():
-            known = names if column == "control" else set()
+            known = names if column in _OF_SAMPLES else set()
             entries = [
                 x
                 for x in re.split(r"\s*;\s*", cell)
                 if x in known or (x and x.upper() not in _NOTHING)
             ]
             if files := [x if x in known else find_beside(x, path, place) for x in entries]:
-                for entry in files if column == "control" else ():
-                    _check_control(entry, names, place)
+                for entry in files if column in _OF_SAMPLES else ():
+                    _check_entry(entry, names, f"{place}: {column}")
                 row[column] = files[0] if len(files) == 1 else files
         check(row, "samples", place)
         samples[name] = replace(_sample(row), place=f"{place}: ")
     return samples
 
 
-def _check_control(entry: str, names: set[str], place: str) -> None:
+def _check_entry(entry: str, names: set[str], place: str) -> None:
     if entry not in names and not Path(entry).exists():
         alike = sorted(name for name in names if name.casefold() == entry.casefold())
         if alike or not Path(entry).suffix:
             hint = next(iter(alike or get_close_matches(entry, sorted(names), 1)), None)
             raise OutpropError(
-                f"{place}: control: expected a sample's name or a file, found {entry}"
+                f"{place}: expected a sample's name or a file, found {entry}"
                 + (f"; is it {hint}?" if hint else "")
             )
 

@@ -211,9 +211,35 @@ def _tracked() -> Spec:
     return {"layer": [_encoded(_mark("rule", "intervals"), **ends, **shared), points]}
 
 
+def _course() -> Spec:
+    kinds = ["Changed", "No clear change"]
+    axis = {"title": "Fraction", "labelExpr": _PERCENT, "values": [0, *_DECADES[:5]]}
+    return _encoded(
+        _mark("line", point=True, strokeWidth=1.5),
+        x=_text(
+            "time",
+            sort=None,
+            title="Time",
+            scale={"type": "point"},
+            axis={"labelAngle": 0, "labelOverlap": True},
+        ),
+        y=_number("af", scale={"type": "symlog", "constant": 1e-4}, axis=axis),
+        detail=_text("allele"),
+        color=_text("kind", scale={"domain": kinds, "range": [VERMILION, BLUE]}, legend=_LEGEND),
+        strokeDash=_text(
+            "kind", scale={"domain": kinds, "range": [[1, 0], [4, 3]]}, legend=_LEGEND
+        ),
+        tooltip=[_text("allele"), _text("time"), _fraction_tip("af")],
+    )
+
+
 def specifications() -> dict[str, Spec]:
     charts = {"strands": _strands(), "others": _others(), "fit": _fit(), "families": _families()}
-    charts |= {"replicates": _replicates(), "tracked": _tracked()} | _along() | _spectrum()
+    charts |= (
+        {"replicates": _replicates(), "tracked": _tracked(), "course": _course()}
+        | _along()
+        | _spectrum()
+    )
     axis = {"labelFontSize": 12, "titleFontSize": 12, "titleFontWeight": "normal"}
     shared = {
         "width": "container",

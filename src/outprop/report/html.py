@@ -31,7 +31,19 @@ log = logging.getLogger(__name__)
 
 MOST_BYTES = 15_000_000
 _PLAIN_BYTES = 1_000_000
-_PER_SAMPLE = ("alignments", "vcf", "control", "sample", "dialect", "threshold", "replicate")
+_PER_SAMPLE = (
+    "alignments",
+    "vcf",
+    "control",
+    "sample",
+    "dialect",
+    "threshold",
+    "replicate",
+    "normal",
+    "tumour_in_normal",
+    "patient",
+    "time",
+)
 _SHOWN = (
     *("sample", "tracks", "shallow", "spectrum", "fit"),
     *("families", "replicates", "hotspots", "tracked"),
@@ -40,13 +52,18 @@ _LIBRARIES = ("pysam", "numpy", "scipy", "pyarrow")
 
 
 def render(
-    summaries: Sequence[Summary], rows: list[Row], failed: dict[str, str], proportions: Path
+    summaries: Sequence[Summary],
+    rows: list[Row],
+    failed: dict[str, str],
+    proportions: Path,
+    courses: Sequence[dict[str, Any]] = (),
 ) -> str:
     data: dict[str, Any] = page_calls(summaries, rows, proportions) | {
         "samples": [{name: summary.get(name) for name in _SHOWN} for summary in summaries],
         "reasons": REASONS
         | {NOT_JUDGED: "Passed through, as there was no background to judge it by"},
         "coverage": heat_map(summaries),
+        "courses": [x for x in courses if x["rows"]],
         "charts": specifications(),
     }
     environment = jinja2.Environment(

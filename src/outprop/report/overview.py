@@ -18,6 +18,7 @@ from outprop.qc.tracks import LIMITS
 from outprop.report.dropouts import dropped_regions
 from outprop.report.summary import Summary
 from outprop.samples.contamination import Relations
+from outprop.samples.patients import Identities
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +36,7 @@ def overview(summaries: Sequence[Summary], proportions: Path | None = None) -> l
         [_row(summary, typical) for summary in summaries],
         Relations(summaries, proportions),
     )
+    identities = Identities(summaries, proportions)
     for row, summary in zip(rows, summaries, strict=True):
         foreign = relations.contaminated.get(row["sample"])
         row["contamination"] = foreign and foreign.fraction
@@ -44,6 +46,14 @@ def overview(summaries: Sequence[Summary], proportions: Path | None = None) -> l
         lost = dropped_regions(summary)
         row["regions"] = None if lost is None else len(summary["regions"][0])
         row["dropouts"] = None if lost is None else len(lost)
+        pair = summary.get("pair") or {}
+        row |= {name: summary["settings"].get(name) for name in ("patient", "time")}
+        row["normal"] = pair["sample"] if pair.get("is_normal") else None
+        row["identity"] = identities.verdicts.get(row["sample"])
+        row["tumour_in_normal"] = pair.get("tumour_in_normal")
+        for sentence in identities.warnings[row["sample"]]:
+            log.warning("%s", sentence)
+            row["warnings"].append(sentence)
         for finding in (foreign and foreign.finding, relations.twins.get(row["sample"])):
             if finding:
                 log.warning("%s", finding.sentence)
@@ -109,6 +119,7 @@ def write_multiqc(rows: list[Row], path: Path) -> None:
         "templates": {"title": "Templates"} | whole,
         "linked_alleles": {"title": "Linked alleles"} | whole,
         "contamination": {"title": "Contamination"} | share,
+        "tumour_in_normal": {"title": "Tumour in normal"} | share,
         "molecules": {"title": "Molecules"} | whole,
         "family_size": {"title": "Family size", "format": "{:,.1f}"},
         "duplex_share": {"title": "Duplexes"} | share,

@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 
 from outprop import layout
-from outprop.arrays import Ints, Texts, Titled, ratio, transposed
-from outprop.counts.keys import contig_numbers, make_keys
-from outprop.counts.proportions import Names, find_rows
-from outprop.counts.spelling import classify
+from outprop.arrays import Ints, Texts, Titled, ratio
+from outprop.counts.proportions import Names, counts_of
 from outprop.formats.tables.parquet import read_parquet
 from outprop.report.summary import Summary, read_summary
 
@@ -39,8 +37,7 @@ def proportions(folder: Path, summaries: Sequence[Path], whole: bool) -> Iterato
         return
     ordered = sorted(found)
     index = {allele: at for at, allele in enumerate(ordered)}
-    alleles = Names(*transposed(ordered, (object, int, object, object)))
-    kind, sequence = transposed([classify(*x[2:]) for x in ordered], (np.uint8, object))
+    alleles = Names.of(ordered)
     for path in summaries:
         summary = read_summary(path)
         calls: Ints = np.zeros(alleles.size, np.int64)
@@ -48,7 +45,7 @@ def proportions(folder: Path, summaries: Sequence[Path], whole: bool) -> Iterato
         counts = folder / layout.COUNTS.format(sample=path.stem)
         own = np.array([index[allele] for allele in alleles_in(summary)], int)
         if (known := "reads" in summary and counts.is_file()) and len(set(own)) < alleles.size:
-            calls, depth = _counted(counts, alleles, kind, sequence)
+            calls, depth = counts_of(alleles, read_parquet(counts, str(counts), only_counts=True))
         verdict = np.full(alleles.size, NOT_CALLED, object)
         for values, name in ((calls, "calls"), (depth, "depth"), (verdict, "filter")):
             values[own] = summary["calls"][name]
@@ -64,20 +61,6 @@ def _rows(alleles: Names, sample: str, calls: Ints, depth: Ints, verdict: Texts)
 
 def _own_rows(summary: Summary) -> Titled:
     own = summary["calls"]
-    alleles = Names(*transposed(list(alleles_in(summary)), (object, int, object, object)))
+    alleles = Names.of(list(alleles_in(summary)))
     calls, depth = np.array([own["calls"], own["depth"]], np.int64)
     return _rows(alleles, summary["sample"], calls, depth, np.array(own["filter"], object))
-
-
-def _counted(path: Path, alleles: Names, kind: Ints, sequence: Texts) -> tuple[Ints, Ints]:
-    counts = read_parquet(path, str(path), only_counts=True)
-    keys = make_keys(contig_numbers(alleles.chrom, counts.contigs), alleles.pos - 1)
-    order = np.argsort(keys)
-    calls, depth = np.zeros((2, alleles.size), np.int64)
-    for block in counts.blocks():
-        edges = block.sites.key[0], block.sites.key[-1] + 1
-        at = order[slice(*np.searchsorted(keys, edges, sorter=order))]
-        if at.size:
-            rows = find_rows(block, keys[at], kind[at], sequence[at], counts)
-            calls[at], depth[at] = rows.calls, rows.depth
-    return calls, depth

@@ -67,6 +67,7 @@ class Survey:
             "fit": self.diagnosis.fit(),
             "coverage": self._coverage.table(tracks.depth),
             **molecule_figures(counts.library),
+            "pair": self._judge.pair,
             "families": family_sizes(counts.library),
             "replicates": libraries_side_by_side(self._judge) if counts.replicates else None,
         }

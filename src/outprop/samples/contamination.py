@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from outprop.calling.filters import Control
-from outprop.calling.verdicts import PASS
+from outprop.calling.verdicts import ORIGINS, PASS
 from outprop.names import as_spreadsheet_text
 from outprop.qc.findings import Finding
+from outprop.samples.patients import persons
 from outprop.stats.constants import MINOR
 
 Allele = tuple[str, int, str, str]
@@ -29,7 +30,7 @@ def _fractions(summary: dict[str, Any]) -> dict[Allele, float]:
     return {
         (chrom, pos, ref, alt): af
         for chrom, pos, ref, alt, af, verdict in zip(*columns, strict=True)
-        if af and verdict in (PASS, Control.name)
+        if af and {PASS, Control.name, *ORIGINS}.issuperset(verdict.split(";"))
     }
 
 
@@ -47,6 +48,7 @@ class Relations:
         self, summaries: Sequence[dict[str, Any]], proportions: Path | None = None
     ) -> None:
         self._samples = {summary["sample"]: _fractions(summary) for summary in summaries}
+        self._persons = persons(summaries)
         self._majors = {
             name: {x: af for x, af in own.items() if af >= MINOR}
             for name, own in self._samples.items()
@@ -59,8 +61,9 @@ class Relations:
         if proportions and proportions.is_file():
             self._add_traces(summaries, proportions)
         self.contaminated = {x: found for x in self._samples if (found := self._source_of(x))}
-        # A sample is meant to be like its control and its replicates.
-        alone = {x["sample"] for x in summaries if not {"control", "replicate"} & {*x["settings"]}}
+        # A sample is meant to be like its control and its replicates. Patients are checked apart.
+        related = {"control", "replicate", "normal", "patient"}
+        alone = {x["sample"] for x in summaries if related.isdisjoint(x["settings"])}
         self.twins = {x: twin for x in alone if (twin := self._twin_of(x, alone))}
 
     def _add_traces(self, summaries: Sequence[dict[str, Any]], path: Path) -> None:
@@ -82,13 +85,17 @@ class Relations:
                     if name and major and calls / depth >= least[name]:
                         self._samples[name].setdefault(major, calls / depth)
 
-    def _suspects(self, alleles: Iterable[Allele]) -> list[str]:
-        votes = Counter(name for allele in alleles for name in self._carriers.get(allele, ()))
+    def _suspects(self, name: str, alleles: Iterable[Allele]) -> list[str]:
+        """A person's own samples are none."""
+        carriers = (x for allele in alleles for x in self._carriers.get(allele, ()))
+        votes = Counter(x for x in carriers if self._persons[x] != self._persons[name])
         return [name for name, _ in votes.most_common(_MOST_SUSPECTS)]
 
     def _source_of(self, name: str) -> Contamination | None:
         own = self._samples[name]
-        for source in self._suspects(x for x, af in own.items() if af < _MOST_CONTAMINATION):
+        for source in self._suspects(
+            name, (x for x, af in own.items() if af < _MOST_CONTAMINATION)
+        ):
             telling = {x: af for x, af in self._majors[source].items() if own.get(x, 0) < MINOR}
             seen = [x for x in telling if x in own]
             if len(seen) >= max(_FEWEST_ALLELES, _LEAST_SHARE_SEEN * len(telling)):
@@ -108,8 +115,8 @@ class Relations:
         own = self._majors[name].keys()
         alike = [
             other
-            for other in self._suspects(own)
-            if len(own ^ self._majors[other].keys()) <= _MOST_UNSHARED * len(own) and other != name
+            for other in self._suspects(name, own)
+            if len(own ^ self._majors[other].keys()) <= _MOST_UNSHARED * len(own)
         ]
         if (
             len(own) < _FEWEST_OF_TWINS

@@ -19,6 +19,12 @@ def supported_calls(calls: Array, depth: Array) -> Array:
     return found
 
 
+def is_lower(calls: Array, depth: Array) -> Flags:
+    """Whether the first part's fraction is clearly below that of the others."""
+    chance = binomial_at_most(calls[0], calls.sum(axis=0), ratio(depth[0], depth.sum(axis=0)))
+    return np.asarray(chance < FILTER_LEVEL)
+
+
 def lacks(calls: Array, depth: Array, independent: Array | float = 1) -> Flags:
     """For each part, whether its fraction is both clearly and much below that of the others.
 

@@ -44,6 +44,7 @@ class FilterInputs:
     reference: Reference | None
     controls: Sequence[Path]
     cohort: Path | None
+    normal: Path | None
     samples: Sequence[str]
     dialect: str | None
     replicates: Sequence[Path]
@@ -110,6 +111,8 @@ class Filtering:
             inputs.cohort,
             counting if inputs.alignments else None,
             inputs.replicates,
+            inputs.normal,
+            inputs.known.population,
         )
         self.recorded = self.judge.recorded()
         tables = judge_by_counts(source, self.judge, inputs.reference, self._skipped)
@@ -139,7 +142,15 @@ class Filtering:
 
         def judge(counts: Counts, normals: list[Counts]) -> Judge:
             controls: list[Path | Counts] = [*inputs.controls, *normals]
-            return make_judge(counts, settings, inputs.reference, controls, counting=counting)
+            return make_judge(
+                counts,
+                settings,
+                inputs.reference,
+                controls,
+                counting=counting,
+                normal=inputs.normal,
+                population=inputs.known.population,
+            )
 
         return judge_by_own_counts(
             source,

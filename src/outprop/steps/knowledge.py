@@ -13,6 +13,7 @@ from outprop.arrays import Titled, transposed
 from outprop.calling.tracking import Tracked
 from outprop.calling.verdicts import FIXED, Verdicts
 from outprop.errors import OutpropError
+from outprop.formats.vcf.population import Population
 from outprop.haplotypes.codons import Variant, codon_table, codon_variants
 from outprop.haplotypes.windows import haplotype_table
 from outprop.qc.findings import CheckedJudge
@@ -31,6 +32,7 @@ class ListsAndGenes:
         self.recorded, self.reference, self.genes = given.recorded(), reference, None
         self.hotspots = given.hotspots and AlleleList(given.hotspots)
         self.track = given.track and AlleleList(given.track)
+        self.population = Population(given.population) if given.population else None
         if given.annotation:
             if reference is None:
                 raise OutpropError("expected --ref with --annotation, found none")
@@ -85,7 +87,10 @@ class SampleResults:
     @cached_property
     def tracked(self) -> Tracked | None:
         alleles = self._known.track
-        return tracked(alleles, self.judge.model, self._known.reference) if alleles else None
+        judge = self.judge
+        return (
+            tracked(alleles, judge.model, self._known.reference, judge.normal) if alleles else None
+        )
 
     def hotspots(self) -> Verdicts | None:
         return self._annotated(self._hotspots.verdicts) if self._hotspots else None

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from outprop.arrays import Ints, percent, records
+from outprop.arrays import Flags, Ints, percent, records
 from outprop.calling.judge import Judge
 from outprop.calling.threshold import Threshold
 from outprop.calling.tracking import Tracked, track
@@ -17,6 +17,7 @@ from outprop.calling.verdicts import NO_TEXT, NOISE, PASS, SHALLOW, Verdicts
 from outprop.counts.blocks import ADDED_ROW, Counts
 from outprop.counts.keys import contig_numbers, make_keys
 from outprop.counts.molecules import Molecules
+from outprop.counts.proportions import counts_of
 from outprop.errors import OutpropError
 from outprop.files import Input
 from outprop.filtering.by_sample_counts import check_same_reference, judge_components
@@ -25,10 +26,13 @@ from outprop.formats.vcf.source import FILTER, ID, open_vcf
 from outprop.formats.vcf.verdicts import NOT_JUDGED
 from outprop.noise.model import Model
 from outprop.reference import Reference
+from outprop.samples.normal import of_the_tumour
 from outprop.stats.constants import MINOR
 from outprop.stats.discoveries import Discoveries
 
 log = logging.getLogger(__name__)
+
+_HETEROZYGOUS, _NOTABLE_TRACE = 0.4, 0.001
 
 
 class AlleleList:
@@ -70,7 +74,43 @@ def _names(table: Verdicts | Components) -> list[tuple[Any, ...]]:
     return list(zip(table.chrom, table.pos.tolist(), table.ref, table.alt, strict=True))
 
 
-def tracked(alleles: AlleleList, model: Model, reference: Reference | None) -> Tracked:
+def _not_inherited(found: Components, name: str, model: Model, normal: Counts | None) -> Flags:
+    """Also warns of what else would make the list's verdict mean something other than it seems."""
+    calls, depth = counts_of(found, model.counts)
+    kept, sample = np.ones(found.size, bool), model.counts.sample
+    if normal:
+        theirs, their_depth = counts_of(found, normal)
+        kept, trace = of_the_tumour(theirs, their_depth)
+        if not kept.all():
+            log.warning(
+                "%s: %d tracked allele(s) are inherited or of the blood, as %s shows, and were "
+                "left out",
+                *(sample, (~kept).sum(), normal.sample),
+            )
+        if trace > _NOTABLE_TRACE:
+            log.warning(
+                "%s: has the tracked alleles at %s, which is taken for tumour in the normal",
+                *(normal.sample, percent(trace)),
+            )
+    elif 2 * np.count_nonzero(calls > _HETEROZYGOUS * depth) > np.count_nonzero(depth):
+        message = (
+            "%s: looks germline, as %s has most of its alleles near 50%% or above. --normal tells"
+        )
+        log.warning(message, name, sample)
+    if (control := model.control) and not control.members:
+        theirs, their_depth = counts_of(found, control)
+        if (trace := of_the_tumour(theirs, their_depth)[1]) > _NOTABLE_TRACE:
+            log.warning(
+                "%s: has the tracked alleles at %s, which is taken for noise. If it is a matched "
+                "normal with a trace of the tumour, give it as --normal",
+                *(control.sample, percent(trace)),
+            )
+    return kept
+
+
+def tracked(
+    alleles: AlleleList, model: Model, reference: Reference | None, normal: Counts | None
+) -> Tracked:
     """Adjacent changes are on the same molecules, so the rarest stands for them all."""
     sample, found = model.counts.sample, alleles.matched(model.counts, reference)
     if alleles.failed:
@@ -84,6 +124,7 @@ def tracked(alleles: AlleleList, model: Model, reference: Reference | None) -> T
     at = np.argsort(most, kind="stable")
     at = at[_each_once(_names(found.take(at)))]
     at = at[_each_once(zip(found.key[at], found.kind[at], found.sequence[at], strict=True))]
+    at = at[_not_inherited(found.take(at), alleles.name, model, normal)]
     found = found.take(at := at[np.argsort(found.key[at], kind="stable")])
     result, aside = track(model, found.key, found.kind, found.sequence, most[at])
     if aside:

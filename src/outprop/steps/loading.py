@@ -17,17 +17,20 @@ from outprop.counting.decoding.alignments import is_alignments
 from outprop.counts.accounting import counting_warnings
 from outprop.counts.blocks import Counts
 from outprop.counts.keys import all_unless_shared, contig_of, position_of
-from outprop.counts.panel import aligned, build_panel, without_member
+from outprop.counts.panel import aligned, without_member
 from outprop.counts.replicates import joint_counts
 from outprop.counts.spelling import base_at
 from outprop.counts.streams import Cursor
 from outprop.errors import OutpropError
 from outprop.files import Input, as_input, first_bytes
 from outprop.formats.tables.spool import spooled
+from outprop.formats.vcf.population import Population
 from outprop.noise.model import Model
 from outprop.qc.findings import CheckedJudge, hidden_by_cohort
 from outprop.reference import Reference
 from outprop.settings import MODEL_NAMES, SHARED_COUNTING, Counting, Detecting
+from outprop.steps.pairs import check_control, use_normal
+from outprop.steps.panels import panel_of
 
 log = logging.getLogger(__name__)
 
@@ -66,6 +69,28 @@ def load_sample(given: Path | Counts, reference: Reference | None, counting: Cou
     return count_alignments([file], reference, replace(counting, sample=None, name=None))
 
 
+def with_normal(
+    controls: Sequence[Path | Counts],
+    normal: Path | Counts | None,
+    has_cohort: bool,
+    reference: Reference | None,
+    counting: Counting,
+) -> tuple[list[Counts], Counts | None]:
+    """The controls, and the matched normal: as given, or else the one sample beside a panel."""
+    lenient = replace(counting, umi_is_optional=True)
+    may_be_a_pair = normal is None and len(controls) + has_cohort == 2
+    others = [load_sample(x, reference, lenient if may_be_a_pair else counting) for x in controls]
+    own = None if normal is None else load_sample(normal, reference, lenient)
+    if may_be_a_pair and len(single := [x for x in others if not x.members]) == 1:
+        own, others = single[0], [x for x in others if x.members]
+        log.info("%s: is taken as the matched normal, as it is given beside a panel", own.source)
+    if own and (own.members or "shard" in own.settings):
+        raise OutpropError(
+            f"{own.source}: expected one whole sample as the normal, found a panel or a shard"
+        )
+    return others, own
+
+
 def make_judge(
     counts: Counts,
     settings: Detecting,
@@ -74,10 +99,30 @@ def make_judge(
     cohort: Path | None = None,
     counting: Counting | None = None,
     replicates: Sequence[Path | Counts] = (),
+    normal: Path | Counts | None = None,
+    population: Population | None = None,
 ) -> CheckedJudge:
-    model = make_model(counts, settings, reference, controls, cohort, counting, replicates)
+    counting = counting or counting_of(counts)
+    others, own = with_normal(controls, normal, bool(cohort), reference, counting)
+    if own:
+        own = aligned(own, counts)
+    if population:
+        if not counts.genomic:
+            raise OutpropError(
+                f"{counts.source}: expected chrom, pos, ref and alt for --population, "
+                "found only counts"
+            )
+        population.check(counts.contigs, counts.source)
+    model = make_model(counts, settings, reference, others, cohort, counting, replicates)
     judge = CheckedJudge(model, set_threshold(model))
     model.warnings[:0] = [finding.sentence for finding in judge.findings.found]
+    if own:
+        _check_overlap(model.counts, own := spooled(own), "normal")
+        use_normal(judge, own)
+    elif model.control and not model.control.members and model.control.complete:
+        check_control(judge, model.control)
+    if population:
+        judge.mark_with(population.marked)
     if cohort:
         model.warnings += hidden_by_cohort(judge.outliers())
     for warning in model.warnings:
@@ -110,18 +155,18 @@ def make_model(
             f"{counts.source}: expected a whole sample, found shard {shard[0]} of {shard[1]}; "
             "join them with 'outprop merge'"
         )
-    counting = counting or _counting_of(counts)
+    counting = counting or counting_of(counts)
     normals = [load_sample(path, reference, counting) for path in controls]
     normals += [load_counts(cohort, reference)] if cohort else []
     others = [load_sample(path, reference, counting) for path in replicates]
     for other in (*normals, *others):
-        _warn_of_other_counting(counts, other)
+        warn_of_other_counting(counts, other)
     if "alignments" in counts.settings:
         for warning in counting_warnings(counts):
             log.warning("%s: %s", counts.source, warning)
     control = None
     if normals:
-        control = aligned(normals[0] if len(normals) == 1 else build_panel(normals), counts)
+        control = aligned(normals[0] if len(normals) == 1 else panel_of(normals), counts)
     counts, others = spooled(counts), [spooled(aligned(other, counts)) for other in others]
     for library in (counts, *others) if control and cohort else ():
         if control and (library is counts or library.sample in control.members):
@@ -143,7 +188,7 @@ def _with_replicates(counts: Counts, replicates: list[Counts]) -> Counts:
     return with_templates(spooled(joint_counts(counts, replicates)))
 
 
-def _counting_of(counts: Counts) -> Counting:
+def counting_of(counts: Counts) -> Counting:
     """For controls that come as alignments: what the sample was counted with."""
     like: dict[str, Any] = {
         x: counts.settings[x]
@@ -156,7 +201,7 @@ def _counting_of(counts: Counts) -> Counting:
     return Counting(**like)
 
 
-def _warn_of_other_counting(counts: Counts, normal: Counts) -> None:
+def warn_of_other_counting(counts: Counts, normal: Counts) -> None:
     if "min_baseq" in counts.settings and "min_baseq" in normal.settings:
         for name in SHARED_COUNTING:
             ours, theirs = (x.settings.get(name, "none") for x in (counts, normal))

@@ -7,10 +7,11 @@ from pathlib import Path
 from outprop.arrays import Titled
 from outprop.calling.tracking import as_columns
 from outprop.counts.blocks import Counts
+from outprop.counts.panel import aligned
 from outprop.reference import Reference
 from outprop.settings import Counting, Detecting
 from outprop.steps.lists import AlleleList, tracked
-from outprop.steps.loading import load_sample, make_model
+from outprop.steps.loading import counting_of, load_sample, make_model, with_normal
 
 log = logging.getLogger(__name__)
 
@@ -22,17 +23,20 @@ def track_samples(
     controls: Sequence[Path | Counts],
     counting: Counting,
     settings: Detecting,
+    normal: Path | Counts | None = None,
 ) -> Titled:
     alleles, rows = AlleleList(vcf), []
     for sample in samples:
         counts = load_sample(sample, reference, counting)
+        own_counting = counting if counting != Counting() else counting_of(counts)
+        others, own = with_normal(controls, normal, False, reference, own_counting)
         model = make_model(
             counts,
             settings,
             reference,
-            controls,
-            counting=counting if counting != Counting() else None,
+            others,
+            counting=own_counting,
         )
-        rows.append(found := tracked(alleles, model, reference))
+        rows.append(found := tracked(alleles, model, reference, own and aligned(own, counts)))
         log.info("%s: %s", found.sample, found.sentence())
     return as_columns(rows)

@@ -208,13 +208,18 @@ def first_reads(file: Alignments, reference: Reference, count: int) -> list[pysa
     return []
 
 
+def has_umi(read: pysam.AlignedSegment, umi: str) -> bool:
+    with suppress(ValueError):
+        name = (read.query_name or "").encode(errors="surrogateescape")
+        return read.has_tag("MI") or (ends_in_a_umi(name) if umi == "name" else read.has_tag(umi))
+    return False
+
+
 def umi_in(read: pysam.AlignedSegment) -> str | None:
     """What --umi would have to be. Consensus reads need none."""
-    with suppress(ValueError):
-        if not any(map(read.has_tag, _CONSENSUS_TAGS)):
-            named = ends_in_a_umi((read.query_name or "").encode(errors="surrogateescape"))
-            return next(filter(read.has_tag, _UMI_TAGS), "name" if named else None)
-    return None
+    if any(map(read.has_tag, _CONSENSUS_TAGS)):
+        return None
+    return next(filter(read.has_tag, _UMI_TAGS), "name" if has_umi(read, "name") else None)
 
 
 def choose_groups(

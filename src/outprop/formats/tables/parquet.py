@@ -30,6 +30,8 @@ _FACTS = (
     "regions",
     "has_haplotypes",
     "unknown_sites",
+    "has_outliers",
+    "checksums",
 )
 
 

@@ -8,11 +8,22 @@ from typing import Any
 
 from outprop import __version__
 from outprop.arrays import records
-from outprop.calling.verdicts import FIXED, NO_TEXT, PASS, REASONS, UNREPORTED, UNTESTED, Verdicts
+from outprop.calling.verdicts import (
+    FIXED,
+    INHERITED,
+    NO_TEXT,
+    NORMAL_DEPTH,
+    PASS,
+    REASONS,
+    UNREPORTED,
+    UNTESTED,
+    Verdicts,
+)
 from outprop.counts.blocks import Counts
 from outprop.errors import OutpropError, listing
 from outprop.formats.vcf.fields import (
     ANNOTATIONS,
+    OF_OTHERS,
     STATISTICS,
     VERDICT,
     cell,
@@ -26,6 +37,7 @@ from outprop.formats.vcf.header import warn_of_contig_names
 from outprop.formats.vcf.verdicts import UNDECIDED
 from outprop.names import one_line
 from outprop.qc.findings import CheckedJudge
+from outprop.stats.constants import MINOR
 
 log = logging.getLogger(__name__)
 
@@ -52,6 +64,10 @@ _REPLICATES = [
 ]
 _LINKAGE = [("OP_GROUP", "A", "Integer", "Its group of linked minor alleles, in this sample")]
 _PHASE = [("PS", "1", "Integer", "Calls with the same number are on the same molecules")]
+_FLAGS = {
+    "SOMATIC": "A call that the matched normal lacks",
+    "OP_LOH": "Heterozygous in the normal, and clearly out of balance in the tumour",
+}
 # FILTER is the record's, and says nothing of one sample once files are merged.
 _VERDICTS = [
     ("FT", "1", "String", "The FILTER that the record has in this sample"),
@@ -94,13 +110,21 @@ def vcf_lines(
         yield definition("INFO", key, "A", kind, description)
     further = _TIERS * counts.has_tiers + _REPLICATES * bool(counts.replicates)
     further += _LINKAGE * bool(judge.findings.groups) + _PHASE * counts.has_haplotypes
+    known = judge.no_verdicts().titled()
+    further += [(x.key, "A", x.kind, x.description) for x in OF_OTHERS if x.column in known]
+    columns = [counts.sample]
+    if normal := judge.pair.get("column"):
+        columns.append(normal)
+        yield from (definition("INFO", key, "0", "Flag", text) for key, text in _FLAGS.items())
+        yield f"##tumor_sample={counts.sample}"
+        yield f"##normal_sample={normal}"
     for field in own:
         yield definition("FORMAT", *field)
     for key, _, kind, description in STATISTICS:
         yield definition("FORMAT", key, "A", kind, description)
     for field in (*_VERDICTS, *further):
         yield definition("FORMAT", *field)
-    yield "\t".join(("#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT", counts.sample))
+    yield "\t".join(("#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT", *columns))
     keys = ":".join(field[0] for field in (*own, *STATISTICS, *_VERDICTS, *further))
     left_out = []
     for table in verdicts:
@@ -133,6 +157,12 @@ def _record(row: dict[str, Any], keys: str, counts: Counts) -> str:
     if counts.replicates:
         values += [row["replicate_calls"], row["replicate_depth"]]
     values += [row[x] for x in ("linked_group", "phase_set") if x in row]
+    values += [row[x.column] for x in OF_OTHERS if x.column in row]
+    samples, flags = [":".join(map(cell, values))], []
+    if "normal_calls" in row:
+        normal = _of_the_normal(row)
+        samples.append(":".join(normal.get(key, ".") for key in keys.split(":")))
+        flags = ["SOMATIC"] * (row["filter"] == PASS) + ["OP_LOH"] * (row["loh"] != NO_TEXT)
     texts = {"OP_HOTSPOT": "hotspot"} | {field.key: field.column for field in ANNOTATIONS}
     info = (
         f"{key}={escaped(row[x])}" for key, x in texts.items() if row.get(x, NO_TEXT) != NO_TEXT
@@ -147,5 +177,19 @@ def _record(row: dict[str, Any], keys: str, counts: Counts) -> str:
         "." if math.isnan(quality) else min(round(quality), _MOST_QUALITY),
     )
     return "\t".join(
-        (*map(str, fixed), row["filter"], ";".join(info) or ".", keys, ":".join(map(cell, values)))
+        (*map(str, fixed), row["filter"], ";".join([*flags, *info]) or ".", keys, *samples)
     )
+
+
+def _of_the_normal(row: dict[str, Any]) -> dict[str, str]:
+    calls, depth, filters = row["normal_calls"], row["normal_depth"], row["filter"].split(";")
+    genotype = "./." if NORMAL_DEPTH in filters or not depth else "0/0"
+    if INHERITED in filters or (calls > max(MINOR * depth, 1) and NORMAL_DEPTH not in filters):
+        genotype = "1/1" if calls > FIXED * depth else "0/1"
+    fraction = cell(calls / depth if depth else None)
+    return {
+        "GT": genotype,
+        "AD": f"{row['normal_ref_calls']},{calls}",
+        "DP": str(depth),
+        "AF": fraction,
+    }

@@ -35,6 +35,17 @@ STATISTICS = [
     Field("OP_VOTES", "votes", "Integer", "Patterns that found it outlying (S)"),
     Field("OP_CHECKS", "checks", "Integer", "Patterns that checked it (C)"),
 ]
+# These are written where the verdicts have their columns.
+OF_OTHERS = [
+    Field("OP_CONTROL_CALLS", "control_calls", "Integer", "Calls in the control or the panel"),
+    Field("OP_CONTROL_DEPTH", "control_depth", "Integer", "Depth in the control or the panel"),
+    Field("OP_PON", "panel_normals", "Integer", "Normals of the panel in which it stood out"),
+    Field("OP_POP_AF", "population_af", "Float", "Its frequency in the population"),
+]
+OF_THE_NORMAL = [
+    Field("OP_NORMAL_CALLS", "normal_calls", "Integer", "Calls in the matched normal"),
+    Field("OP_NORMAL_DEPTH", "normal_depth", "Integer", "Depth in the matched normal"),
+]
 ANNOTATIONS = [
     Field("OP_GENE", "gene", "String", "The gene; where several overlap, they are joined by |"),
     Field("OP_AA", "aa_change", "String", "The change of amino acids in each gene"),

@@ -60,7 +60,7 @@ const texts = new Intl.Collator("en", { numeric: true }).compare;
 const byText = (key) => (a, b) => texts(a[key] ?? "", b[key] ?? "");
 const byNumber = (key) => (a, b) => (a[key] ?? 2 ** 53) - (b[key] ?? 2 ** 53);
 const optional = (needed, title, key) => (needed in data.calls ? [{ title, show: (x) => x[key] ?? "", order: byText(key) }] : []);
-const TEXTS = ["gene", "aa_change", "effect", "hotspot", "linked_group", "foreign"].filter((key) => key in data.calls);
+const TEXTS = ["gene", "aa_change", "effect", "hotspot", "linked_group", "loh", "foreign"].filter((key) => key in data.calls);
 const COLUMNS = [
   { title: "Sample", show: (x) => x.name, order: byText("name") },
   { title: "Place", show: (x) => `${x.chrom}:${x.pos}`, order: (a, b) => texts(a.chrom, b.chrom) || a.pos - b.pos },
@@ -74,6 +74,9 @@ const COLUMNS = [
   { title: "Depth", show: (x) => whole(x.depth), number: "depth" },
   { title: "Background", show: (x) => (x.background != null && x.background < 1e-6 ? "<0.0001%" : percent(x.background)), number: "background" },
   { title: "q-value", show: (x) => chance(x.q_value), number: "q_value" },
+  ...(calls.some((x) => x.normal_depth != null)
+    ? [{ title: "In the normal", show: (x) => (x.normal_depth == null ? "" : `${whole(x.normal_calls)} of ${whole(x.normal_depth)}${x.loh ? ", LOH" : ""}`), number: "normal_calls" }]
+    : []),
   { title: "Filter", show: (x) => x.filter, order: byText("filter") },
   ...optional("hotspot", "Hotspot", "hotspot"),
   ...optional("linked_group", "Linked group", "linked_group"),
@@ -180,6 +183,7 @@ function explain(call) {
     bars.push({ label, af: calls / depth, own });
   };
   bar(call.name, call.calls, call.depth, true);
+  if (call.normal_depth) bar("Its normal", call.normal_calls, call.normal_depth);
   if (call.control_depth) bar("Its control", call.control_calls, call.control_depth);
   const others = data.others[call.allele];
   for (let at = 0; at < others.length; at += 3) {
@@ -200,6 +204,17 @@ function drawTracked() {
   $("#tracking").hidden = !intervals.length;
   if (intervals.length) draw("tracked", { intervals, rows: [...limits, ...intervals] }, { height: 20 * intervals.length });
 }
+
+function drawCourse() {
+  const { rows, alleles, drawn } = data.courses[$("#patient").selectedIndex];
+  $("#course-text").textContent = drawn < alleles ? `These are ${drawn} of the patient's ${whole(alleles)} alleles.` : "";
+  draw("course", { rows });
+}
+
+$("#courses").hidden = !data.courses.length;
+$("#patient").append(...data.courses.map((x) => element("option", x.patient)));
+$("#patient").onchange = drawCourse;
+if (data.courses.length) drawCourse();
 
 // 3. What could have been missed?
 

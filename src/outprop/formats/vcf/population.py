@@ -1,0 +1,96 @@
+"""The frequencies of inherited alleles, from an indexed VCF that is read only where it is asked."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+import pysam
+
+from outprop.calling.verdicts import COMMON, POPULATION, Verdicts, is_reported, with_mark
+from outprop.counts.blocks import Block
+from outprop.counts.keys import check_contigs
+from outprop.counts.proportions import Proportions
+from outprop.errors import OutpropError, listing
+from outprop.files import require_file
+from outprop.formats.vcf.alleles import Allele, trimmed
+
+log = logging.getLogger(__name__)
+
+
+def _plain(contig: str) -> str:
+    return "MT" if contig == "chrM" else contig.removeprefix("chr")
+
+
+class Population:
+    def __init__(self, path: Path) -> None:
+        self._path, self._is_warned = path, False
+        self._frequency = lru_cache(1 << 20)(self._look_up)
+        verbosity = pysam.set_verbosity(0)
+        try:
+            self._file = pysam.VariantFile(str(require_file(path)), drop_samples=True)
+        except (OSError, ValueError, NotImplementedError) as error:
+            raise OutpropError(f"{path}: expected a bgzipped VCF or a BCF ({error})") from error
+        finally:
+            pysam.set_verbosity(verbosity)
+        if self._file.index is None:
+            raise OutpropError(
+                f"{path}: expected a bgzipped VCF or a BCF with an index, found none; make one "
+                "with 'bcftools index'"
+            )
+        if "AF" not in self._file.header.info:
+            raise OutpropError(f"{path}: expected the INFO field AF in its header, found none")
+        self._contigs = {_plain(name): name for name in map(str, self._file.index)}
+
+    def check(self, contigs: Mapping[str, int], source: str) -> None:
+        """Names may differ by "chr"."""
+        ours = {_plain(name): length for name, length in contigs.items()}
+        theirs = {_plain(str(x)): y.length or 0 for x, y in self._file.header.contigs.items()}
+        if ours.keys().isdisjoint({*theirs, *self._contigs}):
+            raise OutpropError(
+                f"{self._path}: expected the contigs of {source} ({listing(contigs)}), found "
+                f"{listing(self._contigs.values())}"
+            )
+        check_contigs(theirs, [], self._path, ours, source)
+
+    def marked(self, _: Block, rows: Proportions, verdicts: Verdicts) -> Verdicts:
+        at, found = (
+            np.flatnonzero(is_reported(verdicts.filter)),
+            np.full(rows.size, np.nan, np.float32),
+        )
+        names = (x[at].tolist() for x in (verdicts.chrom, verdicts.pos, verdicts.ref, verdicts.alt))
+        found[at] = [*map(self._frequency, *names)]
+        marks = np.where(found >= np.float32(COMMON), POPULATION, "").astype(object)
+        return replace(verdicts, filter=with_mark(verdicts.filter, marks), population_af=found)
+
+    def _look_up(self, chrom: str, pos: int, ref: str, alt: str) -> float:
+        if (contig := self._contigs.get(_plain(chrom))) is None:
+            return np.nan
+        found = []
+        try:
+            for record in self._file.fetch(contig, pos - 1, pos):
+                theirs = (record.ref or "").upper()
+                self._check_base(theirs[pos - record.pos :][:1], ref[0], f"{chrom}:{pos}")
+                given = record.info.get("AF")
+                for other, af in zip(
+                    record.alts or (), given if isinstance(given, tuple) else [given], strict=False
+                ):
+                    if af is not None and trimmed(Allele(record.pos, theirs, other.upper())) == (
+                        pos,
+                        ref,
+                        alt,
+                    ):
+                        found.append(float(af))
+        except (OSError, ValueError) as error:
+            raise OutpropError(
+                f"{self._path}: cannot be read at {contig}:{pos} ({error})"
+            ) from error
+        return max(found, default=np.nan)
+
+    def _check_base(self, theirs: str, ours: str, place: str) -> None:
+        if theirs not in ("", "N", ours) and not self._is_warned:
+            self._is_warned = True
+            message = "%s: has %s at %s, where the reference has %s: is it of another assembly?"
+            log.warning(message, self._path, theirs, place, ours)

@@ -1,0 +1,98 @@
+"""The alleles that rose or fell between two samples. docs/tumours.md has the model.
+
+Most alleles do not change, so they show how much two libraries differ by chance.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from outprop.arrays import Floats, Ints, Titled, ratio
+from outprop.counts.proportions import Names
+from outprop.stats.constants import FEWEST_ALIKE, USUAL_TEMPLATES
+from outprop.stats.discoveries import LEAST_P_VALUE, Discoveries
+from outprop.stats.parts import lacks
+
+UP, DOWN, NONE = "up", "down", "none"
+# Drift is one over the templates behind a library.
+_DRIFTS = np.r_[0, np.geomspace(1e-6, 1 / 25, 120)]
+_CHANGED, _SIZE_OF_A_CHANGE = 0.25, 0.3
+_ALLELES_OF_THE_GUESS = 4
+_RARE, _FIXED = 0.02, 0.98
+
+
+class Changes(NamedTuple):
+    table: Titled
+    templates: float  # that each library seems to have grown from; infinite if very many
+
+
+def changes(alleles: Names, calls: Ints, depth: Ints, fdr: float, are_molecules: bool) -> Changes:
+    """Calls and depth have shape (2, alleles)."""
+    af, told = ratio(calls, depth, np.nan), (depth > 0).all(axis=0)
+    angles = np.arcsin(np.sqrt((calls + 3 / 8) / (depth + 3 / 4)))
+    shift, variance = angles[1] - angles[0], (1 / (4 * depth + 2)).sum(axis=0)
+    usual, drift = 0.0 if are_molecules else 1 / USUAL_TEMPLATES, 0.0
+    p_values = np.ones(alleles.size)
+    is_rare = af.mean(axis=0) < _RARE
+    # The errors of single templates vary less than alleles do, and fixed alleles hardly at all.
+    for stratum in (told & is_rare, told & ~is_rare):
+        at = stratum & (af.min(axis=0) < _FIXED)
+        own, unchanged = _drift(shift[at], variance[at], usual)
+        drift = max(own, _by_private_errors(calls[:, told], depth[:, told]))
+        score = np.abs(shift[stratum]) / np.sqrt(variance[stratum] + drift / 2)
+        freedom = unchanged + _ALLELES_OF_THE_GUESS * (1 + 4 * are_molecules)
+        p_values[stratum] = np.maximum(2 * special.stdtr(freedom, -score), LEAST_P_VALUE)
+    q_values = Discoveries(p_values[told], int(told.sum())).q_values(p_values)
+    q_values = np.where(told, np.minimum(q_values, 1), 1)
+    table = alleles.columns() | {
+        "calls_a": calls[0],
+        "depth_a": depth[0],
+        "calls_b": calls[1],
+        "depth_b": depth[1],
+        "af_a": af[0].astype(np.float32),
+        "af_b": af[1].astype(np.float32),
+        "p_value": p_values,
+        "q_value": q_values,
+        "change": np.where(q_values > fdr, NONE, np.where(shift > 0, UP, DOWN)).astype(object),
+    }
+    return Changes(table, 1 / drift if drift else np.inf)
+
+
+def _drift(shift: Floats, variance: Floats, usual: float) -> tuple[float, float]:
+    """Also gives the number of alleles that it rests on.
+
+    A clone's alleles move together, so it is at most what they show about their own middle.
+    """
+    drift, unchanged = _likeliest(shift, variance)
+    if len(shift) >= FEWEST_ALIKE:
+        within, alike = _likeliest(shift - np.median(shift), variance)
+        if 4 * max(within, usual) < drift or 2 * unchanged < alike:
+            drift, unchanged = max(within, usual), alike - 1
+    elif drift > 4 * usual:  # so few cannot tell it from a change of them all
+        drift, unchanged = usual, 0
+    guess = usual * _ALLELES_OF_THE_GUESS / (unchanged + _ALLELES_OF_THE_GUESS)
+    return max(drift, guess), unchanged
+
+
+def _likeliest(shift: Floats, variance: Floats) -> tuple[float, float]:
+    def density(variance: Floats) -> Floats:
+        return np.asarray(np.exp(-(shift**2) / (2 * variance)) / np.sqrt(variance))
+
+    changed = _CHANGED * density(variance + _SIZE_OF_A_CHANGE**2)
+
+    def unchanged(drift: float) -> Floats:
+        return (1 - _CHANGED) * density(variance + drift / 2)
+
+    drift = max(_DRIFTS, key=lambda x: np.log(unchanged(x) + changed).sum())
+    return float(drift), float((unchanged(drift) / (unchanged(drift) + changed)).sum())
+
+
+def _by_private_errors(calls: Ints, depth: Ints) -> float:
+    """If each library has rare alleles that the other lacks, the commonest fill one template."""
+    af = ratio(calls, depth)
+    private = [af[1 - side, lacking] for side, lacking in enumerate(lacks(calls, depth))]
+    private = [x[x < _DRIFTS[-1]] for x in private]
+    if min(map(len, private)) < FEWEST_ALIKE:
+        return 0.0
+    return min(float(np.quantile(x, 0.75)) for x in private)

@@ -1,0 +1,61 @@
+"""The whole of ``outprop compare``."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from outprop.arrays import Titled
+from outprop.counts.blocks import Counts
+from outprop.counts.panel import aligned
+from outprop.counts.proportions import Names, counts_of
+from outprop.errors import OutpropError
+from outprop.formats.tables.spool import spooled
+from outprop.reference import Reference
+from outprop.samples.changes import DOWN, UP, changes
+from outprop.settings import DEFAULT_FDR, Counting, Detecting
+from outprop.steps.loading import load_sample, make_judge, warn_of_other_counting
+
+log = logging.getLogger(__name__)
+
+
+def compare_samples(
+    given: Sequence[Path | Counts],
+    reference: Reference | None,
+    controls: Sequence[Path | Counts],
+    counting: Counting,
+    fdr: float | None,
+) -> Titled:
+    """Of every allele that either sample has, base by base."""
+    settings = Detecting(fdr=fdr)
+    first, second = (load_sample(x, reference, counting) for x in given)
+    warn_of_other_counting(first, second)
+    second = aligned(second, first)
+    samples, found = [spooled(first), spooled(second)], set[tuple[int, str, int, str, str]]()
+    for counts in samples:
+        own = make_judge(counts, settings, reference, controls).phases.alleles
+        found.update(
+            zip(own.key.tolist(), own.chrom, own.pos.tolist(), own.ref, own.alt, strict=True)
+        )
+    alleles = Names.of([x[1:] for x in sorted(found)])
+    calls, depth = np.stack([counts_of(alleles, x) for x in samples], axis=1)
+    if uncovered := int((depth == 0).any(axis=0).sum()):
+        if uncovered == alleles.size:
+            raise OutpropError(
+                f"{second.source}: expected it to cover sites of {first.source}, found none"
+            )
+        log.warning(
+            "%d allele(s) have no depth in one of the samples, and are not compared", uncovered
+        )
+    table, templates = changes(
+        alleles, calls, depth, fdr or DEFAULT_FDR, all(x.has_tiers for x in samples)
+    )
+    log.info(
+        "%s to %s: of %d alleles, %d rose and %d fell%s",
+        *(first.sample, second.sample, alleles.size),
+        *((table["change"] == x).sum() for x in (UP, DOWN)),
+        f"; the libraries differ as if from {templates:,.0f} templates"
+        * bool(templates < depth.max(initial=0)),
+    )
+    return table

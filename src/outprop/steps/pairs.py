@@ -1,0 +1,67 @@
+"""A sample beside its matched normal, or beside a single control that may be one."""
+
+import logging
+from typing import Any
+
+from outprop.arrays import percent
+from outprop.counts.blocks import Counts
+from outprop.messages import HINT
+from outprop.qc.findings import CheckedJudge
+from outprop.samples.identity import DIFFERENT, UNKNOWN
+from outprop.samples.normal import Normal
+
+log = logging.getLogger(__name__)
+
+_NOTABLE_SHARE = 0.05
+
+
+def use_normal(judge: CheckedJudge, counts: Counts) -> None:
+    """From here on, its verdicts say which alleles are somatic."""
+    normal, sample = Normal(judge, counts), judge.counts.sample
+    judge.normal = counts
+    judge.mark_with(normal.marked)
+    name = counts.sample + "_normal" * (counts.sample == sample)
+    judge.pair = _described(normal) | {"is_normal": True, "source": counts.source, "column": name}
+    judge.pair["tumour_in_normal"] = share = normal.share_of_tumour
+    if normal.identity.verdict == DIFFERENT:
+        judge.model.warnings.append(f"{_no_pair(normal, sample)}, so its own pass as somatic")
+    elif normal.identity.verdict == UNKNOWN:
+        log.info(
+            "%s%s: the target has too few inherited alleles (%d) to tell whether %s is the same "
+            "person's",
+            *(HINT, sample, normal.identity.alleles, counts.sample),
+        )
+    if share:
+        sentence = (
+            f"tumour in the normal: {counts.sample} has the somatic alleles at {percent(share)} "
+            f"of their fractions in {sample}. That is allowed for"
+        )
+        if share >= _NOTABLE_SHARE:
+            judge.model.warnings.append(sentence)
+        else:
+            log.info("%s: %s", sample, sentence)
+
+
+def check_control(judge: CheckedJudge, counts: Counts) -> None:
+    """It need not be the same person's, so the verdicts stay as they are."""
+    normal, warnings = Normal(judge, counts), judge.model.warnings
+    judge.pair = _described(normal)
+    if normal.identity.verdict == DIFFERENT:
+        warnings.append(f"{_no_pair(normal, judge.counts.sample)}, if it is meant as its normal")
+    if undecided := normal.undecided():
+        warnings.append(
+            f"the control {counts.sample} has too few good bases at {undecided} common call(s) to "
+            "show that they are not inherited. If it is a matched normal, give it as --normal"
+        )
+
+
+def _described(normal: Normal) -> dict[str, Any]:
+    return {"sample": normal.counts.sample, "identity": normal.identity.verdict}
+
+
+def _no_pair(normal: Normal, sample: str) -> str:
+    alleles, lacking = normal.identity
+    return (
+        f"no pair: {sample} lacks {lacking} of the {alleles} inherited alleles of "
+        f"{normal.counts.sample}. That is another person's"
+    )
