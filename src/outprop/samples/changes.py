@@ -17,7 +17,7 @@ from outprop.stats.parts import lacks
 UP, DOWN, NONE = "up", "down", "none"
 # Drift is one over the templates behind a library.
 _DRIFTS = np.r_[0, np.geomspace(1e-6, 1 / 25, 120)]
-_CHANGED, _SIZE_OF_A_CHANGE = 0.25, 0.3
+_CHANGED, _SIZE_OF_A_CHANGE = 0.1, 0.3
 _ALLELES_OF_THE_GUESS = 4
 _RARE, _FIXED = 0.02, 0.98
 
@@ -30,19 +30,17 @@ class Changes(NamedTuple):
 def changes(alleles: Names, calls: Ints, depth: Ints, fdr: float, are_molecules: bool) -> Changes:
     """Calls and depth have shape (2, alleles)."""
     af, told = ratio(calls, depth, np.nan), (depth > 0).all(axis=0)
-    angles = np.arcsin(np.sqrt((calls + 3 / 8) / (depth + 3 / 4)))
-    shift, variance = angles[1] - angles[0], (1 / (4 * depth + 2)).sum(axis=0)
-    usual, drift = 0.0 if are_molecules else 1 / USUAL_TEMPLATES, 0.0
-    p_values = np.ones(alleles.size)
-    is_rare = af.mean(axis=0) < _RARE
+    usual = 0.0 if are_molecules else 1 / USUAL_TEMPLATES
+    shift, variance = _shifts(calls, depth, 0), (1 / (4 * depth + 2)).sum(axis=0)
     # The errors of single templates vary less than alleles do, and fixed alleles hardly at all.
-    for stratum in (told & is_rare, told & ~is_rare):
-        at = stratum & (af.min(axis=0) < _FIXED)
-        own, unchanged = _drift(shift[at], variance[at], usual)
-        drift = max(own, _by_private_errors(calls[:, told], depth[:, told]))
-        score = np.abs(shift[stratum]) / np.sqrt(variance[stratum] + drift / 2)
-        freedom = unchanged + _ALLELES_OF_THE_GUESS * (1 + 4 * are_molecules)
-        p_values[stratum] = np.maximum(2 * special.stdtr(freedom, -score), LEAST_P_VALUE)
+    varying, is_rare = told & (af.min(axis=0) < _FIXED), af.mean(axis=0) < _RARE
+    strata = [x for x in (varying & is_rare, varying & ~is_rare) if x.sum() >= FEWEST_ALIKE]
+    drift, unchanged = max(_drift(shift[x], variance[x], usual) for x in (varying, *strata))
+    drift = max(drift, _by_private_errors(calls[:, told], depth[:, told]))
+    score = np.abs(_shifts(calls, depth, drift)) / np.sqrt(variance + drift / 2)
+    # The estimate leaves out the largest shifts, so it is worth about half its alleles.
+    freedom = unchanged / 2 + _ALLELES_OF_THE_GUESS * (1 + 4 * are_molecules)
+    p_values = np.where(told, np.maximum(2 * special.stdtr(freedom, -score), LEAST_P_VALUE), 1)
     q_values = Discoveries(p_values[told], int(told.sum())).q_values(p_values)
     q_values = np.where(told, np.minimum(q_values, 1), 1)
     table = alleles.columns() | {
@@ -57,6 +55,13 @@ def changes(alleles: Names, calls: Ints, depth: Ints, fdr: float, are_molecules:
         "change": np.where(q_values > fdr, NONE, np.where(shift > 0, UP, DOWN)).astype(object),
     }
     return Changes(table, 1 / drift if drift else np.inf)
+
+
+def _shifts(calls: Ints, depth: Ints, drift: float) -> Floats:
+    """On Anscombe's scale, where the variance does not depend on the fraction."""
+    least = 3 / 8 * (1 / np.maximum(depth, 1) + drift)
+    angles = np.arcsin(np.sqrt((ratio(calls, depth) + least) / (1 + 2 * least)))
+    return np.asarray(angles[1] - angles[0])
 
 
 def _drift(shift: Floats, variance: Floats, usual: float) -> tuple[float, float]:

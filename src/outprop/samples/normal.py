@@ -37,7 +37,8 @@ LOH = "LOH"
 _HETEROZYGOUS, _BALANCED = 0.45, (0.3, 0.7)  # reads with the reference align a little better
 _MOST_ERRORS = 0.02  # a commoner allele says nothing of a library's rate of errors
 _NOISIEST_SITE = 0.001
-_SHARES = np.r_[0, np.geomspace(0.001, 0.05, 40, endpoint=False), np.arange(0.05, 0.601, 0.005)]
+_SHARES = np.r_[0, np.geomspace(0.001, 0.05, 40, endpoint=False), np.arange(0.05, 1.3, 0.005)]
+_MOST_SHARE = 0.55  # alleles that share a higher one are the person's own
 _SHARES_OF_OTHER_CAUSES = np.array([0.75, 1, 1.5, 2.2, 3.3, 5, 10])
 _BETWEEN_ALLELES = 0.01  # the dispersion of that share
 _FEWEST_TELLING, _MOST_TELLING, _CLEAR_OF_NOISE, _CLEAR_GAIN = 3, 5000, 10, 5
@@ -196,6 +197,8 @@ def _share_of_tumour(calls: _Both) -> float | None:
     totals = np.maximum(somatic, otherwise).sum(axis=1)
     best = int(totals.argmax())
     is_somatic = somatic[best] > otherwise
+    if _SHARES[best] > _MOST_SHARE:
+        return _share_of_tumour(calls.take(~is_somatic))
     if (
         totals[best] - totals[0] > _CLEAR_GAIN
         and (is_somatic & (calls.theirs > 0)).sum() >= _FEWEST_TELLING
@@ -214,5 +217,5 @@ def of_the_tumour(calls: Ints, depth: Ints) -> tuple[Flags, float]:
     others = af[~is_inherited & (depth > 0)]
     trace = float(np.median(others)) if others.size >= _FEWEST_TELLING else 0.0
     mean = (FILTER_FOLD * trace + _NOISIEST_SITE) * depth
-    stands_out = noise.at_least(calls, *noise.moments(mean, depth, BETWEEN_RUNS)) < FILTER_LEVEL
+    stands_out = noise.at_least(calls, *noise.moments(mean, depth, _BETWEEN_ALLELES)) < FILTER_LEVEL
     return ~(is_inherited | (stands_out & (calls >= FEWEST_CALLS))), trace

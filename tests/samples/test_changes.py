@@ -1,0 +1,147 @@
+"""Alleles that rise and fall, and a run of patients."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import outprop
+from outprop.counts.proportions import Names
+from outprop.errors import OutpropError
+from outprop.pipeline.samples import load_samples
+from outprop.samples.changes import changes
+
+from accuracy import Data
+from builders import write_alignments, write_fasta
+from conftest import calls_in, read_tsv
+from noise import noise_table, one_for_each_site, planted, redrawn
+from pairs import halves
+from strains import TEXT, amplicon
+
+
+@pytest.mark.parametrize("templates", [50, 200, 10**6])
+def test_libraries_of_one_specimen_show_no_change(templates):
+    rng, false = np.random.default_rng(templates), 0
+    alleles, depth = Names.of([("c", n, "A", "C") for n in range(25)]), np.full((2, 25), 5000)
+    for _ in range(100):
+        drawn = rng.binomial(templates, [np.geomspace(0.005, 0.5, 25)] * 2) / templates
+        table = changes(alleles, rng.binomial(depth, drawn), depth, 0.01, False).table
+        false += (table["change"] != "none").any()
+    assert false <= 3
+
+
+@pytest.mark.parametrize("stable", [0, 20])
+def test_a_clone_that_falls_and_one_that_rises(stable):
+    rng = np.random.default_rng(stable)
+    table = noise_table(rng, 1000, 4000)
+    rows = np.sort(one_for_each_site(rng, table, 8 + stable))
+    fractions = ([*own, *[0.1] * stable] for own in ([0.3] * 6 + [0, 0], [0.01] * 6 + [0.1, 0.2]))
+    first, second = (planted(rng, redrawn(rng, table), rows, x) for x in fractions)
+    found = outprop.compare(first, second)
+    assert found["change"].tolist() == ["down"] * 6 + ["up"] * 2 + ["none"] * stable
+    assert found["calls_a"].tolist() == first.loc[rows, "calls"].tolist()
+
+
+def test_the_halves_of_a_real_library_do_not_differ(data):
+    found = outprop.compare(
+        *halves(np.random.default_rng(0), Data(data).counts("hivmix", "mixture"))
+    )
+    assert len(found) > 50 and set(found["change"]) == {"none"}
+
+
+def test_a_run_of_patients(here, succeeds):
+    one, other, clone = range(104, 340, 16), range(108, 340, 16), [130, 178, 226, 258, 290, 322]
+    write_fasta(here / "ref.fa", {"chr1": TEXT})
+    samples = {
+        "skin": (one, 0),
+        "first": (one, 160),
+        "later": (one, 12),
+        "swapped": (other, 0),
+        "copy": (one, 0),
+    }
+    for name, (inherited, tumour) in samples.items():
+        reads = amplicon(400 - tumour, inherited) + amplicon(tumour, [*inherited, *clone])
+        write_alignments(here / f"{name}.bam", {"chr1": TEXT}, reads)
+    rows = [
+        "A,0,skin,,",
+        "A,1,later,2026-03-01,first",
+        "A,1,first,2026-01-15,",
+        "A,1,swapped,,",
+        "B,1,copy,,",
+    ]
+    lines = [f"{x},{x.split(',')[2]}.bam" for x in rows]
+    Path("sheet.csv").write_text("\n".join(["patient,status,sample,time,track,bam", *lines]))
+    said = succeeds("run", "--samples", "sheet.csv", "--ref", "ref.fa", "-o", "out", "--cores", "2")
+    assert "no pair: swapped" in said and "one person: copy and skin" in said
+
+    summary = read_tsv("out/summary.tsv").set_index("sample")
+    assert summary["contaminated_by"].isna()[["first", "later"]].all()
+    assert summary.loc["first", ["normal", "tumour_in_normal"]].tolist() == ["skin", 0]
+    assert {pos - 1 for pos, _, _ in calls_in("out/calls/first.vcf.gz")} == set(clone)
+    assert read_tsv("out/track.tsv")[["sample", "alleles", "verdict"]].to_numpy().tolist() == [
+        ["later", 6, "detected"]
+    ]
+    changed = read_tsv("out/changes.tsv").query("change != 'none'")
+    assert (changed["pos"] - 1).tolist() == clone
+    assert {*zip(changed["change"], changed["sample_a"], strict=True)} == {("down", "first")}
+    assert '"patient":"A"' in Path("out/report.html").read_text()
+
+
+def sheet(*lines):
+    Path("sheet.csv").write_text("\n".join(lines))
+    return load_samples("sheet.csv")
+
+
+def test_sareks_lanes_are_one_sample(here):
+    found = sheet(
+        "patient,sex,status,sample,lane,bam",
+        "p,XX,0,n,1,n.bam",
+        "p,XX,1,t,1,a.bam",
+        "p,XX,1,t,2,b.bam",
+    )
+    assert (found["t"].bam, found["t"].normal, found["n"].normal) == (["a.bam", "b.bam"], "n", None)
+
+
+@pytest.mark.parametrize(
+    ("titles", "rows", "problem"),
+    [
+        ("normal", ["a", ""], "line 2: normal: expected another sample"),
+        ("normal", ["b", "a"], "line 2: normal: expected a sample without a normal"),
+        (
+            "normal",
+            ["B", ""],
+            "line 2: normal: expected a sample's name or a file, found B; is it b",
+        ),
+        ("normal,patient", [",p", "a,q"], "line 3: normal: expected a sample of patient q"),
+        ("normal,patient,status", [",p,1", "a,p,1"], "line 3: expected a normal of status 0"),
+        ("patient,status", ["p,0", "p,0", "p,1"], "line 4: expected one normal of patient p"),
+        (
+            "patient,time",
+            ["p,3", "p,2026-01-01"],
+            "line 3: time: expected only numbers or only dates",
+        ),
+        ("track", ["b", "a"], "line 2: track: expected a sample that tracks no other"),
+    ],
+)
+def test_a_sheet_that_contradicts_itself_is_refused(here, titles, rows, problem):
+    with pytest.raises(OutpropError, match=problem):
+        sheet(
+            f"sample,bam,{titles}",
+            *(f"{x},{x}.bam,{row}" for x, row in zip("abc", rows, strict=False)),
+        )
+
+
+@pytest.mark.parametrize(
+    ("title", "cell"),
+    [
+        ("normal", "yes"),
+        ("status", "passed"),
+        ("time", "morning"),
+        ("track", "fast"),
+        ("normal_bam", "n.bam"),
+    ],
+)
+def test_a_column_with_other_things_is_left_out_with_a_warning(here, caplog, title, cell):
+    (found,) = sheet(f"sample,bam,patient,{title}", f"a,a.bam,p,{cell}").values()
+    assert (found.normal, found.time, found.track) == (None, None, None)
+    assert f"the column {title} is not used" in caplog.text
