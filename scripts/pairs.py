@@ -34,7 +34,7 @@ def halves(rng, table):
 
 
 def pair(rng, share, depth, somatic=12):
-    """A tumour, its normal, and the rows of the clonal, the inherited and the blood's alleles."""
+    """A tumour, its normal, and the rows of clonal, inherited and the blood's alleles."""
     table = noise_table(rng, 1500, depth)
     clonal, inherited, blood = np.split(one_for_each_site(rng, table, somatic + 33), [somatic, -3])
     fractions = rng.uniform(0.2, 0.5, somatic)

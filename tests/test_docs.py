@@ -72,17 +72,17 @@ def test_the_walk_through_of_viral_amplicons(data, here):
 
 def test_the_walk_through_of_ctdna(here):
     places = range(105, 195, 9)
-    for seed, (name, carriers) in enumerate({"before": 30, "after": 1}.items()):
+    for seed, (name, carriers) in enumerate({"before": 30, "after": 1, "blood": 0}.items()):
         variants = [(at, carriers) for at in places]
         text = write_library(here, name, 5000, duplex=True, variants=variants, seed=seed)
     Path("ref.fa").rename("genome.fa")
     Path("panel.bed").write_text("chr1\t100\t200\n")
-    for name, listed in {"tumour.vcf": places, "hotspots.vcf": [110]}.items():
-        records = [f"chr1 {at + 1} G12D {text[at]} {other_base(text[at])} . . ." for at in listed]
-        write_vcf(here / name, records, samples=())
+    hotspot = f"chr1 111 G12D {text[110]} {other_base(text[110])} . . ."
+    write_vcf(here / "hotspots.vcf", [hotspot], samples=())
     run_blocks(ROOT / "docs/ctdna.md")
     assert Path("after.tsv").read_text().startswith("G12D\tnoise\t")
-    assert read_tsv("results/track.tsv")["verdict"].tolist() == ["detected"] * 2
+    assert read_tsv("results/track.tsv")["verdict"].tolist() == ["detected"]
+    assert read_tsv("results/changes.tsv")["change"].tolist() == ["down"] * 10
     assert (
         len(calls_in("results/calls/before.vcf.gz")),
         calls_in("results/calls/after.vcf.gz"),

@@ -29,7 +29,7 @@ def moment(text: str) -> tuple[bool, float] | None:
         return False, float(text.replace(",", "."))
     with suppress(ValueError):
         return True, (
-            datetime.fromisoformat(text).replace(tzinfo=None) - datetime.min
+            datetime.fromisoformat(text.replace("/", "-")).replace(tzinfo=None) - datetime.min
         ).total_seconds()
     return None
 

@@ -33,6 +33,7 @@ rule detect:
         known=plan.judging.known,
         ref_of_known=plan.judging.ref_of_known,
     output:
+        **plan.optional,
         calls=report(
             "<results>/calls/{sample}.vcf.gz",
             caption="../report/calls.rst",
@@ -41,7 +42,6 @@ rule detect:
         index=plan.index,
         summary="<results>/summaries/{sample}.json",
         limits="<results>/limits/{sample}.bedgraph.gz",
-        **plan.optional,
     log:
         "<logs>/calls/{sample}.log",
     benchmark:
@@ -74,6 +74,7 @@ rule filter:
         known=plan.judging.known,
         ref="<results>/indexes/reference.fa",
     output:
+        **plan.optional,
         calls=report(
             "<results>/calls/{sample}.vcf.gz",
             caption="../report/calls.rst",
@@ -82,7 +83,6 @@ rule filter:
         index=plan.index,
         summary="<results>/summaries/{sample}.json",
         limits="<results>/limits/{sample}.bedgraph.gz",
-        **plan.optional,
     log:
         "<logs>/filter/{sample}.log",
     benchmark:

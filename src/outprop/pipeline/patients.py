@@ -25,7 +25,8 @@ COLUMNS = {
     "status": ("status",),
     "lane": ("lane",),
 }
-_IS_NORMAL = {"0": True, "normal": True, "1": False, "tumor": False, "tumour": False}
+_IS_NORMAL = dict.fromkeys(("0", "0.0", "normal"), True)
+_IS_NORMAL |= dict.fromkeys(("1", "1.0", "tumor", "tumour"), False)
 _LOOK_MEANT = ("normalbam", "normalid", "normalsample", "tumorbam", "tumourbam", "subject", "role")
 _FILES = (".bam", ".cram", ".sam", ".parquet", ".tsv", ".vcf", ".bcf", ".gz", ".bgz")
 
@@ -64,7 +65,9 @@ def settle_columns(table: Table, rows: Sequence[Row]) -> None:
             normals[cells["patient"]].add(cells["sample"])
     for line, cells in rows:
         own = sorted(normals[cells.get("patient")])
-        if status.get(cells.get("normal", "")) is False:
+        if own and cells["sample"] not in status and "normal" not in cells:
+            log.warning("%s, line %d: has no status, and so no normal", table.name, line)
+        if "normal" in cells and status.get(cells["normal"]) is False:
             raise table.error(
                 line, f"expected a normal of status 0, found {cells['normal']} of status 1"
             )

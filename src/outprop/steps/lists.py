@@ -13,7 +13,7 @@ from outprop.arrays import Flags, Ints, percent, records
 from outprop.calling.judge import Judge
 from outprop.calling.threshold import Threshold
 from outprop.calling.tracking import Tracked, track
-from outprop.calling.verdicts import NO_TEXT, NOISE, PASS, SHALLOW, Verdicts
+from outprop.calling.verdicts import NO_TEXT, NOISE, ORIGINS, PASS, SHALLOW, Verdicts
 from outprop.counts.blocks import ADDED_ROW, Counts
 from outprop.counts.keys import contig_numbers, make_keys
 from outprop.counts.molecules import Molecules
@@ -42,9 +42,8 @@ class AlleleList:
         self.name, self._file = str(path), Input(path)
         with open_vcf(self._file, is_list=True) as source:
             self.labels = {line: cells[ID] for line, cells in source.records()}
-            self.failed = [
-                x for x, cells in source.records() if cells[FILTER] not in (PASS, ".", "")
-            ]
+            filters = ((line, cells[FILTER]) for line, cells in source.records())
+            self.failed = {line: x for line, x in filters if x not in (PASS, ".", "")}
         if not self.labels:
             raise OutpropError(f"{path}: expected at least one allele, found none")
 
@@ -113,11 +112,9 @@ def tracked(
 ) -> Tracked:
     """Adjacent changes are on the same molecules, so the rarest stands for them all."""
     sample, found = model.counts.sample, alleles.matched(model.counts, reference)
-    if alleles.failed:
-        log.warning(
-            "%s: %d records that failed a filter are not tracked", alleles.name, len(alleles.failed)
-        )
-    found = found.take(~np.isin(found.line, alleles.failed))
+    if doubtful := sum(verdict not in ORIGINS for verdict in alleles.failed.values()):
+        log.warning("%s: %d records that failed a filter are not tracked", alleles.name, doubtful)
+    found = found.take(~np.isin(found.line, list(alleles.failed)))
     most = np.full(found.size, np.iinfo(np.int64).max)
     if (found.parts > 1).any():
         most = calls_of_wholes(found, model.counts, Molecules(model.counts))
