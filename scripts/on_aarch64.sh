@@ -15,7 +15,7 @@ if [[ ! -d $site ]]; then
     .venv/bin/pip install --quiet --target "$site" --only-binary :all: --python-version 3.11 \
         --platform manylinux_2_28_aarch64 --platform manylinux2014_aarch64 \
         --constraint <(grep -E '^(numpy|scipy|pysam|pyarrow|pandas)==' requirements-dev.lock | cut -d';' -f1 | sort -t= -uk1,1) \
-        deflate hypothesis jinja2 jsonschema numpy openpyxl pandas pyarrow pysam pytest pyyaml scipy
+        biopython deflate hypothesis jinja2 jsonschema numpy openpyxl pandas pyarrow pysam pytest pyyaml scipy
 fi
 
 rm -rf "$site/outprop"

@@ -15,7 +15,7 @@ from outprop.pipeline.config import schema
 from outprop.simulate.reads import Genome, Library, write_bam
 
 from builders import other_base, write_vcf
-from conftest import ROOT, calls_in, read_tsv, require_tools
+from conftest import ROOT, calls_in, read_tsv, require_tools, tool
 from molecules import write_library
 
 PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -63,11 +63,18 @@ def test_the_walk_through_of_viral_amplicons(data, here):
         "genes.gff3": "twist/genes.gff3",
     }.items():
         Path(name).symlink_to(data / source)
+    tool("samtools", "view", "-s", "0.0005", "-o", "plate/H12.bam", "plate/A1.bam")
     run_blocks(ROOT / "docs/viral-amplicons.md")
     assert "A1\tS\tS247R\t" in Path("A1.tsv").read_text()
     assert Path("genomes.fa").read_text().count(">") == 2
-    assert read_tsv("results/coverage.tsv").groupby("sample").size().tolist() == [98, 98]
-    assert all("few templates" in x for x in read_tsv("results/summary.tsv")["warnings"])
+    assert read_tsv("results/coverage.tsv").groupby("sample").size().tolist() == [98] * 3
+    summary = read_tsv("results/summary.tsv")
+    assert summary["verdict"].tolist() == ["review", "review", "pass"]
+    assert all("few templates" in x for x in summary["reasons"][:2])
+    assert (
+        22303 in set(read_tsv("results/ivar/A1.tsv")["POS"])
+        and Path("results/depths/A1.tsv").exists()
+    )
 
 
 def test_the_walk_through_of_ctdna(here):

@@ -33,6 +33,7 @@ requirements:
     - jinja2 >=3.1
     - jsonschema >=4.18
     - numpy >=2.0
+    - biopython >=1.81
     - openpyxl >=3.1
     - pandas >=2.2
     - pyarrow >=17

@@ -105,6 +105,8 @@ def judge(
     codons: StrPath | None = None,
     normal: Sample | None = None,
     population: StrPath | None = None,
+    depths: StrPath | None = None,
+    ivar: StrPath | None = None,
 ) -> pd.DataFrame:
     """Give a verdict on every allele, as ``outprop detect`` does.
 
@@ -121,6 +123,8 @@ def judge(
         codons: A TSV to write each changed amino acid to. It needs ``annotation``.
         normal: The same person's normal, beside any controls.
         population: An indexed VCF whose INFO/AF tells common inherited alleles.
+        depths: A TSV to write the depth of every position to, as Freyja reads it.
+        ivar: A TSV to write the outliers to, as iVar does.
 
     Returns:
         One row for each allele, with the columns of verdicts as TSV. ``filter`` is ``PASS`` for a
@@ -160,7 +164,8 @@ def judge(
     files = (counts, ref, hotspots, annotation, population, *own, *normals, *others)
     with Outputs(Path(x) for x in files if isinstance(x, str | os.PathLike)) as outputs:
         beside = TargetFiles(
-            outputs, SideFiles(None, None, *map(_path, (consensus, haplotypes, codons)))
+            outputs,
+            SideFiles(None, None, *map(_path, (consensus, haplotypes, codons, depths, ivar))),
         )
         beside.check(sample, known)
         judging = make_judge(

@@ -11,7 +11,16 @@ SUMMARY = "summaries/{sample}.json"
 CONSENSUS = "consensus/{sample}.fa"
 HAPLOTYPES = "haplotypes/{sample}.tsv"
 CODONS = "codons/{sample}.tsv"
-OPTIONAL = {"consensus": CONSENSUS, "haplotypes": HAPLOTYPES, "codons": CODONS}  # by config key
+DEPTHS = "depths/{sample}.tsv"
+IVAR = "ivar/{sample}.tsv"
+# By the option that writes each.
+OPTIONAL = {
+    "consensus": CONSENSUS,
+    "haplotypes": HAPLOTYPES,
+    "codons": CODONS,
+    "depths": DEPTHS,
+    "ivar": IVAR,
+}
 OF_A_SAMPLE = (COUNTS, LIMITS, SUMMARY, *OPTIONAL.values(), CALLS, f"{CALLS}.tbi", f"{CALLS}.csi")
 PANEL = "panel.parquet"
 PROPORTIONS = "proportions.tsv"
@@ -20,9 +29,11 @@ SUMMARY_TSV = "summary.tsv"
 SUMMARY_JSON = "summary.json"
 MULTIQC = "outprop_mqc.json"
 COVERAGE = "coverage.tsv"
+GAPS = "gaps.tsv"
+FOREIGN = "foreign.vcf"
 TRACK = "track.tsv"
 CHANGES = "changes.tsv"
-OF_THE_REPORT = (REPORT, SUMMARY_TSV, SUMMARY_JSON, MULTIQC, COVERAGE)
+OF_THE_REPORT = (REPORT, SUMMARY_TSV, SUMMARY_JSON, MULTIQC, COVERAGE, GAPS, FOREIGN)
 OF_THE_RUN = (PROPORTIONS, *OF_THE_REPORT, TRACK, CHANGES)
 CONFIG = "run-config.yaml"
 RECORD = "run-record.json"

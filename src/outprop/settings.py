@@ -17,6 +17,7 @@ MODEL_NAMES = {
 MODELS = tuple(MODEL_NAMES)
 PAPER_ALPHA = 1e-4
 DEFAULT_FDR = 0.01
+NEGATIVE = "negative"
 MAX_PATTERNS = 100_000
 MAX_THREADS = 1024
 MAX_SHARDS = 1000
@@ -141,6 +142,7 @@ class Knowledge:
     population: Path | None = None
     patient: str | None = None
     time: str | None = None
+    role: str | None = None
 
     def __post_init__(self) -> None:
         if self.patient is not None:
@@ -152,3 +154,18 @@ class Knowledge:
 
     def recorded(self) -> dict[str, str]:
         return {name: str(path) for name, path in asdict(self).items() if path is not None}
+
+
+@dataclass(frozen=True, kw_only=True)
+class SignOff:
+    """The thresholds of each sample's verdict. Coverage is the share of the target at 10x."""
+
+    pass_coverage: float = 0.9
+    fail_coverage: float = 0.5
+    fail_contamination: float = 0.1
+    negative_coverage: float = 0.005
+
+    def __post_init__(self) -> None:
+        for name, value in asdict(self).items():
+            if value != 1:
+                check_share(name, value, zero=True)

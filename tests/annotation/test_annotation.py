@@ -172,7 +172,11 @@ def test_a_slipping_ribosome_and_overlapping_genes(here):
         "".join(f"v\tx\tCDS\t{a}\t{b}\t.\t+\t0\t{x}\n" for a, b, x in rows)
     )
     # The fourth codon is CGG after the slip, and GGT without it.
-    assert genes().annotate("v", 13, "G", "A") == ("short|long", "G4D|R4R", "missense|synonymous")
+    assert genes().annotate("v", 13, "G", "A")[:3] == (
+        "short|long",
+        "G4D|R4R",
+        "missense|synonymous",
+    )
 
 
 @pytest.mark.parametrize("together", [True, False])

@@ -151,7 +151,7 @@ def contents(folder):
         name = str(path.relative_to(folder))
         if name.endswith(".vcf.gz"):
             found[name] = vcf_records(path)
-        elif name.startswith(("limits", "consensus", "counts")) or (
+        elif name.startswith(("limits", "consensus", "counts", "haplotypes")) or (
             "/" not in name and name.endswith(".tsv")
         ):
             found[name] = (

@@ -45,6 +45,8 @@ rule report:
         "<results>/summary.json",
         "<results>/outprop_mqc.json",
         "<results>/coverage.tsv",
+        "<results>/gaps.tsv",
+        "<results>/foreign.vcf",
         plan.track,
         plan.changes,
     log:
@@ -62,5 +64,7 @@ rule report:
         folder=subpath(output[0], parent=True),
         samples=plan.names,
         failed=plan.failures,
+        sign_off=plan.sign_off,
     shell:
-        "{params.outprop} report {params.folder:q} {params.samples:q} 2> {log:q}"
+        "{params.outprop} report {params.folder:q} {params.samples:q} {params.sign_off:q}"
+        " 2> {log:q}"

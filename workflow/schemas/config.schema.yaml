@@ -26,9 +26,15 @@ properties:
   population: {title: the path of an indexed VCF, type: string, minLength: 1}
   annotation: {title: the path of a GFF3 or GTF, type: string, minLength: 1}
   consensus: {title: true or false, type: boolean}
-  consensus_threshold: {title: a number from 0 to 1, type: number, minimum: 0, maximum: 1}
+  consensus_threshold: &up_to_1 {title: a number from 0 to 1, type: number, minimum: 0, maximum: 1}
   haplotypes: {title: true or false, type: boolean}
   codons: {title: true or false, type: boolean}
+  depths: {title: true or false, type: boolean}
+  format: {title: ivar, enum: [ivar]}
+  pass_coverage: *up_to_1
+  fail_coverage: *up_to_1
+  fail_contamination: *up_to_1
+  negative_coverage: *up_to_1
   min_af: {title: a number from 0 and below 1, type: number, minimum: 0, exclusiveMaximum: 1}
   min_depth: &least {title: a whole number from 0, type: integer, minimum: 0, maximum: 4294967295}
   min_calls: *least

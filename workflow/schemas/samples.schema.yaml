@@ -24,6 +24,7 @@ properties:
   track: {title: one VCF or the name of one sample, type: string, minLength: 1}
   patient: {title: a name, type: string, pattern: '^[^\x00-\x1f]+$'}
   time: {title: a number or a date, type: string, minLength: 1}
+  role: {title: the word negative, enum: [negative]}
   control:
     title: a sample's name or a file, or several
     type: [string, array]

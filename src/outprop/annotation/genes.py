@@ -3,7 +3,7 @@
 import logging
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import pairwise
 from logging import INFO, WARNING
 from pathlib import Path
@@ -17,6 +17,7 @@ from outprop.annotation.codes import (
     translate,
 )
 from outprop.annotation.gff import MITOCHONDRION, Transcript, read_transcripts
+from outprop.annotation.hgvs import in_protein, in_transcript
 from outprop.annotation.proteins import Consequence, Edit, Protein
 from outprop.calling.verdicts import NO_TEXT
 from outprop.counts.spelling import BASES
@@ -27,6 +28,7 @@ log = logging.getLogger(__name__)
 _BIN_BITS = 14
 _SHORTEST_INTRON = 10  # a shorter gap is a ribosome's slip
 _LONGEST_SLIDE = 200
+_UPSTREAM = 300  # a bacterium's promoter lies so near
 _MOST_STOPS = 2  # a real protein may be read through so many
 
 
@@ -36,6 +38,8 @@ class Annotation(NamedTuple):
     gene: str = NO_TEXT
     aa_change: str = NO_TEXT
     effect: str = NO_TEXT
+    hgvs_c: str = NO_TEXT
+    hgvs_p: str = NO_TEXT
 
 
 class Codon(NamedTuple):
@@ -53,7 +57,11 @@ class Codon(NamedTuple):
             new = reverse_complement(new) if self.is_reverse else new
             edits.append(Edit(at, at + 1, new or self.protein.bases[at]))
         effect, change = self.protein.substituted(edits, [])
-        return "".join(x.letters for x in edits), change, effect in ("synonymous", "stop_retained")
+        return (
+            "".join(x.letters for x in edits).upper(),
+            change,
+            effect in ("synonymous", "stop_retained"),
+        )
 
 
 class Genes:
@@ -63,7 +71,8 @@ class Genes:
         self._warned: set[str] = set()
         # A transcript that goes on past the origin is also listed a turn earlier.
         self._bins: defaultdict[tuple[str, int], list[tuple[Transcript, int]]] = defaultdict(list)
-        for found in read_transcripts(path, reference.contigs):
+        transcripts, self._unknown = read_transcripts(path, reference.contigs)
+        for found in transcripts:
             start, end = _extent(found)
             length = reference.contigs[found.contig]
             for turn in (0, length)[: 1 + (end > length)]:
@@ -81,12 +90,13 @@ class Genes:
         companions: Iterable[tuple[int, str, str]] = (),
     ) -> Annotation:
         """``companions`` are alleles on the same molecules: their POS, REF and ALT."""
-        if chrom not in self._reference.contigs or ref == alt or (ref + alt).strip(BASES):
+        is_known = chrom in self._reference.contigs and chrom not in self._unknown
+        if not is_known or ref == alt or (ref + alt).strip(BASES):
             return Annotation()
         spellings = self._spellings(chrom, pos - 1, ref, alt)
         beside = [self._spellings(chrom, at - 1, *bases)[0][0] for at, *bases in companions]
         start, end = spellings[0][0].start, spellings[-1][-1].end
-        found = {}
+        found = []
         for transcript, turn in self._near(chrom, start, end):
             # An indel in a repeat does no more than it does at its most harmless place.
             each = [
@@ -94,10 +104,37 @@ class Genes:
                 for x in spellings
             ]
             if (mildest := max(each, key=lambda x: x.rank)).effect != "intergenic":
-                found[transcript.gene, mildest.aa_change or NO_TEXT, mildest.effect] = mildest.rank
-        if not found:
+                found.append((transcript, turn, mildest))
+        for transcript, turn in (
+            () if found else self._near(chrom, start - _UPSTREAM, end + _UPSTREAM)
+        ):
+            first, last = _extent(transcript)
+            before = start + turn + 1 - last if transcript.is_reverse else first + 1 - end - turn
+            if 0 < before <= _UPSTREAM and not transcript.is_peptide:
+                found.append((transcript, turn, Consequence("intergenic")))
+        parts: dict[tuple[str, str, str], tuple[str, str]] = {}
+        for transcript, turn, result in sorted(found, key=lambda x: x[2].rank):
+            edit = _as_one(spellings[0 if transcript.is_reverse else -1], pos - 1, alt)
+            in_rna = in_transcript(transcript, _moved([edit], turn)[0], partial(self._fetch, chrom))
+            names = in_rna, in_protein(transcript, result) or NO_TEXT
+            parts.setdefault((transcript.gene, result.aa_change or NO_TEXT, result.effect), names)
+        if not parts:
             return Annotation(effect="intergenic")
-        return Annotation(*map("|".join, zip(*sorted(found, key=found.__getitem__), strict=True)))
+        return Annotation(*map("|".join, zip(*((*x, *y) for x, y in parts.items()), strict=True)))
+
+    def touched(self, chrom: str, start: int, end: int) -> list[str]:
+        """The genes with an exon in this stretch."""
+        near = sorted(self._near(chrom, start, end), key=lambda x: _extent(x[0]))
+        edits = ((x, Edit(start + turn, end + turn, "")) for x, turn in near)
+        return list(
+            dict.fromkeys(x.gene for x, edit in edits if any(_touches(edit, *y) for y in x.exons))
+        )
+
+    def _fetch(self, contig: str, start: int, end: int) -> str:
+        """Past its end, a contig starts again."""
+        length, fetch = self._reference.contigs[contig], self._reference.fetch
+        first = fetch(contig, min(start, length), min(end, length))
+        return first + fetch(contig, max(start - length, 0), max(end - length, 0))
 
     def codons(self, chrom: str, pos: int) -> Iterator["Codon"]:
         """Those that read the base at this 1-based position."""
@@ -109,7 +146,10 @@ class Genes:
                 for number in (x.start // 3 for x in _in_frame(transcript, edit, padding)):
                     places = (_place(transcript, 3 * number + x - padding) for x in range(3))
                     positions = tuple(-1 if x is None else x % length + 1 for x in places)
-                    yield Codon(transcript.gene, positions, transcript.is_reverse, number, protein)
+                    is_reverse = next(
+                        x.is_reverse for x in transcript.parts if _touches(edit, *x[:2])
+                    )
+                    yield Codon(transcript.gene, positions, is_reverse, number, protein)
 
     def _near(self, chrom: str, start: int, end: int) -> Iterable[tuple[Transcript, int]]:
         bins = range(max(start - 1, 0) >> _BIN_BITS, (end >> _BIN_BITS) + 1)
@@ -153,14 +193,9 @@ class Genes:
 
     def _read_protein(self, transcript: Transcript) -> tuple[Protein, int]:
         """And how many bases its first codon lacks."""
-        contig, length = transcript.contig, self._reference.contigs[transcript.contig]
-        fetch = self._reference.fetch
-        bases = "".join(
-            fetch(contig, min(start, length), min(end, length))
-            + fetch(contig, max(start - length, 0), max(end - length, 0))
-            for start, end in transcript.coding
-        )
-        bases = reverse_complement(bases) if transcript.is_reverse else bases
+        contig = transcript.contig
+        pieces = ((self._fetch(contig, start, end), x) for start, end, x in transcript.parts)
+        bases = "".join(reverse_complement(x) if is_reverse else x for x, is_reverse in pieces)
         tables = MITOCHONDRIAL if MITOCHONDRION.fullmatch(contig) else (STANDARD,)
 
         def stops(table: int, phase: int) -> int:
@@ -173,14 +208,19 @@ class Genes:
             phase = 0
             self._tell(INFO, "the phase of a CDS contradicts its reading frame, and is ignored")
         table = min(tables, key=lambda table: stops(table, phase))
-        if stops(table, phase) > _MOST_STOPS:
+        if stops(table, phase) > _MOST_STOPS + len(transcript.exceptions):
             self._tell(WARNING, "a CDS is full of stop codons on this reference: is it of another?")
         bases = "N" * (-phase % 3) + bases
         # A poly-A tail completes the stop codons of mitochondria.
         rest = bases[len(bases) // 3 * 3 :]
-        return Protein(
-            bases + ("A" if rest in ("T", "TA") else "N") * (-len(bases) % 3), table
-        ), -phase % 3
+        bases += ("A" if rest in ("T", "TA") else "N") * (-len(bases) % 3)
+        exceptions = []
+        for position, residue in transcript.exceptions.items():
+            for edit in _in_frame(transcript, Edit(position, position + 1, "N"), -phase % 3):
+                at = edit.start // 3 * 3
+                exceptions.append((bases[at : at + 3].lower(), residue))
+                bases = bases[:at] + exceptions[-1][0] + bases[at + 3 :]
+        return Protein(bases, table, tuple(exceptions), transcript.is_peptide), -phase % 3
 
     def _tell(self, level: int, problem: str) -> None:
         if problem not in self._warned:
@@ -193,11 +233,16 @@ def _extent(transcript: Transcript) -> tuple[int, int]:
     return min(starts), max(ends)
 
 
+def _as_one(edits: Sequence[Edit], first: int, alt: str) -> Edit:
+    start, end = edits[0].start, edits[-1].end
+    return edits[0] if len(edits) == 1 else Edit(start, end, alt[start - first : end - first])
+
+
 def _place(transcript: Transcript, offset: int) -> int | None:
     """Of a base of the CDS."""
-    for start, end in transcript.coding[:: -1 if transcript.is_reverse else 1]:
+    for start, end, is_reverse in transcript.parts:
         if 0 <= offset < end - start:
-            return end - 1 - offset if transcript.is_reverse else start + offset
+            return end - 1 - offset if is_reverse else start + offset
         offset -= end - start
     return None
 
@@ -213,7 +258,7 @@ def _touches(edit: Edit, start: int, end: int) -> bool:
 
 def _places(transcript: Transcript, edit: Edit) -> Iterator[str]:
     """The effects that need no protein."""
-    for (_, start), (end, _) in pairwise(transcript.exons):
+    for (_, start), (end, _) in pairwise(transcript.exons) if transcript.has_introns else ():
         if end - start >= _SHORTEST_INTRON and _touches(edit, start - 1, end + 1):
             sites = ("splice_donor", "splice_acceptor")[:: -1 if transcript.is_reverse else 1]
             for name, site in zip(sites, (start, end - 2), strict=True):
@@ -237,12 +282,15 @@ def _places(transcript: Transcript, edit: Edit) -> Iterator[str]:
 def _in_frame(transcript: Transcript, edit: Edit, padding: int) -> Iterator[Edit]:
     """As edits of the protein's bases. Where a ribosome slips back, a base is read twice."""
     offset, letters = padding, edit.letters
-    letters = reverse_complement(letters) if transcript.is_reverse else letters
-    for start, end in transcript.coding[:: -1 if transcript.is_reverse else 1]:
+    for start, end, is_reverse in transcript.parts:
         if _touches(edit, start, end):
             first, last = max(edit.start, start) - start, min(edit.end, end) - start
-            if transcript.is_reverse:
+            if is_reverse:
                 first, last = end - start - last, end - start - first
-            yield Edit(offset + first, offset + last, letters)
+            yield Edit(
+                offset + first,
+                offset + last,
+                reverse_complement(letters) if is_reverse else letters,
+            )
             letters = letters if edit.end - edit.start == len(edit.letters) else ""
         offset += end - start

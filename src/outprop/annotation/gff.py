@@ -3,13 +3,13 @@
 import logging
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import unquote
 
-from outprop.annotation.codes import NUMBERS
+from outprop.annotation.codes import numbers, three_letters
 from outprop.errors import OutpropError, listing
 from outprop.files import rereadable
 from outprop.formats.tables.cells import whole_number
@@ -21,10 +21,20 @@ MITOCHONDRION = re.compile(r"(chr)?(M|MT|Mito\w*)|NC_(012920|001807|005089)(\.\d
 _GTF_PAIR = re.compile(r'(\w+)\s+(?:"+([^"]*)"+|([^\s;]+))')
 _IS_GTF = re.compile(r"\s*\w+\s+[^=;]*(;|$)")
 _CHOSEN = re.compile("Ensembl_canonical|MANE[ _]Select|RefSeq[ _]Select")
-_KINDS = re.compile(r"CDS|exon|stop_codon|.*(gene|RNA|transcript|gene_segment)", re.I)
+_PEPTIDE = r"mat_peptide|mature_protein_region(_of_CDS)?|(signal|transit)_peptide(_region_of_CDS)?"
+_KINDS = re.compile(rf"CDS|exon|stop_codon|.*(gene|RNA|transcript|gene_segment)|{_PEPTIDE}", re.I)
+_EXCEPTION = re.compile(r"\(pos:[a-z(]*([0-9]+)[^:]*,aa:(\w+)\)")
+_HUMAN = re.compile(r"NC_0000(0[1-9]|1[0-9]|2[0-4])(\.[0-9]+)?")
+_VERSION = re.compile(r"\.[0-9]+$")
 _KEYS = {"ID", "Parent", "Name", "gene", "gene_name", "gene_id", "transcript_id", "protein_id"}
-_KEYS |= {"locus_tag", "transl_table"}
+_KEYS |= {"locus_tag", "transl_table", "transl_except", "part", "product"}
 Span = tuple[int, int]  # 0-based, without its end
+
+
+class Part(NamedTuple):
+    start: int
+    end: int
+    is_reverse: bool
 
 
 class Feature(NamedTuple):
@@ -49,12 +59,30 @@ class Transcript:
     coding: list[Span] = field(default_factory=list)
     phase: int = 0
     table: int | None = None
+    parts: list[Part] = field(default_factory=list)  # the coding spans, as they are read
+    exceptions: dict[int, str] = field(default_factory=dict)  # residues, by a base of their codon
+    name: str = ""  # for HGVS
+    protein: str = ""
+    is_peptide: bool = False  # cut from a protein, and so without a start codon
+
+    @property
+    def has_introns(self) -> bool:
+        """Not if its parts are spliced in trans."""
+        read = [Part(*x, self.is_reverse) for x in self.coding[:: -1 if self.is_reverse else 1]]
+        return self.parts == read
 
 
-def read_transcripts(path: Path, contigs: dict[str, int]) -> list[Transcript]:
-    """On the contigs of the reference, and under their names there."""
+def read_transcripts(path: Path, contigs: dict[str, int]) -> tuple[list[Transcript], set[str]]:
+    """On the reference's contigs, by their names there; and those whose genes are unknown."""
     features, lengths = _read_features(path)
     names = _matching_contigs(lengths, contigs, path)
+    unknown: set[str] = set()
+    if others := dict.fromkeys(x.contig for x in features if x.contig not in names):
+        unknown = contigs.keys() - names.values()
+        log.warning(
+            "%s: the genes of %s match no contig of the reference, and are left out%s",
+            *(path, listing(others), f"; {listing(sorted(unknown))} get no genes" * bool(unknown)),
+        )
     features = [x._replace(contig=names[x.contig]) for x in features if x.contig in names]
     if not any(x.kind == "cds" for x in features):
         features = [x._replace(kind="cds") for x in features if x.kind == "gene"]
@@ -69,7 +97,7 @@ def read_transcripts(path: Path, contigs: dict[str, int]) -> list[Transcript]:
             )
     found = list(_transcripts(features))
     chosen = {(x.contig, x.gene) for x in found if x.is_chosen}
-    return [x for x in found if x.is_chosen or (x.contig, x.gene) not in chosen]
+    return [x for x in found if x.is_chosen or (x.contig, x.gene) not in chosen], unknown
 
 
 def _read_features(path: Path) -> tuple[list[Feature], dict[str, int]]:
@@ -107,13 +135,22 @@ def _feature(cells: list[str], place: str) -> Feature:
     if kind == "cds" and cells[6] not in ("+", "-"):
         raise OutpropError(f"{place}: expected + or - as the strand of a CDS, found {cells[6]}")
     if _IS_GTF.match(text):
-        pairs = ((key, quoted or bare) for key, quoted, bare in _GTF_PAIR.findall(text))
+        pairs = [(key, quoted or bare) for key, quoted, bare in _GTF_PAIR.findall(text)]
     else:
-        pairs = ((x.strip(), y.strip()) for x, _, y in (z.partition("=") for z in text.split(";")))
+        pairs = [(x.strip(), y.strip()) for x, _, y in (z.partition("=") for z in text.split(";"))]
     attributes = {key: value for key, value in pairs if key in _KEYS and value}
-    if attributes.get("transl_table", "1") not in map(str, NUMBERS):
+    if not re.fullmatch("[0-9]{1,6}(/[0-9]+)?", attributes.get("part", "1")):
+        raise OutpropError(f"{place}: expected a number as part, found {attributes['part']}")
+    if "transl_except" in attributes:
+        given = unquote(",".join(y for x, y in pairs if x == "transl_except"))
+        if _EXCEPTION.sub("", given).strip(", "):
+            raise OutpropError(
+                f"{place}: expected transl_except like (pos:1..3,aa:Sec), found {given[:80]}"
+            )
+        attributes["transl_except"] = given
+    if attributes.get("transl_table", "1") not in map(str, numbers()):
         raise OutpropError(
-            f"{place}: expected a transl_table among {listing(NUMBERS, 20)}, found "
+            f"{place}: expected a transl_table among {listing(numbers(), 40)}, found "
             f"{attributes['transl_table']}"
         )
     phase = int(cells[7]) if cells[7] in ("1", "2") else 0
@@ -124,13 +161,21 @@ def _feature(cells: list[str], place: str) -> Feature:
 
 
 def _matching_contigs(own: dict[str, int], known: dict[str, int], path: Path) -> dict[str, str]:
-    """By name, with or without "chr". A single contig may also match by its length."""
+    """By name, with or without "chr" or a version. A single contig may also match by its length."""
 
     def bare(name: str) -> str:
         return "MT" if MITOCHONDRION.fullmatch(name) else name.removeprefix("chr")
 
+    def spellings(name: str) -> Iterator[str | None]:
+        """Two versions of one accession are different sequences."""
+        yield name if name in known else by_bare.get(bare(name))
+        yield by_bare.get(_VERSION.sub("", name)) or unversioned.get(name)
+        if human := _HUMAN.fullmatch(name):
+            yield by_bare.get({23: "X", 24: "Y"}.get(int(human[1]), str(int(human[1]))))
+
     by_bare = {bare(name): name for name in known}
-    found = {x: x if x in known else by_bare[bare(x)] for x in own if bare(x) in by_bare}
+    unversioned = {_VERSION.sub("", name): name for name in known}
+    found = {x: there for x in own if (there := next(filter(None, spellings(x)), None))}
     if not found and len(own) == 1 and list(own.values()) == list(known.values()):
         found = dict(zip(own, known, strict=True))
         log.warning("%s: its contig %s is taken to be %s, which is as long", path, *own, *known)
@@ -167,18 +212,66 @@ def _transcripts(features: list[Feature]) -> Iterator[Transcript]:
             parts[x.kind][x.contig, parent].append(x)
 
     named = set()
+    of_rows: dict[tuple[str, str | None], Transcript] = {}
     for place in {**parts["cds"], **parts["exon"]}:
         exons = sorted(x.span for x in parts["exon"].get(place, []))
         above = by_id.get(place)
         stands_alone = not place[1] or bool(above and above.kind.endswith("gene"))
-        for rows in _proteins(parts["cds"].get(place, []), stands_alone) or [[]]:
+        proteins = _proteins(parts["cds"].get(place, []), stands_alone)
+        starts = [-x.span[1] if x.is_reverse else x.span[0] for x, *_ in map(_in_order, proteins)]
+        for number, rows in enumerate(proteins or [[]]):
             family = lineage((rows or parts["exon"][place])[0], place[1])
             found = _transcript(family, exons, rows, parts["stop_codon"].get(place, []))
             named.add((found.contig, found.gene))
+            # A gene's name goes with the numbering from its first codon.
+            if rows and place[1] and stands_alone and starts[number] > min(starts):
+                found.gene = _product(rows[0]) or found.gene
+            of_rows |= {(x.contig, x.attributes.get("ID")): found for x in rows}
             yield found
     for x in features:
         if x.kind.endswith("gene") and (x.contig, _gene_name([x])) not in named:
             yield _transcript([x], [x.span], [], [])
+        elif x.kind.endswith("rna") and x.kind != "mrna" and "Parent" not in x.attributes:
+            own = x.attributes
+            if "gene_id" not in own and (x.contig, own.get("ID", "")) not in parts["exon"]:
+                yield _transcript([x], [x.span], [], [])
+    yield from _peptides([x for x in features if re.fullmatch(_PEPTIDE, x.kind, re.I)], of_rows)
+
+
+def _peptides(
+    rows: list[Feature], proteins: dict[tuple[str, str | None], Transcript]
+) -> Iterator[Transcript]:
+    """The rows of one, across a ribosome's slip, share their ID."""
+    groups = defaultdict(list)
+    for row in rows:
+        own = row.attributes
+        groups[
+            row.contig, own.get("Parent"), own.get("ID") or own.get("protein_id") or row.span
+        ].append(row)
+    for (contig, parent, _), group in groups.items():
+        found = _transcript(group[:1], [], group, [])
+        found.gene, found.is_peptide = _product(group[0]) or found.gene, True
+        found.name = found.protein or found.gene
+        if whole := proteins.get((contig, parent)):
+            found.table, found.exceptions = whole.table, whole.exceptions
+        yield found
+
+
+def _product(row: Feature) -> str:
+    """NCBI's Name of a protein is its accession."""
+    own = row.attributes
+    name = own.get("Name") if own.get("Name") != own.get("protein_id") else None
+    return unquote(name or own.get("product") or own.get("protein_id", ""))
+
+
+def _in_order(rows: list[Feature]) -> list[Feature]:
+    """As they are read."""
+    rows = sorted(
+        {x.span: x for x in rows}.values(), key=lambda x: x.span, reverse=rows[0].is_reverse
+    )
+    if all("part" in x.attributes for x in rows):
+        rows.sort(key=lambda x: int(x.attributes["part"].partition("/")[0]))
+    return rows
 
 
 def _proteins(rows: list[Feature], stands_alone: bool) -> list[list[Feature]]:
@@ -188,7 +281,13 @@ def _proteins(rows: list[Feature], stands_alone: bool) -> list[list[Feature]]:
     for row in rows:
         name = next(filter(None, map(row.attributes.get, keys)), None)
         found[name or ("Parent" in row.attributes or not stands_alone) or row.span].append(row)
-    return list(found.values())
+    proteins = []
+    for own in found.values():
+        # Peptides may have the accession of their protein, but each has a name and whole codons.
+        names = {x.attributes.get("Name") for x in own if not (x.span[1] - x.span[0]) % 3}
+        are_apart = stands_alone and len(names - {None}) == len(own)
+        proteins += [[x] for x in own] if are_apart else [own]
+    return proteins
 
 
 def _transcript(
@@ -197,8 +296,8 @@ def _transcript(
     own, is_chosen = family[0], any(x.is_chosen for x in family)
     found = Transcript(_gene_name(family), own.contig, own.is_reverse, is_chosen, exons)
     if rows:
-        first: Callable[..., Feature] = max if own.is_reverse else min
-        found.phase = first(rows, key=lambda x: x.span).phase
+        rows = _in_order(rows)
+        found.phase, found.is_reverse = rows[0].phase, rows[0].is_reverse
         found.table = int(own.attributes.get("transl_table", 0)) or None
         found.coding = sorted({x.span for x in rows})
         protein = own.attributes.get("protein_id")
@@ -206,7 +305,19 @@ def _transcript(
             is_inside = any(a <= stop.span[0] and stop.span[1] <= b for a, b in found.coding)
             if stop.attributes.get("protein_id", protein) == protein and not is_inside:
                 found.coding = _joined([*found.coding, stop.span])
-        found.exons = exons or found.coding
+        found.exons, found.protein = exons or found.coding, unquote(protein or "")
+        found.parts = [
+            Part(*x, found.is_reverse) for x in found.coding[:: -1 if found.is_reverse else 1]
+        ]
+        if "part" in own.attributes and found.coding == sorted(x.span for x in rows):
+            found.parts = [Part(*x.span, x.is_reverse) for x in rows]
+        letters = {three: one for one, three in three_letters().items()} | {"TERM": "*"}
+        for position, residue in _EXCEPTION.findall(own.attributes.get("transl_except", "")):
+            found.exceptions[int(position) - 1] = letters.get(residue, "X")
+    names = [x.attributes.get("transcript_id") for x in family]
+    if rows:  # an RNA gene is known by its own name, not by its row's
+        names += [x.attributes.get("ID") for x in family if not x.kind.endswith(("gene", "cds"))]
+    found.name = unquote(next(filter(None, names), found.gene)).rpartition(":")[2]
     return found
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from outprop.annotation.codes import is_start, translate
+from outprop.annotation.codes import STANDARD, is_start, translate
 
 # The gravest first. The names are those of bcftools csq.
 EFFECTS = (
@@ -43,16 +43,27 @@ def _growth(edits: Sequence[Edit]) -> int:
 
 
 class Protein(NamedTuple):
-    bases: str  # in whole codons
+    bases: str  # in whole codons; one that the annotation translates otherwise has small letters
     table: int
+    exceptions: tuple[tuple[str, str], ...] = ()  # those codons, and their residues
+    is_peptide: bool = False
 
     def _residues(self, bases: str, number: int) -> str:
-        """Any start codon is read as M where it starts the protein."""
-        found = translate(bases, self.table)
-        return f"M{found[1:]}" if not number and is_start(bases[:3], self.table) else found
+        """A start codon is read as M where it starts the protein."""
+        found, special = translate(bases.upper(), self.table), dict(self.exceptions)
+        if special:
+            found = "".join(
+                special.get(bases[3 * at : 3 * at + 3], x) for at, x in enumerate(found)
+            )
+        # The standard code's other starts are so weak that a change to one loses the protein.
+        stays = bases[:3] == self.bases[:3] or (
+            self.table != STANDARD and is_start(bases[:3], self.table)
+        )
+        return f"M{found[1:]}" if not number and stays else found
 
     def _starts(self) -> bool:
-        return is_start(self.bases[:3], self.table)
+        is_excepted = dict(self.exceptions).get(self.bases[:3]) == "M"
+        return not self.is_peptide and (is_excepted or is_start(self.bases[:3], self.table))
 
     def substituted(self, edits: Sequence[Edit], companions: Sequence[Edit]) -> Consequence:
         """Companions count only in the codons of the edits. Each edit is of one base."""

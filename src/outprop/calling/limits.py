@@ -12,6 +12,7 @@ from outprop.counts.keys import END_OF_KEYS, touching
 
 # A virus, a mitochondrion or a set of amplicons is meant to be covered whole.
 _SMALL_REFERENCE = 1_000_000
+_SEQUENCED = 0.25  # so is a genome or a contig of which so much has reads
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +34,7 @@ class TargetPiece:
 
 
 def target_of(counts: Counts) -> Ints:
-    """Starts and ends: the BED's, or a small reference, or else what is covered."""
+    """Starts and ends: the BED's; a small or a sequenced genome whole; or else what is covered."""
     targets = counts.targets
     if targets is not None and (
         "targets" in counts.settings or (targets[1] - targets[0]).sum() <= _SMALL_REFERENCE
@@ -42,7 +43,16 @@ def target_of(counts: Counts) -> Ints:
     runs: list[Ints] = [np.empty((2, 0), np.int64)]
     for block in counts.blocks():
         runs.append(touching(block.sites.key, block.sites.key + 1)[0])
-    return touching(*np.hstack(runs))[0]
+    covered = touching(*np.hstack(runs))[0]
+    if targets is None:
+        return covered
+    own = np.searchsorted(targets[0], covered[0], "right") - 1
+    found, sizes = (
+        np.bincount(own, covered[1] - covered[0], targets.shape[1]),
+        targets[1] - targets[0],
+    )
+    is_whole = (found >= _SEQUENCED * sizes) | (found.sum() >= _SEQUENCED * sizes.sum())
+    return np.sort(np.hstack([targets[:, is_whole], covered[:, ~is_whole[own]]]), axis=1)
 
 
 def along_target(judge: Judge, target: Ints) -> Iterator[TargetPiece]:

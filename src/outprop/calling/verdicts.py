@@ -97,6 +97,8 @@ class Verdicts(Names):
     loh: Texts | None = None
     population_af: Floats | None = None
     panel_normals: Ints | None = None  # those in which it stood out
+    hgvs_c: Texts | None = None
+    hgvs_p: Texts | None = None
     input_row: Ints | None = None  # of a user's table; no column
 
     @staticmethod

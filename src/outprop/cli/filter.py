@@ -49,7 +49,7 @@ def run(args: Namespace) -> None:
 
     counting = options.counting(args)
     settings = options.detecting(args, [*args.bam, *filter(None, [args.counts])])
-    for flag in ("limits", "consensus", "haplotypes", "codons", "track"):
+    for flag in ("limits", "consensus", "haplotypes", "codons", "depths", "ivar", "track"):
         if getattr(args, flag) and not (args.bam or args.counts):
             raise OutpropError(f"expected --bam or --counts with --{flag}, found neither")
     if (idle := options.given(args, Counting).keys() - {"name", "threads"}) and not args.bam:

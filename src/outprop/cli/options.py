@@ -10,15 +10,27 @@ from outprop.errors import OutpropError
 from outprop.settings import (
     DEFAULT_FDR,
     MODELS,
+    NEGATIVE,
     PAPER_ALPHA,
     Counting,
     Detecting,
     Knowledge,
+    SignOff,
     Voting,
 )
 
 VCF_FORMATS = ("vcf", "vcf.gz", "bcf")
-_OUTPUTS = ("output", "limits", "summary", "consensus", "haplotypes", "codons", "keep_counts")
+_OUTPUTS = (
+    "output",
+    "limits",
+    "summary",
+    "consensus",
+    "haplotypes",
+    "codons",
+    "depths",
+    "ivar",
+    "keep_counts",
+)
 
 
 def add_reference(parser: ArgumentParser, required: bool) -> None:
@@ -193,6 +205,23 @@ def add_knowledge(parser: ArgumentParser, hotspots: bool = True, labels: bool = 
     if labels:
         add("--patient", metavar="NAME", help="whose sample it is, for 'outprop report'")
         add("--time", metavar="T", help="a number or a date, for the same")
+        add("--role", choices=[NEGATIVE], help="a well without template, for the same")
+
+
+def add_sign_off(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("each sample's verdict").add_argument
+    for name, text in (
+        ("pass_coverage", "review a sample with less of its target covered"),
+        ("fail_coverage", "fail one with less"),
+        ("fail_contamination", "fail one with so much of another, and review any less"),
+        ("negative_coverage", "fail a negative with more of the target covered"),
+    ):
+        add(
+            f"--{name.replace('_', '-')}",
+            type=float,
+            metavar="F",
+            help=f"{text} ({getattr(SignOff, name)})",
+        )
 
 
 def add_split_mnv(parser: ArgumentParser) -> None:
@@ -209,7 +238,7 @@ def add_results(parser: ArgumentParser, tsv: bool = True) -> None:
     endings = ", ".join(f".{name}" for name in formats)
     add_output(parser, "OUT", f"{endings}, or - for standard output")
     add = parser.add_argument_group("output").add_argument
-    add("--format", choices=formats, help="if the name of OUT does not tell")
+    add("--format", choices=formats + ("ivar",) * tsv, help="if the name of OUT does not tell")
     if tsv:
         add(
             "--alleles",
@@ -222,6 +251,8 @@ def add_results(parser: ArgumentParser, tsv: bool = True) -> None:
         "--limits", type=Path, metavar="BEDGRAPH", help="write the detection limit along the target"
     )
     add("--consensus", type=Path, metavar="FASTA", help="write the sample's major sequence")
+    add("--depths", type=Path, metavar="TSV", help="write the depth of every position, for Freyja")
+    add("--ivar", type=Path, metavar="TSV", help="also write the outliers as iVar does")
     add("--haplotypes", type=Path, metavar="TSV", help="write the haplotypes of each window")
     add(
         "--codons",
@@ -237,7 +268,9 @@ def add_results(parser: ArgumentParser, tsv: bool = True) -> None:
     )
 
 
-def given(args: Namespace, settings: type[Counting | Voting | Knowledge]) -> dict[str, Any]:
+def given(
+    args: Namespace, settings: type[Counting | Voting | Knowledge | SignOff]
+) -> dict[str, Any]:
     values = {field.name: getattr(args, field.name, None) for field in fields(settings)}
     return {name: value for name, value in values.items() if value is not None}
 

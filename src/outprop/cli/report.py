@@ -1,10 +1,14 @@
 import logging
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from contextlib import suppress
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from outprop.cli import options
 from outprop.files import Outputs
+from outprop.settings import SignOff
 
 if TYPE_CHECKING:
     from outprop.arrays import Titled
@@ -14,16 +18,31 @@ log = logging.getLogger(__name__)
 
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_folder(parser)
+    options.add_sign_off(parser)
+
+
+def _of_the_run(folder: Path) -> dict[str, Any]:
+    """The thresholds that the folder's run was given."""
+    import yaml
+
+    from outprop import layout
+
+    with suppress(OSError, ValueError, TypeError, yaml.YAMLError):
+        lines = (folder / layout.CONFIG).read_text().splitlines()
+        keys = tuple(f"{field.name}:" for field in fields(SignOff))
+        return dict(yaml.safe_load("\n".join(x for x in lines if x.startswith(keys))))
+    return {}
 
 
 def run(args: Namespace) -> None:
     from outprop import layout
     from outprop.calling.tracking import Tracked, as_columns
     from outprop.formats.tables.tsv import write_tsv
+    from outprop.formats.vcf.foreign import foreign_lines
     from outprop.pipeline.record import note_rewritten
     from outprop.report import overview
     from outprop.report.courses import courses
-    from outprop.report.dropouts import take_coverage
+    from outprop.report.dropouts import gaps_of, take_coverage
     from outprop.report.html import render
     from outprop.report.summary import read_summary, summary_paths
 
@@ -35,6 +54,7 @@ def run(args: Namespace) -> None:
             yield take_coverage(summaries[-1])
 
     failed = layout.read_record(folder).get("failed", {})
+    limits = SignOff(**_of_the_run(folder) | options.given(args, SignOff))
     with Outputs() as outputs:
         drafts = {name: outputs.draft(folder / name) for name in layout.OF_THE_REPORT}
         write_tsv(coverage(), drafts[layout.COVERAGE])
@@ -43,7 +63,13 @@ def run(args: Namespace) -> None:
         if patients := courses(summaries, paths, folder):
             drafts[layout.CHANGES] = outputs.draft(folder / layout.CHANGES)
             write_tsv((x for course in patients for x in course.tables), drafts[layout.CHANGES])
-        rows = overview.overview(summaries, folder / layout.PROPORTIONS)
+        write_tsv(map(gaps_of, summaries), drafts[layout.GAPS])
+        found = overview.Overview(summaries, folder / layout.PROPORTIONS, limits)
+        foreign = ((x, y.source, y.alleles) for x, y in found.relations.contaminated.items())
+        drafts[layout.FOREIGN].write_text(
+            "\n".join(foreign_lines(foreign)) + "\n", "utf-8", "replace"
+        )
+        rows = found.rows
         overview.write_table(rows, drafts[layout.SUMMARY_TSV])
         overview.write_json(rows, failed, drafts[layout.SUMMARY_JSON])
         overview.write_multiqc(rows, drafts[layout.MULTIQC])

@@ -7,7 +7,7 @@ from typing import Any
 from outprop.cli import options
 from outprop.errors import OutpropError
 from outprop.names import sample_name
-from outprop.settings import MAX_THREADS, Counting, Detecting, Knowledge, check_whole
+from outprop.settings import MAX_THREADS, Counting, Detecting, Knowledge, SignOff, check_whole
 
 log = logging.getLogger(__name__)
 
@@ -51,6 +51,10 @@ def add_arguments(parser: ArgumentParser) -> None:
         action=BooleanOptionalAction,
         help="write each sample's changed amino acids (with --annotation)",
     )
+    add(
+        "--depths", action=BooleanOptionalAction, help="write each sample's depths, for Freyja (no)"
+    )
+    add("--format", choices=["ivar"], help="write each sample's calls also as iVar does")
     add = parser.add_argument_group("jobs").add_argument
     add("--cores", type=int, metavar="N", help="cores to use on this machine (all)")
     add("--slurm", action="store_true", help="submit the jobs to Slurm; needs outprop[slurm]")
@@ -59,6 +63,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_detection(parser, cohort_file=False)
     options.add_knowledge(parser, labels=False)
     options.add_split_mnv(parser)
+    options.add_sign_off(parser)
 
 
 def _samples(files: list[Path]) -> dict[str, dict[str, str]]:
@@ -87,13 +92,15 @@ def _config(args: Namespace) -> dict[str, Any]:
         raise OutpropError("expected --ref, or a --config with ref, found neither")
     given = {
         x: v
-        for kind in (Counting, Detecting, Knowledge)
+        for kind in (Counting, Detecting, Knowledge, SignOff)
         for x, v in options.given(args, kind).items()
     }
     given |= {
         x: getattr(args, x) for x in ("ref", "normal", "cohort", "shards", "csi", "split_mnv")
     }
-    given |= {x: getattr(args, x) for x in ("consensus", "haplotypes", "codons")}
+    given |= {
+        x: getattr(args, x) for x in ("consensus", "haplotypes", "codons", "depths", "format")
+    }
     given |= {"samples": args.samples or _samples(args.files) or None}
     given |= {"panel": args.control or None, "replicate": args.replicate or None}
     return anchored(stored, args.config, {x: v for x, v in given.items() if v is not None})

@@ -147,7 +147,7 @@ def count_alignments(
         all_targets,
         has_tiers=bool(settings.umi),
         has_haplotypes=True,
-        regions=amplicons(listed) or regions,
+        regions=amplicons(listed, list(contigs.values()), settings.primers) or regions,
         settings={
             "alignments": [str(path) for path in given],
             "ref": str(reference.name),

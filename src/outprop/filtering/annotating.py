@@ -27,7 +27,7 @@ def annotated(records: Iterable[list[str]], annotate: Annotate) -> Iterator[list
         ]
         info = [x for x in cells[INFO].split(";") if x.partition("=")[0] not in (*_KEYS, ".")]
         for at, field in enumerate(ANNOTATIONS):
-            if (values := ",".join(escaped(x[at]) for x in found)).strip(".,"):
+            if (values := ",".join(escaped(x[at], field.key) for x in found)).strip(".,"):
                 info.append(f"{field.key}={values}")
         cells[INFO] = ";".join(info) or "."
         yield cells

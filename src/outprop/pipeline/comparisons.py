@@ -99,7 +99,7 @@ class Comparisons:
                 raise OutpropError(
                     "config: cohort: expected two or more samples with alignments, and no panel"
                 )
-            entries = list(self.counted)
+            entries = [name for name in self.counted if not self._samples[name].role]
         return [self._find(entry, None) for entry in dict.fromkeys(entries)]
 
     def _find(self, entry: str, sample: str | None, role: str = "control") -> str:

@@ -43,7 +43,7 @@ def anchored(
                 "bam": [*map(find, sample.bam)],
                 "vcf": sample.vcf and find(sample.vcf),
                 "control": [entry if entry in samples else find(entry) for entry in sample.control],
-                **{x: getattr(sample, x) for x in ("replicate_of", "patient", "time")},
+                **{x: getattr(sample, x) for x in ("replicate_of", "patient", "time", "role")},
                 **{
                     x: entry if entry in samples else find(entry)
                     for x, entry in (("normal", sample.normal), ("track", sample.track))

@@ -13,6 +13,7 @@ from pathlib import Path
 from outprop.errors import OutpropError, listing
 from outprop.formats.tables.text import Table
 from outprop.names import moment
+from outprop.settings import NEGATIVE
 
 log = logging.getLogger(__name__)
 
@@ -24,10 +25,12 @@ COLUMNS = {
     "track": ("track",),
     "status": ("status",),
     "lane": ("lane",),
+    "role": ("role",),
 }
 _IS_NORMAL = dict.fromkeys(("0", "0.0", "normal"), True)
 _IS_NORMAL |= dict.fromkeys(("1", "1.0", "tumor", "tumour"), False)
-_LOOK_MEANT = ("normalbam", "normalid", "normalsample", "tumorbam", "tumourbam", "subject", "role")
+_LOOK_MEANT = ("normalbam", "normalid", "normalsample", "tumorbam", "tumourbam", "subject")
+_NEGATIVES = ("negative", "negative control", "negative_control", "neg", "ntc", "blank")
 _FILES = (".bam", ".cram", ".sam", ".parquet", ".tsv", ".vcf", ".bcf", ".gz", ".bgz")
 
 
@@ -40,7 +43,7 @@ def places_of(table: Table) -> dict[str, int]:
     for at, (key, title) in enumerate(zip(table.keys, table.titles, strict=True)):
         is_ours = key in _LOOK_MEANT or any(key in keys for keys in COLUMNS.values())
         if at not in found.values() and (is_ours or get_close_matches(key, lacking, 1, 0.8)):
-            _ignore(table, title, "a sheet's own are patient, normal, status, time and track")
+            _ignore(table, title, "a sheet's own are patient, normal, status, time, track and role")
     return found
 
 
@@ -58,6 +61,13 @@ def settle_columns(table: Table, rows: Sequence[Row]) -> None:
             _ignore(table, column, reason)
             for _, cells in rows:
                 cells.pop(column, None)
+    roles = [(cells, cells.pop("role").lower()) for _, cells in rows if "role" in cells]
+    for cells, role in roles:
+        cells |= {"role": NEGATIVE} if role in _NEGATIVES else {}
+    if others := sorted({role for _, role in roles} - {*_NEGATIVES, "sample"}):
+        log.warning(
+            "%s: the only role is negative, so these are samples: %s", table.name, listing(others)
+        )
     normals: defaultdict[str | None, set[str]] = defaultdict(set)
     status = {x["sample"]: _IS_NORMAL[x.pop("status").lower()] for _, x in rows if "status" in x}
     for _, cells in rows:

@@ -10,9 +10,15 @@ from outprop.names import moment
 from outprop.pipeline.comparisons import Comparisons
 from outprop.pipeline.config import OF_THE_LAUNCH, checked_config
 from outprop.pipeline.naming import RESULTS, any_of, declared_name, declared_path, job_name, result
-from outprop.pipeline.rule_inputs import CountingInputs, JudgingInputs, OutsideFiles, Wildcards
+from outprop.pipeline.rule_inputs import (
+    CountingInputs,
+    JudgingInputs,
+    OutsideFiles,
+    Wildcards,
+    given_settings,
+)
 from outprop.pipeline.samples import load_samples
-from outprop.settings import MODEL_NAMES
+from outprop.settings import MODEL_NAMES, SignOff
 
 _SMALL_REFERENCE_BYTES = 1_000_000
 
@@ -51,6 +57,7 @@ class Plan:
         self.chunk: int = config.get("chunk", launch.get("chunk", 1))
 
         outside = OutsideFiles(declare, is_made_by_a_rule)
+        self._sign_off = outside.flags(given_settings(config, SignOff))
         self.counting = CountingInputs(
             config,
             compared.counted,
@@ -65,10 +72,12 @@ class Plan:
         if config.get("codons") and "annotation" not in config:
             raise OutpropError("config: codons: expected an annotation with it, found none")
         usual = {"consensus": is_small, "haplotypes": True, "codons": "annotation" in config}
+        usual |= {"depths": False, "ivar": False}
+        asked = config | {"ivar": "format" in config}
         self.optional = {
             key: RESULTS + path
             for key, path in layout.OPTIONAL.items()
-            if config.get(key, usual[key] and not as_module)
+            if asked.get(key, usual[key] and not as_module)
         }
         is_tracked = any(x.bam and (x.track or "track" in config) for x in self.samples.values())
         times = {
@@ -120,6 +129,9 @@ class Plan:
 
     def names(self, _: Wildcards) -> list[str]:
         return [f"--sample={job_name(name)}" for name in self.samples]
+
+    def sign_off(self, _: Wildcards) -> list[str]:
+        return self._sign_off
 
     def failures(self, _: Wildcards) -> list[str]:
         return sorted(self.failed.values())

@@ -114,10 +114,10 @@ def _of_an_older_release(folder: Path, stored: dict[str, Any]) -> list[str]:
         return []
     names = [layout.CONFIG, *layout.OF_THE_RUN, layout.PANEL]
     names += [layout.REFERENCE + ending for ending in ("", ".fai", ".gzi")]
-    for pattern in {*layout.OF_A_SAMPLE} - {layout.HAPLOTYPES, layout.CODONS}:
+    for pattern in {*layout.OF_A_SAMPLE} - {*layout.OPTIONAL.values()} | {layout.CONSENSUS}:
         names += [str(x.relative_to(folder)) for x in folder.glob(pattern.format(sample="*"))]
     keys = {line.partition(b":")[0] for line in (folder / layout.CONFIG).read_bytes().splitlines()}
     was_made = {layout.PANEL: (folder / "logs/panel.log").exists(), layout.TRACK: b"track" in keys}
-    was_made[layout.CHANGES] = False
+    was_made |= dict.fromkeys((layout.CHANGES, layout.GAPS, layout.FOREIGN), False)
     listed = {layout.CONFIG, *stored.get("recipes", names)}
     return [name for name in names if name in listed and was_made.get(name, True)]

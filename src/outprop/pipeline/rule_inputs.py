@@ -13,7 +13,7 @@ from outprop.files import index_names
 from outprop.pipeline.comparisons import ALIGNMENTS, Comparisons
 from outprop.pipeline.naming import RESULTS, any_job, by_wildcard, result
 from outprop.pipeline.samples import Sample, as_list
-from outprop.settings import Counting, Detecting
+from outprop.settings import Counting, Detecting, SignOff
 
 SHARD_MB = 4000
 MOST_SHARDS = 64
@@ -53,7 +53,9 @@ class OutsideFiles:
         return found
 
 
-def _given(config: Mapping[str, Any], settings: type[Counting | Detecting]) -> dict[str, Any]:
+def given_settings(
+    config: Mapping[str, Any], settings: type[Counting | Detecting | SignOff]
+) -> dict[str, Any]:
     names = [field.name for field in fields(settings) if field.name != "threads"]
     given = {name: config[name] for name in names if name in config}
     settings(**given)  # refuses wrong ones before any job starts
@@ -75,7 +77,7 @@ class CountingInputs:
     ) -> None:
         self._normals = normals
         self._ref, self._counted, self._outside = config["ref"], counted, outside
-        self._names, self._settings = by_wildcard(counted), _given(config, Counting)
+        self._names, self._settings = by_wildcard(counted), given_settings(config, Counting)
         self._beds: list[str] = [config[key] for key in _BEDS if key in config]
         self.threads: int = config.get("threads", THREADS)
         # A host's BAMs appear during the run, and their size must not change the jobs afterwards.
@@ -143,7 +145,7 @@ class JudgingInputs:
         self._samples, self._compared, self._outside = samples, compared, outside
         self._names = by_wildcard(samples)
         self._known = {key: config[key] for key in _KNOWN if key in config}
-        self._settings = _given(config, Detecting)
+        self._settings = given_settings(config, Detecting)
         self._settings |= {x: True for x in ("csi", "split_mnv") if config.get(x)} | self._known
         self.with_vcf = any_job(name for name, x in samples.items() if x.vcf and x.bam)
         self.only_vcf = any_job(name for name, x in samples.items() if not x.bam)
@@ -209,7 +211,9 @@ class JudgingInputs:
             sample.track or not sample.bam
         )
         settings = {key: value for key, value in self._settings.items() if key not in idle}
-        settings |= {x: getattr(sample, x) for x in ("patient", "time") if getattr(sample, x)}
+        settings |= {
+            x: getattr(sample, x) for x in ("patient", "time", "role") if getattr(sample, x)
+        }
         return [f"--name={name}", *self._outside.flags(settings)]
 
     def file_options(self, wildcards: Wildcards, input: Any, output: Any) -> list[str]:

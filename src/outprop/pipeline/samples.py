@@ -37,12 +37,13 @@ class Sample:
     track: str | None = None  # a VCF, or a sample whose calls are the list
     patient: str | None = None
     time: str | None = None
+    role: str | None = None
     place: str = field(default="", compare=False)  # its sheet and line
 
 
 def _sample(row: Mapping[str, Any]) -> Sample:
     bam, control = as_list(row.get("bam")), as_list(row.get("control"))
-    labels = {x: str(row[x]) for x in ("normal", "track", "patient", "time") if x in row}
+    labels = {x: str(row[x]) for x in ("normal", "track", "patient", "time", "role") if x in row}
     return Sample(bam, row.get("vcf"), control, row.get("replicate_of"), **labels)
 
 
@@ -132,7 +133,7 @@ def read_sheet(path: Path) -> dict[str, Sample]:
                 line, f"expected each sample once, found {name} again; join several BAMs with ;"
             )
         row: dict[str, Any] = {"sample": name}
-        row |= {x: cells.pop(x) for x in ("replicate_of", "patient", "time") if x in cells}
+        row |= {x: cells.pop(x) for x in ("replicate_of", "patient", "time", "role") if x in cells}
         for column, cell in cells.items():
             known = names if column in _OF_SAMPLES else set()
             entries = [

@@ -1,20 +1,23 @@
 """The depth and the detection limit of each target or amplicon."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from outprop.arrays import Array, Ints, transposed
+from outprop.arrays import Array, Flags, Ints, Texts, transposed
 from outprop.calling.limits import TargetPiece
 from outprop.counts.blocks import Counts
-from outprop.counts.keys import contig_of, make_keys, position_of
+from outprop.counts.keys import contig_of, make_keys, position_of, touching
 
 # A region has dropped out below this depth, or below this share of the sample's median depth.
 DROPOUT_DEPTH, DROPOUT_SHARE = 10, 0.1
 COLUMNS = (
     *("chrom", "start", "end", "name", "depth", "min_depth"),
-    *("covered", "limit", "worst_limit", "dropout"),
+    *("covered", "limit", "worst_limit", "dropout", "genes"),
 )
+GAP_COLUMNS = ("chrom", "start", "end", "genes")
+GenesIn = Callable[[str, int, int], list[str]]
 
 
 def _positions_before(target: Ints, keys: Ints) -> Ints:
@@ -35,7 +38,12 @@ def _own_parts(starts: Ints, ends: Ints) -> tuple[Ints, Ints]:
 class Coverage:
     """Only positions of the target count. Without regions, each contig is one."""
 
-    def __init__(self, counts: Counts, target: Ints) -> None:
+    def __init__(
+        self, counts: Counts, target: Ints, genes_in: GenesIn | None, least_depth: int | None
+    ) -> None:
+        self._genes_in, self._least = genes_in, least_depth or DROPOUT_DEPTH
+        self._gaps: list[Ints] = [np.empty((2, 0), np.int64)]
+        self.deep_sites = self._sum_of_deep = 0
         self._contigs, self._target = list(counts.contigs), target
         regions = sorted(counts.regions, key=lambda region: tuple(region[1:]))
         if not regions:
@@ -54,6 +62,13 @@ class Coverage:
         self._least_depth, self._worst_limit = np.full(len(names), np.inf), np.zeros(len(names))
 
     def add(self, piece: TargetPiece) -> None:
+        spans = piece.spans
+        self._gaps.append(touching(spans.start[spans.depth == 0], spans.end[spans.depth == 0])[0])
+        deep = spans.depth[spans.depth >= self._least]
+        self.deep_sites, self._sum_of_deep = (
+            self.deep_sites + len(deep),
+            self._sum_of_deep + int(deep.sum()),
+        )
         if piece.block is None or piece.limit is None:
             return
         keys, depth = piece.block.sites.key, piece.block.sites.depth
@@ -68,6 +83,44 @@ class Coverage:
             sums[at] += reduced(np.add, values)
         self._least_depth[at] = np.minimum(self._least_depth[at], reduced(np.minimum, depth))
         self._worst_limit[at] = np.maximum(self._worst_limit[at], reduced(np.maximum, piece.limit))
+
+    def figures(self) -> dict[str, Any]:
+        """The share of the target that is deep enough, the mean depth there, and the gaps."""
+        gaps, size = (
+            touching(*np.hstack(self._gaps))[0],
+            int((self._target[1] - self._target[0]).sum()),
+        )
+        columns = np.array(self._contigs, object)[contig_of(gaps[0])], *position_of(gaps)
+        return {
+            "deep_share": self.deep_sites / size if size else 0.0,
+            "deep_depth": round(self._sum_of_deep / max(self.deep_sites, 1)),
+            "gaps": dict(
+                zip(GAP_COLUMNS, (*columns, [self._genes(x[:, None]) for x in gaps.T]), strict=True)
+            ),
+        }
+
+    def _genes(self, stretches: Ints) -> str:
+        if self._genes_in is None:
+            return ""
+        each = zip(contig_of(stretches[0]).tolist(), *position_of(stretches).tolist(), strict=True)
+        found = (
+            x
+            for contig, start, end in each
+            for x in self._genes_in(self._contigs[contig], start, end)
+        )
+        return ",".join(dict.fromkeys(found))
+
+    def _lost_genes(self, dropout: Flags) -> Texts:
+        """Those of a region that dropped out, and otherwise those of its gaps."""
+        found, gaps = np.full(len(dropout), "", object), touching(*np.hstack(self._gaps))[0]
+        for at, (start, end) in enumerate(self._parts.T.tolist() if self._genes_in else ()):
+            inside = gaps[
+                :, np.searchsorted(gaps[1], start, "right") : np.searchsorted(gaps[0], end)
+            ]
+            found[at] = self._genes(
+                self._parts[:, [at]] if dropout[at] else np.clip(inside, start, end)
+            )
+        return found
 
     def table(self, median_depth: int) -> dict[str, Any]:
         """A limit is the geometric mean, with 1 for an uncovered position."""
@@ -84,6 +137,7 @@ class Coverage:
             covered,
             np.exp(log_limit),
             np.where(covered < 1, 1, self._worst_limit),
-            depth < max(DROPOUT_DEPTH, DROPOUT_SHARE * median_depth),
+            dropout := depth < max(DROPOUT_DEPTH, DROPOUT_SHARE * median_depth),
+            self._lost_genes(dropout),
         )
         return {name: values[size > 0] for name, values in zip(COLUMNS, columns, strict=True)}

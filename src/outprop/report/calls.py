@@ -19,7 +19,7 @@ from outprop.stats.search import first_true
 REACH = 0.999
 MOST_OTHERS = 12
 _ROWS_AT_ONCE = 1_000_000
-_TEXTS = ["gene", "aa_change", "effect", "hotspot", "linked_group", "loh"]
+_TEXTS = ["gene", "aa_change", "effect", "hotspot", "linked_group", "loh", "hgvs_c", "hgvs_p"]
 _SHOWN = [
     *("calls", "depth", "af_low", "af_high", "background", "q_value", "limit", "votes", "checks"),
     *("calls_fwd", "depth_fwd", "background_fwd", "background_rev"),

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from outprop.arrays import Titled
-from outprop.qc.coverage import COLUMNS
+from outprop.qc.coverage import COLUMNS, GAP_COLUMNS
 from outprop.report.summary import Summary
 
 MOST_REGIONS, MOST_SAMPLES = 120, 400  # in the heat map
 _TYPES: dict[str, Any] = dict.fromkeys(COLUMNS, np.float32) | {
     "chrom": object,
     "name": object,
+    "genes": object,
     "dropout": bool,
 }
 _TYPES |= dict.fromkeys(("start", "end", "min_depth"), np.int64)
@@ -24,6 +25,7 @@ _TYPES |= dict.fromkeys(("start", "end", "min_depth"), np.int64)
 def take_coverage(summary: Summary) -> Titled:
     """The sample's rows. The summary keeps no more than the heat map needs."""
     stored = summary.pop("coverage", {})
+    stored.setdefault("genes", [""] * len(stored.get("depth", ())))
     table = {name: np.array(stored.get(name, []), kind) for name, kind in _TYPES.items()}
     if len(table["depth"]):
         places = zip(stored["name"], stored["chrom"], stored["start"], stored["end"], strict=True)
@@ -32,6 +34,14 @@ def take_coverage(summary: Summary) -> Titled:
         ]
         summary["regions"] = _numbered(labels), table["depth"], table["dropout"]
     return {"sample": np.full(len(table["depth"]), summary["sample"], object), **table}
+
+
+def gaps_of(summary: Summary) -> Titled:
+    stored, types = summary.get("gaps", {}), (object, np.int64, np.int64, object)
+    table = {
+        x: np.array(stored.get(x, []), kind) for x, kind in zip(GAP_COLUMNS, types, strict=True)
+    }
+    return {"sample": np.full(len(table["start"]), summary["sample"], object), **table}
 
 
 def _numbered(labels: list[str]) -> list[str]:

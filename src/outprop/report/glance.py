@@ -9,11 +9,12 @@ from outprop.calling.tracking import DETECTED
 from outprop.calling.verdicts import NO_TEXT, PASS, SHALLOW
 from outprop.errors import listing
 from outprop.report.overview import Row
+from outprop.report.signing_off import FAILS, REVIEW, kind_of
 from outprop.report.summary import Summary
 from outprop.stats.constants import MINOR
 
 Line = tuple[str, str, str]  # the section that has more, a title, and a text
-_MOST_NAMES, _MOST_ALLELES, _LONGEST_KIND = 4, 4, 24
+_MOST_NAMES, _MOST_ALLELES = 4, 4
 
 
 def _samples(names: Sequence[str]) -> str:
@@ -89,12 +90,13 @@ def wrong(rows: Sequence[Row], failed: Iterable[str], heat_map: dict[str, Any]) 
     """The rarer kinds of warning first, as they single out samples."""
     if failed:
         yield "failed", "Failed", _samples(list(failed))
+    for verdict, title in ((FAILS, "Verdict fail"), (REVIEW, "Verdict review")):
+        if named := [row["sample"] for row in rows if row["verdict"] == verdict]:
+            yield "samples", title, _samples(named)
     kinds: defaultdict[str, dict[str, None]] = defaultdict(dict)
     for row in rows:
         for warning in row["warnings"]:
-            kind = warning.partition(":")[0].partition(",")[0].partition(" (")[0]
-            is_title = len(kind) <= _LONGEST_KIND and not any(map(str.isdigit, kind))
-            kinds[kind.capitalize() if is_title else "Other warnings"][row["sample"]] = None
+            kinds[(kind_of(warning) or "other warnings").capitalize()][row["sample"]] = None
     lost = [row for row in rows if 2 * (row["dropouts"] or 0) >= (row["regions"] or 1)]
     if lost:
         yield (

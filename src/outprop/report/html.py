@@ -42,6 +42,7 @@ _PER_SAMPLE = (
     "normal",
     "tumour_in_normal",
     "patient",
+    "role",
     "time",
 )
 _SHOWN = (

@@ -1,6 +1,7 @@
 """One row for each sample, for the report, for spreadsheets and for MultiQC."""
 
 import csv
+import html
 import json
 import logging
 import statistics
@@ -16,9 +17,12 @@ from outprop.formats.vcf.verdicts import NOT_JUDGED
 from outprop.names import as_spreadsheet_text, one_line
 from outprop.qc.tracks import LIMITS
 from outprop.report.dropouts import dropped_regions
+from outprop.report.signing_off import sign_off
 from outprop.report.summary import Summary
-from outprop.samples.contamination import Relations
+from outprop.samples.contamination import Relations, named
+from outprop.samples.negatives import stray_reads
 from outprop.samples.patients import Identities
+from outprop.settings import NEGATIVE, SignOff
 
 log = logging.getLogger(__name__)
 
@@ -28,38 +32,78 @@ _NOISY_FOLD = 3
 _FEWEST_OTHERS = 2
 
 
-def overview(summaries: Sequence[Summary], proportions: Path | None = None) -> list[Row]:
-    """What a sample without a background lacks is None."""
-    levels = [summary["noise"] for summary in summaries if summary.get("noise")]
-    typical = statistics.median(levels) if len(levels) > _FEWEST_OTHERS else None
-    rows, relations = (
-        [_row(summary, typical) for summary in summaries],
-        Relations(summaries, proportions),
-    )
-    identities = Identities(summaries, proportions)
-    for row, summary in zip(rows, summaries, strict=True):
-        foreign = relations.contaminated.get(row["sample"])
+class Overview:
+    """A row for each sample. What one without a background lacks is None."""
+
+    def __init__(
+        self, summaries: Sequence[Summary], proportions: Path | None, limits: SignOff
+    ) -> None:
+        levels = [x["noise"] for x in summaries if x.get("noise") and "role" not in x["settings"]]
+        typical = statistics.median(levels) if len(levels) > _FEWEST_OTHERS else None
+        self.rows = [_row(summary, typical) for summary in summaries]
+        self.relations, identities = (
+            Relations(summaries, proportions),
+            Identities(summaries, proportions),
+        )
+        strays = {
+            x["sample"]: stray_reads(x, summaries, self.relations.genotypes)
+            for x in summaries
+            if x["settings"].get("role") == NEGATIVE
+            and x.get("deep_share", 0) > limits.negative_coverage
+        }
+        for row, summary in zip(self.rows, summaries, strict=True):
+            name = row["sample"]
+            self._add_relations(row, summary)
+            pair = summary.get("pair") or {}
+            row |= {x: summary["settings"].get(x) for x in ("patient", "time")}
+            row["normal"] = pair["sample"] if pair.get("is_normal") else None
+            row["identity"] = identities.verdicts.get(name)
+            row["tumour_in_normal"] = pair.get("tumour_in_normal")
+            row |= {"role": summary["settings"].get("role"), "coverage": summary.get("deep_share")}
+            row["diversity"] = summary.get("diversity")
+            _warn(row, *identities.warnings[name])
+            if row["role"] == NEGATIVE:  # that it has few reads is no fault
+                row["warnings"] = []
+                if stray := strays.get(name):
+                    row["contaminated_by"] = next(iter(stray.sources), None)
+                    _warn(row, stray.sentence)
+            elif (
+                (row["regions"] or 0) > 1
+                and (row["coverage"] or 0) < limits.pass_coverage
+                and row["dropouts"]
+            ):
+                _warn(
+                    row,
+                    f"low coverage: {name} lost {row['dropouts']} of its {row['regions']} "
+                    "targets or amplicons",
+                )
+            doubts = [x for x, stray in strays.items() if name in stray.doubted]
+            row["verdict"], row["reasons"] = sign_off(row, summary, doubts, limits)
+
+    def _add_relations(self, row: Row, summary: Summary) -> None:
+        name, relations = row["sample"], self.relations
+        foreign = relations.contaminated.get(name)
         row["contamination"] = foreign and foreign.fraction
         row["contaminated_by"] = foreign and foreign.source
-        row["foreign_alleles"] = list(foreign.alleles) if foreign else []
-        row |= {name: summary.get(name) for name in ("molecules", "family_size", "duplex_share")}
+        row["foreign_alleles"] = [*map(named, foreign.alleles)] if foreign else []
+        row |= {x: summary.get(x) for x in ("molecules", "family_size", "duplex_share")}
         lost = dropped_regions(summary)
         row["regions"] = None if lost is None else len(summary["regions"][0])
         row["dropouts"] = None if lost is None else len(lost)
-        pair = summary.get("pair") or {}
-        row |= {name: summary["settings"].get(name) for name in ("patient", "time")}
-        row["normal"] = pair["sample"] if pair.get("is_normal") else None
-        row["identity"] = identities.verdicts.get(row["sample"])
-        row["tumour_in_normal"] = pair.get("tumour_in_normal")
-        for sentence in identities.warnings[row["sample"]]:
-            log.warning("%s", sentence)
-            row["warnings"].append(sentence)
-        for finding in (foreign and foreign.finding, relations.twins.get(row["sample"])):
+        for finding in (
+            foreign and foreign.finding,
+            relations.mixtures.get(name),
+            relations.twins.get(name),
+        ):
             if finding:
-                log.warning("%s", finding.sentence)
-                row["warnings"].append(finding.sentence)
+                _warn(row, finding.sentence)
                 summary.setdefault("pictures", {})[finding.sentence] = finding[1:]
-    return rows
+
+
+def _warn(row: Row, *sentences: str) -> None:
+    for sentence in sentences:
+        log.warning("%s", sentence)
+        row["warnings"].append(sentence)
 
 
 def _row(summary: Summary, typical_noise: float | None) -> Row:
@@ -110,6 +154,7 @@ def write_json(rows: list[Row], failed: dict[str, str], path: Path) -> None:
 def write_multiqc(rows: list[Row], path: Path) -> None:
     whole, share = {"format": "{:,.0f}"}, {"suffix": "%", "format": "{:,.1f}", "min": 0, "max": 100}
     headers: dict[str, dict[str, Any]] = {
+        "verdict": {"title": "Verdict"},
         "calls": {"title": "Calls"} | whole,
         "median_depth": {"title": "Median depth"} | whole,
         "noise": {"title": "Noise", "suffix": "%", "format": "{:,.4f}"},
@@ -125,10 +170,14 @@ def write_multiqc(rows: list[Row], path: Path) -> None:
         "duplex_share": {"title": "Duplexes"} | share,
         "dropouts": {"title": "Dropouts"} | whole,
         "warnings": {"title": "Warnings"} | whole,
+        "reasons": {"title": "Reasons"},
     }
     data = {}
     for row in rows:
-        values = row | {"warnings": len(row["warnings"])}
+        values: Row = row | {
+            "warnings": len(row["warnings"]),
+            "reasons": html.escape("; ".join(row["reasons"])),
+        }
         data[row["sample"]] = {
             name: values[name] * (100 if "suffix" in header else 1)
             for name, header in headers.items()

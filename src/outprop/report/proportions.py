@@ -2,13 +2,15 @@
 
 import logging
 from collections.abc import Iterator, Sequence
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from outprop import layout
-from outprop.arrays import Ints, Texts, Titled, ratio
+from outprop.arrays import Ints, Texts, Titled, ratio, transposed
+from outprop.calling.verdicts import NO_TEXT
 from outprop.counts.proportions import Names, counts_of
 from outprop.formats.tables.parquet import read_parquet
 from outprop.report.summary import Summary, read_summary
@@ -17,6 +19,7 @@ log = logging.getLogger(__name__)
 
 ALLELE = ("chrom", "pos", "ref", "alt")
 NOT_CALLED = "."
+_ANNOTATIONS = ("gene", "aa_change")
 MOST_ROWS = 5_000_000  # about 250 MB
 
 
@@ -26,7 +29,7 @@ def alleles_in(summary: Summary) -> Iterator[tuple[Any, ...]]:
 
 def proportions(folder: Path, summaries: Sequence[Path], whole: bool) -> Iterator[Titled]:
     """One sample at a time. A sample that has only a VCF has rows only for what that lists."""
-    found = {allele for path in summaries for allele in alleles_in(read_summary(path))}
+    found = {x: y for path in summaries[::-1] for x, y in _annotations(read_summary(path)).items()}
     if not whole and len(found) * len(summaries) > MOST_ROWS and len(summaries) > 1:
         log.warning(
             "%s: has only the alleles that stood out in each sample, since all would take %s rows, "
@@ -37,7 +40,7 @@ def proportions(folder: Path, summaries: Sequence[Path], whole: bool) -> Iterato
         return
     ordered = sorted(found)
     index = {allele: at for at, allele in enumerate(ordered)}
-    alleles = Names.of(ordered)
+    alleles, shared = Names.of(ordered), transposed([found[x] for x in ordered], (object, object))
     for path in summaries:
         summary = read_summary(path)
         calls: Ints = np.zeros(alleles.size, np.int64)
@@ -50,6 +53,9 @@ def proportions(folder: Path, summaries: Sequence[Path], whole: bool) -> Iterato
         for values, name in ((calls, "calls"), (depth, "depth"), (verdict, "filter")):
             values[own] = summary["calls"][name]
         table = _rows(alleles, summary["sample"], calls, depth, verdict)
+        for name, values in zip(_ANNOTATIONS, shared, strict=True):
+            table[name] = values.copy()  # its own may differ, by the other changes of a codon
+            table[name][own] = summary["calls"].get(name, values[own])
         yield {title: values[known | (verdict != NOT_CALLED)] for title, values in table.items()}
 
 
@@ -63,4 +69,10 @@ def _own_rows(summary: Summary) -> Titled:
     own = summary["calls"]
     alleles = Names.of(list(alleles_in(summary)))
     calls, depth = np.array([own["calls"], own["depth"]], np.int64)
-    return _rows(alleles, summary["sample"], calls, depth, np.array(own["filter"], object))
+    table = _rows(alleles, summary["sample"], calls, depth, np.array(own["filter"], object))
+    return table | {x: np.array(own.get(x, [NO_TEXT] * alleles.size), object) for x in _ANNOTATIONS}
+
+
+def _annotations(summary: Summary) -> dict[tuple[Any, ...], tuple[str, ...]]:
+    columns = (summary["calls"].get(x) or repeat(NO_TEXT) for x in _ANNOTATIONS)
+    return dict(zip(alleles_in(summary), zip(*columns, strict=False), strict=False))

@@ -16,8 +16,9 @@ from outprop.counts.accounting import family_sizes, molecule_figures
 from outprop.counts.keys import contig_numbers, make_keys
 from outprop.errors import OutpropError, listing
 from outprop.files import require_file
-from outprop.qc.coverage import Coverage
+from outprop.qc.coverage import Coverage, GenesIn
 from outprop.qc.diagnosis import Diagnosis
+from outprop.qc.diversity import nucleotide_diversity
 from outprop.qc.findings import CheckedJudge
 from outprop.qc.replicates import libraries_side_by_side
 from outprop.qc.tracks import Tracks
@@ -31,10 +32,11 @@ Summary = dict[str, Any]
 class Survey:
     """Takes in the target, piece by piece."""
 
-    def __init__(self, judge: CheckedJudge, target: Array) -> None:
+    def __init__(self, judge: CheckedJudge, target: Array, genes_in: GenesIn | None) -> None:
         self._judge = judge
         self.tracks = Tracks(judge.counts, target)
-        self.diagnosis, self._coverage = Diagnosis(judge), Coverage(judge.counts, target)
+        self.diagnosis = Diagnosis(judge)
+        self._coverage = Coverage(judge.counts, target, genes_in, judge.model.settings.min_depth)
 
     def add(self, piece: TargetPiece) -> None:
         is_noise = np.empty(0, bool)
@@ -66,6 +68,8 @@ class Survey:
             "spectrum": self.diagnosis.spectrum(),
             "fit": self.diagnosis.fit(),
             "coverage": self._coverage.table(tracks.depth),
+            **self._coverage.figures(),
+            "diversity": nucleotide_diversity(calls, self._coverage.deep_sites),
             **molecule_figures(counts.library),
             "pair": self._judge.pair,
             "families": family_sizes(counts.library),
@@ -112,7 +116,9 @@ def summary_paths(folder: Path, samples: Sequence[str]) -> list[Path]:
     record = layout.read_record(folder)
     dropped = set(record.get("left_out", ()))
     found = folder.glob(layout.SUMMARY.format(sample="[!.]*"))
+    order = {name: at for at, name in enumerate(record.get("samples", ()))}  # the sheet's
     paths = sorted(path for path in found if path.stem not in dropped)
+    paths.sort(key=lambda path: order.get(path.stem, len(order)))
     if missing := set(record.get("samples", ())) - {x.stem for x in paths}:
         log.warning("%s: left out, as they have no result: %s", folder, listing(sorted(missing)))
     if not paths:

@@ -1,44 +1,87 @@
-"""Samples of a run whose minor alleles are another sample's major ones, or that look like one."""
+"""Samples of a run that hold some of another, or look like one. docs/plates.md has the rules."""
 
 import statistics
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Callable, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
+from scipy import sparse
 
+from outprop.arrays import percent
 from outprop.calling.filters import Control
 from outprop.calling.verdicts import ORIGINS, PASS
+from outprop.errors import listing
 from outprop.names import as_spreadsheet_text
 from outprop.qc.findings import Finding
 from outprop.samples.patients import persons
+from outprop.settings import NEGATIVE
 from outprop.stats.constants import MINOR
 
 Allele = tuple[str, int, str, str]
-_FEWEST_ALLELES, _LEAST_SHARE_SEEN = 5, 0.6
+_FEWEST_ALLELES, _FEWEST_OF_THE_SOURCE = 5, 2
 _FEWEST_OF_TWINS, _MOST_UNSHARED, _MOST_BARS = 10, 0.05, 8
 _FEWEST_CALLS, _TRACE_OVER_NOISE = 3, 4
-_MOST_CONTAMINATION = 0.2  # beyond this it is a mixture, or a heterozygous allele
-# An allele that many samples have points to none of them. These keep the work linear.
-_MOST_CARRIERS, _MOST_SUSPECTS = 50, 5
+# Beyond a fifth, an allele may be heterozygous, and none of the source's can hide in the noise.
+_HEAVY, _LEAST_SHARE_SEEN, _LEAST_SHARE_IF_HEAVY = 0.2, 0.6, 0.85
+_NEARLY_FIXED = 0.8
+_MOST_SUSPECTS = 8
+_LEAST_MIXTURE, _FEWEST_OF_A_MIXTURE, _ONE_LEVEL = 0.05, 6, 1.5
 
 
-def _fractions(summary: dict[str, Any]) -> dict[Allele, float]:
-    columns = (summary["calls"][x] for x in ("chrom", "pos", "ref", "alt", "af", "filter"))
-    return {
-        (chrom, pos, ref, alt): af
-        for chrom, pos, ref, alt, af, verdict in zip(*columns, strict=True)
-        if af and {PASS, Control.name, *ORIGINS}.issuperset(verdict.split(";"))
-    }
+class Genotype(NamedTuple):
+    fractions: dict[Allele, float]
+    references: dict[Allele, float]  # where the reference's base is a minor allele that passes
+    gaps: list[tuple[str, int, int]]  # without reads, in order
+
+    def covers(self, allele: Allele) -> bool:
+        before = bisect_left(self.gaps, allele[:2])
+        chrom, _, end = self.gaps[before - 1] if before else ("", 0, 0)
+        return chrom != allele[0] or end < allele[1]
+
+    def majors(self) -> dict[Allele, float]:
+        return {x: af for x, af in self.fractions.items() if af >= MINOR}
+
+    def is_haploid(self) -> bool:
+        majors = self.majors().values()
+        return sum(af >= _NEARLY_FIXED for af in majors) >= _NEARLY_FIXED * len(majors)
+
+
+def _genotype(summary: dict[str, Any]) -> Genotype:
+    calls, gaps = summary["calls"], summary.get("gaps", {})
+    spans = zip(*(gaps.get(x, ()) for x in ("chrom", "start", "end")), strict=True)
+    found = Genotype({}, {}, sorted(spans))
+    columns = (calls.get(x, ()) for x in ("chrom", "pos", "ref", "alt", "af", "filter"))
+    for at, (chrom, pos, ref, alt, af, verdict) in enumerate(zip(*columns, strict=False)):
+        if af and {PASS, Control.name, *ORIGINS}.issuperset(verdict.split(";")):
+            found.fractions[chrom, pos, ref, alt] = af
+            if "ref_verdict" in calls and calls["ref_verdict"][at] == PASS:
+                found.references[chrom, pos, ref, alt] = calls["ref_calls"][at] / calls["depth"][at]
+    return found
 
 
 class Contamination(NamedTuple):
     source: str
     fraction: float
-    alleles: dict[str, float]  # those that it explains, with their fractions
+    alleles: dict[Allele, float]  # the calls that it explains, with their fractions
     finding: Finding
+
+
+class _Fit(NamedTuple):
+    """Of one source, by the sites at which the two differ."""
+
+    seen: int
+    unseen: int
+    fraction: float
+    alleles: dict[Allele, float]
+
+    @property
+    def score(self) -> int:
+        return self.seen - 2 * self.unseen
 
 
 class Relations:
@@ -47,87 +90,165 @@ class Relations:
     def __init__(
         self, summaries: Sequence[dict[str, Any]], proportions: Path | None = None
     ) -> None:
-        self._samples = {summary["sample"]: _fractions(summary) for summary in summaries}
-        self._persons = persons(summaries)
-        self._majors = {
-            name: {x: af for x, af in own.items() if af >= MINOR}
-            for name, own in self._samples.items()
+        self.genotypes = {summary["sample"]: _genotype(summary) for summary in summaries}
+        wells = [x for x in summaries if x["settings"].get("role") != NEGATIVE]
+        self._names, self._persons = [x["sample"] for x in wells], persons(summaries)
+        self._majors = {name: self.genotypes[name].majors() for name in self._names}
+        self._haploid = {name for name in self._names if self.genotypes[name].is_haploid()}
+        self._numbers = {
+            x: at for at, x in enumerate({x for own in self._majors.values() for x in own})
         }
-        self._carriers: defaultdict[Allele, list[str]] = defaultdict(list)
-        for name, alleles in self._majors.items():
-            for allele in alleles:
-                if len(self._carriers[allele]) < _MOST_CARRIERS:
-                    self._carriers[allele].append(name)
         if proportions and proportions.is_file():
-            self._add_traces(summaries, proportions)
-        self.contaminated = {x: found for x in self._samples if (found := self._source_of(x))}
+            self._add_traces(wells, proportions)
+        majors = self._matrix(lambda x: self._majors[x])
+        self.contaminated = self._traced(majors)
+        self.mixtures = self._mixtures()
         # A sample is meant to be like its control and its replicates. Patients are checked apart.
         related = {"control", "replicate", "normal", "patient"}
-        alone = {x["sample"] for x in summaries if related.isdisjoint(x["settings"])}
-        self.twins = {x: twin for x in alone if (twin := self._twin_of(x, alone))}
+        alone = {x["sample"] for x in wells if related.isdisjoint(x["settings"])}
+        self.twins = self._twins((majors @ majors.T).toarray(), alone)
+
+    def _matrix(self, alleles_of: Callable[[str], dict[Allele, float]]) -> Any:
+        """Samples by the alleles that are major in any."""
+        rows = [
+            [self._numbers[x] for x in alleles_of(name) if x in self._numbers]
+            for name in self._names
+        ]
+        columns = np.array([x for row in rows for x in row], np.int64)
+        cells = np.ones(len(columns), np.int32), columns, np.cumsum([0, *map(len, rows)])
+        return sparse.csr_array(cells, shape=(len(rows), len(self._numbers)))
 
     def _add_traces(self, summaries: Sequence[dict[str, Any]], path: Path) -> None:
         """Alleles that are too rare to be called one by one still tell, if most are there."""
         names = {as_spreadsheet_text(x["sample"]): x["sample"] for x in summaries}
         least = {x["sample"]: _TRACE_OVER_NOISE * (x.get("noise") or 1) for x in summaries}
-        majors = {(as_spreadsheet_text(x[0]), *x[1:]): x for x in self._carriers}
+        majors = {(as_spreadsheet_text(x[0]), *x[1:]): x for x in self._numbers}
+        columns = ["chrom", "pos", "ref", "alt", "sample", "calls", "depth"]
         texts = dict.fromkeys(("chrom", "ref", "alt", "sample"), str)
         with pd.read_csv(
-            path, sep="\t", dtype=texts, keep_default_na=False, chunksize=100_000
+            path,
+            sep="\t",
+            dtype=texts,
+            keep_default_na=False,
+            chunksize=100_000,
+            usecols=[*columns, "filter"],
         ) as chunks:
             for chunk in chunks:
                 rows = chunk[(chunk["filter"] == ".") & (chunk["calls"] >= _FEWEST_CALLS)]
-                columns = (
-                    rows[x] for x in ("chrom", "pos", "ref", "alt", "sample", "calls", "depth")
-                )
-                for *allele, sample, calls, depth in zip(*columns, strict=True):
+                for *allele, sample, calls, depth in zip(*(rows[x] for x in columns), strict=True):
                     name, major = names.get(sample), majors.get(tuple(allele))
                     if name and major and calls / depth >= least[name]:
-                        self._samples[name].setdefault(major, calls / depth)
+                        self.genotypes[name].fractions.setdefault(major, calls / depth)
 
-    def _suspects(self, name: str, alleles: Iterable[Allele]) -> list[str]:
-        """A person's own samples are none."""
-        carriers = (x for allele in alleles for x in self._carriers.get(allele, ()))
-        votes = Counter(x for x in carriers if self._persons[x] != self._persons[name])
-        return [name for name, _ in votes.most_common(_MOST_SUSPECTS)]
+    def _traced(self, majors: Any) -> dict[str, Contamination]:
+        """Products of sparse matrices pick the few suspects that are worth a closer look."""
 
-    def _source_of(self, name: str) -> Contamination | None:
-        own = self._samples[name]
-        for source in self._suspects(
-            name, (x for x, af in own.items() if af < _MOST_CONTAMINATION)
-        ):
-            telling = {x: af for x, af in self._majors[source].items() if own.get(x, 0) < MINOR}
-            seen = [x for x in telling if x in own]
-            if len(seen) >= max(_FEWEST_ALLELES, _LEAST_SHARE_SEEN * len(telling)):
-                fraction = statistics.median(own[x] / telling[x] for x in seen)
-                alleles = {"{}:{} {}>{}".format(*x): own[x] for x in seen}
-                sentence = (
-                    f"contamination: about {fraction:.1%} of {name} looks like {source}, as it "
-                    f"has {len(seen)} of the {len(telling)} major alleles that set them apart. "
-                    "Unless it was meant as a mixture, those calls are not its own"
-                )
-                bars = dict(islice(alleles.items(), _MOST_BARS))
-                return Contamination(source, fraction, alleles, Finding(sentence, bars, "%"))
-        return None
+        def minor(name: str) -> dict[Allele, float]:
+            return {x: af for x, af in self.genotypes[name].fractions.items() if af < 1 - MINOR}
 
-    def _twin_of(self, name: str, among: set[str]) -> Finding | None:
-        """Only of two: many alike are one strain."""
-        own = self._majors[name].keys()
-        alike = [
-            other
-            for other in self._suspects(name, own)
-            if len(own ^ self._majors[other].keys()) <= _MOST_UNSHARED * len(own)
-        ]
-        if (
-            len(own) < _FEWEST_OF_TWINS
-            or len(self._samples) < 3
-            or len(alike) != 1
-            or alike[0] not in among
-        ):
-            return None
-        shared = len(own & self._majors[alike[0]].keys())
-        sentence = (
-            f"look-alikes: {name} shares {shared} of its {len(own)} major alleles with {alike[0]}, "
-            "and with no other sample so many. Unless they have one origin, check for a mix-up"
+        seen, present, shared = (
+            (self._matrix(alleles_of) @ majors.T).toarray()
+            for alleles_of in (
+                minor,
+                lambda x: self.genotypes[x].fractions,
+                lambda x: self.genotypes[x].references,
+            )
         )
-        return Finding(sentence, {"Major alleles": len(own), "Shared": shared}, "")
+        scores = seen - shared - 2 * (majors.sum(axis=1) - present)
+        found = {}
+        for at, name in enumerate(self._names):
+            near = np.flatnonzero(seen[at] >= _FEWEST_OF_THE_SOURCE)
+            near = near[np.lexsort((np.abs(near - at), -scores[at, near]))]
+            others = (
+                x
+                for x in map(self._names.__getitem__, near)
+                if self._persons[x] != self._persons[name]
+            )
+            fits = {x: fit for x in islice(others, _MOST_SUSPECTS) if (fit := self._fit(name, x))}
+            if fits:
+                best = max(x.score for x in fits.values())
+                sources = [x for x, fit in fits.items() if fit.score == best]
+                found[name] = _contamination(name, sources, fits[sources[0]])
+        return found
+
+    def _fit(self, name: str, source: str) -> _Fit | None:
+        own, theirs = self.genotypes[name], self._majors[source]
+        most = 1 - MINOR if source in self._haploid else _HEAVY
+        telling = {
+            x: af for x, af in theirs.items() if own.fractions.get(x, 0) < most and own.covers(x)
+        }
+        alleles = {x: own.fractions[x] for x in telling if x in own.fractions}
+        if len(alleles) < _FEWEST_OF_THE_SOURCE:
+            return None
+        fraction = statistics.median(af / telling[x] for x, af in alleles.items())
+        # Where the source has the reference's base and the sample has not, that shows too.
+        lacked = [x for x, af in own.fractions.items() if af >= 1 - MINOR and x not in theirs]
+        lacked = [x for x in lacked if x[2] in "ACGT" and x[3] in "ACGT"]
+        seen = len(alleles) + sum(x in own.references for x in lacked)
+        needed = _LEAST_SHARE_IF_HEAVY if fraction > _HEAVY else _LEAST_SHARE_SEEN
+        if seen < _FEWEST_ALLELES or len(alleles) < needed * len(telling):
+            return None
+        return _Fit(seen, len(telling) - len(alleles), fraction, alleles)
+
+    def _mixtures(self) -> dict[str, Finding]:
+        """Heterozygous alleles look alike, so one near a half needs a run of haploid samples."""
+        plain = [x for x in self._haploid if len(self._majors[x]) >= _FEWEST_ALLELES]
+        is_haploid_run = 2 * len(plain) > max(len(self._names), 2)
+        found = {}
+        for name in self._names:
+            fractions = np.array([*self.genotypes[name].fractions.values()])
+            minor = np.minimum(fractions, 1 - fractions)
+            fractions, minor = fractions[minor >= _LEAST_MIXTURE], minor[minor >= _LEAST_MIXTURE]
+            if name in self.contaminated or len(minor) < _FEWEST_OF_A_MIXTURE:
+                continue
+            level = float(np.median(minor))
+            alike = (minor < _ONE_LEVEL * level) & (level < _ONE_LEVEL * minor)
+            has_lost_ground = (fractions[alike] > 0.5).sum() >= _FEWEST_OF_THE_SOURCE
+            # Otherwise a few minor variants of one genome may be alike by chance.
+            fewest = _FEWEST_OF_A_MIXTURE * (1 if has_lost_ground else 2)
+            if alike.sum() >= max(fewest, _LEAST_SHARE_SEEN * len(minor)) and (
+                is_haploid_run or (has_lost_ground and level < MINOR)
+            ):
+                sentence = (
+                    f"mixture: {alike.sum()} sites of {name} have a second allele near "
+                    f"{percent(level)}, and no sample of this run explains them. It holds two "
+                    "genomes, and its consensus may join both"
+                )
+                found[name] = Finding(sentence, {"One genome": 1 - level, "The other": level}, "%")
+        return found
+
+    def _twins(self, shared: Any, among: set[str]) -> dict[str, Finding]:
+        """Only of two: many alike are one strain."""
+        found, sizes = {}, shared.diagonal()
+        people = Counter(self._persons.values())
+        for at, name in enumerate(self._names if len(self._names) > 2 else ()):
+            is_alike = sizes[at] + sizes - 2 * shared[at] <= _MOST_UNSHARED * sizes[at]
+            alike = [x for x in np.flatnonzero(is_alike)[:3].tolist() if x != at]
+            if sizes[at] < _FEWEST_OF_TWINS or len(alike) != 1:
+                continue
+            other, both = self._names[alike[0]], int(shared[at, alike[0]])
+            if {name, other} <= among and people[self._persons[name]] == 1:
+                sentence = (
+                    f"look-alikes: {name} shares {both} of its {sizes[at]} major alleles with "
+                    f"{other}, and with no other sample so many. Unless they have one origin, "
+                    "check for a mix-up"
+                )
+                found[name] = Finding(
+                    sentence, {"Major alleles": int(sizes[at]), "Shared": both}, ""
+                )
+        return found
+
+
+def named(allele: Allele) -> str:
+    return "{}:{} {}>{}".format(*allele)
+
+
+def _contamination(name: str, sources: list[str], fit: _Fit) -> Contamination:
+    others = f" (or {listing(sources[1:])}, which fit as well)" * bool(sources[1:])
+    sentence = (
+        f"contamination: about {fit.fraction:.1%} of {name} looks like {sources[0]}{others}, as it "
+        f"has {len(fit.alleles)} of the {len(fit.alleles) + fit.unseen} major alleles that set "
+        "them apart. Unless it was meant as a mixture, those calls are not its own"
+    )
+    bars = {named(x): af for x, af in islice(fit.alleles.items(), _MOST_BARS)}
+    return Contamination(sources[0], fit.fraction, fit.alleles, Finding(sentence, bars, "%"))

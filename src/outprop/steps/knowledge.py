@@ -69,7 +69,7 @@ class SampleResults:
     """One sample's verdicts as they are written."""
 
     def __init__(self, judge: CheckedJudge, known: ListsAndGenes, split_mnv: bool = False) -> None:
-        self.judge, self._known, self._split_mnv = judge, known, split_mnv
+        self.judge, self.known, self._split_mnv = judge, known, split_mnv
         self.recorded: dict[str, Any] = judge.recorded() | known.recorded
         if known.genes and not judge.counts.genomic:
             raise OutpropError(
@@ -86,10 +86,10 @@ class SampleResults:
 
     @cached_property
     def tracked(self) -> Tracked | None:
-        alleles = self._known.track
+        alleles = self.known.track
         judge = self.judge
         return (
-            tracked(alleles, judge.model, self._known.reference, judge.normal) if alleles else None
+            tracked(alleles, judge.model, self.known.reference, judge.normal) if alleles else None
         )
 
     def hotspots(self) -> Verdicts | None:
@@ -103,10 +103,8 @@ class SampleResults:
     def records(self, every_allele: bool) -> Iterator[Verdicts]:
         """For a VCF."""
         found = self._completed(self.judge.records(every_allele, self._split_mnv))
-        reference, settings = self._known.reference, self.judge.model.settings
-        if self._split_mnv or not (
-            self._known.genes and reference and self._phase_sets is not None
-        ):
+        reference, settings = self.known.reference, self.judge.model.settings
+        if self._split_mnv or not (self.known.genes and reference and self._phase_sets is not None):
             return found
         return CodonRecords(self._codons(2), reference, self._annotated, settings).among(found)
 
@@ -119,8 +117,8 @@ class SampleResults:
         return codon_table(self._codons(1), self.judge.model.settings)
 
     def _codons(self, fewest_sites: int) -> Iterator[list[Variant]]:
-        assert self._known.genes
-        judge, codons_at = self.judge, self._known.genes.codons
+        assert self.known.genes
+        judge, codons_at = self.judge, self.known.genes.codons
         return codon_variants(
             judge.phases.alleles, judge.molecules, codons_at, judge.threshold.alpha, fewest_sites
         )
@@ -141,7 +139,5 @@ class SampleResults:
             table = replace(table, phase_set=self.judge.phases.column(table, self._phase_sets))
         if not self._annotator:
             return table
-        found = self._annotator.columns(table.titled())
-        return replace(
-            table, gene=found["gene"], aa_change=found["aa_change"], effect=found["effect"]
-        )
+        found: dict[str, Any] = self._annotator.columns(table.titled())
+        return replace(table, **found)

@@ -27,12 +27,14 @@ from outprop.formats.vcf.verdicts import NOT_JUDGED
 from outprop.noise.model import Model
 from outprop.reference import Reference
 from outprop.samples.normal import of_the_tumour
-from outprop.stats.constants import MINOR
+from outprop.stats import noise
+from outprop.stats.constants import FILTER_LEVEL, MINOR
 from outprop.stats.discoveries import Discoveries
 
 log = logging.getLogger(__name__)
 
 _HETEROZYGOUS, _NOTABLE_TRACE = 0.4, 0.001
+_CLEAR_OF_NOISE, _BETWEEN_ALLELES = 10, 0.04  # amplicons of one clone differ by about a fifth
 
 
 class AlleleList:
@@ -107,6 +109,20 @@ def _not_inherited(found: Components, name: str, model: Model, normal: Counts | 
     return kept
 
 
+def _disagree(result: Tracked, calls: Ints, depth: Ints) -> bool:
+    """Whether any is far from their mean, where that stands well above the noise."""
+    calls, depth = calls[depth > 0], depth[depth > 0]
+    if (
+        len(calls) < 2
+        or calls.sum() * result.depth < _CLEAR_OF_NOISE * result.expected * depth.sum()
+    ):
+        return False
+    pooled = calls.sum() / depth.sum()
+    moments = noise.moments(pooled * depth, depth, _BETWEEN_ALLELES * (1 - pooled))
+    tails = np.minimum(noise.at_least(calls, *moments), noise.at_most(calls, *moments))
+    return bool(2 * len(calls) * tails.min() < FILTER_LEVEL)
+
+
 def tracked(
     alleles: AlleleList, model: Model, reference: Reference | None, normal: Counts | None
 ) -> Tracked:
@@ -124,6 +140,14 @@ def tracked(
     at = at[_not_inherited(found.take(at), alleles.name, model, normal)]
     found = found.take(at := at[np.argsort(found.key[at], kind="stable")])
     result, aside = track(model, found.key, found.kind, found.sequence, most[at])
+    if _disagree(
+        result, *np.minimum(counts_of(found, model.counts), [most[at], np.full(found.size, 2**32)])
+    ):
+        log.warning(
+            "%s: the tracked alleles disagree beyond chance, so their mean is no one clone's or "
+            "lineage's share, and what they are of may be absent. For lineages, use Freyja",
+            sample,
+        )
     if aside:
         log.warning(
             "%s: %d tracked allele(s) stand far above the others, as germline or noisy ones do, "

@@ -1,7 +1,7 @@
 """The files that are written from one sample's verdicts."""
 
 import logging
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -28,6 +28,7 @@ from outprop.steps.lists import hotspot_sentences
 log = logging.getLogger(__name__)
 
 TSV_FORMATS = (".tsv", ".tsv.gz")
+_IVAR = ".ivar"
 _MOST_TOLD = 20
 
 
@@ -46,12 +47,18 @@ class VerdictFile:
         as_tsv = self._ending in TSV_FORMATS
         self._every_allele = alleles == "all" if alleles else as_tsv
         self._output = (
-            outputs.draft(path) if as_tsv else VcfOutput(outputs, path, self._ending, csi)
+            outputs.draft(path)
+            if as_tsv or self._ending == _IVAR
+            else VcfOutput(outputs, path, self._ending, csi)
         )
 
     def check(self, counts: Counts) -> None:
         if isinstance(self._output, VcfOutput):
             check_writable(counts)
+        elif self._ending == _IVAR and not counts.genomic:
+            raise OutpropError(
+                f"{counts.source}: expected chrom, pos, ref and alt, found only counts"
+            )
 
     def write(self, results: SampleResults, command: str) -> Titled:
         """Returns the outliers."""
@@ -59,7 +66,7 @@ class VerdictFile:
 
         def verdicts() -> Iterator[Verdicts]:
             nonlocal furthest
-            form = results.records if isinstance(self._output, VcfOutput) else results.rows
+            form = results.rows if self._ending in TSV_FORMATS else results.records
             for table in form(self._every_allele):
                 reported = table.take(is_reported(table.filter))
                 reported = reported.take(~np.isin(reported.filter, list(UNDECIDED)))
@@ -71,6 +78,9 @@ class VerdictFile:
         if isinstance(self._output, VcfOutput):
             self._output.write(vcf_lines(judge, verdicts(), command, results.recorded))
             self._output.index(furthest)
+        elif self._ending == _IVAR:
+            _write_ivar(results, self._output, self._every_allele)
+            deque(verdicts(), 0)
         else:
             from outprop.formats.tables.tsv import write_tsv
 
@@ -83,6 +93,13 @@ class VerdictFile:
             for sentence in hotspot_sentences(first):
                 log.info("%s: %s", judge.counts.sample, sentence)
         return found.titled()
+
+
+def _write_ivar(results: SampleResults, path: Path, every_allele: bool) -> None:
+    from outprop.formats.tables.ivar import ivar_rows, write_ivar
+
+    genes = results.known.genes
+    write_ivar(ivar_rows(results.judge, genes.codons if genes else None, every_allele), path)
 
 
 def describe_verdicts(filters: Iterable[str]) -> str:
@@ -99,6 +116,8 @@ class SideFiles(NamedTuple):
     consensus: Path | None = None
     haplotypes: Path | None = None
     codons: Path | None = None
+    depths: Path | None = None
+    ivar: Path | None = None
 
 
 class TargetFiles:
@@ -110,8 +129,12 @@ class TargetFiles:
         self._limits, self.summary = self._drafts.limits, self._drafts.summary
 
     def check(self, counts: Counts, known: ListsAndGenes) -> None:
-        if self._drafts.consensus:
-            contigs_for_consensus(counts)
+        if self._drafts.consensus or self._drafts.depths:
+            contigs = contigs_for_consensus(counts)
+            if self._drafts.depths and not all(list(counts.contigs.values())[x] for x in contigs):
+                raise OutpropError(
+                    f"{counts.source}: expected --ref for --depths, as a table has no lengths"
+                )
         if self._drafts.codons and not known.genes:
             raise OutpropError("expected --annotation with --codons, found none")
         for name in ("haplotypes", "codons"):
@@ -128,7 +151,17 @@ class TargetFiles:
         warnings: Sequence[str],
         recorded: dict[str, Any] | None = None,
     ) -> None:
-        judge = results.judge
+        judge, genes, reference = results.judge, results.known.genes, results.known.reference
+        if self._drafts.ivar:
+            _write_ivar(results, self._drafts.ivar, False)
+        if draft := self._drafts.depths:
+            from outprop.formats.tables.ivar import write_depths
+
+            contigs, fetch = (
+                contigs_for_consensus(judge.counts),
+                reference.fetch if reference else None,
+            )
+            write_depths(judge.counts, contigs, fetch, draft, "depths" in self._packed)
         if fasta := self._drafts.consensus:
             sequences = consensus(judge.counts, judge.molecules, judge.model.settings)
             several = len(contigs_for_consensus(judge.counts)) > 1
@@ -148,7 +181,7 @@ class TargetFiles:
                 "--summary, found only counts"
             )
         target = target_of(judge.counts)
-        survey = Survey(judge, target) if self.summary else None
+        survey = Survey(judge, target, genes.touched if genes else None) if self.summary else None
 
         def spans() -> Iterator[Spans]:
             for piece in along_target(judge, target):

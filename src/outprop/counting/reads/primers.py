@@ -24,6 +24,9 @@ _SIDED_NAME = re.compile(
 _ALTERNATIVE = re.compile(r"[_-]alt[0-9]*$", re.I)
 
 
+Side = tuple[int, str, bool]  # of an amplicon: its contig, its name, and whether it is the left
+
+
 class Primer(NamedTuple):
     contig: int
     start: int
@@ -72,17 +75,38 @@ def read_primers(path: Path, contigs: dict[str, int]) -> list[Primer]:
     return found
 
 
-def amplicons(primers: list[Primer]) -> list[Region]:
-    """What lies between the primers that their names pair."""
-    edges: defaultdict[tuple[int, str], tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
-    for primer in primers:
-        if primer.amplicon is not None:
-            edges[primer.contig, primer.amplicon][not primer.is_left].append(primer.inner_edge)
-    return [
-        (name, (contig << 32) + max(left), (contig << 32) + min(right))
-        for (contig, name), (left, right) in edges.items()
-        if left and right and max(left) < min(right)
-    ]
+def amplicons(primers: list[Primer], lengths: list[int], path: Path | None) -> list[Region]:
+    """What lies between the primers of a pair. One across a circle's origin has two parts."""
+    edges: defaultdict[tuple[int, str, bool], list[int]] = defaultdict(list)
+    for at, primer in enumerate(primers):  # one without a name gets one that no file can have
+        edges[primer.contig, primer.amplicon or f"\0{at}", primer.is_left].append(primer.inner_edge)
+    inner = {x: (max if x[2] else min)(own) for x, own in edges.items()}
+    found: list[Region] = []
+    # Pairs are those of one name, then those of one number, and then those that are left, in order.
+    for ignored in ("^$", "^\0.*|^.*[^0-9]", ".*"):
+        sides: defaultdict[tuple[int, str], tuple[list[Side], list[Side]]] = defaultdict(
+            lambda: ([], [])
+        )
+        for side in sorted(inner, key=inner.__getitem__):
+            sides[side[0], re.sub(ignored, "", side[1])][not side[2]].append(side)
+        for (contig, _), (lefts, rights) in sides.items():
+            for left, right in zip(lefts, rights, strict=True) if len(lefts) == len(rights) else ():
+                start, end, length = inner[left], inner[right], lengths[contig]
+                spans = [(start, end)] if start < end else [(start, length), (0, end)]
+                if start < end or 2 * (length - start + end) <= length:
+                    name = left[1] * (left[1][0] != "\0")
+                    found += [
+                        (name, (contig << 32) + a, (contig << 32) + b) for a, b in spans if a < b
+                    ]
+                    del inner[left], inner[right]
+    if inner and len({x.is_left for x in primers}) > 1:
+        names = (x[1] if x[1][0] != "\0" else f"one at {edge}" for x, edge in inner.items())
+        log.warning(
+            "%s: no amplicon in the coverage for primers without a partner: %s",
+            path,
+            listing(dict.fromkeys(names)),
+        )
+    return found
 
 
 def primer_ends(primers: list[Primer]) -> list[Ints]:

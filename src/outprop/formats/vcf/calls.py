@@ -165,7 +165,9 @@ def _record(row: dict[str, Any], keys: str, counts: Counts) -> str:
         flags = ["SOMATIC"] * (row["filter"] == PASS) + ["OP_LOH"] * (row["loh"] != NO_TEXT)
     texts = {"OP_HOTSPOT": "hotspot"} | {field.key: field.column for field in ANNOTATIONS}
     info = (
-        f"{key}={escaped(row[x])}" for key, x in texts.items() if row.get(x, NO_TEXT) != NO_TEXT
+        f"{key}={escaped(row[x], key)}"
+        for key, x in texts.items()
+        if row.get(x, NO_TEXT) != NO_TEXT
     )
     quality = -10 * math.log10(row["p_value"]) if row["p_value"] else _MOST_QUALITY
     fixed = (

@@ -50,13 +50,16 @@ ANNOTATIONS = [
     Field("OP_GENE", "gene", "String", "The gene; where several overlap, they are joined by |"),
     Field("OP_AA", "aa_change", "String", "The change of amino acids in each gene"),
     Field("OP_EFFECT", "effect", "String", "The effect on each gene"),
+    Field("OP_HGVS_C", "hgvs_c", "String", "The change in each gene's transcript, as HGVS"),
+    Field("OP_HGVS_P", "hgvs_p", "String", "The change in each gene's protein, as HGVS"),
 ]
 _RESERVED = re.compile(r"[%;=,:\s]")
 
 
-def escaped(text: str) -> str:
-    """A user's text as a value in INFO."""
-    return _RESERVED.sub(lambda found: quote(found[0], safe=""), one_line(text))
+def escaped(text: str, key: str) -> str:
+    """A user's text as a value in INFO. HGVS keeps its colon, as in other annotators' fields."""
+    safe = ":" * key.startswith("OP_HGVS")
+    return _RESERVED.sub(lambda found: quote(found[0], safe=safe), one_line(text))
 
 
 def definition(section: str, key: str, number: str, kind: str, description: str) -> str:

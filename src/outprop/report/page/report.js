@@ -60,13 +60,14 @@ const texts = new Intl.Collator("en", { numeric: true }).compare;
 const byText = (key) => (a, b) => texts(a[key] ?? "", b[key] ?? "");
 const byNumber = (key) => (a, b) => (a[key] ?? 2 ** 53) - (b[key] ?? 2 ** 53);
 const optional = (needed, title, key) => (needed in data.calls ? [{ title, show: (x) => x[key] ?? "", order: byText(key) }] : []);
-const TEXTS = ["gene", "aa_change", "effect", "hotspot", "linked_group", "loh", "foreign"].filter((key) => key in data.calls);
+const TEXTS = ["gene", "aa_change", "effect", "hotspot", "linked_group", "loh", "hgvs_c", "hgvs_p", "foreign"].filter((key) => key in data.calls);
 const COLUMNS = [
   { title: "Sample", show: (x) => x.name, order: byText("name") },
   { title: "Place", show: (x) => `${x.chrom}:${x.pos}`, order: (a, b) => texts(a.chrom, b.chrom) || a.pos - b.pos },
   { title: "Change", show: change, order: (a, b) => texts(a.ref, b.ref) || texts(a.alt, b.alt) },
   ...optional("gene", "Gene", "gene"),
   ...optional("gene", "Protein", "aa_change"),
+  ...optional("hgvs_c", "Transcript", "hgvs_c"),
   ...optional("gene", "Effect", "effect"),
   { title: "Fraction", show: (x) => percent(x.af, 3), number: "af" },
   { title: "95% interval", show: (x) => (x.af_low == null ? NONE : `${percent(x.af_low, 3)} – ${percent(x.af_high, 3)}`), number: "af_low" },

@@ -1,0 +1,114 @@
+"""The table of ``ivar variants``, and the depths that Freyja reads beside it."""
+
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from outprop.arrays import Titled, records, transposed
+from outprop.calling.judge import Judge
+from outprop.calling.mnvs import is_adjacent
+from outprop.calling.verdicts import PASS, is_reported
+from outprop.counts.blocks import Counts
+from outprop.counts.evidence import allele_evidence, reference_evidence
+from outprop.counts.keys import position_of
+from outprop.counts.proportions import listed_rows
+from outprop.counts.spelling import base_at
+from outprop.counts.streams import BLOCK_SITES, Cursor
+from outprop.formats.tables.tsv import as_lines, write_parts
+from outprop.haplotypes.codons import CodonsAt
+
+_COLUMNS: dict[str, type] = {
+    **{"REGION": object, "POS": int, "REF": object, "ALT": object},
+    **dict.fromkeys(("REF_DP", "REF_RV", "REF_QUAL", "ALT_DP", "ALT_RV", "ALT_QUAL"), int),
+    **{"ALT_FREQ": np.float32, "TOTAL_DP": int, "PVAL": float, "PASS": object},
+    **dict.fromkeys(
+        ("GFF_FEATURE", "REF_CODON", "REF_AA", "ALT_CODON", "ALT_AA", "POS_AA"), object
+    ),
+}
+_NO_GENE = ("NA",) * 6
+_LETTERS = np.array([*"ACGTNNNN"], object)
+
+
+def ivar_rows(judge: Judge, codons_at: CodonsAt | None, every_allele: bool) -> Iterator[Titled]:
+    """Base by base, as iVar has them, with a row for each gene."""
+    yield _table([])
+    judged = judge.one_by_one()
+    if every_allele:
+        judged = ((x, judge.verdicts(x, listed_rows(x.block))) for x in judge.model.blocks())
+    for prepared, verdicts in judged:
+        shown = (is_reported(verdicts.filter) | every_allele) & (verdicts.calls > 0)
+        block, shown = prepared.block, shown & ~is_adjacent(verdicts)
+        rows = listed_rows(block).take(shown)
+        table = verdicts.take(shown).titled()
+        for side, evidence in (("ref", reference_evidence), ("alt", allele_evidence)):
+            table[f"{side}_quality"] = np.nan_to_num(evidence(block, rows).baseq).astype(int)
+        table["before"] = _LETTERS[base_at(block.sites.context[rows.site], -1)]
+        yield _table([x for row in records(table) for x in _rows(row, codons_at)])
+
+
+def _table(rows: list[tuple[Any, ...]]) -> Titled:
+    return dict(zip(_COLUMNS, transposed(rows, _COLUMNS.values()), strict=True))
+
+
+def _rows(row: dict[str, Any], codons_at: CodonsAt | None) -> Iterator[tuple[Any, ...]]:
+    """A replacement is a deletion and an insertion."""
+    pos, ref, alt, genes = row["pos"], row["ref"], row["alt"], list[tuple[str, ...]]()
+    if len(ref) == len(alt):
+        changes = [alt]
+        for codon in codons_at(row["chrom"], pos) if codons_at else ():
+            (old, _, _), (new, change, _) = codon.changed({}), codon.changed({pos: alt})
+            genes.append((codon.gene, old, change[0], new, change[-1], change[1:-1]))
+    else:
+        if ref[0] != alt[0]:
+            pos, ref, alt = pos - 1, row["before"] + ref, row["before"] + alt
+        changes = [sign + x[1:] for sign, x in (("-", ref), ("+", alt)) if x[1:]]
+    counts = (
+        *(row["ref_calls"], row.get("ref_rev", 0), row["ref_quality"]),
+        *(row["calls"], row.get("calls_rev", 0), row["alt_quality"]),
+        *(row["af"], row["depth"], row["p_value"], "TRUE" if row["filter"] == PASS else "FALSE"),
+    )
+    for change in changes:
+        for gene in dict.fromkeys(genes or [_NO_GENE]):
+            yield row["chrom"], pos, ref[0], change, *counts, *gene
+
+
+def write_ivar(parts: Iterable[Titled], path: Path) -> None:
+    """It is for programs, so + and - get no apostrophe."""
+    lines = (
+        as_lines(pa.table({x: pa.array(y.tolist()) for x, y in part.items()}))
+        for part in parts
+        if len(part["POS"])
+    )
+    write_parts(["\t".join(_COLUMNS).encode() + b"\n", *lines], path, False)
+
+
+def write_depths(
+    counts: Counts,
+    contigs: list[int],
+    fetch: Callable[[str, int, int], str] | None,
+    path: Path,
+    packed: bool,
+) -> None:
+    """Without the reference, a position that no read covers has the base N."""
+
+    def lines() -> Iterator[bytes]:
+        cursor, known = Cursor(counts), list(counts.contigs.items())
+        for number in contigs:
+            name, length = known[number]
+            for start in range(0, length, BLOCK_SITES):
+                end = min(start + BLOCK_SITES, length)
+                sites = cursor.between((number << 32) + start, (number << 32) + end).sites
+                depth, at = np.zeros(end - start, np.int64), position_of(sites.key) - start
+                bases = np.array(
+                    [*(fetch(name, start, end) if fetch else "N" * (end - start))], object
+                )
+                depth[at], bases[at] = sites.depth, _LETTERS[base_at(sites.context, 0)]
+                columns = [name] * (end - start), np.arange(start, end) + 1, bases, depth
+                yield as_lines(
+                    pa.table([*map(pa.array, columns)], ["chrom", "pos", "ref", "depth"])
+                )
+
+    write_parts(lines(), path, packed)
