@@ -161,6 +161,7 @@ def test_the_public_names():
     names = {
         "Detection",
         "OutpropError",
+        "compare",
         "count",
         "detect",
         "judge",

@@ -104,7 +104,9 @@ def test_the_summary_agrees_with_the_verdicts(results, panel):
 def test_warnings_are_given_where_they_are_due(results):
     rows = json.loads((results / "summary.json").read_text())["samples"]
     warnings = {row["sample"]: " ".join(row["warnings"]) for row in rows if row["warnings"]}
-    assert warnings.keys() == {"damaged", "empty", "listed"}
+    assert warnings["other"] == "low coverage: other lost 1 of its 3 targets or amplicons"
+    assert "lost 2 of its 3" in warnings["damaged"]
+    assert all(len(x["warnings"]) == 1 for x in rows if x["sample"] != "damaged")
     assert re.search("damage signature: G>T.*noisy outlier", warnings["damaged"])
     assert "no usable reads" in warnings["empty"] and "no background" in warnings["listed"]
 
@@ -163,7 +165,7 @@ def test_sorting_and_searching(page):
 
 
 def test_names_stay_text_in_the_page_and_in_the_download(page, results):
-    assert not find(page, "img") and find(page, "#samples tbody th")[1].text == AWKWARD
+    assert not find(page, "img") and find(page, "#samples tbody th")[1].text == f"{AWKWARD} warning"
     find(page, "#show-filtered")[0].click()
     find(page, "#download")[0].click()
     for _ in range(300):

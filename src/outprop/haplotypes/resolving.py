@@ -47,9 +47,10 @@ class _Window:
     def __init__(self, votes: Votes, alleles: Called) -> None:
         has, lacks = votes.states == ALLELE, votes.states == REFERENCE
         # A vote for something else is most likely an error, unless it is for one of these.
-        ends = alleles.key + [len(x) for x in alleles.ref] + ONE_ERROR * (alleles.kind >= DELETION)
-        touches = (alleles.key[:, None] < ends) & (alleles.key < ends[:, None])
-        lacks |= (votes.states == OTHER) & (has.astype(np.float32) @ touches > 0)
+        self.last = alleles.key + [len(x) - 1 for x in alleles.ref]
+        ends = self.last + 1 + ONE_ERROR * (alleles.kind >= DELETION)
+        self.touches = (alleles.key[:, None] < ends) & (alleles.key < ends[:, None])
+        lacks |= (votes.states == OTHER) & (has.astype(np.float32) @ self.touches > 0)
         first, inverse = _distinct(np.hstack([has, lacks]))
         voted = (has | lacks)[first].any(axis=1)
         self.has, self.lacks = has[first[voted]], lacks[first[voted]]
@@ -166,8 +167,12 @@ def _by_errors(
     substitutions = 3.0 * (alleles.key[-1] - alleles.key[0] + 1)
     worst = 0.0
     for parent in nearest[:_PARENTS]:
-        at = np.flatnonzero(parents[parent] != own)
-        runs = np.split(at, np.flatnonzero(np.diff(alleles.key[at]) > ONE_ERROR) + 1)
+        # An allele that takes the place of the parent's is one change, with its own rate.
+        gained, lost = own & ~parents[parent], parents[parent] & ~own
+        at = np.flatnonzero(gained | (lost & ~window.touches[gained].any(axis=0)))
+        # From the last base of each: a misread deletion leaves other alleles all along it.
+        reach = np.maximum.accumulate(window.last[at])
+        runs = np.split(at, np.flatnonzero(alleles.key[at[1:]] - reach[:-1] > ONE_ERROR) + 1)
         events = np.array([run[rates[run].argmin()] for run in runs])
         least = np.arange(1, len(events) + 1)
         seen = weights @ (agrees[:, events].sum(axis=1)[:, None] >= least)
