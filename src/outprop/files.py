@@ -101,8 +101,7 @@ class Outputs:
         """An empty file to write in the place of path. Fails now if path cannot be written."""
         if path.is_dir():
             raise OutpropError(f"{path}: expected a file name for the output, found a folder")
-        if path.is_file() and any(path.samefile(given) for given in self._inputs):
-            raise OutpropError(f"{path}: expected a new name for the output, found an input's")
+        self._refuse_an_input(path)
         if any(path.resolve() == other.resolve() for other in self._drafts):
             raise OutpropError(f"{path}: expected a name for each output, found this one twice")
         folder = Path(tempfile.gettempdir()) if is_stream(path) else path.resolve().parent
@@ -114,6 +113,16 @@ class Outputs:
             raise OutpropError(f"{path}: cannot be written: {error.strerror}") from error
         self._drafts[path] = draft
         return draft
+
+    def spare(self, inputs: Iterable[Path]) -> None:
+        """For inputs that come to light after the drafts."""
+        self._inputs += (path for path in inputs if path.is_file())
+        for path in self._drafts:
+            self._refuse_an_input(path)
+
+    def _refuse_an_input(self, path: Path) -> None:
+        if path.is_file() and any(path.samefile(given) for given in self._inputs):
+            raise OutpropError(f"{path}: expected a new name for the output, found an input's")
 
     def outdate(self, path: Path) -> None:
         """Remove a file that the new outputs make wrong, such as an old index."""

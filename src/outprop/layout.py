@@ -13,6 +13,7 @@ HAPLOTYPES = "haplotypes/{sample}.tsv"
 CODONS = "codons/{sample}.tsv"
 DEPTHS = "depths/{sample}.tsv"
 IVAR = "ivar/{sample}.tsv"
+EVIDENCE = "evidence/{sample}.bam"
 # By the option that writes each.
 OPTIONAL = {
     "consensus": CONSENSUS,
@@ -20,8 +21,10 @@ OPTIONAL = {
     "codons": CODONS,
     "depths": DEPTHS,
     "ivar": IVAR,
+    "evidence": EVIDENCE,
 }
-OF_A_SAMPLE = (COUNTS, LIMITS, SUMMARY, *OPTIONAL.values(), CALLS, f"{CALLS}.tbi", f"{CALLS}.csi")
+_INDEXES = (f"{CALLS}.tbi", f"{CALLS}.csi", f"{EVIDENCE}.bai", f"{EVIDENCE}.csi")
+OF_A_SAMPLE = (COUNTS, LIMITS, SUMMARY, *OPTIONAL.values(), CALLS, *_INDEXES)
 PANEL = "panel.parquet"
 PROPORTIONS = "proportions.tsv"
 REPORT = "report.html"

@@ -31,6 +31,7 @@ rule detect:
         replicates=plan.judging.replicates,
         own_list=plan.judging.own_list,
         known=plan.judging.known,
+        reads=plan.judging.reads,
         ref_of_known=plan.judging.ref_of_known,
     output:
         **plan.optional,
@@ -72,6 +73,7 @@ rule filter:
         replicates=plan.judging.replicates,
         own_list=plan.judging.own_list,
         known=plan.judging.known,
+        reads=plan.judging.reads,
         ref="<results>/indexes/reference.fa",
     output:
         **plan.optional,

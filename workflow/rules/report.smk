@@ -30,6 +30,7 @@ rule report:
     input:
         plan.summaries,
         plan.named,
+        plan.evidence,
         "<results>/proportions.tsv",
     output:
         report(
@@ -64,7 +65,7 @@ rule report:
         folder=subpath(output[0], parent=True),
         samples=plan.names,
         failed=plan.failures,
-        sign_off=plan.sign_off,
+        options=plan.report_options,
     shell:
-        "{params.outprop} report {params.folder:q} {params.samples:q} {params.sign_off:q}"
+        "{params.outprop} report {params.folder:q} {params.samples:q} {params.options:q}"
         " 2> {log:q}"

@@ -30,6 +30,9 @@ properties:
   haplotypes: {title: true or false, type: boolean}
   codons: {title: true or false, type: boolean}
   depths: {title: true or false, type: boolean}
+  evidence: {title: true or false, type: boolean}
+  evidence_molecules: {title: a whole number from 1 to 1000000, type: integer, minimum: 1, maximum: 1000000}
+  report_reads: {title: true or false, type: boolean}
   format: {title: ivar, enum: [ivar]}
   pass_coverage: *up_to_1
   fail_coverage: *up_to_1

@@ -1,6 +1,8 @@
 """The table of verdicts."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -128,6 +130,14 @@ class Verdicts(Names):
             found |= values.columns() if isinstance(values, Columnar) else {name: values}
         found.pop("input_row", None)
         return found
+
+
+def own_counts(row: Mapping[str, Any]) -> tuple[int, int]:
+    """The calls and depth of the sample's own library, without its replicates'."""
+    calls, depth = (str(row.get(f"replicate_{x}") or NO_TEXT) for x in ("calls", "depth"))
+    if NO_TEXT in (calls, depth):
+        return row["calls"], row["depth"]
+    return int(calls.partition(",")[0]), int(depth.partition(",")[0])
 
 
 def with_mark(verdicts: Texts, marks: Texts) -> Texts:

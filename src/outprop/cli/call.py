@@ -2,6 +2,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from outprop.cli import options
+from outprop.files import Input
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -19,11 +20,12 @@ def run(args: Namespace) -> None:
     from outprop.cli.detect import judge_and_write
     from outprop.counting.counter import count_alignments
 
-    counting = options.counting(args)
+    counting, files = options.counting(args), [Input(path) for path in args.alignments]
     judge_and_write(
         args,
         args.alignments,
-        lambda reference: count_alignments(args.alignments, reference, counting),
+        lambda reference: count_alignments(files, reference, counting),
         counting,
+        files,
         args.keep_counts,
     )

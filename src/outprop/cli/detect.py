@@ -1,11 +1,11 @@
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from outprop.cli import options
-from outprop.files import Outputs, format_of
+from outprop.files import Input, Outputs, format_of
 from outprop.names import check_name
 from outprop.settings import Counting
 
@@ -23,6 +23,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_reference(parser, required=False)
     options.add_name(parser)
     options.add_results(parser)
+    options.add_counted_reads(parser)
     options.add_detection(parser)
     options.add_knowledge(parser)
 
@@ -34,7 +35,7 @@ def run(args: Namespace) -> None:
         counts = load_counts(args.table, reference)
         return counts if args.name is None else replace(counts, sample=check_name(args.name))
 
-    judge_and_write(args, [args.table], load, None)
+    judge_and_write(args, [args.table], load, None, args.reads)
 
 
 def judge_and_write(
@@ -42,10 +43,12 @@ def judge_and_write(
     sample: list[Path],
     load: Callable[[Any], "Counts"],
     counting: Counting | None,
+    reads: Sequence[Path | Input],
     kept: Path | None = None,
 ) -> None:
     """``load`` is given the reference, if there is one."""
     from outprop.reference import Reference
+    from outprop.steps.evidence import EvidenceFile
     from outprop.steps.knowledge import ListsAndGenes, SampleResults
     from outprop.steps.loading import make_judge
     from outprop.steps.results import SideFiles, TargetFiles, VerdictFile
@@ -55,11 +58,16 @@ def judge_and_write(
         verdicts = VerdictFile(outputs, args.output, options.ending(args), args.alleles, args.csi)
         along_target = TargetFiles(outputs, SideFiles(*map(vars(args).get, SideFiles._fields)))
         stored = kept and format_of(kept, [".parquet"]) and outputs.draft(kept)
+        evidence = args.evidence and EvidenceFile(
+            outputs, args.evidence, reads, args.evidence_molecules, args.csi
+        )
         reference = args.ref and Reference(args.ref)
         known = ListsAndGenes(options.knowledge(args), reference)
         counts = load(reference)
         verdicts.check(counts)
         along_target.check(counts, known)
+        if evidence:
+            evidence.check(counts, reference)
         if stored:
             from outprop.formats.tables.parquet import write_parquet
             from outprop.formats.tables.spool import spooled
@@ -78,4 +86,6 @@ def judge_and_write(
         )
         results = SampleResults(judge, known, bool(args.split_mnv))
         outliers = verdicts.write(results, args.command_line)
+        if evidence:
+            evidence.write(outliers, results.hotspots(), verdicts.has_records)
         along_target.write(results, outliers, args.messages.warnings)

@@ -3,7 +3,7 @@ from pathlib import Path
 
 from outprop.cli import options
 from outprop.errors import OutpropError
-from outprop.files import Outputs
+from outprop.files import Input, Outputs
 from outprop.names import sample_name
 from outprop.settings import Counting
 
@@ -33,6 +33,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--sort", action="store_true", help="sort the records, if they are not")
     options.add_results(parser, tsv=False)
+    options.add_counted_reads(parser)
     options.add_counting(parser)
     options.add_detection(parser)
     options.add_knowledge(parser, hotspots=False)
@@ -43,13 +44,23 @@ def run(args: Namespace) -> None:
     from outprop.formats.vcf.source import open_vcf
     from outprop.reference import Reference
     from outprop.report.summary import bare_summary, write_summary
+    from outprop.steps.evidence import EvidenceFile
     from outprop.steps.filtering import Filtering, FilterInputs
     from outprop.steps.knowledge import ListsAndGenes, SampleResults
     from outprop.steps.results import SideFiles, TargetFiles
 
     counting = options.counting(args)
     settings = options.detecting(args, [*args.bam, *filter(None, [args.counts])])
-    for flag in ("limits", "consensus", "haplotypes", "codons", "depths", "ivar", "track"):
+    for flag in (
+        "limits",
+        "consensus",
+        "haplotypes",
+        "codons",
+        "depths",
+        "ivar",
+        "track",
+        "evidence",
+    ):
         if getattr(args, flag) and not (args.bam or args.counts):
             raise OutpropError(f"expected --bam or --counts with --{flag}, found neither")
     if (idle := options.given(args, Counting).keys() - {"name", "threads"}) and not args.bam:
@@ -58,9 +69,13 @@ def run(args: Namespace) -> None:
     with Outputs(options.inputs(args)) as outputs:
         output = VcfOutput(outputs, args.output, options.ending(args), args.csi)
         along_target = TargetFiles(outputs, SideFiles(*map(vars(args).get, SideFiles._fields)))
+        files = [Input(path) for path in args.bam]
+        evidence = args.evidence and EvidenceFile(
+            outputs, args.evidence, files or args.reads, args.evidence_molecules, args.csi
+        )
         reference = args.ref and Reference(args.ref)
         inputs = FilterInputs(
-            alignments=args.bam,
+            alignments=files,
             counts=args.counts,
             reference=reference,
             controls=args.control,
@@ -78,11 +93,16 @@ def run(args: Namespace) -> None:
                     f"{args.vcf}: expected one sample to summarise, found "
                     f"{', '.join(source.header.samples[:20])}; choose one with --sample"
                 )
-            filtering.write(output, args.pass_only, args.sort, keep_reported=bool(args.summary))
+            filtering.write(
+                output, args.pass_only, args.sort, keep_reported=bool(args.summary or evidence)
+            )
         recorded, warnings = filtering.recorded | {"vcf": str(args.vcf)}, args.messages.warnings
         if filtering.judge:
             along_target.check(filtering.judge.counts, inputs.known)
             results = SampleResults(filtering.judge, inputs.known)
+            if evidence:
+                evidence.check(filtering.judge.counts, reference)
+                evidence.write(filtering.reported(), None, False)
             along_target.write(results, filtering.reported(), warnings, recorded)
         elif along_target.summary:
             name = next(filter(None, [args.name, *args.samples]), sample_name(args.vcf))

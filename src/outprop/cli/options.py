@@ -1,6 +1,6 @@
 """Options that several subcommands share. Their defaults are those of the settings."""
 
-from argparse import ArgumentParser, Namespace, _ArgumentGroup
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace, _ArgumentGroup
 from dataclasses import fields
 from itertools import product
 from pathlib import Path
@@ -9,6 +9,7 @@ from typing import Any
 from outprop.errors import OutpropError
 from outprop.settings import (
     DEFAULT_FDR,
+    EVIDENCE_MOLECULES,
     MODELS,
     NEGATIVE,
     PAPER_ALPHA,
@@ -30,6 +31,7 @@ _OUTPUTS = (
     "depths",
     "ivar",
     "keep_counts",
+    "evidence",
 )
 
 
@@ -233,11 +235,40 @@ def add_split_mnv(parser: ArgumentParser) -> None:
     )
 
 
+def add_evidence_bound(parser: ArgumentParser | _ArgumentGroup) -> None:
+    parser.add_argument(
+        "--evidence-molecules",
+        type=int,
+        metavar="N",
+        help=f"the most with each allele, and the most without ({EVIDENCE_MOLECULES})",
+    )
+
+
+def add_report_reads(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--report-reads",
+        action=BooleanOptionalAction,
+        help="show reads in the report; they can identify a person (yes)",
+    )
+
+
+def add_counted_reads(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--reads",
+        action="append",
+        default=[],
+        type=Path,
+        metavar="BAM",
+        help="for --evidence: where the counted files are now; repeatable",
+    )
+
+
 def add_results(parser: ArgumentParser, tsv: bool = True) -> None:
     formats = ("tsv", "tsv.gz") * tsv + VCF_FORMATS
     endings = ", ".join(f".{name}" for name in formats)
     add_output(parser, "OUT", f"{endings}, or - for standard output")
-    add = parser.add_argument_group("output").add_argument
+    group = parser.add_argument_group("output")
+    add = group.add_argument
     add("--format", choices=formats + ("ivar",) * tsv, help="if the name of OUT does not tell")
     if tsv:
         add(
@@ -266,6 +297,8 @@ def add_results(parser: ArgumentParser, tsv: bool = True) -> None:
         metavar="JSON",
         help="write what 'outprop report' needs of this sample",
     )
+    add("--evidence", type=Path, metavar="BAM", help="write reads of each call, with an index")
+    add_evidence_bound(group)
 
 
 def given(

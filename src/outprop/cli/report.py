@@ -19,17 +19,18 @@ log = logging.getLogger(__name__)
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_folder(parser)
     options.add_sign_off(parser)
+    options.add_report_reads(parser)
 
 
 def _of_the_run(folder: Path) -> dict[str, Any]:
-    """The thresholds that the folder's run was given."""
+    """The settings of the report that the folder's run was given."""
     import yaml
 
     from outprop import layout
 
     with suppress(OSError, ValueError, TypeError, yaml.YAMLError):
         lines = (folder / layout.CONFIG).read_text().splitlines()
-        keys = tuple(f"{field.name}:" for field in fields(SignOff))
+        keys = ("report_reads:", *(f"{field.name}:" for field in fields(SignOff)))
         return dict(yaml.safe_load("\n".join(x for x in lines if x.startswith(keys))))
     return {}
 
@@ -54,7 +55,11 @@ def run(args: Namespace) -> None:
             yield take_coverage(summaries[-1])
 
     failed = layout.read_record(folder).get("failed", {})
-    limits = SignOff(**_of_the_run(folder) | options.given(args, SignOff))
+    stored = _of_the_run(folder)
+    shows_reads = stored.pop("report_reads", True)
+    shows_reads = shows_reads if args.report_reads is None else args.report_reads
+    evidence = [folder / layout.EVIDENCE.format(sample=path.stem) for path in paths]
+    limits = SignOff(**stored | options.given(args, SignOff))
     with Outputs() as outputs:
         drafts = {name: outputs.draft(folder / name) for name in layout.OF_THE_REPORT}
         write_tsv(coverage(), drafts[layout.COVERAGE])
@@ -73,8 +78,10 @@ def run(args: Namespace) -> None:
         overview.write_table(rows, drafts[layout.SUMMARY_TSV])
         overview.write_json(rows, failed, drafts[layout.SUMMARY_JSON])
         overview.write_multiqc(rows, drafts[layout.MULTIQC])
+        files = [path if path.is_file() else None for path in evidence]
         page = render(
-            summaries, rows, failed, folder / layout.PROPORTIONS, [x.drawn() for x in patients]
+            *(summaries, rows, failed, folder / layout.PROPORTIONS),
+            *([x.drawn() for x in patients], files, shows_reads),
         )
         drafts[layout.REPORT].write_text(page, "utf-8", "replace")
     note_rewritten(folder, [*drafts, *[layout.TRACK] * bool(tracked)])

@@ -54,6 +54,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     add(
         "--depths", action=BooleanOptionalAction, help="write each sample's depths, for Freyja (no)"
     )
+    add("--evidence", action=BooleanOptionalAction, help="write the reads of each call (yes)")
+    options.add_evidence_bound(parser)
+    options.add_report_reads(parser)
     add("--format", choices=["ivar"], help="write each sample's calls also as iVar does")
     add = parser.add_argument_group("jobs").add_argument
     add("--cores", type=int, metavar="N", help="cores to use on this machine (all)")
@@ -101,6 +104,7 @@ def _config(args: Namespace) -> dict[str, Any]:
     given |= {
         x: getattr(args, x) for x in ("consensus", "haplotypes", "codons", "depths", "format")
     }
+    given |= {x: getattr(args, x) for x in ("evidence", "evidence_molecules", "report_reads")}
     given |= {"samples": args.samples or _samples(args.files) or None}
     given |= {"panel": args.control or None, "replicate": args.replicate or None}
     return anchored(stored, args.config, {x: v for x, v in given.items() if v is not None})

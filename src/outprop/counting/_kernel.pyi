@@ -1,4 +1,5 @@
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 from outprop.arrays import Array
 
@@ -24,6 +25,7 @@ class Source:
 class Counter:
     key: int
     records: int
+    answers: list[Any]
     def __init__(
         self,
         sources: Sequence[Source],
@@ -44,6 +46,7 @@ class Counter:
         min_family: int,
         span: int,
     ) -> None: ...
+    def ask(self, questions: Sequence[Any], margin: int) -> None: ...
     def run(self) -> bool: ...
     def take(self) -> tuple[dict[str, Array], dict[str, Array], str, str]: ...
     def unknown_sites(self) -> list[tuple[int, ...]]: ...

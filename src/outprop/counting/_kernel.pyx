@@ -25,6 +25,7 @@ include "reads/layout.pxi"
 include "reads/primers.pxi"
 include "reads/indels.pxi"
 include "phasing/traces.pxi"
+include "evidence/witness.pxi"
 include "alleles/votes.pxi"
 include "phasing/tracing.pxi"
 include "alleles/scouting.pxi"
@@ -102,7 +103,9 @@ cdef class Counter:
     cdef Realigner realigner
     cdef Relayer relayer
     cdef Phaser phaser
-    cdef object candidates
+    cdef object candidates, questions
+    cdef int64_t margin
+    cdef readonly list answers
     cdef readonly int64_t key, records
 
     def __cinit__(
@@ -182,6 +185,16 @@ cdef class Counter:
         free(self.source_pointers.data)
         free(self.name_pointers.data)
         free(self.query.data)
+        free(self.tally.witness.questions.data)
+        free(self.tally.witness.firsts.data)
+        free(self.tally.witness.parts.data)
+
+    def ask(self, questions, int64_t margin):
+        """Gather ``answers`` in the place of counts. Reads within the margin inform the realigning."""
+        self.questions, self.margin, self.answers = questions, margin, []
+        self.tally.witness.answers = <void *> self.answers
+        for question in questions:
+            ask(&self.tally.witness, question)
 
     def run(self):
         """Count for a moment. False once all is counted."""
@@ -388,6 +401,8 @@ cdef class Counter:
         origin.group, origin.file, origin.chimeric = 0, file, record.core.flag & BAM_FSUPPLEMENTARY != 0
         self.rank_at_start += 1
         origin.draw = mix(mix(source.key) + self.rank_at_start)
+        if self.tally.witness.questions.count and not self.is_drawn(record, origin.draw, length):
+            return 0
         if self.by_molecule:
             umi = identify(record, end, self.umi_tag, file, &origin.molecule)
             origin.molecule.place += source.library_hash()
@@ -398,6 +413,24 @@ cdef class Counter:
         if umi != UMI_FOUND:
             self.refuse(source, NO_UMI if umi == UMI_MISSING else BAD_UMI, 0)
         return self.count_or_hold(record, &origin, &extent)
+
+    cdef bint is_drawn(self, bam1_t *record, uint32_t draw, int64_t length) noexcept nogil:
+        """A family's draw is known only once it is whole."""
+        cdef char *name = bam_get_qname(record)
+        if record.core.flag & BAM_FPAIRED and not (name[0] == c"*" and name[1] == 0):
+            draw = hash_bytes(name, record.core.l_qname - record.core.l_extranul)
+        return self.by_molecule or draw < most_drawn(
+            &self.tally.witness, self.key - self.margin, self.key + length + self.margin
+        )
+
+    cdef inline bint may_be_shown(self, bam1_t *record, int64_t end) noexcept nogil:
+        """Whether it lies on an allele, or its mate may."""
+        cdef Witness *witness = &self.tally.witness
+        cdef int64_t mate = witness.contig + record.core.mpos
+        return (
+            self.by_molecule or most_drawn(witness, witness.contig + record.core.pos, witness.contig + end)
+            or (record.core.flag & BAM_FPAIRED and most_drawn(witness, mate, mate + record.core.l_qseq))
+        )
 
     cdef inline int64_t earliest_start(self, int64_t position) noexcept nogil:
         """Of the reads that are yet to be counted, once they are realigned."""
@@ -469,11 +502,16 @@ cdef class Counter:
         cdef Window *window = &self.tally.window
         cdef int64_t start = record.core.pos, end = start + extent.reference
         cdef size_t name_size = record.core.l_qname - record.core.l_extranul
-        cdef Alignment *read = allocate(record, extent)
+        cdef size_t copy_size = size_of_copy(record) if self.tally.witness.questions.count else 0
+        if copy_size and not self.may_be_shown(record, end):
+            return 0
+        cdef Alignment *read = allocate(record, extent, copy_size)
         lay_out(read, record, query, window)
         read.draw = origin.draw
         if self.primers[0].count or self.primers[1].count:
             between_primers(self.primers, record, &start, &end)
+        if copy_size:
+            copy_record(record, read.end, Copy(copy_size, start, end), read.copy)
         read.indel_count *= carried == NULL
         normalise(read, start, end, window, query)
         if carried != NULL and carried.length:
@@ -549,7 +587,7 @@ cdef class Counter:
                 self.finish(until)
         if tid != self.tid and tid >= 0:
             window.contig = (<char **> self.name_pointers.data)[tid]
-            window.contig_length = self.lengths[tid]
+            window.contig_length, self.tally.witness.contig = self.lengths[tid], <int64_t> tid << 32
             window.first = window.end = self.earliest_start(position)
             window.loaded = window.first - FLANK
             self.scout.summed_to = self.scout.depth = self.merged_cells = 0

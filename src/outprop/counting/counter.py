@@ -56,21 +56,17 @@ class Share:
     indexes: Sequence[Path] = ()  # one for each file, if they are not beside them
 
 
-def count_alignments(
+def open_library(
     paths: Sequence[Path | Input],
     reference: Reference,
     settings: Counting,
-    share: Share | None = None,
-    vectors: bool = True,
-    realigns: bool = True,
-    span: int | None = None,
-) -> Counts:
-    """Check everything now. The counting is done as the blocks are read, once."""
-    share = share or Share()
+    own_indexes: Sequence[Path] = (),
+) -> Library:
+    """Checks the files against each other and against the reference."""
     given = [x.name if isinstance(x, Input) else x for x in paths]
     if len({path.resolve() for path in given}) < len(given):
         raise OutpropError(f"{listing(given)}: expected different files, found one twice")
-    indexes: Sequence[Path | None] = share.indexes or [None for _ in paths]
+    indexes: Sequence[Path | None] = own_indexes or [None for _ in paths]
     files = [
         inspect(as_input(x), reference, index) for x, index in zip(paths, indexes, strict=True)
     ]
@@ -84,23 +80,46 @@ def count_alignments(
     groups = choose_groups(files, settings.sample, settings.name)
     all_targets, regions = _checked_targets(files, reference, settings.targets)
     listed = read_primers(settings.primers, contigs) if settings.primers else []
-    primers = primer_ends(listed)
+    regions = amplicons(listed, list(contigs.values()), settings.primers) or regions
     first = first_reads(files[0], reference, _READS_TO_TELL)
     are_long = any(read.query_length > _SHORT_READ for read in first)
-    span = span or (LONGEST_SPAN if are_long else _SPAN_OF_SHORT_READS)
-    if (
-        settings.umi
-        and settings.umi_is_optional
-        and not any(has_umi(x, settings.umi) for x in first)
-    ):
-        log.info("%s: has no UMIs, so its fragments are counted", files[0].name)
-        settings = replace(settings, umi=None, min_family=None)
-    elif not settings.umi and first and (umi := umi_in(first[0])):
+    return Library(
+        *(files, groups, reference, primer_ends(listed), settings, all_targets, regions),
+        span=LONGEST_SPAN if are_long else _SPAN_OF_SHORT_READS,
+        by_index=all(file.index for file in files),
+    )
+
+
+def _as_its_reads_allow(settings: Counting, file: Alignments, reference: Reference) -> Counting:
+    first = first_reads(file, reference, _READS_TO_TELL)
+    umi = settings.umi
+    if umi and settings.umi_is_optional and not any(has_umi(x, umi) for x in first):
+        log.info("%s: has no UMIs, so its fragments are counted", file.name)
+        return replace(settings, umi=None, min_family=None)
+    if not umi and first and (umi := umi_in(first[0])):
         log.info(
             "%s%s: its reads seem to carry UMIs. Unless they are consensus reads, count molecules "
             "with --umi %s",
-            *(HINT, files[0].name, umi),
+            *(HINT, file.name, umi),
         )
+    return settings
+
+
+def count_alignments(
+    paths: Sequence[Path | Input],
+    reference: Reference,
+    settings: Counting,
+    share: Share | None = None,
+    vectors: bool = True,
+    realigns: bool = True,
+    span: int | None = None,
+) -> Counts:
+    """Check everything now. The counting is done as the blocks are read, once."""
+    share = share or Share()
+    library = open_library(paths, reference, settings, share.indexes)
+    files, contigs, all_targets = library.files, library.files[0].contigs, library.targets
+    given = [file.name for file in files]
+    settings = _as_its_reads_allow(settings, files[0], reference)
 
     # Threads count pieces side by side where an index allows it, and otherwise only inflate.
     side_by_side = settings.threads > 1 and all(file.index and file.is_bam for file in files)
@@ -108,9 +127,8 @@ def count_alignments(
     by_index = in_parts and all(file.index for file in files)
     if not settings.targets and by_index:
         _refuse_reads_on_missing_contigs(files, reference)
-    library = Library(
-        files, groups, reference, primers, settings, by_index, vectors, realigns, all_targets, span
-    )
+    library = replace(library, settings=settings, by_index=by_index, span=span or library.span)
+    library = replace(library, vectors=vectors, realigns=realigns)
     jobs = _jobs(library, all_targets, share, side_by_side)
 
     def blocks() -> Iterator[Block]:
@@ -147,7 +165,7 @@ def count_alignments(
         all_targets,
         has_tiers=bool(settings.umi),
         has_haplotypes=True,
-        regions=amplicons(listed, list(contigs.values()), settings.primers) or regions,
+        regions=library.regions,
         settings={
             "alignments": [str(path) for path in given],
             "ref": str(reference.name),

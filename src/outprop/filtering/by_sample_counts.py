@@ -33,7 +33,7 @@ def check_same_reference(source: VcfSource, counts: Counts, reference: Reference
 def judge_by_counts(
     source: VcfSource, judge: Judge, reference: Reference | None, skipped: Counter[str]
 ) -> list[JudgedAlleles]:
-    wanted = components_of(source, judge.counts, reference, skipped)
+    wanted = components_of(source, judge.counts, reference, lambda _, why: skipped.update([why]))
     return [judge_components(wanted, judge, skipped, source.name)]
 
 

@@ -1,6 +1,5 @@
 """A VCF's alleles as the substitutions and indels that counts hold."""
 
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -75,37 +74,45 @@ def _repeat(fetch: Fetch, contig: str, allele: Allele) -> int:
 
 
 def components_of(
-    source: VcfSource, counts: Counts, reference: Reference | None, skipped: Counter[str]
+    source: VcfSource,
+    counts: Counts,
+    reference: Reference | None,
+    skip: Callable[[int, str], None],
+    most_misfits: float = 0,
 ) -> Components:
-    """An allele that is neither substitutions nor one indel is one row, of the kind COMPLEX."""
+    """An allele that is neither substitutions nor one indel is one row, of the kind COMPLEX.
+
+    ``skip`` is told the line of each that gets no row, and why. If more than the share
+    ``most_misfits`` of the records contradict the reference, they are of another.
+    """
     fetch = reference.fetch if reference else _bases_of(counts)
     known = (x for x in enumerate(counts.contigs) if not reference or x[1] in reference.contigs)
     index = {name: at for at, name in known}
-    found = []
+    found, misfits = [], {}
     for line, cells in source.records():
         contig, pos, (ref, *alternates) = cells[CHROM], int(cells[POS]), alleles_of(cells)
         for number, alt in enumerate(alternates, 1):
             if alt in PLACEHOLDERS:
                 continue
             if not is_plain(allele := spelled(pos, ref, alt)):
-                skipped["symbolic or ambiguous"] += 1
+                skip(line, "symbolic or ambiguous")
                 continue
             if contig not in index:
-                skipped["on a contig that the sample lacks"] += 1
+                skip(line, "on a contig that the sample lacks")
                 continue
             there = fetch(contig, pos - 1, pos - 1 + len(allele.ref))
             if any(a != b and b in BASES for a, b in zip(allele.ref, there, strict=True)):
-                raise source.error(
-                    line,
+                misfits[line] = (
                     f"expected REF {there[:20]} at {contig}:{pos}, as "
                     f"{reference.name if reference else counts.source} has it, found "
-                    f"{allele.ref[:20]}",
+                    f"{allele.ref[:20]}"
                 )
+                continue
             if reference and pos > reference.contigs[contig]:
-                problem = (
+                misfits[line] = (
                     f"expected a POS on {contig} up to {reference.contigs[contig]}, found {pos}"
                 )
-                raise source.error(line, problem)
+                continue
             parts = components(allele, partial(_one_base, fetch, contig))
             named = parts[0] if len(parts) == 1 else trimmed(allele)
             # Without a FASTA, N also stands for a site that no read covers.
@@ -115,6 +122,10 @@ def components_of(
                 kind = classify(part.ref, part.alt) if parts else (COMPLEX, ">".join(part[1:]))
                 traits = len(parts), _repeat(fetch, contig, part) if parts else 0, ambiguous
                 found.append((contig, *named, line, number, key, *kind, *traits))
+    for line, problem in misfits.items():
+        if len(misfits) > most_misfits * source.size:
+            raise source.error(line, problem)
+        skip(line, problem)
     return Components(*transposed(found, _TYPES))
 
 

@@ -65,20 +65,24 @@ class Plan:
             as_module,
             {x for own in compared.normals.values() for x in own},
         )
-        self.judging = JudgingInputs(config, samples, compared, outside)
         self.index = f"{RESULTS}{layout.CALLS}.{'csi' if config.get('csi') else 'tbi'}"
         reference = Path(config["ref"])
         is_small = reference.is_file() and reference.stat().st_size <= _SMALL_REFERENCE_BYTES
         if config.get("codons") and "annotation" not in config:
             raise OutpropError("config: codons: expected an annotation with it, found none")
         usual = {"consensus": is_small, "haplotypes": True, "codons": "annotation" in config}
-        usual |= {"depths": False, "ivar": False}
+        usual |= {"depths": False, "ivar": False, "evidence": True}
         asked = config | {"ivar": "format" in config}
         self.optional = {
             key: RESULTS + path
             for key, path in layout.OPTIONAL.items()
             if asked.get(key, usual[key] and not as_module)
         }
+        if has_evidence := "evidence" in self.optional:
+            ending = "csi" if config.get("csi") else "bai"
+            self.optional["evidence_index"] = f"{RESULTS}{layout.EVIDENCE}.{ending}"
+        self.judging = JudgingInputs(config, samples, compared, outside, has_evidence)
+        self._shows_reads = has_evidence and config.get("report_reads", True)
         is_tracked = any(x.bam and (x.track or "track" in config) for x in self.samples.values())
         times = {
             (x.patient, moment(x.time))
@@ -130,8 +134,12 @@ class Plan:
     def names(self, _: Wildcards) -> list[str]:
         return [f"--sample={job_name(name)}" for name in self.samples]
 
-    def sign_off(self, _: Wildcards) -> list[str]:
-        return self._sign_off
+    def evidence(self, _: Wildcards) -> list[str]:
+        counted = [name for name, x in self.samples.items() if x.bam and self._shows_reads]
+        return [result(layout.EVIDENCE, name) for name in counted]
+
+    def report_options(self, _: Wildcards) -> list[str]:
+        return [*self._sign_off, "--report-reads" if self._shows_reads else "--no-report-reads"]
 
     def failures(self, _: Wildcards) -> list[str]:
         return sorted(self.failed.values())

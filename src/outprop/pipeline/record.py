@@ -114,7 +114,8 @@ def _of_an_older_release(folder: Path, stored: dict[str, Any]) -> list[str]:
         return []
     names = [layout.CONFIG, *layout.OF_THE_RUN, layout.PANEL]
     names += [layout.REFERENCE + ending for ending in ("", ".fai", ".gzi")]
-    for pattern in {*layout.OF_A_SAMPLE} - {*layout.OPTIONAL.values()} | {layout.CONSENSUS}:
+    calls = (layout.CALLS + ending for ending in ("", ".tbi", ".csi"))
+    for pattern in (layout.COUNTS, layout.LIMITS, layout.SUMMARY, layout.CONSENSUS, *calls):
         names += [str(x.relative_to(folder)) for x in folder.glob(pattern.format(sample="*"))]
     keys = {line.partition(b":")[0] for line in (folder / layout.CONFIG).read_bytes().splitlines()}
     was_made = {layout.PANEL: (folder / "logs/panel.log").exists(), layout.TRACK: b"track" in keys}

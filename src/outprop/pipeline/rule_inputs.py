@@ -141,12 +141,17 @@ class JudgingInputs:
         samples: Mapping[str, Sample],
         compared: Comparisons,
         outside: OutsideFiles,
+        has_evidence: bool,
     ) -> None:
+        self._has_evidence = has_evidence
+        self._primers: list[str] = as_list(config.get("primers")) * has_evidence
         self._samples, self._compared, self._outside = samples, compared, outside
         self._names = by_wildcard(samples)
         self._known = {key: config[key] for key in _KNOWN if key in config}
         self._settings = given_settings(config, Detecting)
         self._settings |= {x: True for x in ("csi", "split_mnv") if config.get(x)} | self._known
+        if has_evidence and "evidence_molecules" in config:
+            self._settings["evidence_molecules"] = config["evidence_molecules"]
         self.with_vcf = any_job(name for name, x in samples.items() if x.vcf and x.bam)
         self.only_vcf = any_job(name for name, x in samples.items() if not x.bam)
 
@@ -192,11 +197,15 @@ class JudgingInputs:
         return self._outside.declared(self._compared.files(entries))
 
     def known(self, _: Wildcards) -> list[str]:
-        return self._outside.declared(self._known.values())
+        return self._outside.declared([*self._known.values(), *self._primers])
+
+    def reads(self, wildcards: Wildcards) -> list[str]:
+        return self._outside.declared(self._samples[self.name(wildcards)].bam) * self._has_evidence
 
     def ref_of_known(self, wildcards: Wildcards) -> list[str]:
-        """Counts can be judged without the reference, unless lists or genes refer to it."""
-        return [RESULTS + layout.REFERENCE] * bool(self._lists(self.name(wildcards)))
+        """Counts can be judged without the reference, unless lists, genes or reads need it."""
+        is_needed = self._has_evidence or self._lists(self.name(wildcards))
+        return [RESULTS + layout.REFERENCE] * bool(is_needed)
 
     def under_stand_in(self, wildcards: Wildcards) -> str:
         return result(layout.CALLS, self.name(wildcards))
@@ -224,6 +233,7 @@ class JudgingInputs:
             "normal": input.normal,
             "track": input.get("own_list", []),
             "replicate": input.get("replicates", []),
+            "reads": input.get("reads", []),
             "ref": input.get("ref_of_known", []),
             **{key: as_list(output.get(key)) for key in layout.OPTIONAL},
         }

@@ -43,7 +43,7 @@ class Tracks:
         at = np.searchsorted(self._offsets, starts, "right") - 1
         self._first_keys = target[0][at] + starts - self._offsets[at]  # of the bins
         self._sums = {x: np.zeros(self._bins) for x in ("sites", "depth", "limit", "mean", "of")}
-        self._noise = np.zeros(self._bins)
+        self._noise, self._worst = np.zeros((2, self._bins))
         self._under = np.zeros(len(LIMITS), np.int64)
         self._shallow: list[Spans] = []
 
@@ -71,6 +71,8 @@ class Tracks:
             ("of", depth * known),
         ):
             self._sums[name][bins] += np.add.reduceat(values, first[bins], dtype=float)
+        worst = np.maximum.reduceat(piece.limit, first[bins])
+        self._worst[bins] = np.maximum(self._worst[bins], worst)
         noisy = listed_rows(block).take(is_noise & (block.alleles.calls > 0))
         at = self.offset(block.sites.key[noisy.site]) // self._width
         np.maximum.at(self._noise, at, ratio(noisy.calls, noisy.depth))
@@ -99,6 +101,7 @@ class Tracks:
             "pos": position_of(keys) + 1,
             "depth": self._sums["depth"] / widths,
             "limit": np.exp(self._sums["limit"] / widths),
+            "worst": np.where(self._sums["sites"] < widths, 1, self._worst),
             "background": ratio(self._sums["mean"], self._sums["of"], np.nan),
             "noise": self._noise,
         }

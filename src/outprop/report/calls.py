@@ -20,10 +20,12 @@ REACH = 0.999
 MOST_OTHERS = 12
 _ROWS_AT_ONCE = 1_000_000
 _TEXTS = ["gene", "aa_change", "effect", "hotspot", "linked_group", "loh", "hgvs_c", "hgvs_p"]
+_TEXTS += ["replicate_calls", "replicate_depth"]
 _SHOWN = [
     *("calls", "depth", "af_low", "af_high", "background", "q_value", "limit", "votes", "checks"),
     *("calls_fwd", "depth_fwd", "background_fwd", "background_rev"),
     *("control_calls", "control_depth", "normal_calls", "normal_depth", "offset"),
+    *("family_calls", "family_depth", "duplex_calls", "duplex_depth"),
 ]
 
 
@@ -42,7 +44,7 @@ def page_calls(
     number = alleles.groupby(list(ALLELE), sort=False).ngroup()
     alleles = alleles.assign(allele=number).drop_duplicates("allele")
 
-    calls = {name: _compact(numbers[name].to_numpy()) for name in _SHOWN}
+    calls = {x: _compact(numbers[x].to_numpy()) for x in _SHOWN if x in table}
     reverse = numbers["depth"] - numbers["depth_fwd"]
     for side, depth in (("", numbers["depth"]), ("_fwd", numbers["depth_fwd"]), ("_rev", reverse)):
         mean = numbers[f"background{side}"] * depth

@@ -6,14 +6,14 @@ Spec = dict[str, Any]
 
 # Okabe and Ito's colours. Marks also differ in shape or dash, so that colour is never alone.
 BLUE, ORANGE, GREEN, VERMILION = "#0072b2", "#e69f00", "#009e73", "#d55e00"
-GREY, INK = "#a6adb4", "#1c2630"
+SKY, GREY, INK = "#56b4e9", "#a6adb4", "#1c2630"
 _PERCENT = "format(datum.value, '.3~p')"
 _LEGEND = {
     "title": None,
     "orient": "top",
     "direction": "horizontal",
     "symbolStrokeWidth": 3,
-    "columns": {"expr": "width < 560 ? 2 : 5"},
+    "columns": {"expr": "width < 560 ? 2 : 6"},
 }
 _ROOT, _DECADES = {"type": "sqrt"}, [10.0**-n for n in range(8)]
 
@@ -60,7 +60,7 @@ def _others() -> Spec:
     return _encoded(
         _mark("bar", height=14),
         x=_number("af", scale=_ROOT, axis=_fraction_axis("Fraction (square-root scale)")),
-        y=_text("label", sort=None, title=None, axis={"labelLimit": 230}),
+        y=_text("label", sort=None, title=None, axis={"labelLimit": 340}),
         color=_text(
             "own", scale={"domain": [True, False], "range": [VERMILION, BLUE]}, legend=None
         ),
@@ -71,9 +71,9 @@ def _others() -> Spec:
 def _along() -> dict[str, Spec]:
     """The x axis counts positions along the target. Contigs are marked where they begin."""
     x = _number("offset", axis=None, scale={"nice": False, "domain": {"expr": "[0, size]"}})
-    kinds = ["Detection limit", "Background", "Highest noise", "Call", "Filtered out"]
-    colours = [BLUE, GREEN, GREY, VERMILION, ORANGE]
-    shapes = ["stroke", "stroke", "circle", "diamond", "cross"]
+    kinds = ["Worst limit", "Typical limit", "Background", "Highest noise", "Call", "Filtered out"]
+    colours = [BLUE, SKY, GREEN, GREY, VERMILION, ORANGE]
+    shapes = ["stroke", "stroke", "stroke", "circle", "diamond", "cross"]
     shape = _text("kind", scale={"domain": kinds, "range": shapes}, legend=_LEGEND)
     values = {
         "x": x,
@@ -101,9 +101,11 @@ def _along() -> dict[str, Spec]:
         _encoded(_mark("point", "noise", filled=True, size=14), shape=shape, **values),
         _encoded(_mark("line", "lines", interpolate="step-after", strokeWidth=1.5), **values),
         _encoded(_mark("point", "calls", filled=True, size=90, opacity=1), shape=shape, **values),
+        _encoded(_mark("rule", "marked", color=INK), x=x),
         _encoded(names, x=x, text=_text("name")),
     ]
-    axis = {"title": "Position along the target", "grid": False, "tickCount": 6, "format": ",d"}
+    axis: Spec = {"title": None, "grid": False, "values": {"expr": "ticks"}}
+    axis["labelExpr"] = "places[indexof(ticks, datum.value)]"
     depth = _encoded(
         _mark("area", "depth", interpolate="step-after", color=GREY),
         x=x | {"axis": axis | {"labelOverlap": True}},
@@ -113,6 +115,29 @@ def _along() -> dict[str, Spec]:
         tooltip=[_text("place"), _number("depth", format=",.0f")],
     )
     return {"track": {"layer": layers, "height": 290}, "depth": depth | {"height": 80}}
+
+
+def _reads() -> Spec:
+    """Columns are bases and rows are reads. The page gives each mark its place and colour."""
+    x = _number("x", axis=None, scale={"domain": {"expr": "[-1, columns]"}, "nice": False})
+    y = _number("y", axis=None, scale={"domain": {"expr": "[lines, -2]"}, "nice": False})
+    shared = {"x": x, "y": y, "color": _text("colour", scale=None)}
+    boxes = _encoded(
+        _mark("rect", "boxes"),
+        x2={"field": "x2"},
+        y2={"field": "y2"},
+        opacity=_number("opacity", scale=None),
+        tooltip=_text("tip"),
+        **shared,
+    )
+    texts = [
+        _encoded(_mark("text", name, baseline="middle", **style), text=_text("text"), **shared)
+        for name, style in (
+            ("letters", {"font": "monospace", "fontSize": 10, "fontWeight": "bold"}),
+            ("labels", {"align": "left", "fontSize": 11}),
+        )
+    ]
+    return {"layer": [boxes, *texts], "padding": 0}
 
 
 def _spectrum() -> dict[str, Spec]:
@@ -236,7 +261,7 @@ def _course() -> Spec:
 def specifications() -> dict[str, Spec]:
     charts = {"strands": _strands(), "others": _others(), "fit": _fit(), "families": _families()}
     charts |= (
-        {"replicates": _replicates(), "tracked": _tracked(), "course": _course()}
+        {"replicates": _replicates(), "tracked": _tracked(), "course": _course(), "reads": _reads()}
         | _along()
         | _spectrum()
     )

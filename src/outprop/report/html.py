@@ -1,8 +1,5 @@
 """The report as one page that needs nothing from outside."""
 
-import base64
-import gzip
-import json
 import logging
 import platform
 from collections.abc import Sequence
@@ -11,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
-from jinja2.utils import htmlsafe_json_dumps
 from markupsafe import Markup
 
 from outprop.calling.verdicts import REASONS
@@ -25,12 +21,12 @@ from outprop.report.calls import MOST_OTHERS, REACH, page_calls
 from outprop.report.charts import specifications
 from outprop.report.dropouts import heat_map
 from outprop.report.overview import UNDER, Row
+from outprop.report.packing import MOST_SAMPLES, packed, sample_parts, with_fewer_calls, worst_first
 from outprop.report.summary import Summary
 
 log = logging.getLogger(__name__)
 
-MOST_BYTES = 15_000_000
-_PLAIN_BYTES = 1_000_000
+_SCRIPTS = ("common", "sample", "reads", "why", "calls", "start")
 _PER_SAMPLE = (
     "alignments",
     "vcf",
@@ -45,10 +41,6 @@ _PER_SAMPLE = (
     "role",
     "time",
 )
-_SHOWN = (
-    *("sample", "tracks", "shallow", "spectrum", "fit"),
-    *("families", "replicates", "hotspots", "tracked"),
-)
 _LIBRARIES = ("pysam", "numpy", "scipy", "pyarrow")
 
 
@@ -57,10 +49,19 @@ def render(
     rows: list[Row],
     failed: dict[str, str],
     proportions: Path,
-    courses: Sequence[dict[str, Any]] = (),
+    courses: Sequence[dict[str, Any]],
+    evidence: Sequence[Path | None],
+    shows_reads: bool,
 ) -> str:
-    data: dict[str, Any] = page_calls(summaries, rows, proportions) | {
-        "samples": [{name: summary.get(name) for name in _SHOWN} for summary in summaries],
+    listed, left_out = with_fewer_calls(summaries)
+    files = evidence if shows_reads else [None] * len(evidence)
+    parts, without_room = sample_parts(listed, rows, files)
+    tabled = sorted(worst_first(rows)[:MOST_SAMPLES])
+    left_out += without_room
+    if len(tabled) < len(rows):
+        left_out.append(f"the rows of {len(rows) - len(tabled):,} samples, the sound ones first")
+    data: dict[str, Any] = page_calls(listed, rows, proportions) | {
+        "samples": [*map(_sample, summaries, evidence)],
         "reasons": REASONS
         | {NOT_JUDGED: "Passed through, as there was no background to judge it by"},
         "coverage": heat_map(summaries),
@@ -77,29 +78,45 @@ def render(
     environment.filters |= {"whole": _whole, "percent": _percent, "fates": describe}
     page = environment.get_template("report.html").render(
         rows=rows,
+        tabled=tabled,
+        left_out=left_out,
+        has_reads=any(name.startswith("reads") for name in parts),
         failed=failed,
         summaries=summaries,
         under=UNDER,
         found=list(glance.found(summaries)),
         wrong=list(glance.wrong(rows, failed, data["coverage"])),
-        warnings=glance.warnings(rows, summaries),
+        warnings=glance.warnings([rows[x] for x in tabled], [summaries[x] for x in tabled]),
         dropout=(DROPOUT_DEPTH, DROPOUT_SHARE),
         settings=_shared_settings(summaries),
         versions=_versions(summaries),
         reach=REACH,
         most_others=MOST_OTHERS,
         shallow_share=SHALLOW_SHARE,
-        data=_embedded(data),
+        parts={"data": packed(data)} | parts,
         style=_asset("report.css"),
-        scripts=[Markup(vega()), _asset("report.js")],
+        scripts=[Markup(vega()), Markup("\n").join(_asset(f"{x}.js") for x in _SCRIPTS)],
     )
-    if len(page) > MOST_BYTES:
+    if left_out:
         log.warning(
-            "the report takes %.0f MB, as it keeps all %s calls; --sample makes one of fewer "
-            "samples",
-            *(len(page) / 1e6, f"{len(data['calls']['allele']):,}"),
+            "the report leaves out %s, to stay small; --sample makes one of fewer samples",
+            "; and ".join(left_out),
         )
     return page
+
+
+def _sample(summary: Summary, evidence: Path | None) -> dict[str, Any]:
+    settings = summary["settings"]
+    return {
+        "sample": summary["sample"],
+        "tracked": summary.get("tracked"),
+        "has_hotspots": "hotspots" in summary,
+        "has_background": bool((summary.get("fit") or {}).get("rows")),
+        "unit": "molecules" if "umi" in settings else "fragments",
+        "libraries": (summary.get("replicates") or {}).get("names"),
+        "min_baseq": settings.get("min_baseq", 0),
+        "evidence": evidence and f"{evidence.parent.name}/{evidence.name}",
+    }
 
 
 def _whole(value: int | None) -> str:
@@ -119,14 +136,6 @@ def _percent(value: float | None) -> str:
 
 def _asset(name: str) -> Markup:
     return Markup((resources.files("outprop.report") / "page" / name).read_text("utf-8"))
-
-
-def _embedded(data: dict[str, Any]) -> dict[str, str]:
-    text = htmlsafe_json_dumps(data, json.dumps, separators=(",", ":"), allow_nan=False)
-    if len(text) <= _PLAIN_BYTES:
-        return {"type": "application/json", "text": text}
-    packed = base64.b64encode(gzip.compress(text.encode(), 6, mtime=0))
-    return {"type": "application/gzip", "text": packed.decode()}
 
 
 def _shared_settings(summaries: Sequence[Summary]) -> dict[str, str]:

@@ -10,10 +10,10 @@ import numpy as np
 
 from outprop import layout
 from outprop.arrays import Ints, Texts, Titled, ratio, transposed
-from outprop.calling.verdicts import NO_TEXT
+from outprop.calling.verdicts import NO_TEXT, own_counts
 from outprop.counts.proportions import Names, counts_of
 from outprop.formats.tables.parquet import read_parquet
-from outprop.report.summary import Summary, read_summary
+from outprop.report.summary import Summary, call_rows, read_summary
 
 log = logging.getLogger(__name__)
 
@@ -50,8 +50,7 @@ def proportions(folder: Path, summaries: Sequence[Path], whole: bool) -> Iterato
         if (known := "reads" in summary and counts.is_file()) and len(set(own)) < alleles.size:
             calls, depth = counts_of(alleles, read_parquet(counts, str(counts), only_counts=True))
         verdict = np.full(alleles.size, NOT_CALLED, object)
-        for values, name in ((calls, "calls"), (depth, "depth"), (verdict, "filter")):
-            values[own] = summary["calls"][name]
+        (calls[own], depth[own]), verdict[own] = _own_counts(summary), summary["calls"]["filter"]
         table = _rows(alleles, summary["sample"], calls, depth, verdict)
         for name, values in zip(_ANNOTATIONS, shared, strict=True):
             table[name] = values.copy()  # its own may differ, by the other changes of a codon
@@ -65,10 +64,17 @@ def _rows(alleles: Names, sample: str, calls: Ints, depth: Ints, verdict: Texts)
     return table | {"calls": calls, "depth": depth, "af": fraction, "filter": verdict}
 
 
+def _own_counts(summary: Summary) -> Ints:
+    calls = summary["calls"]
+    if "replicate_calls" not in calls:
+        return np.array([calls["calls"], calls["depth"]], np.int64)
+    return np.array([*map(own_counts, call_rows(summary))], np.int64).reshape(-1, 2).T
+
+
 def _own_rows(summary: Summary) -> Titled:
     own = summary["calls"]
     alleles = Names.of(list(alleles_in(summary)))
-    calls, depth = np.array([own["calls"], own["depth"]], np.int64)
+    calls, depth = _own_counts(summary)
     table = _rows(alleles, summary["sample"], calls, depth, np.array(own["filter"], object))
     return table | {x: np.array(own.get(x, [NO_TEXT] * alleles.size), object) for x in _ANNOTATIONS}
 

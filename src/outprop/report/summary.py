@@ -3,7 +3,7 @@
 import json
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from outprop.counts.accounting import family_sizes, molecule_figures
 from outprop.counts.keys import contig_numbers, make_keys
 from outprop.errors import OutpropError, listing
 from outprop.files import require_file
+from outprop.formats.tables.bedgraph import PackedLimits
 from outprop.qc.coverage import Coverage, GenesIn
 from outprop.qc.diagnosis import Diagnosis
 from outprop.qc.diversity import nucleotide_diversity
@@ -35,7 +36,10 @@ class Survey:
     def __init__(self, judge: CheckedJudge, target: Array, genes_in: GenesIn | None) -> None:
         self._judge = judge
         self.tracks = Tracks(judge.counts, target)
-        self.diagnosis = Diagnosis(judge)
+        self.diagnosis, self._limits = (
+            Diagnosis(judge),
+            PackedLimits(judge.counts.contigs, self.tracks.size),
+        )
         self._coverage = Coverage(judge.counts, target, genes_in, judge.model.settings.min_depth)
 
     def add(self, piece: TargetPiece) -> None:
@@ -44,6 +48,7 @@ class Survey:
             self.diagnosis.add(piece.block, is_noise := self.diagnosis.is_noise(piece.block))
         self.tracks.add(piece, is_noise)
         self._coverage.add(piece)
+        self._limits.add(piece.spans)
 
     def summary(self, settings: dict[str, Any], calls: Titled, warnings: Sequence[str]) -> Summary:
         counts, tracks = self._judge.counts, self.tracks
@@ -64,6 +69,7 @@ class Survey:
             "pictures": {x.sentence: [x.bars, x.unit] for x in self._judge.findings.found},
             "under_limit": tracks.shares_under_limits(),
             "tracks": tracks.binned(),
+            "limits": self._limits.packed(),
             "shallow": tracks.shallow(),
             "spectrum": self.diagnosis.spectrum(),
             "fit": self.diagnosis.fit(),
@@ -89,6 +95,11 @@ def bare_summary(
         "warnings": list(dict.fromkeys(warnings)),
         "calls": calls,
     }
+
+
+def call_rows(summary: Summary) -> Iterator[dict[str, Any]]:
+    for values in zip(*summary["calls"].values(), strict=True):
+        yield dict(zip(summary["calls"], values, strict=True))
 
 
 def plain(value: Any) -> Any:

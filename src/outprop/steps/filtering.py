@@ -39,7 +39,7 @@ log = logging.getLogger(__name__)
 class FilterInputs:
     """What the alleles are judged by. Without alignments or counts, that is the VCF itself."""
 
-    alignments: Sequence[Path]
+    alignments: Sequence[Input]
     counts: Path | None
     reference: Reference | None
     controls: Sequence[Path]
@@ -80,7 +80,7 @@ class Filtering:
             return counts, [counting.name or counts.sample]
         if reference is None:
             raise OutpropError("expected --ref with --bam, found none")
-        files = [Input(path) for path in inputs.alignments]
+        files = inputs.alignments
         in_groups = list({x: None for file in files for x in inspect(file, reference).samples})
         # A VCF's column need not have the name of the read groups, unless that is to choose them.
         if inputs.samples and (len(in_groups) > 1 or inputs.samples[0] in in_groups):

@@ -1,7 +1,7 @@
 """Lists of alleles that a lab looks for: hotspots one by one, and a tracked set as a whole."""
 
 import logging
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -18,7 +18,7 @@ from outprop.counts.blocks import ADDED_ROW, Counts
 from outprop.counts.keys import contig_numbers, make_keys
 from outprop.counts.molecules import Molecules
 from outprop.counts.proportions import counts_of
-from outprop.errors import OutpropError
+from outprop.errors import OutpropError, listing
 from outprop.files import Input
 from outprop.filtering.by_sample_counts import check_same_reference, judge_components
 from outprop.filtering.components import Components, calls_of_wholes, components_of
@@ -33,6 +33,7 @@ from outprop.stats.discoveries import Discoveries
 
 log = logging.getLogger(__name__)
 
+_MOST_MISFITS = 1 / 3  # on another assembly, three in four do not fit
 _HETEROZYGOUS, _NOTABLE_TRACE = 0.4, 0.001
 _CLEAR_OF_NOISE, _BETWEEN_ALLELES = 10, 0.04  # amplicons of one clone differ by about a fifth
 
@@ -55,12 +56,17 @@ class AlleleList:
                 f"{counts.source}: expected chrom, pos, ref and alt to find the alleles of "
                 f"{self.name} by, found only counts"
             )
-        skipped: Counter[str] = Counter()
+        skipped: defaultdict[str, dict[str, None]] = defaultdict(dict)
+
+        def skip(line: int, reason: str) -> None:
+            name = self.labels[line]
+            skipped[reason][f"line {line}" + f" ({name})" * (name not in (NO_TEXT, ""))] = None
+
         with open_vcf(self._file, is_list=True) as source:
             check_same_reference(source, counts, reference)
-            found = components_of(source, counts, reference, skipped)
-        for reason, number in skipped.items():
-            log.warning("%s: %d alleles are left out, as they are %s", self.name, number, reason)
+            found = components_of(source, counts, reference, skip, _MOST_MISFITS)
+        for reason, lines in skipped.items():
+            log.warning("left out of a list: %s, %s: %s", self.name, listing(lines, 20), reason)
         return found
 
 

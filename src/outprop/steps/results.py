@@ -45,6 +45,7 @@ class VerdictFile:
     ) -> None:
         self._path, self._ending = path, ending or format_of(path, (*TSV_FORMATS, *FORMATS))
         as_tsv = self._ending in TSV_FORMATS
+        self.has_records = not as_tsv
         self._every_allele = alleles == "all" if alleles else as_tsv
         self._output = (
             outputs.draft(path)
@@ -66,7 +67,7 @@ class VerdictFile:
 
         def verdicts() -> Iterator[Verdicts]:
             nonlocal furthest
-            form = results.rows if self._ending in TSV_FORMATS else results.records
+            form = results.records if self.has_records else results.rows
             for table in form(self._every_allele):
                 reported = table.take(is_reported(table.filter))
                 reported = reported.take(~np.isin(reported.filter, list(UNDECIDED)))

@@ -20,6 +20,7 @@ cdef struct Span:
 cdef struct Tally:
     Window window
     Traces traces
+    Witness witness
     Lanes lanes
     int min_quality
     Vector alleles, spans, scratch
@@ -276,7 +277,7 @@ cdef int add_indel(Tally *tally, Alignment *first, Alignment *read, Indel *indel
     return 0
 
 
-cdef int add_fragment(Tally *tally, Alignment *first) except -1 nogil:
+cdef inline int settle_fragment(Tally *tally, Alignment *first) except -1 nogil:
     cdef Alignment *read = first
     cdef int i
     while read != NULL:
@@ -284,7 +285,15 @@ cdef int add_fragment(Tally *tally, Alignment *first) except -1 nogil:
             if read.pieces[i].start < read.pieces[i].end:
                 share_piece(tally, first, read, &read.pieces[i])
         read = read.next
-    read = first
+    return 0
+
+
+cdef int add_fragment(Tally *tally, Alignment *first) except -1 nogil:
+    cdef Alignment *read = first
+    cdef int i
+    if tally.witness.questions.count:
+        return witness_fragment(tally, first, NULL, 0)
+    settle_fragment(tally, first)
     while read != NULL:
         for i in range(read.piece_count):
             add_bases(tally, read, &read.pieces[i])

@@ -1,8 +1,9 @@
 """One run of the kernel, over some of a sample's targets."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from outprop.arrays import Array
 from outprop.counting._kernel import Counter, Source
 from outprop.counting.decoding import bgzf
 from outprop.counting.decoding.alignments import Alignments
-from outprop.counts.blocks import Alleles, Block, Sites
+from outprop.counts.blocks import Alleles, Block, Region, Sites
 from outprop.reference import Reference
 from outprop.settings import Counting
 
@@ -26,11 +27,12 @@ class Library:
     reference: Reference
     primers: list[Array]
     settings: Counting
-    by_index: bool  # read only what the indexes list for the targets
-    vectors: bool
-    realigns: bool
     targets: Array  # of the whole sample
+    regions: list[Region]
     span: int
+    by_index: bool  # read only what the indexes list for the targets
+    vectors: bool = True
+    realigns: bool = True
 
     def libraries_of(self, file: Alignments) -> list[tuple[bytes, int]]:
         """Each read group with the number of its library, and last that of reads without one."""
@@ -69,16 +71,38 @@ class Job:
 
     def blocks(self) -> Generator[Block, None, None]:
         """Some are empty: they come often enough to show progress, or to stop."""
+        counter = self._counter(self._reach())
+        more = True
+        while more:
+            more = counter.run()
+            self.key, self.records = counter.key, counter.records
+            self.agreement = counter.agreement()
+            yield _as_block(*counter.take())
+        self.reads, self.bases, self.figures = counter.accounting()
+        self.unknown_sites = counter.unknown_sites()
+
+    def answers(self, questions: Sequence[Any], margin: int) -> list[Any]:
+        """What the molecules in its targets say of some alleles."""
+        counter = self._counter(self.targets)
+        counter.ask(questions, margin)
+        while counter.run():
+            counter.take()
+        return counter.answers
+
+    def _counter(self, reach: Array) -> Counter:
         library = self.library
         contigs = library.files[0].contigs
-        counter = Counter(
-            [self._source(*each) for each in zip(library.files, library.groups, strict=True)],
+        return Counter(
+            [
+                self._source(*each, reach)
+                for each in zip(library.files, library.groups, strict=True)
+            ],
             bytes(library.reference.indexed_path),
             [name.encode() for name in contigs],
             np.array(list(contigs.values()), np.int64),
             library.shapes(),
             self.targets,
-            self._reach(),
+            reach,
             self.accounted_from,
             self.accounts_unplaced,
             library.primers,
@@ -90,14 +114,6 @@ class Job:
             library.settings.min_family or 1,
             library.span,
         )
-        more = True
-        while more:
-            more = counter.run()
-            self.key, self.records = counter.key, counter.records
-            self.agreement = counter.agreement()
-            yield _as_block(*counter.take())
-        self.reads, self.bases, self.figures = counter.accounting()
-        self.unknown_sites = counter.unknown_sites()
 
     def _reach(self) -> Array:
         """With the sample's targets nearby, so that an allele at an edge has all its reads."""
@@ -108,17 +124,17 @@ class Job:
         near = np.clip(self.library.targets, *ends)
         return np.ascontiguousarray(near[:, near[0] < near[1]])
 
-    def _source(self, file: Alignments, groups: list[str] | None) -> Source:
+    def _source(self, file: Alignments, groups: list[str] | None, reach: Array) -> Source:
         ours = file.is_bam and bgzf.libdeflate() is not None
         source = file.source(self.library.reference, groups, 1 if ours else self.threads)
         source.set_libraries(self.library.libraries_of(file))
         chunks = [(file.first_record, file.path.stat().st_size << 16)]
         if self.library.by_index and file.index:
-            chunks = source.restrict(bytes(file.index.absolute()), *self._reach())
+            chunks = source.restrict(bytes(file.index.absolute()), *reach)
         if ours:
             batches = bgzf.inflated_batches(file.file, chunks, self.threads)
             if self.library.by_index and self.targets.size:
-                batches = bgzf.from_key(batches, int(self._reach()[0, 0]))
+                batches = bgzf.from_key(batches, int(reach[0, 0]))
             source.feed(batches)
         return source
 

@@ -9,6 +9,7 @@ cdef struct Member:  # followed by its pieces, indels, packed bases and inserted
     uint32_t rank  # a hash of its name, so that nothing depends on the order of the reads
     int bases, piece_count, indel_count
     uint8_t side, strand, mapq, is_paired
+    uint32_t copy_at  # where the copy of its record starts, if it has one
 
 cdef struct Group:  # the reads of one UMI at one place
     Group *next  # at its place
@@ -56,12 +57,16 @@ cdef Member *as_member(Alignment *read, int min_quality) except NULL nogil:
     cdef int i
     for i in range(read.indel_count):
         inserted += read.indels[i].length * (read.indels[i].kind >= INSERTION)
-    cdef Member *member = <Member *> malloc(
+    cdef size_t copy_size = 0 if read.copy == NULL else copy_at(read.copy).size, size = (
         sizeof(Member) + read.piece_count * sizeof(Piece) + read.indel_count * sizeof(Indel)
         + read.bases + inserted + 15
     )
+    cdef Member *member = <Member *> malloc(size + copy_size)
     if member == NULL:
         out_of_memory()
+    member.copy_at = size
+    if copy_size:
+        memcpy(<char *> member + size, read.copy, copy_size)
     member.bases, member.piece_count, member.indel_count = read.bases, read.piece_count, read.indel_count
     member.side, member.mapq, member.is_paired = read.read_class & 1, read.mapq, read.flag & BAM_FPAIRED
     memcpy(pieces_of(member), read.pieces, read.piece_count * sizeof(Piece))
@@ -179,6 +184,8 @@ cdef int count_molecule(Families *families, Tally *tally, Group **groups, size_t
         left, right = right, left
     left.next, right.next = right if right.piece_count else NULL, NULL
     left.draw = right.draw = mix(voters[0].rank)
+    if tally.witness.questions.count:
+        return witness_fragment(tally, left, voters, families.voters.count)
     return add_fragment(tally, left)
 
 

@@ -53,6 +53,7 @@ cdef struct Alignment:
     uint8_t *base
     uint8_t *quality
     uint8_t *tier  # of a consensus: what stands behind each base
+    uint8_t *copy  # of its record, for the evidence
 
 cdef struct Extent:  # what a CIGAR adds up to
     int64_t reference, query, aligned, inserted
@@ -95,11 +96,11 @@ cdef inline Extent measure(bam1_t *record) noexcept nogil:
     return extent
 
 
-cdef Alignment *allocate(bam1_t *record, Extent *extent) except NULL nogil:
+cdef Alignment *allocate(bam1_t *record, Extent *extent, size_t copy_size) except NULL nogil:
     cdef size_t name_size = record.core.l_qname, pieces = extent.introns + extent.indels + 1
     cdef Alignment *read = <Alignment *> malloc(
         sizeof(Alignment) + pieces * sizeof(Piece) + extent.indels * sizeof(Indel)
-        + name_size + 1 + extent.inserted + 2 * extent.aligned + SLACK
+        + name_size + 1 + extent.inserted + 2 * extent.aligned + SLACK + copy_size
     )
     if read == NULL:
         out_of_memory()
@@ -108,6 +109,7 @@ cdef Alignment *allocate(bam1_t *record, Extent *extent) except NULL nogil:
     read.name = <char *> (read.indels + extent.indels)
     read.base = <uint8_t *> read.name + name_size + 1 + extent.inserted
     read.quality = read.base + extent.aligned
+    read.copy = read.quality + extent.aligned + SLACK if copy_size else NULL
     memcpy(read.name, bam_get_qname(record), name_size)
     read.name[name_size] = 0
     read.next, read.tier, read.mate_start = NULL, NULL, record.core.mpos

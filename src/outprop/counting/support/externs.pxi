@@ -61,6 +61,7 @@ cdef extern from "htslib/sam.h" nogil:
     const unsigned char seq_nt16_table[256]
     htsFile *hts_open(const char *, const char *)
     int hts_close(htsFile *)
+    int hts_reg2bin(int64_t, int64_t, int, int)
     int hts_check_EOF(htsFile *)
     int hts_set_fai_filename(htsFile *, const char *)
     int hts_set_threads(htsFile *, int)
