@@ -5,18 +5,16 @@ import re
 import shutil
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
 import pytest
-from selenium.webdriver.common.by import By
 from selenium.webdriver.support.select import Select
 
 from outprop.cli import main
 from outprop.simulate.reads import Genome, Library, write_bam
 
-from browser import chromium, show, wait
+from browser import chromium, find, show, texts, until, wait
 from builders import write_vcf
 from conftest import read_tsv, require_tools
 from noise import noise_table, planted
@@ -77,12 +75,8 @@ def page(driver, results):
     assert driver.get_log("browser") == []
 
 
-def find(page, selector):
-    return page.find_elements(By.CSS_SELECTOR, selector)
-
-
 def column(page, number):
-    return [cell.text for cell in find(page, f"#calls td:nth-child({number})")]
+    return texts(page, f"#calls td:nth-child({number})")
 
 
 def test_the_summary_agrees_with_the_verdicts(results, panel):
@@ -165,13 +159,10 @@ def test_sorting_and_searching(page):
 
 
 def test_names_stay_text_in_the_page_and_in_the_download(page, results):
-    assert not find(page, "img") and find(page, "#samples tbody th")[1].text == f"{AWKWARD} warning"
+    assert not find(page, "img") and find(page, "#samples tbody th")[1].text == AWKWARD
     find(page, "#show-filtered")[0].click()
     find(page, "#download")[0].click()
-    for _ in range(300):
-        if (results / "calls.tsv").exists():
-            break
-        time.sleep(0.1)
+    until((results / "calls.tsv").exists)
     table = read_tsv(results / "calls.tsv")
     assert set(table["sample"]) >= {"tumour", f"'{AWKWARD}", "listed"} and "weak;not_judged" in set(
         table["filter"]
@@ -181,6 +172,7 @@ def test_names_stay_text_in_the_page_and_in_the_download(page, results):
 def test_every_sample_and_every_call_can_be_shown(page):
     for at in range(6):
         Select(find(page, "select.sample")[1]).select_by_index(at)
+        wait(page)
         assert find(page, ".no-background")[0].is_displayed() == (at >= 4)
     for row in find(page, "#calls tbody tr"):
         row.click()
@@ -197,10 +189,10 @@ def test_a_report_without_calls_or_without_a_background(page, results, here, sam
     assert text in find(page, "#shown")[0].text
 
 
-def test_a_hundred_samples_with_a_thousand_calls_each(page, results, here):
+def test_a_large_run_keeps_to_the_bound_and_says_so(page, results, here):
     summary, rng = json.loads((results / "summaries/0.json").read_text()), np.random.default_rng(0)
     Path("summaries").mkdir()
-    for n in range(100):
+    for n in range(110):
         calls = {name: values[:1] * 1000 for name, values in summary["calls"].items()}
         for name in (
             "af_low",
@@ -222,9 +214,10 @@ def test_a_hundred_samples_with_a_thousand_calls_each(page, results, here):
         )
     run("gather", here)
     run("report", here)
-    assert Path("report.html").stat().st_size < 15e6
+    assert Path("report.html").stat().st_size < 25e6
     show(page, here / "report.html")
     assert "of 100,000" in find(page, "#shown")[0].text
+    assert "10,000 of 110,000 records" in texts(page, "#left-out")[0]
 
 
 def test_a_folder_without_summaries_is_refused(fails):

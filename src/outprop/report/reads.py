@@ -12,10 +12,9 @@ from outprop.calling.verdicts import NO_TEXT, PASS, own_counts
 from outprop.counting.evidence.bam import Drawn, label, read_evidence
 from outprop.report.summary import Summary, call_rows
 
-MOST_READS = 250_000
-MOST_MOLECULES = 24  # with the allele, and without
-MOST_OF_A_FAMILY = 6
-_READS_OF_A_CALL = 2 * 2 * MOST_MOLECULES
+MOST_ALLELES = 4000
+MOST_MOLECULES = 16, 8, 2  # with the allele, without it, and not counted
+MOST_OF_A_FAMILY = 3  # fragments
 _GROUPS = {"alt": 0, "other": 1, "ref": 1, "none": 2}
 # A quality as one letter, in steps of 5, which compress far better.
 _QUALITIES = bytes(ord("a") + min(x // 5, 8) for x in range(256))
@@ -31,7 +30,7 @@ def shown_alleles(summaries: Sequence[Summary]) -> list[dict[tuple[str, str], tu
         queues.append([(at, row) for row in rows])
     turns = [x for turn in zip_longest(*queues) for x in turn if x]
     found: list[dict[tuple[str, str], tuple[int, int]]] = [{} for _ in summaries]
-    for at, row in turns[: MOST_READS // _READS_OF_A_CALL]:
+    for at, row in turns[:MOST_ALLELES]:
         found[at][row["chrom"], label(row["pos"], row["ref"], row["alt"])] = own_counts(row)
     return found
 
@@ -56,7 +55,7 @@ def page_reads(path: Path, alleles: dict[tuple[str, str], tuple[int, int]]) -> d
 
 def _molecules(drawn: Drawn) -> Iterator[list[Any]]:
     """The file numbers them in the order of their draws, so the first are a fair draw too."""
-    room = [MOST_MOLECULES, MOST_MOLECULES, MOST_MOLECULES // 6]
+    room = list(MOST_MOLECULES)
     start, end = drawn.start, drawn.start + len(drawn.letters)
     for _, (vote, tier, reads) in sorted(drawn.molecules.items()):
         if room[_GROUPS[vote]] <= 0:
@@ -66,8 +65,13 @@ def _molecules(drawn: Drawn) -> Iterator[list[Any]]:
             if read.reference_start < end and (read.reference_end or 0) > start:
                 fragments[read.query_name].append(read)
         shown = [x for each in [*fragments.values()][:MOST_OF_A_FAMILY] for x in each]
-        room[_GROUPS[vote]] -= max(len(shown) // 4, 1)
-        yield [vote, tier, len(reads), [_read(x, start, drawn.letters) for x in shown]]
+        room[_GROUPS[vote]] -= max(len(shown) // 3, 1)
+        yield [
+            vote,
+            tier,
+            reads[0].get_tag("of") if tier else 1,
+            [_read(x, start, drawn.letters) for x in shown],
+        ]
 
 
 def _read(read: pysam.AlignedSegment, start: int, reference: str) -> list[Any]:

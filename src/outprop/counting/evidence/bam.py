@@ -58,9 +58,11 @@ def _records(molecules: Sequence[Molecule], has_tiers: bool) -> Iterator[bytes]:
     for number, molecule in enumerate(molecules, 1):
         votes = ",".join(f"{label(*x[1:4])}={vote}" for x, vote, _ in molecule.votes)
         tags = f"RGZ1\0MIZ{number}\0oaZ{votes}\0"
+        shared = tags.encode()
         if has_tiers:
-            tags += f"otZ{','.join(tier for *_, tier in molecule.votes)}\0"
-        shared = tags.encode() + b"osBi\2\0\0\0"
+            tiers = ",".join(tier for *_, tier in molecule.votes)
+            shared += f"otZ{tiers}\0ofI".encode() + molecule.fragments.to_bytes(4, "little")
+        shared += b"osBi\2\0\0\0"
         for record, start, end in molecule.reads:
             if record:  # one whose CIGAR BAM cannot hold is empty
                 size = (len(record) + len(shared) + _PLACE.size).to_bytes(4, "little")

@@ -52,6 +52,7 @@ class _Question(NamedTuple):
 @dataclass
 class Molecule:
     draw: int
+    fragments: int  # of its family
     reads: list[tuple[bytes, int, int]]  # as BAM stores each, and its stretch between the primers
     votes: list[tuple[Wanted, str, str]] = field(default_factory=list)  # with the tier
 
@@ -105,16 +106,14 @@ def drawn_molecules(library: Library, wanted: Sequence[Wanted], most: int) -> li
             reach.append([start, end])
     groups = defaultdict(list)
     job = Job(library, np.array(reach, np.int64).T.copy(), 0, False, library.settings.threads)
-    for at, vote, draw, tier, reads in job.answers(questions, margin):
-        groups[at, "ref" if VOTES[vote] == "other" else VOTES[vote]].append(
-            (draw, vote, tier, reads)
-        )
+    for at, vote, draw, *rest in job.answers(questions, margin):
+        groups[at, "ref" if VOTES[vote] == "other" else VOTES[vote]].append((draw, vote, *rest))
     molecules: dict[int, Molecule] = {}
     for (at, group), answers in sorted(groups.items()):
         answers.sort(key=lambda answer: answer[0])
-        for draw, vote, tier, reads in answers[
+        for draw, vote, tier, fragments, reads in answers[
             : most // _UNCOUNTED_SHARE if group == "none" else most
         ]:
-            molecule = molecules.setdefault(id(reads), Molecule(draw, reads))
+            molecule = molecules.setdefault(id(reads), Molecule(draw, fragments, reads))
             molecule.votes.append((questions[at].wanted, VOTES[vote], TIERS[tier]))
     return sorted(molecules.values(), key=lambda molecule: molecule.draw)

@@ -15,6 +15,7 @@ cdef struct Witness:
     Vector questions, firsts, parts
     int64_t contig, longest
     void *answers  # a list
+    uint32_t fragments  # of the family at hand
 
 cdef struct Copy:  # followed by the record, as BAM stores it
     uint32_t size
@@ -180,7 +181,7 @@ cdef int answer(
         while read != NULL and not count:
             reads.append(as_read(read.copy))
             read = read.next
-    (<list> witness.answers).append((question, vote, first.draw, tier, reads))
+    (<list> witness.answers).append((question, vote, first.draw, tier, witness.fragments, reads))
     return 0
 
 
@@ -211,7 +212,7 @@ cdef int witness_fragment(Tally *tally, Alignment *first, Member **members, size
                 with gil:
                     answer(
                         witness, at, vote, tier, first, members, count,
-                        (<list> witness.answers)[len(<list> witness.answers) - 1][4] if is_answered else [],
+                        (<list> witness.answers)[len(<list> witness.answers) - 1][5] if is_answered else [],
                     )
                 is_answered = True
         at += 1

@@ -185,6 +185,7 @@ cdef int count_molecule(Families *families, Tally *tally, Group **groups, size_t
     left.next, right.next = right if right.piece_count else NULL, NULL
     left.draw = right.draw = mix(voters[0].rank)
     if tally.witness.questions.count:
+        tally.witness.fragments = fragments
         return witness_fragment(tally, left, voters, families.voters.count)
     return add_fragment(tally, left)
 

@@ -49,7 +49,7 @@ function drawReads(call, { start, reference, drawn, molecules }) {
     for (const [, tier, size, reads] of own) {
       const top = y;
       for (const read of reads) markRead(marks, read, y++, reference, site);
-      const text = tier ? `${tier}, ${size} ${size > 1 ? "reads" : "read"}` : "";
+      const text = tier ? `${tier}, ${size} ${size > 1 ? "fragments" : "fragment"}` : "";
       if (reads.length > 1) marks.boxes.push({ x: -0.8, x2: -0.4, y: top + 0.1, y2: y - 0.1, colour: SOFT, opacity: 1, tip: text || "Mates" });
       if (text && reads.length) marks.labels.push({ x: columns + 0.7, y: (top + y) / 2, text, colour: SOFT });
       y += tier ? 0.4 : 0.15;
@@ -57,7 +57,7 @@ function drawReads(call, { start, reference, drawn, molecules }) {
   }
   const last = Math.min(site + call.ref.length, columns);
   marks.boxes.unshift({ x: site, x2: last, y: -1.7, y2: y, colour: "#ffe08a", opacity: 0.6, tip: `${call.chrom}:${call.pos}` });
-  const margin = unit === "molecules" ? 12 : 8;
+  const margin = unit === "molecules" ? 16 : 8;
   draw("reads", marks, { height: LINE_PIXELS * (y + 2), params: parameters({ columns: columns + margin, lines: y }) });
 }
 

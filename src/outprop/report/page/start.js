@@ -4,7 +4,7 @@ $("#calls thead tr").append(...COLUMNS.map(headerCell));
 $("#only-sample").append(...data.samples.map((x) => option(x.short, x.sample)));
 $("#only-gene").append(...genes.map((x) => option(x)));
 $("#only-gene").hidden = !genes.length;
-for (const at of [...Object.values(FILTERS), "#show-filtered"]) $(at).addEventListener("input", refilter);
+for (const at of [...Object.values(FILTERS), "#show-filtered"]) $(at).addEventListener($(at).options ? "change" : "input", refilter);
 $("#calls tbody").addEventListener("click", (event) => event.target.closest("tr") && choose(event.target.closest("tr").call));
 $("#calls tbody").addEventListener("keydown", onKey);
 $("#previous").onclick = () => choose(table.rows[(table.page - 1) * PAGE_ROWS]);
