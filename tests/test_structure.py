@@ -24,6 +24,7 @@ LAYERS = [
     {"counting", "filtering", "simulate"},
     {"report"},
     {"steps", "pipeline"},
+    {"validation"},
     {"api", "cli"},
     {"__init__", "__main__"},
 ]

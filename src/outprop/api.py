@@ -9,6 +9,7 @@ from typing import Literal
 import pandas as pd
 
 from outprop.arrays import stacked
+from outprop.calling.verdicts import Verdicts
 from outprop.counting.counter import count_alignments
 from outprop.counts.blocks import Counts
 from outprop.files import Outputs
@@ -18,6 +19,7 @@ from outprop.formats.tables.verdicts import verdict_columns
 from outprop.reference import Reference
 from outprop.settings import Counting, Detecting, Knowledge
 from outprop.steps.comparing import compare_samples
+from outprop.steps.evidence import EvidenceFile
 from outprop.steps.knowledge import ListsAndGenes, SampleResults
 from outprop.steps.loading import load_counts, make_judge
 from outprop.steps.results import SideFiles, TargetFiles
@@ -107,6 +109,8 @@ def judge(
     population: StrPath | None = None,
     depths: StrPath | None = None,
     ivar: StrPath | None = None,
+    evidence: StrPath | None = None,
+    evidence_molecules: int | None = None,
 ) -> pd.DataFrame:
     """Give a verdict on every allele, as ``outprop detect`` does.
 
@@ -125,6 +129,7 @@ def judge(
         population: An indexed VCF whose INFO/AF tells common inherited alleles.
         depths: A TSV to write the depth of every position to, as Freyja reads it.
         ivar: A TSV to write the outliers to, as iVar does.
+        evidence: A BAM to write reads of each call to. It needs ``ref``, and a file of counts.
 
     Returns:
         One row for each allele, with the columns of verdicts as TSV. ``filter`` is ``PASS`` for a
@@ -168,6 +173,9 @@ def judge(
             SideFiles(None, None, *map(_path, (consensus, haplotypes, codons, depths, ivar))),
         )
         beside.check(sample, known)
+        reads = evidence and EvidenceFile(outputs, Path(evidence), (), evidence_molecules, False)
+        if reads:
+            reads.check(sample, reference)
         judging = make_judge(
             sample,
             settings,
@@ -181,6 +189,9 @@ def judge(
         parts = verdict_columns(results.rows(True), judging.counts, results.empty())
         verdicts = pd.DataFrame(stacked(list(parts)))
         beside.write(results, {}, [])
+        if reads:
+            calls = Verdicts.concat([results.empty(), *results.rows(False)])
+            reads.write(calls.titled(), results.hotspots(), False)
     verdicts.attrs["settings"] = results.recorded
     return verdicts
 

@@ -38,6 +38,12 @@ TRACK = "track.tsv"
 CHANGES = "changes.tsv"
 OF_THE_REPORT = (REPORT, SUMMARY_TSV, SUMMARY_JSON, MULTIQC, COVERAGE, GAPS, FOREIGN)
 OF_THE_RUN = (PROPORTIONS, *OF_THE_REPORT, TRACK, CHANGES)
+VALIDATION = "validation.html"
+OF_THE_VALIDATION = (
+    *(VALIDATION, "sensitivity.tsv", "sensitivity_by_depth.tsv", "sensitivity_by_target.tsv"),
+    *("detection_limits.tsv", "planted.tsv", "blanks.tsv", "truth.tsv"),
+)
+ROUNDS = "rounds/{sample}/{part}.parquet"
 CONFIG = "run-config.yaml"
 RECORD = "run-record.json"
 REFERENCE = "indexes/reference.fa"

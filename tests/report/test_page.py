@@ -184,7 +184,7 @@ def test_an_address_and_a_link_lead_to_their_call_with_its_reads_in_view(page, p
     assert "open evidence/A1.bam at chr1:860" in texts(page, "#igv")[0]
     assert in_view(page, "#calls td:nth-child(4)") and in_view(page, "#reads")
     assert texts(page, "#reads text").count(record.change[-1]) >= 16 + 10
-    assert "With the allele: 16 of 50 fragments" in texts(page, "#reads")[0]
+    assert "With the allele: 16 of 30 fragments" in texts(page, "#reads")[0]
     tips = page.execute_script("return document.querySelector('#reads').innerHTML")
     assert "onerror" in tips and "reverse, mapping quality" in tips
 

@@ -53,6 +53,18 @@ properties:
   pattern_fraction: *share
   ratio: {title: a number from 0 and below 1, type: number, minimum: 0, exclusiveMaximum: 1}
   patterns: {title: a whole number from 1 to 100000, type: integer, minimum: 1, maximum: 100000}
+  validate: {title: true or false, type: boolean}
+  fractions:
+    title: a list of up to 20 numbers above 0 and below 1
+    type: array
+    maxItems: 20
+    items: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
+  planted: {title: a whole number from 1 to 10000, type: integer, minimum: 1, maximum: 10000}
+  truth: {title: the path of a VCF, type: string, minLength: 1}
+  blank:
+    title: a list of samples
+    type: [array, string]
+    items: {type: string, minLength: 1}
   seed: {title: a whole number from 0, type: integer, minimum: 0}
   threads: {title: a whole number from 1 to 1024, type: integer, minimum: 1, maximum: 1024}
   shards: {title: a whole number from 1 to 1000, type: integer, minimum: 1, maximum: 1000}

@@ -25,6 +25,7 @@ COMMANDS = {
     "filter": "judge the alleles of another caller's VCF, or of a list of hotspots",
     "track": "ask whether a set of known alleles is present, though each is below its own limit",
     "compare": "find the alleles that rose or fell between two samples",
+    "validate": "measure an assay's limits, by planting alleles in its own reads",
     "report": "make the report of a folder of results",
     "simulate": "measure the published method on simulated tables",
     "panel": "sum the counts of normals into a panel",
@@ -34,7 +35,7 @@ COMMANDS = {
     "where": "print the path of the Snakefile or of the Slurm profile",
 }
 # Only the workflow calls these.
-_PRIVATE_COMMANDS = ("each", "rename")
+_PRIVATE_COMMANDS = ("each", "rename", "plant", "conclude")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -59,7 +60,9 @@ def _parse(words: list[str]) -> argparse.Namespace:
             module.add_arguments(command)
             _add_common(command, argparse.SUPPRESS)
             command.set_defaults(run=module.run, main=main)
-    end = words.index("--") if chosen in ("run", "demo") and "--" in words else len(words)
+    end = (
+        words.index("--") if chosen in ("run", "validate", "demo") and "--" in words else len(words)
+    )
     args = parser.parse_args(words[:end])
     args.for_snakemake = words[end + 1 :]
     args.command_line = shlex.join(["outprop", *words])

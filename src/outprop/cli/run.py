@@ -82,7 +82,7 @@ def _samples(files: list[Path]) -> dict[str, dict[str, str]]:
     return samples
 
 
-def _config(args: Namespace) -> dict[str, Any]:
+def config_of(args: Namespace, further: dict[str, Any]) -> dict[str, Any]:
     from outprop.pipeline.config import read_config
     from outprop.pipeline.paths import anchored
 
@@ -105,6 +105,7 @@ def _config(args: Namespace) -> dict[str, Any]:
         x: getattr(args, x) for x in ("consensus", "haplotypes", "codons", "depths", "format")
     }
     given |= {x: getattr(args, x) for x in ("evidence", "evidence_molecules", "report_reads")}
+    given |= further
     given |= {"samples": args.samples or _samples(args.files) or None}
     given |= {"panel": args.control or None, "replicate": args.replicate or None}
     return anchored(stored, args.config, {x: v for x, v in given.items() if v is not None})
@@ -125,14 +126,18 @@ def _for_snakemake(args: Namespace, cores: int) -> list[str]:
     return [*["--quiet", "all"] * bool(args.quiet and passed), *flags, *passed]
 
 
-def run(args: Namespace) -> None:
-    from outprop import layout
+def start(args: Namespace, config: dict[str, Any]) -> bool:
+    """False if Snakemake was only asked what it would do."""
     from outprop.pipeline.launch import Run, usable_cores
 
-    config, cores = _config(args), args.cores or usable_cores()
+    cores = args.cores or usable_cores()
     check_whole("cores", cores, 1, 1000 * MAX_THREADS)
     workflow = Run(config, args.output, _for_snakemake(args, cores))
-    if not workflow.start(shows_log=bool(args.for_snakemake)):
-        return
-    if (report := args.output / layout.REPORT).is_file():
+    return workflow.start(shows_log=bool(args.for_snakemake))
+
+
+def run(args: Namespace) -> None:
+    from outprop import layout
+
+    if start(args, config_of(args, {})) and (report := args.output / layout.REPORT).is_file():
         log.info("the calls are in %s, and the report is %s", args.output / "calls", report)

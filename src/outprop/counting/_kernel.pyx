@@ -38,6 +38,7 @@ include "molecules/umis.pxi"
 include "molecules/consensus.pxi"
 include "molecules/families.pxi"
 include "molecules/clustering.pxi"
+include "reads/planting.pxi"
 include "sums/rows.pxi"
 include "phasing/choosing.pxi"
 include "phasing/combinations.pxi"
@@ -103,6 +104,8 @@ cdef class Counter:
     cdef Realigner realigner
     cdef Relayer relayer
     cdef Phaser phaser
+    cdef Planter planter
+    cdef list letters, changed
     cdef object candidates, questions
     cdef int64_t margin
     cdef readonly list answers
@@ -166,6 +169,7 @@ cdef class Counter:
         free_families(&self.families)
         free_phaser(&self.phaser, &self.tally.traces)
         free_relayer(&self.relayer)
+        free_planter(&self.planter)
         forget_candidates(&self.realigner, INT64_MAX)
         free(self.realigner.candidates.data)
         free(self.scout.events.data)
@@ -195,6 +199,34 @@ cdef class Counter:
         self.tally.witness.answers = <void *> self.answers
         for question in questions:
             ask(&self.tally.witness, question)
+
+    def plant(self, planting):
+        """The plants are sorted."""
+        cdef Plant *added
+        cdef bytes codes
+        cdef const uint64_t[::1] leaders = planting.leaders
+        cdef uint32_t where = 0
+        cdef Py_ssize_t i
+        self.planter.salt, self.planter.leaders = mix(planting.seed + 1), kh_init_slots()
+        if self.planter.leaders == NULL:
+            raise MemoryError
+        for i in range(0, leaders.shape[0], 2):
+            claim_slot(self.planter.leaders, leaders[i], &where)[0] = leaders[i + 1]
+        self.letters, self.changed = [], planting.changed
+        for key, kind, letters, fraction in planting.plants:
+            codes = bytes([seq_nt16_table[<uint8_t> ord(x)] for x in letters])
+            self.letters.append(codes)
+            added = <Plant *> append(&self.planter.plants, sizeof(Plant))
+            added[0] = Plant(key, round(fraction * 2**32), kind, len(codes), codes[0], <uint8_t *> <char *> codes)
+            (<int64_t *> append(&self.planter.keys, sizeof(int64_t)))[0] = key
+
+    def leaders(self):
+        """In the place of counts, pairs: a misread UMI's group, and its molecule's."""
+        self.families.notes_leaders, self.realigns = True, False
+        while self.run():
+            self.take()
+        reserve(&self.families.leaders, 1)
+        return np.frombuffer(self.families.leaders.data[:8 * self.families.leaders.count], np.uint64)
 
     def run(self):
         """Count for a moment. False once all is counted."""
@@ -412,7 +444,32 @@ cdef class Counter:
             origin.chimeric = origin.chimeric or bam_aux_get(record, b"SA") != NULL
         if umi != UMI_FOUND:
             self.refuse(source, NO_UMI if umi == UMI_MISSING else BAD_UMI, 0)
+        if self.planter.plants.count:
+            record = self.planted(record, &origin, length)
+            extent = measure(record)
         return self.count_or_hold(record, &origin, &extent)
+
+    cdef bam1_t *planted(self, bam1_t *record, Origin *origin, int64_t length) except NULL nogil:
+        cdef Planter *planter = &self.planter
+        cdef Plant *plants = <Plant *> planter.plants.data
+        cdef size_t at = first_at_least(<int64_t *> planter.keys.data, planter.keys.count, self.key)
+        cdef bam1_t *given = record
+        cdef uint64_t molecule = 0
+        while at < planter.plants.count and plants[at].key < self.key + length:
+            molecule = molecule or mix(molecule_of(planter, record, origin, self.by_molecule) + planter.salt)
+            if <uint32_t> mix(molecule + plants[at].key) < plants[at].draw:
+                if spell_with(planter, &plants[at], record, self.unpacked(record)):
+                    record = as_spelled(planter, record)
+            at += 1
+        if record != given and self.changed is not None:
+            self.keep_changed(record, length)
+        return record
+
+    cdef int keep_changed(self, bam1_t *record, int64_t length) except -1 with gil:
+        cdef bytes copy = PyBytes_FromStringAndSize(NULL, size_of_copy(record))
+        copy_record(record, record.core.pos + length, Copy(len(copy), 0, 0), <uint8_t *> <char *> copy)
+        self.changed.append(copy[sizeof(Copy):])
+        return 0
 
     cdef bint is_drawn(self, bam1_t *record, uint32_t draw, int64_t length) noexcept nogil:
         """A family's draw is known only once it is whole."""

@@ -24,6 +24,7 @@ from outprop.counting.jobs.job import Job, Library
 from outprop.counting.jobs.pieces import cuts, in_order
 from outprop.counting.jobs.shards import share_of
 from outprop.counting.molecules.umi_checks import READS_TO_CHECK, umi_figures
+from outprop.counting.reads.planting import Planting
 from outprop.counting.reads.primers import amplicons, primer_ends, read_primers
 from outprop.counts.accounting import counting_warnings, describe, molecule_figures, summed
 from outprop.counts.blocks import Block, Counts, Region
@@ -113,6 +114,7 @@ def count_alignments(
     vectors: bool = True,
     realigns: bool = True,
     span: int | None = None,
+    planting: Planting | None = None,
 ) -> Counts:
     """Check everything now. The counting is done as the blocks are read, once."""
     share = share or Share()
@@ -128,7 +130,7 @@ def count_alignments(
     if not settings.targets and by_index:
         _refuse_reads_on_missing_contigs(files, reference)
     library = replace(library, settings=settings, by_index=by_index, span=span or library.span)
-    library = replace(library, vectors=vectors, realigns=realigns)
+    library = replace(library, vectors=vectors, realigns=realigns, planting=planting)
     jobs = _jobs(library, all_targets, share, side_by_side)
 
     def blocks() -> Iterator[Block]:
@@ -174,6 +176,14 @@ def count_alignments(
         },
     )
     return counts
+
+
+def misread_umis(paths: Sequence[Path], reference: Reference, settings: Counting) -> Array:
+    """The ``leaders`` of a Planting."""
+    if not settings.umi:
+        return np.empty(0, np.uint64)
+    library = open_library(paths, reference, settings)
+    return Job(library, library.targets, 0, False, 1).leaders()
 
 
 def _default_name(file: Alignments) -> str:

@@ -87,6 +87,10 @@ def checked_config(config: Mapping[str, Any], as_module: bool) -> dict[str, Any]
     for key, value in plain_values(config).items():
         if key in properties:
             found[key] = _typed(value, properties[key].get("type"))
+            if key == "fractions":
+                found[key] = [
+                    _typed(x, "number") for x in (value if isinstance(value, list) else [value])
+                ]
             continue
         meant = get_close_matches(str(key), [x for x in properties if x not in config], 1, 0.75)
         hint = f"; is it {meant[0]}?" if meant else ""

@@ -61,12 +61,15 @@ class Run:
             self._prepare(record)
             names = self._plan.written_files()
             times = self._times(names)
+            failure: str | None = "interrupted"
             try:
                 failure = self._make(record, logs, words, lock.fileno(), shows_log)
             finally:
                 changed = {x for x, time in self._times(names).items() if time != times[x]}
                 if changed - {*layout.OF_THE_RUN} and layout.REPORT not in changed:
                     record.remove(layout.OF_THE_RUN, "as they told of earlier results")
+                if failure and layout.VALIDATION not in changed:
+                    record.remove(layout.OF_THE_VALIDATION, "as they told of earlier results")
                 record.sign(names)
                 record.save()
         logs.pass_on()
@@ -93,7 +96,7 @@ class Run:
         names, inputs = {*plan.written_files()}, {Path(x).resolve() for x in plan.input_files()}
         record.remove(sorted(record.untracked & names), "to make them anew for this run")
         record.untracked -= names
-        spare = [layout.TRACK, layout.CHANGES, *_files_of(plan.samples)]
+        spare = [layout.TRACK, layout.CHANGES, *layout.OF_THE_VALIDATION, *_files_of(plan.samples)]
         spare = [x for x in spare if x not in names and (folder / x).resolve() not in inputs]
         record.remove(spare, "which this run does not make")
         record.left_out = [

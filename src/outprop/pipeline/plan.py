@@ -7,6 +7,7 @@ from typing import Any
 from outprop import layout
 from outprop.errors import OutpropError
 from outprop.names import moment
+from outprop.pipeline import validating
 from outprop.pipeline.comparisons import Comparisons
 from outprop.pipeline.config import OF_THE_LAUNCH, checked_config
 from outprop.pipeline.naming import RESULTS, any_of, declared_name, declared_path, job_name, result
@@ -71,7 +72,7 @@ class Plan:
         if config.get("codons") and "annotation" not in config:
             raise OutpropError("config: codons: expected an annotation with it, found none")
         usual = {"consensus": is_small, "haplotypes": True, "codons": "annotation" in config}
-        usual |= {"depths": False, "ivar": False, "evidence": True}
+        usual |= {"depths": False, "ivar": False, "evidence": not validating.is_asked_for(config)}
         asked = config | {"ivar": "format" in config}
         self.optional = {
             key: RESULTS + path
@@ -83,6 +84,12 @@ class Plan:
             self.optional["evidence_index"] = f"{RESULTS}{layout.EVIDENCE}.{ending}"
         self.judging = JudgingInputs(config, samples, compared, outside, has_evidence)
         self._shows_reads = has_evidence and config.get("report_reads", True)
+        if validating.is_asked_for(config):
+            validating.check(config, samples)
+        self.validating = validating.ValidatingInputs(
+            config, self.samples, self.judging, compared.counted, outside
+        )
+        self._outside = outside
         is_tracked = any(x.bam and (x.track or "track" in config) for x in self.samples.values())
         times = {
             (x.patient, moment(x.time))
@@ -105,11 +112,19 @@ class Plan:
         """Snakemake makes a missing file again only if something asks for it."""
         found = [x.format(sample=job_name(y)) for y in self.samples for x in self._of_a_sample(y)]
         of_the_run = [RESULTS + name for name in (layout.PROPORTIONS, *layout.OF_THE_REPORT)]
-        return [*found, *self.named(_), *of_the_run, *self.track, *self.changes]
+        return [
+            *found,
+            *self.named(_),
+            *of_the_run,
+            *self.track,
+            *self.changes,
+            *self.validating.results,
+        ]
 
     def written_files(self) -> list[str]:
         """All that the jobs write, within the folder of results."""
         found = self.results() + [RESULTS + layout.REFERENCE + x for x in ("", ".fai", ".gzi")]
+        found += self.validating.rounds()
         found += [RESULTS + layout.PANEL] * (len(self.compared.panel) > 1)
         found += [x.format(sample=y) for y in self._renamed for x in self._of_a_sample(y)]
         found += [self.index.format(sample=declared_name(name)) for name in self._renamed]
@@ -117,10 +132,16 @@ class Plan:
         return [path.removeprefix(RESULTS) for path in dict.fromkeys(found)]
 
     def input_files(self) -> list[str]:
-        found = [self._ref, *self.compared.files(self.compared.panel)]
+        found = [self._ref, *self.validating.truth, *self.compared.files(self.compared.panel)]
         found += [x for name in self.compared.counted for x in self.counting.files(name)]
         found += [x for name in self.samples for x in self.judging.files(name)]
         return [path for path in dict.fromkeys(found) if not path.startswith(RESULTS)]
+
+    def declared_inputs(self, _: Wildcards) -> list[str]:
+        return self._outside.declared(self.input_files())
+
+    def origin_of_inputs(self, _: Wildcards) -> list[str]:
+        return self._outside.origin(self.input_files())
 
     def named(self, _: Wildcards) -> list[str]:
         return [RESULTS + layout.CALLS.format(sample=declared_name(x)) for x in self._renamed]

@@ -225,19 +225,32 @@ class JudgingInputs:
         }
         return [f"--name={name}", *self._outside.flags(settings)]
 
-    def file_options(self, wildcards: Wildcards, input: Any, output: Any) -> list[str]:
-        """For the files that a job may or may not have."""
+    def libraries(self, wildcards: Wildcards) -> list[str]:
+        """The replicates that the run counts."""
+        entries = self._compared.replicates[self.name(wildcards)]
+        return [entry for entry in entries if entry in self._compared.counted]
+
+    def other_samples(self, wildcards: Wildcards, input: Any) -> list[str]:
+        """With the sample's own reads, where the rule takes them."""
         is_member = self._compared.is_in_its_panel(self.name(wildcards))
         files = {
             "cohort" if is_member else "control": input.controls,
             "normal": input.normal,
-            "track": input.get("own_list", []),
             "replicate": input.get("replicates", []),
             "reads": input.get("reads", []),
+            "around": input.get("summaries", []),
+        }
+        return [f"--{flag}={path}" for flag, paths in files.items() for path in paths]
+
+    def file_options(self, wildcards: Wildcards, input: Any, output: Any) -> list[str]:
+        """For the files that a job may or may not have."""
+        files = {
+            "track": input.get("own_list", []),
             "ref": input.get("ref_of_known", []),
             **{key: as_list(output.get(key)) for key in layout.OPTIONAL},
         }
-        return [f"--{flag}={path}" for flag, paths in files.items() for path in paths]
+        own = [f"--{flag}={path}" for flag, paths in files.items() for path in paths]
+        return self.other_samples(wildcards, input) + own
 
     def origin_of_panel(self, _: Wildcards) -> list[str]:
         return self._outside.origin(self._compared.files(self._compared.panel))

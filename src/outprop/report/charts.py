@@ -16,6 +16,18 @@ _LEGEND = {
     "columns": {"expr": "width < 560 ? 2 : 6"},
 }
 _ROOT, _DECADES = {"type": "sqrt"}, [10.0**-n for n in range(8)]
+_SHARED = {
+    "width": "container",
+    "height": 240,
+    "autosize": {"type": "fit-x", "contains": "padding"},
+    "config": {
+        "font": "system-ui, sans-serif",
+        "view": {"stroke": None},
+        "axis": {"labelFontSize": 12, "titleFontSize": 12, "titleFontWeight": "normal"}
+        | {"gridColor": "#e8ebee"},
+        "legend": {"labelFontSize": 12},
+    },
+}
 
 
 def _number(field: str, **options: Any) -> Spec:
@@ -265,16 +277,29 @@ def specifications() -> dict[str, Spec]:
         | _along()
         | _spectrum()
     )
-    axis = {"labelFontSize": 12, "titleFontSize": 12, "titleFontWeight": "normal"}
-    shared = {
-        "width": "container",
-        "height": 240,
-        "autosize": {"type": "fit-x", "contains": "padding"},
-        "config": {
-            "font": "system-ui, sans-serif",
-            "view": {"stroke": None},
-            "axis": axis | {"gridColor": "#e8ebee"},
-            "legend": {"labelFontSize": 12},
-        },
-    }
-    return {name: shared | chart for name, chart in charts.items()}
+    return {name: _SHARED | chart for name, chart in charts.items()}
+
+
+def sensitivity_curves(power: float) -> Spec:
+    kinds = ["snv", "insertion", "deletion"]
+    colour = _text("kind", scale={"domain": kinds, "range": [BLUE, ORANGE, GREEN]}, legend=_LEGEND)
+    shape = _text("kind", scale={"domain": kinds}, legend=_LEGEND)
+    steps = [x * decade for decade in _DECADES for x in (1, 2, 5)]
+    axis = {"title": "Planted fraction", "labelExpr": _PERCENT, "values": steps}
+    x = _number("fraction", scale={"type": "log", "nice": False, "padding": 12}, axis=axis)
+    y = _number("sensitivity", scale={"domain": [0, 1]}, axis=_fraction_axis("Found"))
+    ends = {"y": y | {"field": "low"}, "y2": {"field": "high"}}
+    layers = [
+        _encoded(_mark("rule", "limits", color=GREY), y={"datum": power}),
+        _encoded(
+            _mark("rule", "limits", strokeDash=[4, 3]),
+            x=x | {"field": "stated_median"},
+            color=colour,
+        ),
+        _encoded(_mark("line", "curves"), x=x, y=y, color=colour),
+        _encoded(_mark("rule", "curves"), x=x, color=colour, **ends),
+        _encoded(
+            _mark("point", "curves", filled=True, size=60), x=x, y=y, color=colour, shape=shape
+        ),
+    ]
+    return _SHARED | {"layer": layers}

@@ -68,15 +68,7 @@ def render(
         "courses": [x for x in courses if x["rows"]],
         "charts": specifications(),
     }
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("outprop.report", "page"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {"whole": _whole, "percent": _percent, "fates": describe}
-    page = environment.get_template("report.html").render(
+    page = template("report.html").render(
         rows=rows,
         tabled=tabled,
         left_out=left_out,
@@ -88,14 +80,14 @@ def render(
         wrong=list(glance.wrong(rows, failed, data["coverage"])),
         warnings=glance.warnings([rows[x] for x in tabled], [summaries[x] for x in tabled]),
         dropout=(DROPOUT_DEPTH, DROPOUT_SHARE),
-        settings=_shared_settings(summaries),
-        versions=_versions(summaries),
+        settings=shared_settings(summaries),
+        versions=versions(summaries),
         reach=REACH,
         most_others=MOST_OTHERS,
         shallow_share=SHALLOW_SHARE,
         parts={"data": packed(data)} | parts,
-        style=_asset("report.css"),
-        scripts=[Markup(vega()), Markup("\n").join(_asset(f"{x}.js") for x in _SCRIPTS)],
+        style=asset("report.css"),
+        scripts=[Markup(vega()), Markup("\n").join(asset(f"{x}.js") for x in _SCRIPTS)],
     )
     if left_out:
         log.warning(
@@ -103,6 +95,18 @@ def render(
             "; and ".join(left_out),
         )
     return page
+
+
+def template(name: str) -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("outprop.report", "page"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"whole": _whole, "percent": _percent, "fates": describe}
+    return environment.get_template(name)
 
 
 def _sample(summary: Summary, evidence: Path | None) -> dict[str, Any]:
@@ -134,11 +138,11 @@ def _percent(value: float | None) -> str:
     )
 
 
-def _asset(name: str) -> Markup:
+def asset(name: str) -> Markup:
     return Markup((resources.files("outprop.report") / "page" / name).read_text("utf-8"))
 
 
-def _shared_settings(summaries: Sequence[Summary]) -> dict[str, str]:
+def shared_settings(summaries: Sequence[Summary]) -> dict[str, str]:
     """Where samples differ, all their values."""
     values: dict[str, dict[str, None]] = {}
     for summary in summaries:
@@ -148,7 +152,7 @@ def _shared_settings(summaries: Sequence[Summary]) -> dict[str, str]:
     return {name: " or ".join(found) for name, found in values.items()}
 
 
-def _versions(summaries: Sequence[Summary]) -> dict[str, str]:
+def versions(summaries: Sequence[Summary]) -> dict[str, str]:
     return {
         "outprop": ", ".join(sorted({summary["version"] for summary in summaries})),
         "Python": platform.python_version(),

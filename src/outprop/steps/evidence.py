@@ -62,13 +62,7 @@ class EvidenceFile:
                 f"({listing(recorded['alignments'])}), found {len(given)}"
             )
         self._outputs.spare(x.name if isinstance(x, Input) else x for x in given)
-        like = replace(
-            counting_of(counts),
-            targets=None,
-            primers=Path(recorded["primers"]) if "primers" in recorded else None,
-            sample=recorded.get("sample"),
-            name=counts.sample,
-        )
+        like = replace(counting_of(counts, exactly=True), targets=None, name=counts.sample)
         self._library, self._counts = open_library(given, reference, like), counts
         files = self._library.files
         if list(files[0].contigs.items()) != list(counts.contigs.items()):

@@ -188,15 +188,18 @@ def _with_replicates(counts: Counts, replicates: list[Counts]) -> Counts:
     return with_templates(spooled(joint_counts(counts, replicates)))
 
 
-def counting_of(counts: Counts) -> Counting:
-    """For controls that come as alignments: what the sample was counted with."""
+def counting_of(counts: Counts, exactly: bool = False) -> Counting:
+    """For controls that come as alignments: what the sample was counted with.
+
+    ``exactly`` is for the sample's own reads.
+    """
     like: dict[str, Any] = {
         x: counts.settings[x]
-        for x in ("min_baseq", "min_mapq", "umi", "min_family")
+        for x in ("min_baseq", "min_mapq", "umi", "min_family", *["sample"] * exactly)
         if x in counts.settings
     }
     for name in ("targets", "primers"):
-        if name in counts.settings and (bed := Path(counts.settings[name])).is_file():
+        if name in counts.settings and ((bed := Path(counts.settings[name])).is_file() or exactly):
             like[name] = bed
     return Counting(**like)
 

@@ -11,6 +11,7 @@ from outprop.arrays import Array
 from outprop.counting._kernel import Counter, Source
 from outprop.counting.decoding import bgzf
 from outprop.counting.decoding.alignments import Alignments
+from outprop.counting.reads.planting import Planting
 from outprop.counts.blocks import Alleles, Block, Region, Sites
 from outprop.reference import Reference
 from outprop.settings import Counting
@@ -33,6 +34,7 @@ class Library:
     by_index: bool  # read only what the indexes list for the targets
     vectors: bool = True
     realigns: bool = True
+    planting: Planting | None = None
 
     def libraries_of(self, file: Alignments) -> list[tuple[bytes, int]]:
         """Each read group with the number of its library, and last that of reads without one."""
@@ -72,6 +74,8 @@ class Job:
     def blocks(self) -> Generator[Block, None, None]:
         """Some are empty: they come often enough to show progress, or to stop."""
         counter = self._counter(self._reach())
+        if self.library.planting:
+            counter.plant(self.library.planting)
         more = True
         while more:
             more = counter.run()
@@ -88,6 +92,9 @@ class Job:
         while counter.run():
             counter.take()
         return counter.answers
+
+    def leaders(self) -> Array:
+        return self._counter(self._reach()).leaders()
 
     def _counter(self, reach: Array) -> Counter:
         library = self.library

@@ -29,7 +29,8 @@ cdef struct Pile:  # the groups at one place
 cdef struct Families:
     kh_slots_t *piles
     kh_slots_t *groups
-    Vector open_piles, ordered, sieve, voters, ballots
+    Vector open_piles, ordered, sieve, voters, ballots, leaders
+    bint notes_leaders
     Consensus sides[2]
     uint32_t least_fragments
     uint64_t sizes[LARGEST_SIZE]
@@ -155,6 +156,11 @@ cdef int count_molecule(Families *families, Tally *tally, Group **groups, size_t
     cdef uint32_t accounted = 0, first_start = UINT32_MAX
     cdef size_t i, forward = 0
     cdef Member *member
+    if families.notes_leaders:
+        for i in range(1, count):
+            (<uint64_t *> append(&families.leaders, 8))[0] = group_key(groups[i].pile.place, groups[i].umi[0], groups[i].umi[1])
+            (<uint64_t *> append(&families.leaders, 8))[0] = group_key(groups[0].pile.place, groups[0].umi[0], groups[0].umi[1])
+        return 0
     on_strand[0] = on_strand[1] = families.voters.count = 0
     for i in range(count):
         on_strand[0] += fragments_on(groups[i], 0)
@@ -238,3 +244,4 @@ cdef void free_families(Families *families) noexcept nogil:
     free(families.sieve.data)
     free(families.voters.data)
     free(families.ballots.data)
+    free(families.leaders.data)

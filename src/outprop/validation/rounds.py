@@ -1,0 +1,164 @@
+"""Plants alleles in one sample's reads, round by round, and calls them as any others."""
+
+import logging
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from outprop.arrays import Array, Floats, Titled, records, transposed
+from outprop.calling.verdicts import NO_TEXT, NOISE, PASS, Verdicts
+from outprop.counting.counter import count_alignments, misread_umis
+from outprop.counting.reads.planting import Plant, Planting
+from outprop.counts.blocks import Counts
+from outprop.counts.keys import contig_numbers, make_keys
+from outprop.counts.proportions import Names, counts_of, find_rows
+from outprop.counts.spelling import classify
+from outprop.errors import OutpropError
+from outprop.haplotypes.called import is_real
+from outprop.qc.findings import CheckedJudge
+from outprop.reference import Reference
+from outprop.steps.loading import counting_of, make_judge
+from outprop.validation.design import KINDS, Drawn, Sites, rounds_of
+from outprop.validation.truth import atoms
+
+AT_ITS_LIMIT = 0.0  # in the place of a fraction
+_TYPES = (object, np.int64, object, np.int64, object, object)
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """The sample's own job has told what there is to tell."""
+    logging.disable(logging.WARNING)
+    try:
+        yield
+    finally:
+        logging.disable(logging.NOTSET)
+
+
+class _Library:
+    def __init__(self, counts: Counts, reads: Sequence[Path], reference: Reference) -> None:
+        recorded = counts.settings
+        self._files = list(reads) or [Path(x) for x in recorded.get("alignments", ())]
+        if not self._files:
+            raise OutpropError(f"{counts.source}: expected counted reads to plant in, found none")
+        self._counting = replace(counting_of(counts, exactly=True), name=counts.sample)
+        self._reference = reference
+        self._leaders: Array | None = None
+
+    def planted(self, plants: list[Plant], seed: int) -> Counts:
+        given = self._files, self._reference, self._counting
+        if self._leaders is None:
+            self._leaders = misread_umis(*given)
+        return count_alignments(*given, planting=Planting(plants, seed, self._leaders))
+
+
+class Rounds:
+    """``judge`` is of the sample as it is. All jobs of a sample draw the same alleles."""
+
+    def __init__(
+        self,
+        judge: CheckedJudge,
+        libraries: Sequence[Counts],
+        reads: Sequence[Path],
+        reference: Reference,
+    ) -> None:
+        self._judge, self._reference = judge, reference
+        own, *others = libraries
+        self._libraries = [
+            _Library(own, reads, reference),
+            *(_Library(x, (), reference) for x in others),
+        ]
+        self._sites = Sites(judge.counts, self._own_alleles())
+        # Planted calls would loosen a false discovery rate for each other.
+        self._settings = replace(judge.model.settings, fdr=None, alpha=judge.threshold.alpha)
+
+    def _own_alleles(self) -> Array:
+        keys: list[int] = []
+        for table in self._judge.outliers():
+            starts = make_keys(
+                contig_numbers(table.chrom, self._judge.counts.contigs), table.pos - 1
+            )
+            for start, row in zip(starts.tolist(), records(table.titled()), strict=True):
+                if is_real(row["filter"], row["af"]):
+                    keys += range(start, start + len(row["ref"]))
+        return np.array(keys, np.int64)
+
+    def _stated(self, alleles: Sequence[Drawn]) -> Floats:
+        """The limit that the sample as it is gives each."""
+        judge, keys = self._judge, np.array([x.key for x in alleles], np.int64)
+        kind, letters = transposed([classify(x.ref, x.alt) for x in alleles], (np.uint8, object))
+        found, order = np.ones(len(keys)), np.argsort(keys, kind="stable")
+        for prepared in judge.model.blocks(lambda block: block.has_keys(keys[order])):
+            at = order[np.isin(keys[order], prepared.block.sites.key)]
+            rows = find_rows(prepared.block, keys[at], kind[at], letters[at], judge.counts)
+            found[at] = judge.verdicts(prepared, rows).limit
+        return found
+
+    def design(self, fractions: Sequence[float], each: int, seed: int) -> Titled:
+        """Of each kind, ``each`` alleles for every fraction, and as many at their own limits."""
+        sites, counts = self._sites, self._judge.counts
+        sites.check(fractions)
+        rng = np.random.default_rng([seed, zlib.crc32(counts.sample.encode(errors="replace"))])
+        streams = [sites.drawn(kind, self._reference.fetch, rng) for kind in KINDS]
+        alleles = [x for stream in streams for x in islice(stream, each)]
+        asked = [AT_ITS_LIMIT] * len(alleles)
+        for fraction in fractions:
+            alleles += (x for stream in streams for x in islice(stream, each))
+            asked += [fraction] * (len(alleles) - len(asked))
+        table = dict(zip(Drawn._fields, transposed(alleles, _TYPES), strict=True))
+        stated, is_asked = self._stated(alleles), np.array(asked) != AT_ITS_LIMIT
+        names = Names(table["chrom"], table["pos"], table["ref"], table["alt"])
+        return table | {
+            "target": _targets(counts, table["key"], table["chrom"]),
+            "fraction": np.where(is_asked, asked, stated),
+            "at_stated_limit": ~is_asked,
+            "stated_limit": stated,
+            "calls_before": counts_of(names, counts)[0],
+            "round": rounds_of(table["key"].tolist(), sites.size, rng) + 1,
+        }
+
+    def result(self, table: Titled, seed: int) -> Titled:
+        """Of one round's rows."""
+        plants = []
+        for row in records(table):
+            kind, letters = classify(row["ref"], row["alt"])
+            plants.append(Plant(row["key"], kind, letters or row["ref"], row["fraction"]))
+        base, fetch = self._judge, self._reference.fetch
+        seeds = (zlib.crc32(f"{seed} {table['round'][0]} {n}".encode()) for n in range(1 << 16))
+        with _quietly():
+            own, *others = (x.planted(sorted(plants), next(seeds)) for x in self._libraries)
+            controls = [base.model.control] if base.model.control else []
+            judge = make_judge(
+                own, self._settings, self._reference, controls, None, None, others, base.normal
+            )
+            found = Verdicts.concat([judge.no_verdicts(), *judge.records(False, False)])
+        verdicts = {
+            atom: row["filter"]
+            for row in sorted(records(found.titled()), key=lambda x: x["filter"] == PASS)
+            for atom in atoms(row["chrom"], row["pos"], row["ref"], row["alt"], fetch)
+        }
+        names = Names(table["chrom"], table["pos"], table["ref"], table["alt"])
+        each = zip(names.chrom, names.pos.tolist(), names.ref, names.alt, strict=True)
+        calls, depth = counts_of(names, judge.counts)
+        filters = np.array([verdicts.get(name, NOISE) for name in each], object)
+        return table | {"calls": calls, "depth": depth, "filter": filters}
+
+
+def _targets(counts: Counts, keys: Array, contigs: Array) -> Array:
+    """The name of the first target or amplicon that holds each; without any, the contig's."""
+    if not counts.regions:
+        return contigs
+    names, starts, ends = transposed(counts.regions, (object, np.int64, np.int64))
+
+    def name(key: int, contig: str) -> str:
+        if not (at := np.flatnonzero((starts <= key) & (key < ends))).size:
+            return NO_TEXT
+        start, end = (int(x[at[0]]) & 0xFFFFFFFF for x in (starts, ends))
+        return str(names[at[0]] or f"{contig}:{start + 1}-{end}")
+
+    return np.array([*map(name, keys.tolist(), contigs)], object)
