@@ -122,7 +122,7 @@ class BaseQuality(_LowerMean):
     measure, deviation = "baseq", 8.0
 
     def much_lower(self, allele: Floats, reference: Floats, rows: Proportions) -> Flags:
-        """An indel has the lower of two bases with no floor, so it is always somewhat lower."""
+        """The bases around an indel are held to no floor, so it must fall below the usual one."""
         misread = MISREAD_FOLD * 10 ** (-allele / 10) * rows.depth > rows.calls
         is_poor = np.where(rows.kind < DELETION, misread, allele < POOR_QUALITY)
         return np.asarray((allele < np.minimum(reference, FLAWLESS_QUALITY) - 6) & is_poor)

@@ -20,7 +20,8 @@ LEAST_DEPTH, FEWEST_SITES = 10, 100
 LONGEST_INDEL = 10
 SPACING = 50  # between the alleles of a round, so that none is realigned or phased with another
 SITES_OF_AN_ALLELE, FEWEST_OF_A_ROUND = 100, 3
-_CLEARANCE = 3  # from the sample's own alleles
+# From the sample's own alleles. An indel that is nearer is called as one replacement with them.
+_CLEARANCE, _CLEARANCE_OF_INDELS = 3, 12
 _MOST_SITES = 50_000
 _LADDER = [float(f"{x}e{power}") for power in range(-6, 0) for x in (1, 2, 5)]
 
@@ -74,13 +75,14 @@ class Sites:
     def drawn(self, kind: str, fetch: Fetch, rng: np.random.Generator) -> Iterator[Drawn]:
         """Each position once before any is taken again. Half of the indels are of one base."""
         names, sample = list(self._counts.contigs), self._counts.sample
+        clear = _CLEARANCE if kind == "snv" else _CLEARANCE_OF_INDELS
         while True:
             found = 0
             for key, _, room in map(np.ndarray.tolist, rng.permutation(self._rows.T)):
                 chrom, pos = names[key >> 32], (key & 0xFFFFFFFF) + 1
                 if allele := _allele(kind, chrom, pos, room, fetch, rng):
                     first, last = key + allele.pos - pos, key + len(allele.ref)
-                    if self._clear_until(np.array(first - _CLEARANCE)) >= last + _CLEARANCE:
+                    if self._clear_until(np.array(first - clear)) >= last + clear:
                         found += 1
                         yield Drawn(kind, first, chrom, *allele)
             if not found:
