@@ -49,7 +49,6 @@ def test_the_commands_work(page, panel, here):
     records = ["chr1 {} . {} {} . PASS . AD 970,30".format(*x) for x in sorted(panel.somatic)]
     write_vcf(here / "calls.vcf", records, header="contig=<ID=chr1>\nFORMAT AD R Integer")
     Path("primers.bed").write_text("chr1\t600\t625\ta_LEFT\nchr1\t975\t1000\ta_RIGHT\n")
-    Path("table.tsv").write_text("calls\tdepth\n0\t900\n1\t950\n50\t1000\n")
     run_blocks(page)
 
 
@@ -64,7 +63,7 @@ def test_the_walk_through_of_viral_amplicons(data, here):
     }.items():
         Path(name).symlink_to(data / source)
     tool("samtools", "view", "-s", "0.0005", "-o", "plate/H12.bam", "plate/A1.bam")
-    run_blocks(ROOT / "docs/viral-amplicons.md")
+    run_blocks(ROOT / "docs/viruses.md")
     assert "A1\tS\tS247R\t" in Path("A1.tsv").read_text()
     assert Path("genomes.fa").read_text().count(">") == 2
     assert read_tsv("results/coverage.tsv").groupby("sample").size().tolist() == [98] * 3
@@ -86,7 +85,7 @@ def test_the_walk_through_of_ctdna(here):
     Path("panel.bed").write_text("chr1\t100\t200\n")
     hotspot = f"chr1 111 G12D {text[110]} {other_base(text[110])} . . ."
     write_vcf(here / "hotspots.vcf", [hotspot], samples=())
-    run_blocks(ROOT / "docs/ctdna.md")
+    run_blocks(ROOT / "docs/cancer.md")
     assert Path("after.tsv").read_text().startswith("G12D\tnoise\t")
     assert read_tsv("results/track.tsv")["verdict"].tolist() == ["detected"]
     assert read_tsv("results/changes.tsv")["change"].tolist() == ["down"] * 10
@@ -136,8 +135,8 @@ def test_links_lead_somewhere(page):
 @pytest.mark.parametrize(
     ("page", "names"),
     [
-        ("docs/outputs.md", REASONS),
-        ("docs/filtering-a-vcf.md", NAMES),
+        ("docs/reference.md", REASONS),
+        ("docs/reference.md", NAMES),
         ("config/README.md", schema("config")["properties"]),
     ],
 )

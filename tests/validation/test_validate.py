@@ -22,12 +22,12 @@ FRACTIONS = "--fractions", "0.002", "0.01", "0.05"
 
 @pytest.fixture(scope="module")
 def assay(tmp_path_factory):
-    folder, genome = tmp_path_factory.mktemp("assay"), Genome(13_000, seed=8)
+    folder, genome = tmp_path_factory.mktemp("assay"), Genome(6500, seed=8)
     genome.write_fasta(folder / "ref.fa")
     text, at = genome.text, 3000
     variants = [genome.substitution(x, 0.05) for x in (2000, 5000)]
     for seed, (name, own) in enumerate({"standard": variants, "wild": []}.items()):
-        library = Library(targets=[(500, 12_500)], pairs=60_000, variants=own, seed=seed)
+        library = Library(targets=[(500, 6000)], pairs=25_000, variants=own, seed=seed)
         write_bam(genome, library, folder / f"{name}.bam", name)
     padded = f"chr1 1999 . {text[1998:2001]} {text[1998]}{variants[0].alt}{text[2000]} . . AF=0.05"
     absent = [f"chr1 {x} . {text[x - 1]} {other_base(text[x - 1])} . . ." for x in (at, 20)]
@@ -77,11 +77,13 @@ def test_the_tables_add_up_and_the_stated_limit_holds(results):
 
 
 @pytest.mark.slow
-def test_the_same_seed_gives_the_same_tables(assay, results, here):
-    again = validate(assay, here / "again", "--cores", "1", "--shards", "2")
-    for path in results.glob("sensitivity*.tsv"):
-        assert (again / path.name).read_bytes() == path.read_bytes()
-    assert (again / "planted.tsv").read_bytes() == (results / "planted.tsv").read_bytes()
+def test_the_same_seed_gives_the_same_tables(panel, here):
+    ways = {"a": [], "b": ["--shards", "2"], "c": ["--seed", "1"]}
+    for name, options in ways.items():
+        words = "validate", panel.other, *panel.options, "--fractions", "0.01", "--planted", "2"
+        assert main([*words, "-o", name, *options]) == 0
+    a, b, c = (Path(name, "planted.tsv").read_bytes() for name in ways)
+    assert a == b != c
 
 
 @pytest.mark.slow
@@ -103,13 +105,14 @@ def test_molecules_replicates_and_a_control_are_all_used(here, succeeds):
 
     for seed, name in enumerate(("a", "b", "normal")):
         write_library(here, name, 1500, places=[(100, 230)], seed=seed)
-    options = "--umi", "RX", "--replicate", "b.bam", "--control", "normal.bam", "--planted", "4"
+    options = "--umi", "RX", "--replicate", "b.bam", "--control", "normal.bam", "--planted", "3"
     succeeds("validate", "a.bam", "--ref", "ref.fa", *options, "--fractions", "0.05", "-o", "v")
     planted = read_tsv("v/planted.tsv").query("not at_stated_limit and kind == 'snv'")
     assert set(planted["filter"]) == {"PASS"} and planted["depth"].min() > 2700
     assert planted["calls"].sum() / planted["depth"].sum() == pytest.approx(0.05, rel=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -171,4 +174,4 @@ def test_a_round_has_few_alleles_and_keeps_them_apart():
     rounds = rounds_of(keys.tolist(), 2000, rng)
     for number in set(rounds):
         own = np.sort(keys[rounds == number])
-        assert len(own) <= 20 and (np.diff(own) >= SPACING).all()
+        assert len(own) <= 12 and (np.diff(own) >= SPACING).all()

@@ -1,4 +1,4 @@
-"""The alleles that rose or fell between two samples. docs/tumours.md has the model.
+"""The alleles that rose or fell between two samples. docs/method.md has the model.
 
 Most alleles do not change, so they show how much two libraries differ by chance.
 """

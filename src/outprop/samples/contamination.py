@@ -1,4 +1,4 @@
-"""Samples of a run that hold some of another, or look like one. docs/plates.md has the rules."""
+"""Samples of a run that hold some of another, or look like one. docs/reference.md has the rules."""
 
 import statistics
 from bisect import bisect_left

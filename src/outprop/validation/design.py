@@ -19,7 +19,8 @@ KINDS = ("snv", "insertion", "deletion")
 LEAST_DEPTH, FEWEST_SITES = 10, 100
 LONGEST_INDEL = 10
 SPACING = 50  # between the alleles of a round, so that none is realigned or phased with another
-SITES_OF_AN_ALLELE, FEWEST_OF_A_ROUND = 100, 3
+# The most alleles of a round, by the sites of the target. More would widen the fitted noise.
+_OF_A_ROUND = {300: 3, 2000: 12, 12_000: 12, 10**9: 10**6}
 # From the sample's own alleles. An indel that is nearer is called as one replacement with them.
 _CLEARANCE, _CLEARANCE_OF_INDELS = 3, 12
 _MOST_SITES = 50_000
@@ -116,7 +117,7 @@ def usual_fractions(summaries: Sequence[Summary]) -> list[float]:
 
 def rounds_of(keys: Sequence[int], sites: int, rng: np.random.Generator) -> Ints:
     """Each allele's round. Many in one would be taken for noise."""
-    most = max(sites // SITES_OF_AN_ALLELE, FEWEST_OF_A_ROUND)
+    most = int(np.interp(sites, [*_OF_A_ROUND], [*_OF_A_ROUND.values()]))
     rounds: list[list[int]] = []
     found = np.zeros(len(keys), np.int64)
 
