@@ -17,7 +17,7 @@ LIBRARIES = {
     "reads/nanopore": "pure1.bam",
     "mixed/tp53": "normal.bam",
 }
-FRACTIONS = ["0.001", "0.002", "0.005", "0.01", "0.02", "0.05", "0.1"]
+FRACTIONS = ["0.002", "0.005", "0.01", "0.02", "0.05", "0.1"]
 SHARES, DILUTIONS = (0.8, 0.5, 0.3, 0.15), 20
 ALLELE = ["chrom", "pos", "ref", "alt"]
 

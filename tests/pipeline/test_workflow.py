@@ -249,6 +249,14 @@ def test_a_terminal_gets_one_line_of_progress(panel, here):
 
 def test_too_many_proportions_are_left_out_unless_asked_for(panel, succeeds, monkeypatch):
     succeeds("run", panel.tumour, panel.other, *panel.options, "-o", "out")
+    whole = read_tsv("out/proportions.tsv")
+    monkeypatch.setattr("outprop.report.proportions.MOST_FULL_ROWS", 5)
+    monkeypatch.setattr("outprop.report.proportions.MOST_OTHERS", 0)
+    assert "long form" in succeeds("gather", "out")
+    long = read_tsv("out/proportions.tsv")
+    assert long.equals(
+        whole.query("filter != '.' or (pos == 900 and calls > 2)").reset_index(drop=True)
+    )
     monkeypatch.setattr("outprop.report.proportions.MOST_ROWS", 5)
     said = succeeds("gather", "out")
     assert "gather --all" in said and set(read_tsv("out/proportions.tsv")["sample"]) == {"tumour"}

@@ -1,18 +1,18 @@
 """Panels of normals: their counts summed, less each allele's carriers, and how they differ."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from outprop.arrays import Array, Flags, Floats, Ints, locate, ratio
-from outprop.counts.blocks import STRAND_COUNTS, Alleles, Block, Counts, Sites
+from outprop.counts.blocks import SITE_TYPES, STRAND_COUNTS, Alleles, Block, Counts, Sites
 from outprop.counts.keys import all_unless_shared, check_contigs
 from outprop.counts.proportions import Proportions, find_rows, listed_rows
 from outprop.counts.spelling import base_at
 from outprop.counts.streams import Cursor, even_blocks, with_contigs
-from outprop.counts.summing import every_allele, side_by_side
+from outprop.counts.summing import every_allele
 from outprop.errors import OutpropError, listing
 from outprop.settings import SHARED_COUNTING
 from outprop.stats import noise
@@ -27,6 +27,8 @@ from outprop.stats.constants import (
 _MOST = 2**32 - 1
 # A rough test, as fitting each normal's noise would take many times as long as the sum.
 _MOST_ERRORS, _BETWEEN_SITES, _OUTLIER_LEVEL = 0.02, 0.5, 1e-5
+
+Stretch = Callable[[], Iterator[Block]]  # gives each normal's part of it, as often as asked
 
 
 def aligned(control: Counts, counts: Counts) -> Counts:
@@ -75,7 +77,9 @@ def _spreads(normals: Iterable[Proportions], rate: Floats, change: Ints) -> Floa
     return np.where(beyond > 3 * np.sqrt(2 / count) * chance, beyond / (told + 1), 0)
 
 
-def build_panel(normals: Sequence[Counts]) -> Counts:
+def build_panel(
+    normals: Sequence[Counts], side_by_side: Callable[[Sequence[Counts]], Iterator[Stretch]]
+) -> Counts:
     """One pass over the normals side by side; some may be panels. The result streams once."""
     contigs = {name: length for normal in normals for name, length in normal.contigs.items()}
     first = replace(normals[0], contigs=contigs)
@@ -124,28 +128,33 @@ def _stands_out(block: Block) -> Flags:
     return found
 
 
-def _summed(blocks: list[Block], normals: Sequence[Counts]) -> Block:
-    every = Sites.concat([block.sites for block in blocks])
-    keys, first, site = np.unique(every.key, return_index=True, return_inverse=True)
-    depths = np.array([np.bincount(site, depth) for depth in every.strand_depth])
+def _summed(blocks: Stretch, normals: Sequence[Counts]) -> Block:
+    keys, depths = np.empty(0, np.int64), np.empty((2, 0), np.int64)
+    facts: dict[str, Array] = {
+        x: np.empty(0, SITE_TYPES[x]) for x in ("context", "site_unit", "site_copies")
+    }
+    for own in (block.sites for block in blocks()):
+        if (new := np.flatnonzero(~locate(keys, own.key)[1])).size:
+            at = np.searchsorted(keys, own.key[new])
+            keys, depths = np.insert(keys, at, own.key[new]), np.insert(depths, at, 0, axis=1)
+            facts = {x: np.insert(old, at, getattr(own, x)[new]) for x, old in facts.items()}
+        depths[:, np.searchsorted(keys, own.key)] += own.strand_depth
+    key, kind, sequence = every_allele(blocks(), keys)
 
-    key, kind, sequence = every_allele(blocks, keys)
-
-    def each() -> Iterator[Proportions]:
-        for block, normal in zip(blocks, normals, strict=True):
-            yield find_rows(block, key, kind, sequence, normal)
+    def each() -> Iterator[tuple[Proportions, Block, Counts]]:
+        for block, normal in zip(blocks(), normals, strict=True):
+            yield find_rows(block, key, kind, sequence, normal), block, normal
 
     # The lower median: with one call added, so that a shallow normal cannot vouch for a site.
-    fractions = np.array(
-        [x for parts in zip(each(), blocks, normals, strict=True) for x in _fractions(*parts)],
-        np.float32,
-    )
+    fractions = np.empty((sum(len(x.members) or 1 for x in normals), len(key)), np.float32)
+    for row, values in enumerate(x for parts in each() for x in _fractions(*parts)):
+        fractions[row] = values
     fractions.sort(axis=0)
     middle = np.maximum(np.isfinite(fractions).sum(axis=0) - 1, 0) // 2
     typical = np.minimum(fractions[middle, np.arange(len(key))], 1)
     sums = np.zeros((len(STRAND_COUNTS), len(key)), np.int64)
     stood_out, stored_spread = np.zeros(len(key), np.uint32), np.zeros(len(key), np.float32)
-    for rows, block, normal in zip(each(), blocks, normals, strict=True):
+    for rows, block, normal in each():
         if normal.members:  # its carriers are out already
             sums += np.vstack([rows.strand_calls, rows.strand_depth])
             stood_out += _stored(rows, block.alleles.stood_out).astype(np.uint32)
@@ -154,19 +163,17 @@ def _summed(blocks: list[Block], normals: Sequence[Counts]) -> Block:
             sums += _without_carriers(rows, typical)
             stood_out += rows.of_listed(_stands_out(block), False)
 
-    if max(sums.max(initial=0), depths.max()) > _MOST:
+    if max(sums.max(initial=0), depths.max(initial=0)) > _MOST:
         raise OutpropError(f"panel: expected a summed depth of at most {_MOST:,}, found more")
     sites = Sites.of(
         key=keys,
-        context=every.context[first],
-        site_unit=every.site_unit[first],
-        site_copies=every.site_copies[first],
+        **facts,
         depth_fwd=depths[0],
         depth_rev=depths[1],
     )
     counts = dict(zip(STRAND_COUNTS, sums, strict=True))
     change = base_at(sites.context[np.searchsorted(keys, key)], 0).astype(int) * 8 + kind
-    single = (rows for rows, normal in zip(each(), normals, strict=True) if not normal.members)
+    single = (rows for rows, _, normal in each() if not normal.members)
     spread = _spreads(single, ratio(sums[0] + sums[1], sums[2] + sums[3]), change)
     of_panel = {"typical": typical, "spread": np.maximum(spread, stored_spread).astype(np.float32)}
     of_panel["stood_out"] = stood_out

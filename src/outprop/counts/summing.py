@@ -1,11 +1,11 @@
 """The counts of several samples, side by side and summed."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from outprop.arrays import Array, Ints, Texts, Titled, locate, ratio
+from outprop.arrays import Array, Ints, Texts, Titled, locate, ratio, transposed
 from outprop.counts.blocks import (
     ADDED_ROW,
     ALLELE_TYPES,
@@ -26,26 +26,35 @@ _CELLS_AT_ONCE = 1 << 20  # sites times samples
 _FACTS = ("context", "site_unit", "site_copies", "unit", "repeat_length", "linked_base")
 
 
+def sites_at_once(samples: int) -> int:
+    return max(_CELLS_AT_ONCE // samples, 64)
+
+
 def side_by_side(samples: Sequence[Counts]) -> Iterator[list[Block]]:
     """Each sample's part of one stretch after another. They must have the same contigs."""
-    cursors, step = [Cursor(x) for x in samples], max(_CELLS_AT_ONCE // len(samples), 64)
+    cursors, step = [Cursor(x) for x in samples], sites_at_once(len(samples))
     while heads := [head.sites.key for cursor in cursors if (head := cursor.peek())]:
         end = min(int(keys[:step][-1]) + 1 for keys in heads)
         yield [cursor.between(0, end) for cursor in cursors]
 
 
-def every_allele(blocks: Sequence[Block], sites: Ints) -> tuple[Ints, Ints, Texts]:
+def every_allele(blocks: Iterable[Block], sites: Ints) -> tuple[Ints, Ints, Texts]:
     """The key, kind and sequence of each that any block lists. ``sites`` are all their keys."""
-    key, kind, sequence = (
-        np.concatenate([getattr(block.alleles, name) for block in blocks])
-        for name in ("key", "kind", "sequence")
+    is_listed, spelled = np.zeros(8 * len(sites), bool), set[tuple[int, str]]()
+    for alleles in (block.alleles for block in blocks):
+        codes, has_letters = (
+            np.searchsorted(sites, alleles.key) * 8 + alleles.kind,
+            alleles.sequence != "",
+        )
+        is_listed[codes[~has_letters]] = True
+        spelled.update(zip(codes[has_letters].tolist(), alleles.sequence[has_letters], strict=True))
+    plain, (others, letters) = (
+        np.flatnonzero(is_listed),
+        transposed(sorted(spelled), (np.int64, object)),
     )
-    spelled = np.flatnonzero(sequence != "")
-    spelling = np.zeros(len(key), np.int64)
-    spelling[spelled] = np.unique(sequence[spelled], return_inverse=True)[1]
-    codes = (np.searchsorted(sites, key) * 8 + kind) * (len(spelled) + 1) + spelling
-    distinct = np.unique(codes, return_index=True)[1]
-    return key[distinct], kind[distinct], sequence[distinct]
+    order = np.argsort(codes := np.concatenate([plain, others]), kind="stable")
+    sequence = np.concatenate([np.full(len(plain), "", object), letters])[order]
+    return sites[codes[order] // 8], (codes[order] % 8).astype(np.uint8), sequence
 
 
 def summed_libraries(blocks: Sequence[Block], libraries: Sequence[Counts]) -> Block:

@@ -11,13 +11,12 @@ from outprop.arrays import Array
 from outprop.calling.verdicts import NO_TEXT
 from outprop.names import as_spreadsheet_text
 from outprop.report.overview import Row
-from outprop.report.proportions import ALLELE
+from outprop.report.proportions import ALLELE, MOST_OTHERS
 from outprop.report.summary import Summary
 from outprop.stats import noise
 from outprop.stats.search import first_true
 
 REACH = 0.999
-MOST_OTHERS = 12
 _ROWS_AT_ONCE = 1_000_000
 _TEXTS = ["gene", "aa_change", "effect", "hotspot", "linked_group", "loh", "hgvs_c", "hgvs_p"]
 _TEXTS += ["replicate_calls", "replicate_depth"]

@@ -17,11 +17,12 @@ from outprop.qc.coverage import DROPOUT_DEPTH, DROPOUT_SHARE
 from outprop.qc.tracks import SHALLOW_SHARE
 from outprop.report import glance
 from outprop.report.bundle import vega
-from outprop.report.calls import MOST_OTHERS, REACH, page_calls
+from outprop.report.calls import REACH, page_calls
 from outprop.report.charts import specifications
 from outprop.report.dropouts import heat_map
 from outprop.report.overview import UNDER, Row
 from outprop.report.packing import MOST_SAMPLES, packed, sample_parts, with_fewer_calls, worst_first
+from outprop.report.proportions import MOST_OTHERS
 from outprop.report.summary import Summary
 
 log = logging.getLogger(__name__)

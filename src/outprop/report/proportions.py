@@ -1,8 +1,8 @@
 """Every allele that stood out in any sample, with its counts in all of them."""
 
 import logging
-from collections.abc import Iterator, Sequence
-from itertools import repeat
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import compress, repeat
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +14,17 @@ from outprop.calling.verdicts import NO_TEXT, own_counts
 from outprop.counts.proportions import Names, counts_of
 from outprop.formats.tables.parquet import read_parquet
 from outprop.report.summary import Summary, call_rows, read_summary
+from outprop.samples.contamination import FEWEST_TRACE_CALLS
+from outprop.stats.constants import MINOR
 
 log = logging.getLogger(__name__)
 
 ALLELE = ("chrom", "pos", "ref", "alt")
 NOT_CALLED = "."
 _ANNOTATIONS = ("gene", "aa_change")
-MOST_ROWS = 5_000_000  # about 250 MB
+# Past the first, a sample keeps the rows that tell something; past the second, only its own.
+MOST_FULL_ROWS, MOST_ROWS = 50_000, 5_000_000
+MOST_OTHERS = 12  # samples in which an allele is commonest
 
 
 def alleles_in(summary: Summary) -> Iterator[tuple[Any, ...]]:
@@ -29,33 +33,58 @@ def alleles_in(summary: Summary) -> Iterator[tuple[Any, ...]]:
 
 def proportions(folder: Path, summaries: Sequence[Path], whole: bool) -> Iterator[Titled]:
     """One sample at a time. A sample that has only a VCF has rows only for what that lists."""
-    found = {x: y for path in summaries[::-1] for x, y in _annotations(read_summary(path)).items()}
-    if not whole and len(found) * len(summaries) > MOST_ROWS and len(summaries) > 1:
+    found: dict[tuple[Any, ...], tuple[str, ...]] = {}
+    majors: set[tuple[Any, ...]] = set()
+    for summary in map(read_summary, summaries[::-1]):
+        found |= _annotations(summary)
+        calls, depth = _own_counts(summary)
+        majors.update(compress(alleles_in(summary), calls >= MINOR * depth))
+    rows = len(found) * len(summaries) * (not whole and len(summaries) > 1)
+    if rows > MOST_ROWS:
         log.warning(
             "%s: has only the alleles that stood out in each sample, since all would take %s rows, "
             "and faint contamination is not traced. 'outprop gather --all' writes them",
-            *(folder / layout.PROPORTIONS, f"{len(found) * len(summaries):,}"),
+            *(folder / layout.PROPORTIONS, f"{rows:,}"),
         )
         yield from (_own_rows(read_summary(path)) for path in summaries)
         return
     ordered = sorted(found)
     index = {allele: at for at, allele in enumerate(ordered)}
     alleles, shared = Names.of(ordered), transposed([found[x] for x in ordered], (object, object))
-    for path in summaries:
+    counts: Iterable[Ints] = (_counts(folder, path, alleles, index) for path in summaries)
+    least, is_major = np.zeros(alleles.size), np.array([x in majors for x in ordered], bool)
+    if is_long := rows > MOST_FULL_ROWS:
+        log.info(
+            "%s: has the long form; 'outprop gather --all' writes every row", layout.PROPORTIONS
+        )
+        counts = list(counts)
+        fractions = np.array([ratio(*x) for x in counts], np.float32)
+        least = np.sort(fractions, axis=0)[-MOST_OTHERS - 1 :][0]
+    for path, (calls, depth) in zip(summaries, counts, strict=True):
         summary = read_summary(path)
-        calls: Ints = np.zeros(alleles.size, np.int64)
-        depth = calls.copy()
-        counts = folder / layout.COUNTS.format(sample=path.stem)
         own = np.array([index[allele] for allele in alleles_in(summary)], int)
-        if (known := "reads" in summary and counts.is_file()) and len(set(own)) < alleles.size:
-            calls, depth = counts_of(alleles, read_parquet(counts, str(counts), only_counts=True))
         verdict = np.full(alleles.size, NOT_CALLED, object)
-        (calls[own], depth[own]), verdict[own] = _own_counts(summary), summary["calls"]["filter"]
+        verdict[own] = summary["calls"]["filter"]
         table = _rows(alleles, summary["sample"], calls, depth, verdict)
         for name, values in zip(_ANNOTATIONS, shared, strict=True):
             table[name] = values.copy()  # its own may differ, by the other changes of a codon
             table[name][own] = summary["calls"].get(name, values[own])
-        yield {title: values[known | (verdict != NOT_CALLED)] for title, values in table.items()}
+        kept = depth >= 0
+        if is_long:
+            is_trace = (calls >= FEWEST_TRACE_CALLS) | ("patient" in summary["settings"])
+            kept &= (verdict != NOT_CALLED) | (table["af"] > least) | (is_major & is_trace)
+        yield {title: values[kept] for title, values in table.items()}
+
+
+def _counts(folder: Path, path: Path, alleles: Names, index: dict[tuple[Any, ...], int]) -> Ints:
+    """Calls and depth, which are -1 where they are not known."""
+    summary, counts = read_summary(path), folder / layout.COUNTS.format(sample=path.stem)
+    own = [index[allele] for allele in alleles_in(summary)]
+    found = np.full((2, alleles.size), -1, np.int64)
+    if "reads" in summary and counts.is_file() and len(set(own)) < alleles.size:
+        found[:] = counts_of(alleles, read_parquet(counts, str(counts), only_counts=True))
+    found[:, own] = _own_counts(summary)
+    return found
 
 
 def _rows(alleles: Names, sample: str, calls: Ints, depth: Ints, verdict: Texts) -> Titled:

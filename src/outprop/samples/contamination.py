@@ -25,7 +25,7 @@ from outprop.stats.constants import MINOR
 Allele = tuple[str, int, str, str]
 _FEWEST_ALLELES, _FEWEST_OF_THE_SOURCE = 5, 2
 _FEWEST_OF_TWINS, _MOST_UNSHARED, _MOST_BARS = 10, 0.05, 8
-_FEWEST_CALLS, _TRACE_OVER_NOISE = 3, 4
+FEWEST_TRACE_CALLS, _TRACE_OVER_NOISE = 3, 4
 # Beyond a fifth, an allele may be heterozygous, and none of the source's can hide in the noise.
 _HEAVY, _LEAST_SHARE_SEEN, _LEAST_SHARE_IF_HEAVY = 0.2, 0.6, 0.85
 _NEARLY_FIXED = 0.8
@@ -134,7 +134,7 @@ class Relations:
             usecols=[*columns, "filter"],
         ) as chunks:
             for chunk in chunks:
-                rows = chunk[(chunk["filter"] == ".") & (chunk["calls"] >= _FEWEST_CALLS)]
+                rows = chunk[(chunk["filter"] == ".") & (chunk["calls"] >= FEWEST_TRACE_CALLS)]
                 for *allele, sample, calls, depth in zip(*(rows[x] for x in columns), strict=True):
                     name, major = names.get(sample), majors.get(tuple(allele))
                     if name and major and calls / depth >= least[name]:

@@ -10,6 +10,7 @@ from outprop.counts.blocks import Block, Counts
 from outprop.counts.panel import build_panel
 from outprop.counts.streams import even_blocks
 from outprop.errors import OutpropError
+from outprop.formats.tables.shelf import shelved
 
 log = logging.getLogger(__name__)
 
@@ -46,11 +47,12 @@ def panel_of(given: Sequence[Counts]) -> Counts:
             own = [checksum]
         normals.append(counts)
         members, checksums = members + (counts.members or [counts.sample]), checksums + own
-    return replace(build_panel(normals), checksums=checksums)
+    return replace(build_panel(normals, shelved), checksums=checksums)
 
 
 def _with_checksum(counts: Counts) -> tuple[Counts, int]:
-    """Of its first block; 0 if it has none. The counts then stream once."""
+    """Of its first block; 0 if it has none. Counts that come from reads then stream once."""
+    is_stored = bool(counts.reads)
     rest = even_blocks(counts.blocks())
     first = [block for block in [next(rest, None)] if block]
     columns = [
@@ -62,4 +64,5 @@ def _with_checksum(counts: Counts) -> tuple[Counts, int]:
     def blocks() -> Iterator[Block]:
         return chain((first.pop() for _ in range(len(first))), rest)
 
-    return replace(counts, blocks=blocks), zlib.crc32(b"".join(x.tobytes() for x in columns))
+    checksum = zlib.crc32(b"".join(x.tobytes() for x in columns))
+    return counts if is_stored else replace(counts, blocks=blocks), checksum

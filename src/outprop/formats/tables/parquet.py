@@ -128,8 +128,8 @@ def read_parquet(path: Path, name: str, only_counts: bool = False) -> Counts:
         columns = ["chrom", "pos", "depth_fwd", "depth_rev", "alleles"] if only_counts else None
         try:
             for group in range(file.num_row_groups):
-                if (table := file.read_row_group(group, columns, use_threads=False)).num_rows:
-                    yield _as_block(table, index)
+                if file.metadata.row_group(group).num_rows:
+                    yield _as_block(file.read_row_group(group, columns, use_threads=False), index)
         except (pa.ArrowException, OSError) as error:
             raise corrupt(error) from error
 
