@@ -36,6 +36,7 @@ COMMANDS = {
 }
 # Only the workflow calls these.
 _PRIVATE_COMMANDS = ("each", "rename", "plant", "conclude")
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
 
 
 class _Parser(argparse.ArgumentParser):
@@ -90,9 +91,19 @@ def _terminable() -> Iterator[None]:
         signal.signal(signal.SIGTERM, before)
 
 
+def _keep_freed_memory() -> None:
+    """glibc would give each large array back to the system, and have its pages cleared anew."""
+    import ctypes
+
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_TRIM_THRESHOLD, 1 << 27)
+        mallopt(_MMAP_THRESHOLD, 1 << 24)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     # Its pool of threads takes longer to start than the small products here take to compute.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _keep_freed_memory()
     args = _parse([str(word) for word in (sys.argv[1:] if argv is None else argv)])
     with Messages(logging.WARNING if args.quiet else logging.INFO) as args.messages:
         try:

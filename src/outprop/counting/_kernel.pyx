@@ -92,6 +92,7 @@ cdef class Counter:
     cdef size_t target, reached
     cdef bint started, stops_early, account_unplaced, realigns
     cdef uint64_t fates[READ_FATES]
+    cdef Pool pool
     cdef Tally tally
     cdef Waiting waiting
     cdef Families families
@@ -165,7 +166,8 @@ cdef class Counter:
             free((<Event *> self.scout.events.data)[i].letters)
         while self.realigner.first != NULL:
             self.realigner.last, self.realigner.first = self.realigner.first, self.realigner.first.next
-            free(self.realigner.last)
+            give_back(self.realigner.last)
+        free_pool(&self.pool)
         free_families(&self.families)
         free_phaser(&self.phaser, &self.tally.traces)
         free_relayer(&self.relayer)
@@ -517,7 +519,7 @@ cdef class Counter:
             scout_read(&self.scout, record, query, window)
         if extent.introns or (is_plain and not differs_at_an_end(query, reference_at(window, start), extent.query)):
             return self.count_relaid(record, origin, extent, query, start)
-        return hold(&self.realigner, record, origin)
+        return hold(&self.pool, &self.realigner, record, origin)
 
     cdef int count_held(self, Held *held) except -1 nogil:
         cdef bam1_t *record = &held.record
@@ -562,7 +564,7 @@ cdef class Counter:
         cdef size_t copy_size = size_of_copy(record) if self.tally.witness.questions.count else 0
         if copy_size and not self.may_be_shown(record, end):
             return 0
-        cdef Alignment *read = allocate(record, extent, copy_size)
+        cdef Alignment *read = allocate(&self.pool, record, extent, copy_size)
         lay_out(read, record, query, window)
         read.draw = origin.draw
         if self.primers[0].count or self.primers[1].count:
@@ -575,7 +577,7 @@ cdef class Counter:
             attach(read, carried)
         if self.by_molecule:
             join_family(&self.families, read, &origin.molecule, self.tally.min_quality)
-            free(read)
+            give_back(read)
             return 0
         if not read.flag & BAM_FPAIRED or (read.name[0] == c"*" and read.name[1] == 0):
             return release(&self.tally, read)
@@ -613,7 +615,7 @@ cdef class Counter:
             forget_candidates(&self.realigner, held.record.core.pos - 2 * HAPLOTYPE_FLANK)
             self.count_held(held)
             self.realigner.first = held.next
-            free(held)
+            give_back(held)
             held = self.realigner.first
         return 0
 

@@ -42,12 +42,10 @@ cdef struct Reading:  # the aligner's
     int cost
 
 
-cdef int hold(Realigner *realigner, bam1_t *record, Origin *origin) except -1 nogil:
+cdef int hold(Pool *pool, Realigner *realigner, bam1_t *record, Origin *origin) except -1 nogil:
     """Keeps a copy without the tags."""
     cdef size_t size = bam_get_qual(record) + record.core.l_qseq - record.data
-    cdef Held *held = <Held *> malloc(sizeof(Held) + size + 4 * SPARE_OPERATIONS + SLACK)
-    if held == NULL:
-        out_of_memory()
+    cdef Held *held = <Held *> lease(pool, sizeof(Held) + size + 4 * SPARE_OPERATIONS + SLACK)
     held.next, held.origin, held.record.core = NULL, origin[0], record.core
     held.record.data = <uint8_t *> memcpy(held + 1, record.data, size)
     if realigner.first == NULL:

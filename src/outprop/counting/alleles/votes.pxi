@@ -1,7 +1,7 @@
 # Adds a fragment to the sums: one vote at each position, and one on each indel that it spans.
 
 cdef enum:
-    RECENT_SPANS = 4096
+    RECENT_SPANS = 256
 
 cdef struct Allele:
     Indel what  # a substitution has its position as anchor, and length 0
@@ -164,7 +164,7 @@ cdef int add_span(Tally *tally, Piece *piece, int strand, int weight) except -1 
     cdef Span *span = NULL
     sums_at(&tally.window, SPANS_OPENED + strand, piece.start)[0] += weight
     sums_at(&tally.window, SPANS_CLOSED + strand, piece.end)[0] += weight
-    if recent[0] < tally.spans.count:
+    if tally.spans.count - 1 - recent[0] < 4 * RECENT_SPANS and recent[0] < tally.spans.count:  # or it has left the cache
         span = <Span *> tally.spans.data + recent[0]
     if span == NULL or not same_extent(&span.piece, piece):
         recent[0] = tally.spans.count

@@ -1,16 +1,29 @@
-# One alignment file as a stream of records, parsed by htslib.
+# One alignment file as a stream of records.
 
 cdef enum:
     # htslib sniffs a stream's first bytes for gzip, which a record could resemble.
     LEAD_IN = 32
+    USUAL_RECORD = 1 << 16
+    LARGEST_RECORD = 1 << 30
+    CONSUMES_QUERY = 0b110010011  # a bit for each CIGAR operation: M, I, S, = and X
 
 cdef struct InflatedFile:
     hFILE base
-    void *source
+    const uint8_t *unread
+    size_t left, lead_in
 
 
-cdef ssize_t read_inflated(hFILE *file, void *into, size_t size) noexcept nogil:
-    return (<Source> (<InflatedFile *> file).source).hand_over(into, size)
+cdef ssize_t read_inflated(hFILE *opened, void *into, size_t size) noexcept nogil:
+    cdef InflatedFile *file = <InflatedFile *> opened
+    if file.lead_in:
+        size = min(size, file.lead_in)
+        memset(into, 0, size)
+        file.lead_in -= size
+        return size
+    size = min(size, file.left)
+    memcpy(into, file.unread, size)
+    file.unread, file.left = file.unread + size, file.left - size
+    return size
 
 
 cdef int close_inflated(hFILE *file) noexcept nogil:
@@ -22,6 +35,51 @@ inflated_backend.read = read_inflated
 inflated_backend.close = close_inflated
 
 
+cdef int parse_by_htslib(const uint8_t *raw, size_t size, bam1_t *record) noexcept nogil:
+    cdef char lead_in[LEAD_IN]
+    cdef InflatedFile *file = <InflatedFile *> hfile_init(sizeof(InflatedFile), b"r", 0)
+    if file == NULL:
+        return -2
+    file.base.backend, file.unread, file.left, file.lead_in = &inflated_backend, raw, size, LEAD_IN
+    cdef BGZF *stream = bgzf_hopen(&file.base, b"r")
+    if stream == NULL:
+        hclose_abruptly(&file.base)
+        return -2
+    cdef bint is_read = bgzf_read(stream, lead_in, LEAD_IN) == LEAD_IN and bam_read1(stream, record) >= 0
+    bgzf_close(stream)
+    return 0 if is_read else -2
+
+
+cdef inline bint parse_plain(const uint8_t *raw, size_t size, bam1_t *record) noexcept nogil:
+    """False for one that is unsound, may keep its CIGAR in a tag, or needs more room."""
+    if size < RECORD_HEADER:
+        return False
+    cdef bam1_core_t *core = &record.core
+    cdef size_t name_size = raw[12], padding = -name_size & 3, rest = size - RECORD_HEADER - name_size
+    cdef size_t operations = raw[16] | raw[17] << 8, length = little_endian(raw + 20), query = 0, i
+    cdef const uint8_t *cigar = raw + RECORD_HEADER + name_size
+    if (
+        not name_size or size - RECORD_HEADER + 3 > record.m_data
+        or RECORD_HEADER + name_size + 4 * operations + (length + 1) // 2 + length > size or cigar[-1]
+    ):
+        return False
+    for i in range(operations):
+        query += (little_endian(cigar + 4 * i) >> 4) * (CONSUMES_QUERY >> (cigar[4 * i] & 15) & 1)
+    if operations and (
+        (length and query != length) or little_endian(cigar) == length << 4 | BAM_CSOFT_CLIP
+    ):
+        return False
+    core.tid, core.pos = <int32_t> little_endian(raw + 4), <int32_t> little_endian(raw + 8)
+    core.l_qname, core.l_extranul, core.qual = name_size + padding, padding, raw[13]
+    core.n_cigar, core.flag, core.l_qseq = operations, raw[18] | raw[19] << 8, length
+    core.mtid, core.mpos = <int32_t> little_endian(raw + 24), <int32_t> little_endian(raw + 28)
+    core.isize, record.l_data = <int32_t> little_endian(raw + 32), name_size + padding + rest
+    memcpy(record.data, raw + RECORD_HEADER, name_size)
+    memset(record.data + name_size, 0, 3)
+    memcpy(record.data + name_size + padding, cigar, rest)
+    return True
+
+
 @cython.final
 cdef class Source:
     cdef readonly object name
@@ -30,11 +88,10 @@ cdef class Source:
     cdef sam_hdr_t *header
     cdef hts_idx_t *index
     cdef hts_itr_t *regions
-    cdef BGZF *inflated
-    cdef object batches, batch, failure
+    cdef object batches, batch
     cdef const char *unread
     cdef size_t left
-    cdef bint failed, ended, has_several_groups
+    cdef bint is_fed, ended, has_several_groups
     cdef bytes groups  # the chosen sample's read groups, each followed by a zero byte
     cdef const char *first_group
     cdef const char *groups_end
@@ -51,6 +108,9 @@ cdef class Source:
         self.file = hts_open(path, b"r")
         if self.file != NULL and hts_set_fai_filename(self.file, fasta) == 0:
             self.header = sam_hdr_read(self.file)
+        if self.record != NULL:
+            self.record.data = <uint8_t *> malloc(USUAL_RECORD)
+            self.record.m_data = USUAL_RECORD * (self.record.data != NULL)
         if self.header == NULL or self.record == NULL:
             self.refuse("expected SAM, BAM or CRAM, found a header that cannot be read")
         if hts_check_EOF(self.file) == 0:
@@ -65,8 +125,6 @@ cdef class Source:
 
     def __dealloc__(self):
         free(self.libraries.data)
-        if self.inflated != NULL:
-            bgzf_close(self.inflated)
         if self.regions != NULL:
             hts_itr_destroy(self.regions)
         if self.index != NULL:
@@ -118,44 +176,34 @@ cdef class Source:
 
     def feed(self, batches):
         """Parse BAM records from these inflated bytes, in the place of the file's own."""
-        cdef char lead_in[LEAD_IN]
-        cdef hFILE *file = hfile_init(sizeof(InflatedFile), b"r", 0)
-        if file == NULL:
-            raise MemoryError
-        file.backend = &inflated_backend
-        (<InflatedFile *> file).source = <void *> self
-        self.batches, self.batch = batches, bytes(LEAD_IN)
-        self.unread, self.left = <bytes> self.batch, LEAD_IN
-        self.inflated = bgzf_hopen(file, b"r")
-        if self.inflated == NULL:
-            hclose_abruptly(file)
-        if self.inflated == NULL or bgzf_read(self.inflated, lead_in, LEAD_IN) != LEAD_IN:
-            self.unreadable()
+        self.batches, self.is_fed = batches, True
 
-    cdef int next_batch(self) noexcept with gil:
-        try:
-            self.batch = next(self.batches, None)
-        except BaseException as failure:  # carried across htslib's C frames
-            self.failure, self.failed = failure, True
-            return -1
-        if self.batch is None:
-            return 0
+    cdef int hold(self, size_t size) except -1 with gil:
+        """Makes so many bytes unread in one piece, unless the batches end."""
+        parts, held = [self.unread[:self.left]] if self.left else [], self.left
+        while held < size and (batch := next(self.batches, None)) is not None:
+            parts.append(batch)
+            held += len(batch)
+        self.batch = b"".join(parts)
         self.unread, self.left = <bytes> self.batch, len(self.batch)
-        return 1
+        return 0
 
-    cdef ssize_t hand_over(self, void *into, size_t size) noexcept nogil:
-        while self.left == 0:
-            if self.next_batch() <= 0:
-                return -1 if self.failed else 0
-        size = min(size, self.left)
-        memcpy(into, self.unread, size)
-        self.unread += size
-        self.left -= size
-        return size
+    cdef int parse(self) except -9 nogil:
+        """As bam_read1, which would copy each record three times. That gets all but the plain ones."""
+        if self.left < 4:
+            self.hold(4)
+        if self.left < 4:
+            return -2 if self.left else -1
+        cdef size_t size = <size_t> little_endian(<const uint8_t *> self.unread) + 4
+        if self.left < size <= LARGEST_RECORD:
+            self.hold(size)
+        if self.left < size:
+            return -2
+        cdef const uint8_t *raw = <const uint8_t *> self.unread
+        self.unread, self.left = self.unread + size, self.left - size
+        return 0 if parse_plain(raw, size, self.record) else parse_by_htslib(raw, size, self.record)
 
     cdef int unreadable(self) except -1 with gil:
-        if self.failure is not None:
-            raise self.failure
         self.refuse(
             f"record {self.records + 1:,} cannot be decoded: the file is truncated or corrupt, "
             "or is CRAM made with another reference"
@@ -163,13 +211,13 @@ cdef class Source:
 
     cdef int read(self) except -1 nogil:
         cdef int status
-        if self.inflated != NULL:
-            status = bam_read1(self.inflated, self.record)
+        if self.is_fed:
+            status = self.parse()
         elif self.regions != NULL:
             status = sam_itr_next(self.file, self.regions, self.record)
         else:
             status = sam_read1(self.file, self.header, self.record)
-        if status < -1 or self.failed:
+        if status < -1:
             self.unreadable()
         self.ended = status == -1
         self.records += not self.ended

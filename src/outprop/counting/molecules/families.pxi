@@ -27,6 +27,7 @@ cdef struct Pile:  # the groups at one place
     int64_t first, last
 
 cdef struct Families:
+    Pool pool
     kh_slots_t *piles
     kh_slots_t *groups
     Vector open_piles, ordered, sieve, voters, ballots, leaders
@@ -53,7 +54,7 @@ cdef inline uint8_t *bases_of(Member *member) noexcept nogil:
     return <uint8_t *> (indels_of(member) + member.indel_count)
 
 
-cdef Member *as_member(Alignment *read, int min_quality) except NULL nogil:
+cdef Member *as_member(Pool *pool, Alignment *read, int min_quality) except NULL nogil:
     cdef size_t inserted = 0
     cdef int i
     for i in range(read.indel_count):
@@ -62,9 +63,7 @@ cdef Member *as_member(Alignment *read, int min_quality) except NULL nogil:
         sizeof(Member) + read.piece_count * sizeof(Piece) + read.indel_count * sizeof(Indel)
         + read.bases + inserted + 15
     )
-    cdef Member *member = <Member *> malloc(size + copy_size)
-    if member == NULL:
-        out_of_memory()
+    cdef Member *member = <Member *> lease(pool, size + copy_size)
     member.copy_at = size
     if copy_size:
         memcpy(<char *> member + size, read.copy, copy_size)
@@ -90,10 +89,10 @@ cdef Group *group_of(Families *families, Molecule *molecule) except NULL nogil:
         return group[0]
     cdef Pile **pile = <Pile **> claim_slot(families.piles, molecule.place, &where)
     if pile[0] == NULL:
-        pile[0] = <Pile *> zeroed(sizeof(Pile))
+        pile[0] = <Pile *> zeroed(&families.pool, sizeof(Pile))
         pile[0].place, pile[0].first = molecule.place, INT64_MAX
         (<Pile **> append(&families.open_piles, sizeof(Pile *)))[0] = pile[0]
-    group[0] = <Group *> zeroed(sizeof(Group))
+    group[0] = <Group *> zeroed(&families.pool, sizeof(Group))
     group[0].pile, group[0].umi, group[0].first_start = pile[0], molecule.umi, UINT32_MAX
     group[0].next, pile[0].groups = pile[0].groups, group[0]
     return group[0]
@@ -109,7 +108,7 @@ cdef void drop_worst(Group *group) noexcept nogil:
         if member.rank == worst and group.kept > MOST_MEMBERS:
             link[0] = member.next
             group.kept -= 1
-            free(member)
+            give_back(member)
         else:
             group.worst_rank, link = max(group.worst_rank, member.rank), &member.next
 
@@ -126,7 +125,7 @@ cdef int join_family(Families *families, Alignment *read, Molecule *molecule, in
     )
     if group.kept == MOST_MEMBERS and rank >= group.worst_rank:
         return 0
-    member = as_member(read, min_quality)
+    member = as_member(&families.pool, read, min_quality)
     member.rank, member.strand = rank, molecule.strand
     member.next, group.members = group.members, member
     group.kept, group.worst_rank = group.kept + 1, max(group.worst_rank, rank)
@@ -203,11 +202,11 @@ cdef void free_pile(Families *families, Pile *pile) noexcept nogil:
         group, pile.groups = pile.groups, pile.groups.next
         while group.members != NULL:
             member, group.members = group.members, group.members.next
-            free(member)
+            give_back(member)
         forget_key(families.groups, group_key(pile.place, group.umi[0], group.umi[1]))
-        free(group)
+        give_back(group)
     forget_key(families.piles, pile.place)
-    free(pile)
+    give_back(pile)
 
 
 cdef int64_t close_piles(Families *families, Tally *tally, int64_t position) except -1 nogil:
@@ -233,6 +232,7 @@ cdef void free_families(Families *families) noexcept nogil:
     for i in range(families.open_piles.count):
         if (<Pile **> families.open_piles.data)[i] != NULL:
             free_pile(families, (<Pile **> families.open_piles.data)[i])
+    free_pool(&families.pool)
     kh_destroy_slots(families.piles)
     kh_destroy_slots(families.groups)
     for i in range(2):

@@ -13,7 +13,7 @@ cdef void free_fragment(Alignment *read) noexcept nogil:
     cdef Alignment *following
     while read != NULL:
         following = read.next
-        free(read)
+        give_back(read)
         read = following
 
 

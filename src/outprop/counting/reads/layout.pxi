@@ -96,14 +96,12 @@ cdef inline Extent measure(bam1_t *record) noexcept nogil:
     return extent
 
 
-cdef Alignment *allocate(bam1_t *record, Extent *extent, size_t copy_size) except NULL nogil:
+cdef Alignment *allocate(Pool *pool, bam1_t *record, Extent *extent, size_t copy_size) except NULL nogil:
     cdef size_t name_size = record.core.l_qname, pieces = extent.introns + extent.indels + 1
-    cdef Alignment *read = <Alignment *> malloc(
-        sizeof(Alignment) + pieces * sizeof(Piece) + extent.indels * sizeof(Indel)
+    cdef Alignment *read = <Alignment *> lease(
+        pool, sizeof(Alignment) + pieces * sizeof(Piece) + extent.indels * sizeof(Indel)
         + name_size + 1 + extent.inserted + 2 * extent.aligned + SLACK + copy_size
     )
-    if read == NULL:
-        out_of_memory()
     read.pieces = <Piece *> (read + 1)
     read.indels = <Indel *> (read.pieces + pieces)
     read.name = <char *> (read.indels + extent.indels)

@@ -8,6 +8,8 @@
 /* Bases have BAM's codes (A 1, C 2, G 4, T 8). These extend them. */
 enum { DELETED = 16, SILENT = 32, UNKNOWN_REFERENCE = 64 };
 enum { SLACK = 32, MOST_QUALITY = 93, MOST_DISTANCE = 50, CLEARLY_BETTER = 10 };
+/* The sums of mapping quality and of distance hold only what differs from the usual values. */
+enum { USUAL_MAPQ = 60 };
 
 typedef struct {
     const uint8_t *base, *quality, *reference;
@@ -44,8 +46,8 @@ static int tally_portable(const BaseRun *run, int *others) {
         } else {
             s.matches[i]++;
             s.quality_sum[i] += least(s.quality[i], MOST_QUALITY);
-            s.mapq_sum[i] += s.mapq;
-            s.distance_sum[i] += end_distance(&s, i);
+            s.mapq_sum[i] += s.mapq - USUAL_MAPQ;
+            s.distance_sum[i] += MOST_DISTANCE - end_distance(&s, i);
         }
     }
     return found;
@@ -118,6 +120,13 @@ AVX2 static inline void add_bytes(uint32_t *sums, __m128i bytes) {
     _mm256_storeu_si256(at + 1, _mm256_add_epi32(_mm256_loadu_si256(at + 1), high));
 }
 
+AVX2 static inline void add_where(uint32_t *sums, __m128i mask, __m256i value) {
+    for (__m256i *at = (__m256i *)sums; at < (__m256i *)sums + 2; at++, mask = _mm_srli_si128(mask, 8)) {
+        __m256i added = _mm256_and_si256(_mm256_cvtepi8_epi32(mask), value);
+        _mm256_storeu_si256(at, _mm256_add_epi32(_mm256_loadu_si256(at), added));
+    }
+}
+
 AVX2 static void unpack_avx2(const uint8_t *packed, int bases, uint8_t *out) {
     int bytes = (bases + 1) / 2;
     if (bytes < 16) {
@@ -138,7 +147,8 @@ AVX2 static void unpack_avx2(const uint8_t *packed, int bases, uint8_t *out) {
 AVX2 static int tally_avx2(const BaseRun *run, int *others) {
     const BaseRun s = *run;
     const __m128i lane = _mm_setr_epi8(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
-    const __m128i one = _mm_set1_epi8(1), mapq = _mm_set1_epi8(s.mapq);
+    const __m128i one = _mm_set1_epi8(1), furthest = _mm_set1_epi8(MOST_DISTANCE);
+    const __m256i mapq = _mm256_set1_epi32(s.mapq - USUAL_MAPQ);
     const __m128i min_quality = _mm_set1_epi8(s.min_quality);
     int found = 0;
     for (int i = 0; i < s.length; i += 16) {
@@ -148,14 +158,17 @@ AVX2 static int tally_avx2(const BaseRun *run, int *others) {
         if (_mm_testz_si128(voting, voting)) continue;
         __m128i good = _mm_and_si128(voting, at_least(quality, min_quality));
         __m128i match = _mm_and_si128(good, _mm_cmpeq_epi8(base, LOAD(s.reference + i)));
-        __m128i left = _mm_add_epi8(_mm_set1_epi8(least(s.before + i, 100)), lane);
-        __m128i right = _mm_sub_epi8(_mm_set1_epi8(least(s.after + s.length - 1 - i, 100)), lane);
-        __m128i distance = _mm_min_epu8(_mm_min_epu8(left, right), _mm_set1_epi8(MOST_DISTANCE));
+        int before = s.before + i, after = s.after + s.length - 1 - i;
         quality = _mm_min_epu8(quality, _mm_set1_epi8(MOST_QUALITY));
         add_bytes(s.matches + i, _mm_and_si128(match, one));
         add_bytes(s.quality_sum + i, _mm_and_si128(match, quality));
-        add_bytes(s.mapq_sum + i, _mm_and_si128(match, mapq));
-        add_bytes(s.distance_sum + i, _mm_and_si128(match, distance));
+        if (s.mapq != USUAL_MAPQ) add_where(s.mapq_sum + i, match, mapq);
+        if (before < MOST_DISTANCE || after < MOST_DISTANCE + 15) {
+            __m128i left = _mm_add_epi8(_mm_set1_epi8(least(before, 100)), lane);
+            __m128i right = _mm_sub_epi8(_mm_set1_epi8(least(after, 100)), lane);
+            __m128i nearer = _mm_subs_epu8(furthest, _mm_min_epu8(left, right));
+            add_bytes(s.distance_sum + i, _mm_and_si128(match, nearer));
+        }
         add_bytes(s.poor + i, _mm_and_si128(_mm_andnot_si128(good, voting), one));
         for (int rest = _mm_movemask_epi8(_mm_andnot_si128(match, good)); rest; rest &= rest - 1)
             others[found++] = i + __builtin_ctz(rest);

@@ -112,8 +112,8 @@ cdef SiteRow *add_site(Rows *rows, Window *window, int64_t position) except? NUL
         sums[i] = sums_at(window, i, position)[0]
     for i in range(2):
         matches[i] = sums[MATCHES + i] + sums[MATCHES + 2 * F1R2 + i] + sums[MATCHES + 2 * F2R1 + i]
-    cdef uint32_t poor = sums[POOR] + sums[POOR + 1]
-    cdef uint32_t depth = matches[0] + matches[1] + sums[NON_REFERENCE] + sums[NON_REFERENCE + 1]
+    cdef uint32_t poor = sums[POOR] + sums[POOR + 1], matched = matches[0] + matches[1]
+    cdef uint32_t depth = matched + sums[NON_REFERENCE] + sums[NON_REFERENCE + 1]
     rows.fates[BASES_USED] += depth
     rows.fates[POOR_BASES] += poor
     rows.fates[AMBIGUOUS_BASES] += sums[AMBIGUOUS]
@@ -127,8 +127,8 @@ cdef SiteRow *add_site(Rows *rows, Window *window, int64_t position) except? NUL
     site.ref_f2r1 = sums[MATCHES + 2 * F2R1] + sums[MATCHES + 2 * F2R1 + 1]
     site.ref_baseq_fwd = site_mean(sums[QUALITY_SUM], matches[0])
     site.ref_baseq_rev = site_mean(sums[QUALITY_SUM + 1], matches[1])
-    site.ref_mapq = site_mean(sums[MAPQ_SUM], matches[0] + matches[1])
-    site.ref_end_distance = site_mean(sums[DISTANCE_SUM], matches[0] + matches[1])
+    site.ref_mapq = site_mean(USUAL_MAPQ * matched + sums[MAPQ_SUM], matched)
+    site.ref_end_distance = site_mean(MOST_DISTANCE * matched - sums[DISTANCE_SUM], matched)
     if window.rows == ROWS_WITH_MOLECULES:
         site.family_depth_fwd = sums_at(window, FAMILIES, position)[0]
         site.family_depth_rev = sums_at(window, FAMILIES + 1, position)[0]

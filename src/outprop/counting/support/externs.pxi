@@ -57,6 +57,8 @@ cdef extern from "htslib/sam.h" nogil:
     ctypedef struct bam1_t:
         bam1_core_t core
         uint8_t *data
+        int l_data
+        uint32_t m_data
 
     const unsigned char seq_nt16_table[256]
     htsFile *hts_open(const char *, const char *)
@@ -103,9 +105,19 @@ cdef extern from "htslib/khash.h" nogil:
     void kh_destroy_slots(kh_slots_t *)
     bint slots_used(kh_slots_t *, uint32_t)
 
+cdef extern from * nogil:
+    """
+    #ifdef __SANITIZE_ADDRESS__
+    #define IS_SANITIZED 1
+    #else
+    #define IS_SANITIZED 0
+    #endif
+    """
+    const bint IS_SANITIZED
+
 cdef extern from "sums/lanes.h" nogil:
     enum:
-        DELETED, SILENT, UNKNOWN_REFERENCE, SLACK, MOST_QUALITY, MOST_DISTANCE
+        USUAL_MAPQ, DELETED, SILENT, UNKNOWN_REFERENCE, SLACK, MOST_QUALITY, MOST_DISTANCE
     ctypedef struct BaseRun:
         const uint8_t *base
         const uint8_t *quality

@@ -4,6 +4,17 @@ cdef struct Vector:
     char *data
     size_t count, bytes
 
+cdef enum:
+    POOL_STEP = 16
+    POOL_STEPS = 128
+
+cdef struct Lease:  # followed by what was asked for
+    Lease **home
+    Lease *next
+
+cdef struct Pool:
+    Lease *unused[POOL_STEPS]  # by size
+
 
 cdef int out_of_memory() except -1 with gil:
     raise MemoryError
@@ -32,11 +43,40 @@ cdef inline void drop_front(Vector *vector, size_t count, size_t size) noexcept 
         memmove(vector.data, vector.data + count * size, vector.count * size)
 
 
-cdef inline void *zeroed(size_t size) except NULL nogil:
-    cdef void *found = malloc(size)
+cdef inline void *lease(Pool *pool, size_t size) except NULL nogil:
+    """As malloc, for what comes and goes with every read."""
+    cdef size_t step = (size + sizeof(Lease)) // POOL_STEP
+    cdef bint is_pooled = step < POOL_STEPS and not IS_SANITIZED
+    cdef Lease *found = pool.unused[step] if is_pooled else NULL
+    if found != NULL:
+        pool.unused[step] = found.next
+        return found + 1
+    found = <Lease *> malloc((step + 1) * POOL_STEP if is_pooled else sizeof(Lease) + size)
     if found == NULL:
         out_of_memory()
-    return memset(found, 0, size)
+    found.home = &pool.unused[step] if is_pooled else NULL
+    return found + 1
+
+
+cdef inline void give_back(void *leased) noexcept nogil:
+    cdef Lease *block = <Lease *> leased - 1
+    if block.home == NULL:
+        free(block)
+    else:
+        block.next, block.home[0] = block.home[0], block
+
+
+cdef void free_pool(Pool *pool) noexcept nogil:
+    cdef Lease *block
+    cdef int step
+    for step in range(POOL_STEPS):
+        while pool.unused[step] != NULL:
+            block, pool.unused[step] = pool.unused[step], pool.unused[step].next
+            free(block)
+
+
+cdef inline void *zeroed(Pool *pool, size_t size) except NULL nogil:
+    return memset(lease(pool, size), 0, size)
 
 
 cdef inline void sort_pointers(
