@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from outprop.arrays import Array, Columnar, Flags, Ints, Texts, locate, transposed
-from outprop.counts.blocks import Block, Counts
+from outprop.counts.blocks import Block, Counts, Sites
 from outprop.counts.keys import contig_numbers, contig_of, make_keys, position_of
 from outprop.counts.spelling import COMPLEX, DELETION, base_at, classify, is_indel, spell
 
@@ -112,6 +112,28 @@ def all_rows(block: Block, complete: bool) -> Proportions:
     for name, values in listed.columns().items():
         getattr(rows, name)[..., place] = values
     return rows
+
+
+def substitutions_of(block: Block, sites: Sites) -> tuple[Fractions, Ints, Ints]:
+    """A complete block's counts of the three substitutions of each of these sites.
+
+    Also gives the places of those that it lists, and their rows among its alleles.
+    """
+    site, is_shared = (
+        (np.arange(sites.size), np.ones(sites.size, bool))
+        if np.array_equal(block.sites.key, sites.key)
+        else locate(sites.key, block.sites.key)
+    )
+    depth = np.zeros((2, sites.size), np.int64)
+    depth[:, site[is_shared]] = block.sites.strand_depth.compress(is_shared, axis=1)
+    alleles, own = block.alleles, block.site_of_alleles()
+    listed = np.flatnonzero((alleles.kind < DELETION) & is_shared[own])
+    at, kind = site[own[listed]], alleles.kind[listed]
+    places = 3 * at + kind - (kind > base_at(sites.context[at], 0))
+    found = Fractions(np.zeros((2, 3 * sites.size), np.int64), np.repeat(depth, 3, axis=1))
+    found.strand_calls[:, places] = alleles.calls_fwd[listed], alleles.calls_rev[listed]
+    found.strand_depth[:, places] = alleles.depth_fwd[listed], alleles.depth_rev[listed]
+    return found, places, listed
 
 
 def find_rows(block: Block, keys: Ints, kind: Ints, sequence: Texts, counts: Counts) -> Proportions:

@@ -8,7 +8,14 @@ import numpy as np
 from outprop.arrays import Columnar, Flags, Ints, locate
 from outprop.counts.blocks import Block, Counts
 from outprop.counts.keys import scramble
-from outprop.counts.proportions import Fractions, Proportions, all_rows, find_rows, listed_rows
+from outprop.counts.proportions import (
+    Fractions,
+    Proportions,
+    all_rows,
+    find_rows,
+    listed_rows,
+    substitutions_of,
+)
 from outprop.counts.spelling import COMPLEX, DELETION, is_indel
 from outprop.counts.streams import BLOCK_SITES, Cursor
 from outprop.counts.tiers import DUPLEXES, MOLECULES, in_tier
@@ -49,6 +56,7 @@ class Observer:
         self._by_repeat = np.zeros(features.INDEL_FAMILIES // features.SHAPES, np.int64)
         self._errors, self._knows_poor, self.tests = 0, False, 0
         self.damage = Damage()
+        self._is_plain_pair = control and control.complete and control.stranded and counts.stranded
         for block in counts.blocks():
             sites = block.sites
             self.damage.add(block)
@@ -104,10 +112,23 @@ class Observer:
         block = prepared.block
         if self._control is None and self._tier == MOLECULES:
             return block.sites.strand_depth, None
+        if prepared.control and self._tier == MOLECULES and self._is_plain_pair:
+            return block.sites.strand_depth, self._side_by_side(block, prepared.control)
         rows = all_rows(block, True)
         rows = self._in_tier(block, rows.take(rows.kind < DELETION))
         theirs = self.in_control(prepared, rows)
         return rows.strand_depth[:, ::3], (rows, theirs) if theirs else None
+
+    def _side_by_side(self, block: Block, control: Block) -> tuple[Fractions, InControl]:
+        """As ``of_sites`` would, without looking up each of the rows that have no calls."""
+        own, places, listed = substitutions_of(block, block.sites)
+        rows = self._in_tier(block, listed_rows(block).take(listed))
+        own.strand_calls[:, places] = rows.strand_calls
+        theirs, places, listed = substitutions_of(control, block.sites)
+        spread = np.zeros(own.size)
+        if control.alleles.spread is not None:
+            spread[places] = control.alleles.spread[listed]
+        return own, InControl(theirs.strand_calls, theirs.strand_depth, spread)
 
     def _in_tier(self, block: Block, rows: Proportions) -> Proportions:
         rows = in_tier(block, rows, self._tier)

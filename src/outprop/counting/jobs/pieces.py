@@ -16,7 +16,7 @@ _MOST_PIECES_OF_A_THREAD = 64
 # An index leads to the start of a window of 2**14 positions. Passing over the reads from there to
 # the piece costs this share of counting them.
 _WINDOW_BITS, _PASSING_COST = 14, 0.2
-_WINDOWS_OF_A_PIECE = 4
+_WINDOWS_OF_A_PIECE = 10
 _SITES_AHEAD = 1 << 20  # of each piece
 
 
