@@ -9,7 +9,7 @@ demo: install
 	$(BIN)/outprop demo -o demo
 
 test: install
-	$(BIN)/pytest -n auto --dist worksteal $(PYTEST_ARGS)
+	$(BIN)/pytest -n auto --dist worksteal -m 'not slow' $(PYTEST_ARGS)
 
 lint: install
 	$(BIN)/ruff check .

@@ -11,13 +11,14 @@ import subprocess
 import sys
 import tempfile
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from scipy import stats
 
 import outprop
+from outprop.formats.tables.parquet import read_parquet, write_parquet
 from outprop.simulate.reads import Genome, Library, write_bam, write_bed
 
 import peers
@@ -85,8 +86,8 @@ CASES = [
 
 
 class Bench:
-    def __init__(self, work):
-        self.work, self.costs, self.ratios = work, {}, []
+    def __init__(self, work, before):
+        self.work, self.before, self.costs, self.ratios = work, before, {}, []
 
     def run(self, case, label, command, times=1, repeats=3):
         """The quickest of up to three runs. `times` scales up a run on a part of the input."""
@@ -123,6 +124,12 @@ class Bench:
     def tell(self, what, case, top, bottom, measure="cpu"):
         top, bottom = (getattr(self.costs[case, label], measure) for label in (top, bottom))
         self.ratios.append((what, top / bottom))
+
+    def over(self, what, top, bottom, measure="cpu", turns=5):
+        """In turn, so that a slow spell of the machine meets both. The least of each counts."""
+        runs = [[getattr(self.once(x), measure) for x in (top, bottom)] for _ in range(turns)]
+        self.ratios.append((what, np.divide(*np.min(runs, axis=0))))
+        print(self.ratios[-1], runs, file=sys.stderr)
 
     def shell(self, command):
         subprocess.run(command, shell=True, check=True, cwd=self.work)
@@ -170,7 +177,7 @@ class Bench:
             self.run(case, f"{label} *", command, times, repeats=1)
 
 
-def reads(bench, case):
+def reads(bench, case, has_peers):
     bench.run(case, "samtools view -c", f"samtools view -c {case}.bam")
     for command in ("count", "call", "run"):
         bench.outprop(case, command)
@@ -189,8 +196,20 @@ def reads(bench, case):
         "outprop call --threads 2",
         "wall",
     )
-    if case != "contig":
+    if case != "contig" and has_peers:
         bench.peers(case)
+    inputs = f"{case}.bam --ref {case}.fa --targets {case}.bed"
+    if bench.before and case in ("deep", "wide"):
+        line = f"{OUTPROP} call {inputs} -o out.vcf"
+        before = f"PYTHONPATH={shlex.quote(str(bench.before.absolute()))} {line}"
+        bench.over(f"{case}: `call` over that of the other release", line, before)
+    if case in ("deep", "amplicons"):
+        line = f"rm -rf out && {OUTPROP} run {inputs} -o out --cores 1"
+        bench.over(
+            f"{case}: `run` over one without evidence", line, f"{line} --no-evidence", turns=2
+        )
+    if case == "wide":
+        beside_a_control(bench, case)
     if case == "deep":
         steps_by_hand(bench, case)
         bench.shell("samtools view -b -s 0.1 -o thin.bam deep.bam && samtools index thin.bam")
@@ -200,6 +219,17 @@ def reads(bench, case):
         bench.part(case, 10)
         bench.outprop(case, "run", label="a tenth of the width", bam="wide.part", bed="part.bed")
         bench.tell("`run` on ten times the width", case, "outprop run", "a tenth of the width")
+
+
+def beside_a_control(bench, case):
+    bench.shell(f"samtools view -u -s 7.8 -o control.bam {case}.bam")
+    for name in (case, "control"):
+        bench.once(
+            f"{OUTPROP} count {name}.bam --ref {case}.fa --targets {case}.bed -o {name}.parquet"
+        )
+    line = f"{OUTPROP} detect {case}.parquet --control control.parquet --limits l.bg -o out.vcf"
+    bench.run(case, label := "`detect` with a control and limits", line)
+    bench.tell(f"{case}: {label}, over `call`", case, label, "outprop call")
 
 
 def plate(bench, folder):
@@ -217,6 +247,8 @@ def plate(bench, folder):
     bench.tell(
         f"`run` on {PLATE} samples over a `call` for each", "plate", "outprop run", "each by `call`"
     )
+    line = f"rm -rf out && {OUTPROP} run {' '.join(bams[:PLATE])} {ref} --cores 1 -o out"
+    bench.over("plate: `run` over one without evidence", line, f"{line} --no-evidence", turns=2)
     bench.tell("`run` on ten times the samples", "plate", "ten plates", "outprop run")
 
 
@@ -272,12 +304,12 @@ def molecules(bench, scale):
 
 def samples(bench):
     """Cohort mode: the panel is summed once, and each sample is then judged against it."""
+    bench.once(f"{OUTPROP} count small.bam --ref small.fa --targets small.bed -o member.parquet")
+    counts = read_parquet(bench.work / "member.parquet", "member")
+    for number in range(99):  # one name is taken only once
+        write_parquet(replace(counts, sample=f"m{number}"), bench.work / f"m{number}.parquet")
     for size in (10, 100):
-        files = " ".join(["member.parquet"] * size)
-        if size == 10:
-            bench.once(
-                f"{OUTPROP} count small.bam --ref small.fa --targets small.bed -o member.parquet"
-            )
+        files = " ".join(["member.parquet", *(f"m{number}.parquet" for number in range(size - 1))])
         bench.run("samples", f"panel of {size}", f"{OUTPROP} panel {files} -o panel.parquet")
         bench.run(
             "samples",
@@ -325,7 +357,9 @@ def main(argv=None):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("work", type=Path, help="a folder for the inputs, which are kept (2 GB)")
     parser.add_argument("--scale", type=float, default=1, help="a share of the reads, for a trial")
+    parser.add_argument("--no-peers", action="store_true")
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--before", type=Path, help="the built src/ of another release, to compare")
     parser.add_argument("--plate", type=Path, help="a folder with a small BAM and its ref.fa")
     args = parser.parse_args(argv)
     work = args.work / f"scale-{args.scale:g}"
@@ -334,10 +368,10 @@ def main(argv=None):
         if case.name in args.only or (case.name == "small" and "samples" in args.only):
             case.make(work, args.scale)
 
-    bench = Bench(work)
+    bench = Bench(work, args.before)
     for case in CASES:
         if case.name in args.only:
-            reads(bench, case.name)
+            reads(bench, case.name, not args.no_peers)
     if "plate" in args.only and args.plate:
         plate(bench, args.plate)
     if "molecules" in args.only:

@@ -74,7 +74,7 @@ def test_mtdna(real):
     assert true >= 25 and others <= 13
 
 
-@pytest.mark.parametrize(("controls", "most"), [(["pure1", "pure2"], 14), ([], 12)])
+@pytest.mark.parametrize(("controls", "most"), [(["pure1", "pure2"], 3), ([], 3)])
 def test_nanopore(real, controls, most):
     assert real.score("nanopore", MIXTURES, controls).errors <= most
 
