@@ -28,7 +28,8 @@ def inputs(folder):
 
 
 def validate(folder, bam, out):
-    words = "validate", folder / bam, *inputs(folder), "--fractions", *FRACTIONS, "-o", out
+    fractions = ["0.0005", "0.001", *FRACTIONS[:4]] if folder.name == "ctdna" else FRACTIONS
+    words = "validate", folder / bam, *inputs(folder), "--fractions", *fractions, "-o", out
     assert outprop_main([*words, "--quiet"]) == 0
     return pd.read_csv(out / "detection_limits.tsv", sep="\t")
 

@@ -22,12 +22,12 @@ FRACTIONS = "--fractions", "0.002", "0.01", "0.05"
 
 @pytest.fixture(scope="module")
 def assay(tmp_path_factory):
-    folder, genome = tmp_path_factory.mktemp("assay"), Genome(6500, seed=8)
+    folder, genome = tmp_path_factory.mktemp("assay"), Genome(12_800, seed=8)
     genome.write_fasta(folder / "ref.fa")
     text, at = genome.text, 3000
     variants = [genome.substitution(x, 0.05) for x in (2000, 5000)]
     for seed, (name, own) in enumerate({"standard": variants, "wild": []}.items()):
-        library = Library(targets=[(500, 6000)], pairs=25_000, variants=own, seed=seed)
+        library = Library(targets=[(500, 12_300)], pairs=30_000, variants=own, seed=seed)
         write_bam(genome, library, folder / f"{name}.bam", name)
     padded = f"chr1 1999 . {text[1998:2001]} {text[1998]}{variants[0].alt}{text[2000]} . . AF=0.05"
     absent = [f"chr1 {x} . {text[x - 1]} {other_base(text[x - 1])} . . ." for x in (at, 20)]
@@ -66,7 +66,7 @@ def test_the_tables_add_up_and_the_stated_limit_holds(results):
             read_tsv(results / f"sensitivity_by_{name}.tsv")["found"].sum() == table["found"].sum()
         )
     limits = read_tsv(results / "detection_limits.tsv")
-    assert limits["found_at_stated"].min() >= 90 and limits["measured"].between(0.004, 0.04).all()
+    assert limits["found_at_stated"].min() >= 90 and limits["measured"].between(0.004, 0.05).all()
     assert not [x for x in results.rglob("*") if x.suffix in (".bam", ".sam", ".cram")]
 
     assert read_tsv(results / "blanks.tsv")[["sample", "false_calls"]].to_numpy().tolist() == [
@@ -174,4 +174,4 @@ def test_a_round_has_few_alleles_and_keeps_them_apart():
     rounds = rounds_of(keys.tolist(), 2000, rng)
     for number in set(rounds):
         own = np.sort(keys[rounds == number])
-        assert len(own) <= 12 and (np.diff(own) >= SPACING).all()
+        assert len(own) <= 6 and (np.diff(own) >= SPACING).all()

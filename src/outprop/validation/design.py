@@ -20,7 +20,7 @@ LEAST_DEPTH, FEWEST_SITES = 10, 100
 LONGEST_INDEL = 10
 SPACING = 50  # between the alleles of a round, so that none is realigned or phased with another
 # The most alleles of a round, by the sites of the target. More would widen the fitted noise.
-_OF_A_ROUND = {300: 3, 2000: 12, 12_000: 12, 10**9: 10**6}
+_OF_A_ROUND = {300: 3, 2000: 6, 12_000: 12, 10**9: 10**6}
 # From the sample's own alleles. An indel that is nearer is called as one replacement with them.
 _CLEARANCE, _CLEARANCE_OF_INDELS = 3, 12
 _MOST_SITES = 50_000
