@@ -118,8 +118,9 @@ def test_a_folder_that_snakemake_does_not_know_is_made_anew(plate, succeeds, is_
     Path("first").rename("out")
     Path("out/track.tsv").write_text("mine")
     if is_older:
-        for newer in ("haplotypes/a.tsv", "gaps.tsv", "foreign.vcf"):
-            Path("out", newer).unlink()
+        for newer in ("haplotypes/*", "evidence/*", "gaps.tsv", "foreign.vcf"):
+            for path in Path("out").glob(newer):
+                path.unlink()
         written = [*json.loads(Path("out/run-record.json").read_text())["written"], "track.tsv"]
         record = {"samples": ["a"], "left_out": [], "recipes": dict.fromkeys(written, "0")}
         Path("out/run-record.json").write_text(json.dumps(record))

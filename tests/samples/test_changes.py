@@ -1,5 +1,9 @@
 """Alleles that rise and fall, and a run of patients."""
 
+import base64
+import gzip
+import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -84,7 +88,9 @@ def test_a_run_of_patients(here, succeeds):
     changed = read_tsv("out/changes.tsv").query("change != 'none'")
     assert (changed["pos"] - 1).tolist() == clone
     assert {*zip(changed["change"], changed["sample_a"], strict=True)} == {("down", "first")}
-    assert '"patient":"A"' in Path("out/report.html").read_text()
+    packed = re.search(r'id="packed-data"[^>]*>([^<]+)', Path("out/report.html").read_text())[1]
+    (course,) = json.loads(gzip.decompress(base64.b64decode(packed)))["courses"]
+    assert course["patient"] == "A"
 
 
 def sheet(*lines):
