@@ -142,6 +142,7 @@ class Knowledge:
     track: Path | None = None
     annotation: Path | None = None
     population: Path | None = None
+    foreign: Path | None = None
     patient: str | None = None
     time: str | None = None
     role: str | None = None
@@ -155,7 +156,9 @@ class Knowledge:
             )
 
     def recorded(self) -> dict[str, str]:
-        return {name: str(path) for name, path in asdict(self).items() if path is not None}
+        """Those that can change a verdict or the report."""
+        given = asdict(self) | {"foreign": None}
+        return {name: str(path) for name, path in given.items() if path is not None}
 
 
 @dataclass(frozen=True, kw_only=True)

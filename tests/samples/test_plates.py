@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from outprop.counting.reads.primers import amplicons, read_primers
+from outprop.formats.vcf.foreign import foreign_lines, read_foreign, with_sources
 from outprop.samples.contamination import Relations
 
 from builders import Read, other_base, random_bases, write_alignments, write_fasta, write_vcf
@@ -24,6 +25,11 @@ def test_a_mixture_whose_source_is_not_on_the_plate(share):
     summaries, source = plate(3, share)
     found = Relations([x for x in summaries if x["sample"] != source])
     assert {*found.mixtures, *found.contaminated} == {"0"}
+
+
+def marked(sample):
+    lines = tool("bcftools", "query", "-f", r"%POS %OP_FOREIGN\n", f"out/calls/{sample}.vcf.gz")
+    return {int(pos): source for pos, source in map(str.split, lines.splitlines())}
 
 
 def test_a_plate_is_signed_off(here, succeeds):
@@ -48,17 +54,8 @@ def test_a_plate_is_signed_off(here, succeeds):
     Path("genes.gff3").write_text(
         "chr1\t.\ttRNA\t901\t970\t.\t+\t.\tgene=trnA\nchr1\t.\tCDS\t10\t39\t.\t+\t0\tgene=a\n"
     )
-    succeeds(
-        "run",
-        "--samples",
-        "plate.csv",
-        "--ref",
-        "ref.fa",
-        "--annotation",
-        "genes.gff3",
-        "-o",
-        "out",
-    )
+    run = "run --samples plate.csv --ref ref.fa --annotation genes.gff3 -o out"
+    succeeds(*run.split())
 
     summary = read_tsv("out/summary.tsv").set_index("sample")
     assert summary["verdict"].to_dict() == dict(
@@ -72,6 +69,8 @@ def test_a_plate_is_signed_off(here, succeeds):
     )
     foreign = tool("bcftools", "query", "-f", r"%POS %OP_FOUND_IN %OP_FOREIGN\n", "out/foreign.vcf")
     assert foreign.splitlines() == [f"{at + 1} mixed oak" for at in oak]
+    assert marked("mixed") == {at + 1: "oak" for at in oak} | {at + 1: "." for at in elm}
+    assert tool("bcftools", "view", "out/calls/oak.vcf.gz").count("OP_FOREIGN") == 0
     assert read_tsv("out/gaps.tsv").query("sample == 'half'").to_numpy().tolist() == [
         ["half", "chr1", 480, 1200, "trnA"]
     ]
@@ -80,6 +79,22 @@ def test_a_plate_is_signed_off(here, succeeds):
 
     succeeds("report", "out", "--fail-coverage", "0.3")
     assert read_tsv("out/summary.tsv")["verdict"].tolist()[:3] == ["pass", "fail", "review"]
+
+    made = Path("out/calls/mixed.vcf.gz").stat().st_mtime_ns
+    succeeds(*run.split())
+    assert Path("out/calls/mixed.vcf.gz").stat().st_mtime_ns == made
+    Path("plate.csv").write_text("\n".join(["sample,bam,role", *rows[1:]]))  # without the source
+    succeeds(*run.split())
+    assert "OP_FOREIGN" not in tool("bcftools", "view", "out/calls/mixed.vcf.gz")
+
+
+def test_another_callers_records_are_marked_by_allele(here):
+    listed = {"a b": {("chr1", 21, TEXT[20], other_base(TEXT[20])): "x;y"}}
+    Path("foreign.vcf").write_text("\n".join(foreign_lines(listed)) + "\n")
+    assert read_foreign(Path("foreign.vcf")) == listed
+    record = f"chr1\t21\t.\t{TEXT[20:22]}\t{TEXT[20]},{other_base(TEXT[20])}{TEXT[21]}\t.\t.\t"
+    found = list(with_sources(["#CHROM", f"{record}DP=3;OP_FOREIGN=z,."], listed["a b"]))
+    assert found[1:] == ["#CHROM", f"{record}DP=3;OP_FOREIGN=.,x%3By"]
 
 
 def test_a_large_genome_shows_the_gene_and_the_plasmid_that_it_lost(here, succeeds):

@@ -24,6 +24,7 @@ properties:
   track: {title: the path of a VCF, type: string, minLength: 1}
   normal: {title: the name of one sample or one file, type: string, minLength: 1}
   population: {title: the path of an indexed VCF, type: string, minLength: 1}
+  foreign: {title: the path of a VCF, type: string, minLength: 1}
   annotation: {title: the path of a GFF3 or GTF, type: string, minLength: 1}
   consensus: {title: true or false, type: boolean}
   consensus_threshold: &up_to_1 {title: a number from 0 to 1, type: number, minimum: 0, maximum: 1}

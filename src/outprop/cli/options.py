@@ -204,6 +204,7 @@ def add_knowledge(parser: ArgumentParser, hotspots: bool = True, labels: bool = 
     add(
         "--population", type=Path, metavar="VCF", help="mark common alleles, by an indexed VCF's AF"
     )
+    add("--foreign", type=Path, metavar="VCF", help="mark the alleles of a run's foreign.vcf")
     if labels:
         add("--patient", metavar="NAME", help="whose sample it is, for 'outprop report'")
         add("--time", metavar="T", help="a number or a date, for the same")

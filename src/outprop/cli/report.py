@@ -70,7 +70,10 @@ def run(args: Namespace) -> None:
             write_tsv((x for course in patients for x in course.tables), drafts[layout.CHANGES])
         write_tsv(map(gaps_of, summaries), drafts[layout.GAPS])
         found = overview.Overview(summaries, folder / layout.PROPORTIONS, limits)
-        foreign = ((x, y.source, y.alleles) for x, y in found.relations.contaminated.items())
+        foreign = {
+            name: dict.fromkeys(x.alleles, x.source)
+            for name, x in found.relations.contaminated.items()
+        }
         drafts[layout.FOREIGN].write_text(
             "\n".join(foreign_lines(foreign)) + "\n", "utf-8", "replace"
         )

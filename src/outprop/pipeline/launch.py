@@ -18,7 +18,7 @@ from outprop.pipeline.chunks import USUAL_CHUNK, grouped
 from outprop.pipeline.config import OF_THE_LAUNCH
 from outprop.pipeline.job_logs import JobLogs
 from outprop.pipeline.locks import CONFIGS, take_folder
-from outprop.pipeline.naming import RESULTS, VARIABLE, declared_name, job_name
+from outprop.pipeline.naming import RESULTS, VARIABLE, declared_name, digest, job_name
 from outprop.pipeline.paths import anchored
 from outprop.pipeline.plan import Plan
 from outprop.pipeline.record import Record
@@ -44,6 +44,7 @@ class Run:
         self._config = config | {"pathvars": {"results": self._results}}
         self._launch: dict[str, Any] = {"chunk": USUAL_CHUNK if self._options.allows_chunks else 1}
         self._plan = self._planned()
+        self._foreign: dict[str, str] = {}  # the text of each list of foreign alleles, by its path
 
     def _planned(self) -> Plan:
         return Plan(self._config | {OF_THE_LAUNCH: self._launch}, declare=str)
@@ -89,7 +90,19 @@ class Run:
         # After a run that was killed, `report` may have written these.
         record.untracked |= record.unfinished() & {*layout.OF_THE_RUN}
         self._launch["apart"] = record.apart
+        if record.is_ours(layout.FOREIGN):
+            self._take_foreign()
         return record
+
+    def _take_foreign(self) -> bool:
+        """True if the report now traces other alleles to their source than the jobs were told."""
+        before = self._launch.get("foreign", {})
+        lists = {} if "foreign" in self._config else _foreign_lists(self._folder / layout.FOREIGN)
+        # Named by their content, so that Snakemake sees which samples' have changed.
+        paths = {name: str(CONFIGS / f"foreign-{digest(text)}.vcf") for name, text in lists.items()}
+        self._launch["foreign"] = paths
+        self._foreign = {paths[name]: text for name, text in lists.items()}
+        return bool(paths != before)
 
     def _prepare(self, record: Record) -> None:
         folder, plan = self._folder, self._plan
@@ -118,16 +131,22 @@ class Run:
     def _make(
         self, record: Record, logs: JobLogs, words: list[str], lock: int, shows_log: bool
     ) -> str | None:
-        """Samples that fail are left out of another pass. Gives what went wrong."""
+        """Another pass leaves out failed samples, or marks contaminated ones. Gives what failed."""
         folder, file = self._folder, self._folder / _SNAKEMAKE_LOG
         failed: dict[str, str] = {}
+        may_mark = not self._options.has_targets
         while True:
             config = (folder / CONFIGS / f"{secrets.token_hex(8)}.yaml").absolute()
             with Outputs() as outputs:
                 outputs.draft(config).write_text(self._as_yaml(config))
+                for path, text in self._foreign.items():
+                    outputs.draft(folder / path).write_text(text, "utf-8", "replace")
             words_now = self._options.words(config, folder, words)
             is_done, said = run_snakemake(words_now, [lock], file, shows_log)
             logs.read()
+            if is_done and may_mark and self._take_foreign():
+                may_mark = False
+                continue
             if is_done:
                 break
             if cause := _lack_of_room(folder, [*said, *logs.errors()]):
@@ -180,6 +199,16 @@ class Run:
 def _files_of(samples: Iterable[str]) -> list[str]:
     names = [x for name in samples for x in {name, job_name(name), declared_name(name)}]
     return [pattern.format(sample=name) for name in names for pattern in layout.OF_A_SAMPLE]
+
+
+def _foreign_lists(path: Path) -> dict[str, str]:
+    """Each contaminated sample's part of the run's list."""
+    if not path.is_file() or b"\tOP_FOUND_IN=" not in path.read_bytes():
+        return {}  # the reader is slow to import
+    from outprop.formats.vcf.foreign import foreign_lines, read_foreign
+
+    found = read_foreign(path)
+    return {x: "".join(f"{line}\n" for line in foreign_lines({x: found[x]})) for x in found}
 
 
 def _lack_of_room(folder: Path, said: list[str]) -> str | None:

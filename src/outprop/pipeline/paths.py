@@ -8,7 +8,10 @@ from outprop.errors import OutpropError
 from outprop.pipeline.config import checked_config
 from outprop.pipeline.samples import as_list, find_beside, load_samples
 
-_FILES = ("ref", "targets", "primers", "hotspots", "track", "annotation", "population", "truth")
+_FILES = (
+    *("ref", "targets", "primers", "hotspots", "track"),
+    *("annotation", "population", "foreign", "truth"),
+)
 
 
 def absolute(path: Path | str) -> str:

@@ -18,7 +18,8 @@ from outprop.settings import Counting, Detecting, SignOff
 SHARD_MB = 4000
 MOST_SHARDS = 64
 THREADS = 2
-_BEDS, _KNOWN = ("targets", "primers"), ("hotspots", "track", "annotation", "population")
+_BEDS = ("targets", "primers")
+_KNOWN = ("hotspots", "track", "annotation", "population", "foreign")
 
 Wildcards = Any
 
@@ -142,8 +143,9 @@ class JudgingInputs:
         compared: Comparisons,
         outside: OutsideFiles,
         has_evidence: bool,
+        foreign: Mapping[str, str],
     ) -> None:
-        self._has_evidence = has_evidence
+        self._has_evidence, self._foreign = has_evidence, foreign
         self._primers: list[str] = as_list(config.get("primers")) * has_evidence
         self._samples, self._compared, self._outside = samples, compared, outside
         self._names = by_wildcard(samples)
@@ -223,7 +225,8 @@ class JudgingInputs:
         settings |= {
             x: getattr(sample, x) for x in ("patient", "time", "role") if getattr(sample, x)
         }
-        return [f"--name={name}", *self._outside.flags(settings)]
+        foreign = [f"--foreign={self._foreign[name]}"] if name in self._foreign else []
+        return [f"--name={name}", *self._outside.flags(settings), *foreign]
 
     def libraries(self, wildcards: Wildcards) -> list[str]:
         """The replicates that the run counts."""

@@ -68,6 +68,8 @@ class Filtering:
             self.verdicts = self._by_counts(counting, settings)
         else:
             self.verdicts = self._by_itself(counting, settings)
+        own = self.judge.counts.sample if self.judge else next(iter(inputs.samples), None)
+        self._name = counting.name or own
         self.recorded |= inputs.known.recorded
         self._annotator = inputs.known.genes and Annotator(inputs.known.genes, self.judge)
         self._marker = Marker(source, self.verdicts, marks_unjudged=self.judge is not None)
@@ -185,7 +187,7 @@ class Filtering:
                 records = iter(sorted(records, key=lambda x: (rank[x[CHROM]], int(x[POS]))))
             yield from ("\t".join(x) for x in records if not pass_only or x[FILTER] in (PASS, "."))
 
-        output.write(lines())
+        output.write(self._inputs.known.with_sources(lines(), self._name))
         if sort or source.is_sorted:
             output.index(source.furthest)
         elif output.indexable:

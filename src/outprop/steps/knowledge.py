@@ -13,6 +13,7 @@ from outprop.arrays import Titled, transposed
 from outprop.calling.tracking import Tracked
 from outprop.calling.verdicts import FIXED, Verdicts
 from outprop.errors import OutpropError
+from outprop.formats.vcf.foreign import read_foreign, with_sources
 from outprop.formats.vcf.population import Population
 from outprop.haplotypes.codons import Variant, codon_table, codon_variants
 from outprop.haplotypes.windows import haplotype_table
@@ -33,10 +34,15 @@ class ListsAndGenes:
         self.hotspots = given.hotspots and AlleleList(given.hotspots)
         self.track = given.track and AlleleList(given.track)
         self.population = Population(given.population) if given.population else None
+        self._foreign = read_foreign(given.foreign) if given.foreign else {}
         if given.annotation:
             if reference is None:
                 raise OutpropError("expected --ref with --annotation, found none")
             self.genes = Genes(given.annotation, reference)
+
+    def with_sources(self, lines: Iterable[str], sample: str | None) -> Iterable[str]:
+        """The lines of a VCF, in which the alleles that came from another sample name it."""
+        return with_sources(lines, self._foreign[sample]) if sample in self._foreign else lines
 
 
 class Annotator:

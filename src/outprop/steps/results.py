@@ -77,7 +77,8 @@ class VerdictFile:
                 yield table
 
         if isinstance(self._output, VcfOutput):
-            self._output.write(vcf_lines(judge, verdicts(), command, results.recorded))
+            lines = vcf_lines(judge, verdicts(), command, results.recorded)
+            self._output.write(results.known.with_sources(lines, judge.counts.sample))
             self._output.index(furthest)
         elif self._ending == _IVAR:
             _write_ivar(results, self._output, self._every_allele)
