@@ -96,8 +96,10 @@ class Run:
 
     def _take_foreign(self) -> bool:
         """True if the report now traces other alleles to their source than the jobs were told."""
+        if "foreign" in self._config or self._plan.validating.results:
+            return False  # a validation would repeat its rounds
         before = self._launch.get("foreign", {})
-        lists = {} if "foreign" in self._config else _foreign_lists(self._folder / layout.FOREIGN)
+        lists = _foreign_lists(self._folder / layout.FOREIGN)
         # Named by their content, so that Snakemake sees which samples' have changed.
         paths = {name: str(CONFIGS / f"foreign-{digest(text)}.vcf") for name, text in lists.items()}
         self._launch["foreign"] = paths

@@ -82,7 +82,7 @@ class Plan:
         if has_evidence := "evidence" in self.optional:
             ending = "csi" if config.get("csi") else "bai"
             self.optional["evidence_index"] = f"{RESULTS}{layout.EVIDENCE}.{ending}"
-        foreign = {} if "foreign" in config else launch.get("foreign", {})
+        foreign = launch.get("foreign", {})
         self.judging = JudgingInputs(config, samples, compared, outside, has_evidence, foreign)
         self._shows_reads = has_evidence and config.get("report_reads", True)
         if validating.is_asked_for(config):
