@@ -475,9 +475,8 @@ cdef class Counter:
 
     cdef bint is_drawn(self, bam1_t *record, uint32_t draw, int64_t length) noexcept nogil:
         """A family's draw is known only once it is whole."""
-        cdef char *name = bam_get_qname(record)
-        if record.core.flag & BAM_FPAIRED and not (name[0] == c"*" and name[1] == 0):
-            draw = hash_bytes(name, record.core.l_qname - record.core.l_extranul)
+        if record.core.flag & BAM_FPAIRED and has_a_name(record):
+            draw = hash_of_name(record)
         return self.by_molecule or draw < most_drawn(
             &self.tally.witness, self.key - self.margin, self.key + length + self.margin
         )
@@ -560,13 +559,14 @@ cdef class Counter:
         """``carried`` stands for the gaps of the CIGAR. Without a length, it only voids them."""
         cdef Window *window = &self.tally.window
         cdef int64_t start = record.core.pos, end = start + extent.reference
-        cdef size_t name_size = record.core.l_qname - record.core.l_extranul
         cdef size_t copy_size = size_of_copy(record) if self.tally.witness.questions.count else 0
         if copy_size and not self.may_be_shown(record, end):
             return 0
         cdef Alignment *read = allocate(&self.pool, record, extent, copy_size)
-        lay_out(read, record, query, window)
+        cdef bint waits = read.flag & BAM_FPAIRED and not self.by_molecule and has_a_name(record)
         read.draw = origin.draw
+        cdef uint32_t slot = slot_for(&self.waiting, read, record, origin) if waits else 0
+        lay_out(read, record, query, window)
         if self.primers[0].count or self.primers[1].count:
             between_primers(self.primers, record, &start, &end)
         if copy_size:
@@ -579,10 +579,7 @@ cdef class Counter:
             join_family(&self.families, read, &origin.molecule, self.tally.min_quality)
             give_back(read)
             return 0
-        if not read.flag & BAM_FPAIRED or (read.name[0] == c"*" and read.name[1] == 0):
-            return release(&self.tally, read)
-        read.chimeric = origin.chimeric
-        return admit(&self.waiting, &self.tally, read, name_size, origin.group, origin.file)
+        return admit(&self.waiting, &self.tally, read, slot) if waits else release(&self.tally, read)
 
     cdef int64_t find_candidates(self, int64_t until) except -1 with gil:
         """From the sightings before a position. Returns up to where all candidates are known."""
@@ -612,6 +609,7 @@ cdef class Counter:
         cdef int64_t known = self.find_candidates(position - CLIP_FLANK)
         cdef Held *held = self.realigner.first
         while held != NULL and held.record.core.pos + measure(&held.record).reference + READ_END < known:
+            warm_up(held.next)
             forget_candidates(&self.realigner, held.record.core.pos - 2 * HAPLOTYPE_FLANK)
             self.count_held(held)
             self.realigner.first = held.next

@@ -3,6 +3,7 @@
 cdef enum:
     MOST_ALIGNMENTS = 32  # of one fragment at one place; bounds the work on names that repeat
     FEWEST_TO_SWEEP = 2048
+    LOOK_AHEAD = 32
 
 cdef struct Waiting:
     kh_slots_t *slots  # hash of the name -> the fragment's first alignment
@@ -51,21 +52,24 @@ cdef uint64_t key_of(Waiting *waiting, Alignment *read, uint64_t name, size_t fi
     return name + file
 
 
-cdef int admit(
-    Waiting *waiting, Tally *tally, Alignment *read, size_t name_size, uint64_t group, size_t file
-) except -1 nogil:
-    """``group`` is a hash of the read group."""
-    cdef uint64_t name = hash_bytes(read.name, name_size), key = name ^ group
+cdef inline int64_t slot_for(Waiting *waiting, Alignment *read, bam1_t *record, Origin *origin) except -1 nogil:
+    """Asked before the read is laid out, so that its mate is at hand by then."""
+    cdef uint64_t name = hash_of_name(record), key = name ^ origin.group
     cdef uint32_t where = 0
     if waiting.files > 1:
-        key = key_of(waiting, read, key, file)
-    cdef Alignment **first = <Alignment **> claim_slot(waiting.slots, key, &where)
-    cdef Alignment **link = first
-    cdef Alignment *held = first[0]
+        key = key_of(waiting, read, key, origin.file)
+    warm_up(<void *> claim_slot(waiting.slots, key, &where)[0])
     # The name decides which mate is credited where they agree, so neither strand is favoured.
-    read.draw = name
+    read.draw, read.chimeric = name, origin.chimeric
     read.rank = 2 * (read.flag & BAM_FSUPPLEMENTARY == 0)
     read.rank += <int> (name >> 63) ^ (read.flag & BAM_FREAD2 != 0)
+    return where
+
+
+cdef int admit(Waiting *waiting, Tally *tally, Alignment *read, uint32_t where) except -1 nogil:
+    cdef Alignment **first = <Alignment **> &waiting.slots.vals[where]
+    cdef Alignment **link = first
+    cdef Alignment *held = first[0]
     if held != NULL and not belongs(read, held):
         first[0] = read
         return release(tally, held)
@@ -85,6 +89,7 @@ cdef int64_t sweep(Waiting *waiting, Tally *tally, int64_t position) except -1 n
     cdef Alignment *read
     cdef uint32_t where
     for where in range(waiting.slots.n_buckets if waiting.slots.size else 0):
+        prefetch(<void *> waiting.slots.vals[(where + LOOK_AHEAD) & (waiting.slots.n_buckets - 1)])
         if not slots_used(waiting.slots, where):
             continue
         read, start, end = <Alignment *> waiting.slots.vals[where], position, 0

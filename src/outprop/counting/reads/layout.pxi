@@ -69,6 +69,14 @@ cdef inline bint is_long(Indel *indel) noexcept nogil:
     return indel.kind >= INSERTION and indel.length > LONGEST_SPANNED and indel.length != indel.deleted
 
 
+cdef inline bint has_a_name(bam1_t *record) noexcept nogil:
+    return bam_get_qname(record)[0] != c"*" or bam_get_qname(record)[1] != 0
+
+
+cdef inline uint64_t hash_of_name(bam1_t *record) noexcept nogil:
+    return hash_bytes(bam_get_qname(record), record.core.l_qname - record.core.l_extranul)
+
+
 cdef inline Extent measure(bam1_t *record) noexcept nogil:
     cdef Extent extent = Extent(0, 0, 0, 0, 0, 0, True)
     cdef uint32_t *cigar = bam_get_cigar(record)

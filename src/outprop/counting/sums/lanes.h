@@ -102,6 +102,7 @@ typedef struct {
 #include <immintrin.h>
 #define AVX2 __attribute__((target("avx2")))
 #define LOAD(p) _mm_loadu_si128((const __m128i *)(p))
+#define WIDE(p) _mm256_loadu_si256((const __m256i *)(p))
 #define STORE(p, v) _mm_storeu_si128((__m128i *)(p), v)
 
 AVX2 static inline __m128i at_least(__m128i values, __m128i bound) {
@@ -176,36 +177,40 @@ AVX2 static int tally_avx2(const BaseRun *run, int *others) {
     return found;
 }
 
+/* A bit for each of 32 bytes that is equal, and for each of the first so many. */
+AVX2 static inline uint32_t equal_bits(__m256i a, __m256i b) {
+    return _mm256_movemask_epi8(_mm256_cmpeq_epi8(a, b));
+}
+
+static inline uint32_t first_bits(int count) { return ((uint64_t)1 << least(count, 32)) - 1; }
+
 AVX2 static int trace_avx2(const BaseRun *run, uint8_t *bits, int first, int *others) {
     const BaseRun s = *run;
-    const __m128i min_quality = _mm_set1_epi8(s.min_quality), silent = _mm_set1_epi8(SILENT);
-    uint16_t *word = (uint16_t *)bits + (first >> 4);
-    uint32_t carried = 0;
+    const __m256i min_quality = _mm256_set1_epi8(s.min_quality), silent = _mm256_set1_epi8(SILENT);
+    uint32_t *word = (uint32_t *)bits + (first >> 5);
+    uint64_t carried = 0;
     int found = 0;
-    for (int i = 0; i < s.length; i += 16) {
-        __m128i base = LOAD(s.base + i);
-        uint32_t good = _mm_movemask_epi8(_mm_andnot_si128(
-            _mm_cmpeq_epi8(base, silent), at_least(LOAD(s.quality + i), min_quality)));
-        good &= (1u << least(s.length - i, 16)) - 1;
-        uint32_t match = good & _mm_movemask_epi8(_mm_cmpeq_epi8(base, LOAD(s.reference + i)));
-        carried = carried >> 16 | match << (first & 15);
+    for (int i = 0; i < s.length; i += 32) {
+        __m256i base = WIDE(s.base + i), quality = WIDE(s.quality + i);
+        uint32_t good = equal_bits(_mm256_max_epu8(quality, min_quality), quality);
+        good &= ~equal_bits(base, silent) & first_bits(s.length - i);
+        uint32_t match = good & equal_bits(base, WIDE(s.reference + i));
+        carried = carried >> 32 | (uint64_t)match << (first & 31);
         *word++ |= carried;
         for (uint32_t rest = good ^ match; rest; rest &= rest - 1)
             others[found++] = i + __builtin_ctz(rest);
     }
-    *word |= carried >> 16;
+    *word |= carried >> 32;
     return found;
 }
 
 AVX2 static int compare_avx2(const uint8_t *a, const uint8_t *b, int length, uint32_t *depth, int *others) {
-    int found = 0;
-    for (int i = 0; i < length; i += 16) {
-        __m128i lanes = first_lanes(length - i);
-        add_bytes(depth + i, _mm_and_si128(lanes, _mm_set1_epi8(1)));
-        __m128i differ = _mm_andnot_si128(_mm_cmpeq_epi8(LOAD(a + i), LOAD(b + i)), lanes);
-        for (int rest = _mm_movemask_epi8(differ); rest; rest &= rest - 1)
+    int found = 0, whole = length & ~15;
+    for (int i = 0; i < whole; i += 16) add_bytes(depth + i, _mm_set1_epi8(1));
+    add_bytes(depth + whole, _mm_and_si128(first_lanes(length - whole), _mm_set1_epi8(1)));
+    for (int i = 0; i < length; i += 32)
+        for (uint32_t rest = ~equal_bits(WIDE(a + i), WIDE(b + i)) & first_bits(length - i); rest; rest &= rest - 1)
             others[found++] = i + __builtin_ctz(rest);
-    }
     return found;
 }
 

@@ -71,7 +71,8 @@ cdef int by_allele(const void *first, const void *second) noexcept nogil:
 
 
 cdef inline float mean(uint64_t total, uint32_t count) noexcept nogil:
-    return <float> ((10 * total + count // 2) // count) / 10 if count else NAN
+    """To a tenth. Doubles divide faster than whole numbers, and as exactly at these sizes."""
+    return <float> <int64_t> (<double> <int64_t> (10 * total + count // 2) / count) / 10 if count else NAN
 
 
 cdef inline float site_mean(uint32_t total, uint32_t count) noexcept nogil:

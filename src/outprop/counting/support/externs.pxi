@@ -114,6 +114,7 @@ cdef extern from * nogil:
     #endif
     """
     const bint IS_SANITIZED
+    void prefetch "__builtin_prefetch" (const void *)
 
 cdef extern from "sums/lanes.h" nogil:
     enum:

@@ -7,6 +7,8 @@ cdef struct Vector:
 cdef enum:
     POOL_STEP = 16
     POOL_STEPS = 128
+    CACHE_LINE = 64
+    LINES_OF_A_READ = 9
 
 cdef struct Lease:  # followed by what was asked for
     Lease **home
@@ -43,6 +45,13 @@ cdef inline void drop_front(Vector *vector, size_t count, size_t size) noexcept 
         memmove(vector.data, vector.data + count * size, vector.count * size)
 
 
+cdef inline void warm_up(const void *read) noexcept nogil:
+    """In deep reads, one that waited has left the cache."""
+    cdef int i
+    for i in range(LINES_OF_A_READ if read != NULL else 0):
+        prefetch(<const char *> read + i * CACHE_LINE)
+
+
 cdef inline void *lease(Pool *pool, size_t size) except NULL nogil:
     """As malloc, for what comes and goes with every read."""
     cdef size_t step = (size + sizeof(Lease)) // POOL_STEP
@@ -50,6 +59,7 @@ cdef inline void *lease(Pool *pool, size_t size) except NULL nogil:
     cdef Lease *found = pool.unused[step] if is_pooled else NULL
     if found != NULL:
         pool.unused[step] = found.next
+        warm_up(found.next)
         return found + 1
     found = <Lease *> malloc((step + 1) * POOL_STEP if is_pooled else sizeof(Lease) + size)
     if found == NULL:
