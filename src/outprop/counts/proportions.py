@@ -114,16 +114,19 @@ def all_rows(block: Block, complete: bool) -> Proportions:
     return rows
 
 
+def places_among(sites: Sites, others: Sites) -> tuple[Ints, Flags]:
+    """As ``locate``. Two samples of one target mostly have the same sites."""
+    if np.array_equal(sites.key, others.key):
+        return np.arange(sites.size), np.ones(sites.size, bool)
+    return locate(sites.key, others.key)
+
+
 def substitutions_of(block: Block, sites: Sites) -> tuple[Fractions, Ints, Ints]:
     """A complete block's counts of the three substitutions of each of these sites.
 
     Also gives the places of those that it lists, and their rows among its alleles.
     """
-    site, is_shared = (
-        (np.arange(sites.size), np.ones(sites.size, bool))
-        if np.array_equal(block.sites.key, sites.key)
-        else locate(sites.key, block.sites.key)
-    )
+    site, is_shared = places_among(sites, block.sites)
     depth = np.zeros((2, sites.size), np.int64)
     depth[:, site[is_shared]] = block.sites.strand_depth.compress(is_shared, axis=1)
     alleles, own = block.alleles, block.site_of_alleles()

@@ -20,7 +20,7 @@ from outprop.stats.constants import (
 from outprop.stats.law import Law
 from outprop.stats.parts import supported_calls
 
-_FOLDS_OVER_THE_CONTEXT, _RATES = np.array([0.5, 2, 6, 20]), np.array([0.003, 0.015])
+_FOLDS_OVER_THE_CONTEXT, _RATES = (0.5, 2, 6, 20), (0.003, 0.015)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,17 +30,18 @@ class InControl(Fractions):
 
 def informed(design: Design, control: InControl, context: Expectation, outliers: float) -> Design:
     """The design with the control's rates as what is known. ``context`` is its own background."""
-    calls = supported_calls(control.strand_calls, control.strand_depth)
-    rate, log_variance, fold = _site_rates(calls, control.strand_depth, context, outliers)
+    rate, log_variance, fold = _site_rates(control, context, outliers)
+    spread = control.spread.astype(rate.dtype)
     # A site that stands out in the control may well follow other rules between runs.
-    standing = np.searchsorted(_FOLDS_OVER_THE_CONTEXT, fold)
-    height = np.searchsorted(_RATES, ratio(control.calls, control.depth + 100)) * (fold > 2)
+    standing = sum(fold > x for x in _FOLDS_OVER_THE_CONTEXT)
+    height, at = np.zeros(control.size, np.int64), np.flatnonzero(fold > 2)
+    height[at] = np.searchsorted(_RATES, control.calls[at] / (control.depth[at] + 100))
     heights = len(_RATES) + 1
     both = np.broadcast_to(standing * heights + height, rate.shape)
     return replace(
         design,
-        relative_rate=np.minimum(rate * np.exp(control.spread / 2), 1),
-        uncertainty=log_variance + control.spread,
+        relative_rate=np.minimum(rate * np.exp(spread / 2), 1),
+        uncertainty=log_variance + spread,
         rate_levels=[
             *design.rate_levels,
             Level(both, (len(_FOLDS_OVER_THE_CONTEXT) + 1) * heights),
@@ -94,31 +95,32 @@ def without_trace(control: InControl, excess: Excess, trace: float) -> tuple[InC
 
 
 def _site_rates(
-    calls: Array, depth: Array, context: Expectation, outlier_share: float
+    control: Fractions, context: Expectation, outlier_share: float
 ) -> tuple[Array, Array, Array]:
     """Each site's rate by strand, the variance of its log, and its fold over the context.
 
     Mostly the site is like its context, and the counts update that. Where the control is an
     outlier itself, its counts stand alone. The result has the moments of that mixture.
     """
-    law, found = context.law, calls.sum(axis=0)
+    law, at = context.law, np.flatnonzero(control.calls)
     # Without calls, the likeliest rate has a closed form, which costs far less.
     fall = _lambert_w(law.spread * law.clumps * np.exp(-law.spread / 2))
     effect, log_variance = -law.spread / 2 - fall, law.spread / (1 + fall)
-    at = np.flatnonzero(found > 0)
-    seen = law.take(at)
-    posterior = seen.posterior(found[at])
-    usual = chance_of_noise(found[at], seen, posterior.log_mass, outlier_share)
-    alone = np.log(found[at] / np.maximum(seen.mean, 1e-12))
+    calls = np.zeros_like(context.rate)
+    calls[:, at] = supported_calls(control.strand_calls[:, at], control.strand_depth[:, at])
+    found = calls[:, at].sum(axis=0, dtype=float)
+    seen = Law(*(x.astype(float) for x in law.take(at).columns().values()))
+    posterior = seen.posterior(found)
+    usual = chance_of_noise(found, seen, posterior.log_mass, outlier_share)
+    alone = np.log(found / np.maximum(seen.mean, 1e-12))
     effect[at] = usual * posterior.effect + (1 - usual) * alone
-    log_variance[at] = (
-        usual * posterior.log_variance + (1 - usual) * (1 + seen.clumping) / found[at]
-    )
+    log_variance[at] = usual * posterior.log_variance + (1 - usual) * (1 + seen.clumping) / found
     log_variance[at] += usual * (1 - usual) * (posterior.effect - alone) ** 2
 
-    fold, expected = np.exp(effect + log_variance / 2), context.rate * depth
+    fold = np.exp(effect + log_variance / 2)
+    expected = context.rate * control.strand_depth.astype(fold.dtype) + 1e-30
     split = (SPLIT_PRIOR / 2 + calls) / (SPLIT_PRIOR / 2 + expected * fold)
-    split /= ratio((split * expected).sum(axis=0), expected.sum(axis=0), 1.0)
+    split *= expected.sum(axis=0) / (split * expected).sum(axis=0)
     return context.rate * fold * split, log_variance, fold
 
 

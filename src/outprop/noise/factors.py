@@ -23,17 +23,13 @@ class Factors:
 
     def rate(self, design: Design) -> tuple[Array, Array]:
         """By strand; and the variance of its log."""
-        rate, log_variance = self.unbounded_rate(design)
-        return np.minimum(rate, 1), log_variance
-
-    def unbounded_rate(self, design: Design) -> tuple[Array, Array]:
         rate = np.full(design.depth.shape, design.relative_rate, float)
         log_variance = np.zeros(design.depth.shape)
         for (cells, _), value, unsure in zip(
             design.cells(), self.values, self.log_variances, strict=True
         ):
             apply_factors(cells, value, unsure, rate.reshape(-1), log_variance.reshape(-1))
-        return rate, log_variance
+        return np.minimum(rate, 1), log_variance
 
 
 def fit_factors(

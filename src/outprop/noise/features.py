@@ -79,7 +79,7 @@ def _exceeded(edges: Floats, values: Floats) -> Ints:
     return np.asarray(np.sum([values > edge for edge in edges], axis=0, dtype=np.int32))
 
 
-def strand_balance(strand_depth: Ints) -> Ints:
+def strand_balance(strand_depth: Ints | Floats) -> Ints:
     """Where one strand is shallow, it cannot belie the other's noise."""
     return _exceeded(_WEAKER_STRAND, np.minimum(*strand_depth) / (np.add(*strand_depth) + 1e-9))
 

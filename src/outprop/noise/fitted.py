@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,8 +41,10 @@ class FittedNoise:
         last, self._trace = fit(design), 0.0
         self._backgrounds = _Backgrounds(alone := last.background)
         if control and (theirs := seen.control) and theirs.depth.any():
-            of_control = fit(_as_control(design, theirs)).background
-            context = of_control.likeliest(_as_control(design, theirs))
+            calls = supported_calls(theirs.strand_calls, theirs.strand_depth).astype(float)
+            as_control = replace(_at_depth_of(design, theirs), calls=calls)
+            of_control = fit(as_control).background
+            context = of_control.likeliest(as_control)
             excess = excess_of(seen.rows, alone.expect(design).law, theirs, context.law)
             if len(control.members) < 2:  # a panel is of others
                 self._trace = trace_of(excess, seen.rows)
@@ -71,14 +73,32 @@ class FittedNoise:
         self, traits: SiteTraits, strand_depth: Ints, beside: tuple[Fractions, InControl] | None
     ) -> Law:
         """Of each site's three substitutions. ``beside`` has their counts, and the control's."""
-        tables, backgrounds = self._tabulated
-        design = tables.design(traits, strand_depth)
-        scale = thrice(self.scales.deciding.astype(design.depth.dtype).take(traits.group))
-        return self._expect(backgrounds, design, scale, *beside or ()).law
+        backgrounds = self._tabulated[1]
+        design, scale = self._of_substitutions(traits, strand_depth, np.float32)
+        if beside is None or backgrounds.of_control is None:
+            return _scaled(backgrounds.alone.expect(design), scale).law
+        rows, theirs = beside
+        context = backgrounds.of_control.likeliest(_at_depth_of(design, theirs))
+        law = _scaled(self._beside(backgrounds, design, theirs, context), scale).law
+        # Only an allele with calls can have left a trace, or be better off alone.
+        sites = np.unique(np.flatnonzero(rows.calls) // 3)
+        at = (3 * sites[:, None] + np.arange(3)).ravel()
+        theirs_too = rows.take(at), theirs.take(at)
+        given = self._of_substitutions(traits.take(sites), strand_depth[:, sites], np.float64)
+        exact = self._expect(backgrounds, *given, *theirs_too).law
+        law.mean[at], law.spread[at], law.clumping[at] = exact.mean, exact.spread, exact.clumping
+        return law
+
+    def _of_substitutions(
+        self, traits: SiteTraits, strand_depth: Ints, kind: type[np.floating[Any]]
+    ) -> tuple[Design, Floats]:
+        """Single precision is enough for a limit, but not for a p-value."""
+        scale = thrice(self.scales.deciding.astype(kind).take(traits.group))
+        return self._tabulated[0].design(traits, strand_depth.astype(kind)), scale
 
     @cached_property
     def _tabulated(self) -> tuple[SubstitutionTables, _Backgrounds]:
-        tables = SubstitutionTables(np.float64 if self._backgrounds.informed else np.float32)
+        tables = SubstitutionTables()
         return tables, _Backgrounds(*(tables.background(x) for x in self._backgrounds if x))
 
     def _expect(
@@ -86,26 +106,32 @@ class FittedNoise:
         backgrounds: _Backgrounds,
         design: Design,
         scale: Floats,
-        rows: Fractions | None = None,
-        theirs: InControl | None = None,
+        rows: Fractions,
+        theirs: InControl | None,
     ) -> Noise:
         alone = _scaled(backgrounds.alone.expect(design), scale)
-        if rows is None or theirs is None:
+        if theirs is None:
             return alone
         control = ControlNoise(theirs.strand_calls, theirs.strand_depth, alone.law)
-        if backgrounds.of_control is None or backgrounds.informed is None:
+        if backgrounds.of_control is None:
             return replace(alone, control=control)
-        context = backgrounds.of_control.likeliest(_as_control(design, theirs))
+        context = backgrounds.of_control.likeliest(_at_depth_of(design, theirs))
         excess = excess_of(rows, alone.law, theirs, context.law)
         theirs, at = without_trace(theirs, excess, self._trace)
-        design = self._informed(design, theirs, context, backgrounds.of_control)
-        beside = _scaled(backgrounds.informed.expect(design), scale)
+        beside = _scaled(self._beside(backgrounds, design, theirs, context), scale)
         # A control that does not explain an allele must not weaken it.
         better, calls = np.zeros(rows.size, bool), rows.calls[at]
         better[at] = alone.law.take(at).at_least(calls) < beside.law.take(at).at_least(calls)
         pairs = zip(alone.law.columns().values(), beside.law.columns().values(), strict=True)
         law = Law(*(np.where(better, *pair) for pair in pairs))
         return Noise(np.where(better, alone.rate, beside.rate), law, control)
+
+    def _beside(
+        self, backgrounds: _Backgrounds, design: Design, theirs: InControl, context: Expectation
+    ) -> Expectation:
+        assert backgrounds.of_control and backgrounds.informed
+        design = self._informed(design, theirs, context, backgrounds.of_control)
+        return backgrounds.informed.expect(design)
 
 
 def _scaled(expected: Expectation, scale: Floats) -> Noise:
@@ -115,9 +141,5 @@ def _scaled(expected: Expectation, scale: Floats) -> Noise:
     )
 
 
-def _as_control(design: Design, control: Fractions) -> Design:
-    return replace(
-        design,
-        calls=supported_calls(control.strand_calls, control.strand_depth).astype(float),
-        depth=control.strand_depth.astype(float),
-    )
+def _at_depth_of(design: Design, control: Fractions) -> Design:
+    return replace(design, depth=control.strand_depth.astype(design.depth.dtype))

@@ -88,7 +88,7 @@ class Observer:
         traits = features.site_traits(block, at, self._knows_poor)
         if chosen is not None:
             block = block.at_sites(chosen)
-            control = control and control.at_sites(locate(block.sites.key, control.sites.key)[1])
+            control = control and control.at_sites(control.has_keys(block.sites.key))
         return PreparedBlock(block, traits, control)
 
     def modelled_as_indel(self, rows: Proportions) -> Flags:

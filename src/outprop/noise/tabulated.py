@@ -5,7 +5,7 @@ each distinct case, leaves four look-ups for a strand of a site.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -47,9 +47,14 @@ class _TabulatedFactors(Factors):
         assert isinstance(design, _DesignOfSites)
         found = products_of_rows(self.table, design.table_rows).reshape(2, 2, -1)
         rate, log_variance = found.astype(design.depth.dtype, copy=False)
+        for (classes, size), values, unsure in zip(
+            design.rate_levels, self.values, self.log_variances, strict=True
+        ):
+            cells = design.fold * size + classes[0]  # a control's level, alike on both strands
+            rate *= values.astype(rate.dtype).take(cells)
+            log_variance += unsure.astype(rate.dtype).take(cells)
         if design.rate_levels:
-            own_rate, own_log_variance = self.unbounded_rate(design)
-            rate, log_variance = rate * own_rate, log_variance + own_log_variance
+            rate *= design.relative_rate
         return np.minimum(rate, 1), log_variance
 
 
@@ -89,9 +94,8 @@ def _kinds_of_context(classes: list[Array]) -> tuple[Ints, Ints]:
 
 
 class SubstitutionTables:
-    def __init__(self, kind: type[np.floating[Any]]) -> None:
-        """Single precision is enough for a limit, but not to weigh a control's counts."""
-        self._kind, self._rows = kind, 0
+    def __init__(self) -> None:
+        self._rows = 0
         plain = _design(_CONTEXTS)
         self._levels = len(plain.rate_levels)
         left, self._tables = set(range(self._levels)), []
@@ -135,11 +139,11 @@ class SubstitutionTables:
         return replace(
             fitted,
             factors=_TabulatedFactors(*others, values),
-            variance=fitted.variance.merged(self._spreads.spread_levels, self._kind),
+            variance=fitted.variance.merged(self._spreads.spread_levels),
         )
 
-    def design(self, traits: SiteTraits, strand_depth: Ints) -> Design:
-        """Of each site's three substitutions, without their calls."""
+    def design(self, traits: SiteTraits, strand_depth: Floats) -> Design:
+        """Of each site's three substitutions, without their calls, and as precise as the depth."""
         number, fold = _NUMBER_OF_CONTEXT.take(traits.context), traits.group % FOLDS
         given = traits.columns() | {"balance": strand_balance(strand_depth)}
         by_strand = fold + np.array([[0], [self._rows]], np.int32)
@@ -153,12 +157,12 @@ class SubstitutionTables:
         cases = thrice(3 * (case * TRAIT_SIZES["balance"] + given["balance"]))
         cases[1::3] += 1
         cases[2::3] += 2
-        depth = thrice(strand_depth.astype(self._kind))
+        depth = thrice(strand_depth)
         return _DesignOfSites(
             np.broadcast_to(0.0, depth.shape),
             depth,
             np.ones(1),
-            np.zeros(1, self._kind),
+            np.zeros(1, depth.dtype),
             [],
             [Level(cases, self._spreads.depth.shape[1])],
             thrice(fold),

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Any
 
 import numpy as np
 
@@ -64,15 +63,15 @@ class Variance:
         return np.asarray(self._own_spreads().take(_crossed(levels)))
 
     def _own_spreads(self) -> Array:
-        effects = reduce(np.add.outer, (x.effects for x in self.levels)).ravel()
+        effects = _summed([x.effects for x in self.levels])
         return np.asarray(np.minimum(self.spread * np.exp(effects), self.most_own_spread))
 
-    def merged(self, levels: Sequence[Level], kind: type[np.floating[Any]]) -> "Variance":
+    def merged(self, levels: Sequence[Level]) -> "Variance":
         """With one level in the place of the first ones, whose classes are the rows of these."""
         pairs = list(zip(self.levels, levels, strict=False))
         effects = np.sum([x.effects[classes] for x, (classes, _) in pairs], axis=0)
         log_variances = np.sum([x.log_variances[classes] for x, (classes, _) in pairs], axis=0)
-        one = ClassSpreads(effects.astype(kind), log_variances.astype(kind))
+        one = ClassSpreads(effects.astype(np.float32), log_variances.astype(np.float32))
         return replace(self, levels=[one, *self.levels[len(levels) :]])
 
     def law(self, mean: Array, depth: Array, known: Array, levels: Sequence[Level]) -> Law:
@@ -84,7 +83,7 @@ class Variance:
     def widened(self, law: Law, levels: Sequence[Level]) -> Law:
         """For the far tail, where what is not known of the variance counts."""
         classes = _crossed(levels)
-        log_variances = reduce(np.add.outer, (x.log_variances for x in self.levels)).ravel()
+        log_variances = _summed([x.log_variances for x in self.levels])
         own, log_variance = (
             self._own_spreads().take(classes),
             (self.spread_variance + log_variances).take(classes),
@@ -105,6 +104,11 @@ class Variance:
 
     def _clumping(self, room: float) -> float:
         return max(min(self.clumping, self.most_clumping) * room, self.least_clumping)
+
+
+def _summed(levels: Sequence[Array]) -> Array:
+    """For each combination of classes, as precisely as the first level has it."""
+    return np.asarray(reduce(np.add.outer, levels).ravel(), levels[0].dtype)
 
 
 def _crossed(levels: Sequence[Level]) -> Array:

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from outprop.arrays import locate
 from outprop.calling.fitting import fit_model
 from outprop.calling.replicates import with_templates
 from outprop.calling.threshold import set_threshold
@@ -18,6 +17,7 @@ from outprop.counts.accounting import counting_warnings
 from outprop.counts.blocks import Counts
 from outprop.counts.keys import all_unless_shared, contig_of, position_of
 from outprop.counts.panel import aligned, without_member
+from outprop.counts.proportions import places_among
 from outprop.counts.replicates import joint_counts
 from outprop.counts.spelling import base_at
 from outprop.counts.streams import Cursor
@@ -222,7 +222,7 @@ def _check_overlap(counts: Counts, control: Counts, role: str = "control") -> No
     cursor, sites, covered = Cursor(control), 0, 0
     for block in counts.blocks():
         theirs = cursor.alongside(block).sites
-        at, there = locate(block.sites.key, theirs.key)
+        at, there = places_among(block.sites, theirs)
         ours, other = base_at(block.sites.context[at], 0), base_at(theirs.context, 0)
         if (differs := there & (ours != other) & (ours < 4) & (other < 4)).any():
             row = int(np.argmax(differs))
