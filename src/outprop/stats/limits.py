@@ -6,11 +6,12 @@ from scipy import special
 from outprop.arrays import Array, locate, ratio
 from outprop.stats import noise
 from outprop.stats._loops import distinct
-from outprop.stats.constants import FEWEST_CALLS
+from outprop.stats.constants import FEWEST_CALLS, FILTER_LEVEL
 from outprop.stats.law import Law
 from outprop.stats.search import first_true
 
 POWER = 0.95
+_POWER_OF_THE_TEST = POWER + 4 * FILTER_LEVEL  # about four filters then take their share
 CONFIDENCE = 0.95
 # Steps to a doubling, of the grids on which mean, depth, spread and clumping are rounded up.
 _STEPS = np.array([[12], [2], [10], [8]])
@@ -67,7 +68,7 @@ class Limits:
         for _ in range(8):
             added = np.sqrt(low * high)
             total = variance + added * np.maximum(1 - (added + 2 * mean) / depth, 1e-6)
-            enough = noise.at_least(critical, mean + added, total) >= POWER
+            enough = noise.at_least(critical, mean + added, total) >= _POWER_OF_THE_TEST
             low, high = np.where(enough, low, added), np.where(enough, added, high)
         return np.where(
             critical > depth,
