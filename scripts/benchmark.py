@@ -18,6 +18,7 @@ import numpy as np
 from scipy import stats
 
 import outprop
+from outprop.counts.blocks import Block
 from outprop.formats.tables.parquet import read_parquet, write_parquet
 from outprop.simulate.reads import Genome, Library, write_bam, write_bed
 
@@ -28,6 +29,7 @@ OUTPROP = f"{shlex.quote(sys.executable)} -m outprop"
 SNAKEMAKE = f"{shlex.quote(sys.executable)} -m snakemake"
 REPEAT_FOR_SECONDS = 20
 PLATE = 24
+EXOME = 5  # times the wide input
 PEERS_SHARE = 20  # slow peers get one in so many of the targets
 BARE_WORKFLOW = """
 rule all:
@@ -203,6 +205,8 @@ def reads(bench, case, has_peers):
         line = f"{OUTPROP} call {inputs} -o out.vcf"
         before = f"PYTHONPATH={shlex.quote(str(bench.before.absolute()))} {line}"
         bench.over(f"{case}: `call` over that of the other release", line, before)
+    if case in ("deep", "wide"):
+        as_a_pair(bench, case)
     if case in ("deep", "amplicons"):
         line = f"rm -rf out && {OUTPROP} run {inputs} -o out --cores 1"
         bench.over(
@@ -210,7 +214,9 @@ def reads(bench, case, has_peers):
         )
     if case == "wide":
         beside_a_control(bench, case)
+        exome(bench, case)
     if case == "deep":
+        round_of_validation(bench, case)
         steps_by_hand(bench, case)
         bench.shell("samtools view -b -s 0.1 -o thin.bam deep.bam && samtools index thin.bam")
         bench.outprop(case, "run", label="a tenth of the reads", bam="thin")
@@ -230,6 +236,56 @@ def beside_a_control(bench, case):
     line = f"{OUTPROP} detect {case}.parquet --control control.parquet --limits l.bg -o out.vcf"
     bench.run(case, label := "`detect` with a control and limits", line)
     bench.tell(f"{case}: {label}, over `call`", case, label, "outprop call")
+
+
+def as_a_pair(bench, case):
+    """The normal is a copy, and so has all of the sample's alleles."""
+    bench.shell(f"ln -f {case}.bam normal.bam && ln -f {case}.bam.bai normal.bam.bai")
+    line = f"{OUTPROP} call {case}.bam --ref {case}.fa --targets {case}.bed -o out.vcf"
+    bench.over(
+        f"{case}: `call` with a normal over one without",
+        f"{line} --normal normal.bam",
+        line,
+        turns=2,
+    )
+
+
+def exome(bench, case):
+    """The counts of the wide input and of its control, each on five contigs."""
+
+    def repeated(source, name):
+        counts = read_parquet(bench.work / f"{source}.parquet", name)
+        (length,) = counts.contigs.values()
+        starts = np.arange(EXOME) << 32
+
+        def blocks():
+            for start in starts:
+                for x in counts.blocks():
+                    yield Block(*(replace(y, key=y.key + start) for y in (x.sites, x.alleles)))
+
+        contigs = {f"chr{n + 1}": length for n in range(EXOME)}
+        targets = np.hstack([counts.targets + start for start in starts])
+        whole = replace(counts, sample=name, contigs=contigs, blocks=blocks, targets=targets)
+        write_parquet(whole, bench.work / f"{name}.parquet")
+
+    repeated(case, "exome")
+    for name in ("blood", "other"):
+        repeated("control", name)
+    bench.once(f"{OUTPROP} panel blood.parquet other.parquet -o panel.parquet")
+    others = "--normal blood.parquet --control panel.parquet"
+    line = f"{OUTPROP} detect exome.parquet {others} --limits l.bg --summary s.json -o out.vcf"
+    bench.run("exome", "`detect` with a normal, a panel and limits", line, repeats=1)
+
+
+def round_of_validation(bench, case):
+    """The job also judges the sample as it is."""
+    ref = f"--ref {case}.fa"
+    bench.once(f"{OUTPROP} count {case}.bam {ref} --targets {case}.bed -o {case}.parquet")
+    options = f"--name {case} --fraction 0.01 --planted 30 --part 1/100 -o out.parquet"
+    bench.run(case, "a round", f"{OUTPROP} plant {case}.parquet {ref} {options}")
+    bench.tell(
+        f"{case}: a job of one round of `validate`, over `call`", case, "a round", "outprop call"
+    )
 
 
 def plate(bench, folder):
