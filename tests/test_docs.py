@@ -52,6 +52,7 @@ def test_the_commands_work(page, panel, here):
     run_blocks(page)
 
 
+@pytest.mark.slow
 def test_the_walk_through_of_viral_amplicons(data, here):
     Path("plate").mkdir()
     for name, source in {
@@ -76,6 +77,7 @@ def test_the_walk_through_of_viral_amplicons(data, here):
     )
 
 
+@pytest.mark.slow
 def test_the_walk_through_of_ctdna(here):
     places = range(105, 195, 9)
     for seed, (name, carriers) in enumerate({"before": 30, "after": 1, "blood": 0}.items()):

@@ -142,6 +142,7 @@ def test_a_bed_may_have_whole_numbers_as_r_writes_them(here, end):
     assert set(table["pos"]) == set(range(91, 101))
 
 
+@pytest.mark.slow
 def test_a_run_follows_a_moved_folder_a_replaced_file_and_a_removed_sample(panel, succeeds):
     names = ["s1.sorted", "s1.dedup", "T,1 {x}"]
     for name in names:

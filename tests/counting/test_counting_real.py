@@ -71,6 +71,7 @@ def pileup(bam, paired):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("library", LIBRARIES)
 def test_substitutions_equal_those_of_mpileup(data, library):
     bam = data / "reads" / f"{library}.bam"

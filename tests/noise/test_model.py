@@ -182,10 +182,10 @@ def test_intervals_are_wilsons(calls, depth):
 
 
 @given(st.integers(200, 10**6), st.floats(1e-6, 0.01))
-def test_a_limit_has_95_percent_power_against_a_binomial(depth, rate):
+def test_a_limit_has_97_percent_power_against_a_binomial(depth, rate):
     (limit,) = Limits(1e-5)(Law(np.array([rate * depth]), np.array([depth]), *np.zeros((2, 1))))
     critical = max(stats.binom.isf(1e-5, depth, rate) + 1, 2)
-    assert 0.94 < stats.binom.sf(critical - 1, depth, rate + limit * (1 - rate)) < 0.99
+    assert 0.96 < stats.binom.sf(critical - 1, depth, rate + limit * (1 - rate)) < 0.995
 
 
 @st.composite

@@ -17,6 +17,7 @@ from outprop.pipeline.plan import Plan
 from conftest import calls_in, read_tsv, require, vcf_records
 from molecules import write_library
 
+pytestmark = pytest.mark.slow
 REF = ["--ref", "ref.fa"]
 
 

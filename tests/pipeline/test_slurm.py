@@ -11,6 +11,7 @@ import pytest
 
 from conftest import SHARED, require, require_tools, vcf_records
 
+pytestmark = pytest.mark.slow
 QUICKLY = [
     *("--slurm-no-account", "--slurm-status-command", "squeue", "--latency-wait", "5"),
     *("--slurm-init-seconds-before-status-checks", "1", "--seconds-between-status-checks", "1"),

@@ -22,6 +22,7 @@ from builders import other_base, write_vcf
 from conftest import ROOT, calls_in, read_tsv, require_tools, tool, vcf_records
 from molecules import write_library
 
+pytestmark = pytest.mark.slow
 OUTPROP = [sys.executable, "-m", "outprop"]
 
 

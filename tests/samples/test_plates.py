@@ -32,6 +32,7 @@ def marked(sample):
     return {int(pos): source for pos, source in map(str.split, lines.splitlines())}
 
 
+@pytest.mark.slow
 def test_a_plate_is_signed_off(here, succeeds):
     def reads(count, places, end=1200):
         changes = {at: other_base(TEXT[at]) for at in places}
