@@ -112,19 +112,21 @@ def test_only_what_a_run_wrote_is_replaced(plate, succeeds, fails):
     assert "out/coverage.tsv" in fails(*run)
 
 
-@pytest.mark.parametrize("is_older", [False, True])
-def test_a_folder_that_snakemake_does_not_know_is_made_anew(plate, succeeds, is_older):
+@pytest.mark.parametrize("history", ["moved", "older", "older, and reported on"])
+def test_a_folder_that_snakemake_does_not_know_is_made_anew(plate, succeeds, history):
     run = ["run", *plate("a"), *REF, "-o"]
     succeeds(*run, "first", "--min-af", "0.9")
     Path("first").rename("out")
     Path("out/track.tsv").write_text("mine")
-    if is_older:
+    if "older" in history:
         for newer in ("haplotypes/*", "evidence/*", "gaps.tsv", "foreign.vcf"):
             for path in Path("out").glob(newer):
                 path.unlink()
         written = [*json.loads(Path("out/run-record.json").read_text())["written"], "track.tsv"]
         record = {"samples": ["a"], "left_out": [], "recipes": dict.fromkeys(written, "0")}
         Path("out/run-record.json").write_text(json.dumps(record))
+    if "reported" in history:
+        succeeds("report", "out")
     assert "anew" in succeeds(*run, "out")
     assert calls_in("out/calls/a.vcf.gz") and Path("out/track.tsv").read_text() == "mine"
 

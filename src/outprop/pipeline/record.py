@@ -102,8 +102,9 @@ def note_rewritten(folder: Path, names: Iterable[str]) -> None:
     """For `report` and `gather` by hand: the next run makes its own again."""
     record = Record(folder)
     names = [x for x in names if record.exists(x) and not record.is_ours(x)]
-    if record.is_kept and names:
-        record.sign(names)
+    older = [] if record.is_kept else record.ours()
+    if names and (record.is_kept or older):
+        record.sign([*older, *names])
         record.untracked |= {*names}
         record.save()
 

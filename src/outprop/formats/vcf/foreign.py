@@ -38,7 +38,7 @@ def read_foreign(path: Path) -> dict[str, Sources]:
     found: defaultdict[str, dict[Allele, str]] = defaultdict(dict)
     with open_vcf(path) as vcf:
         for line, cells in vcf.records():
-            info = dict(entry.partition("=")[::2] for entry in cells[INFO].split(";"))
+            info = dict(entry.partition("=")[::2] for entry in cells[INFO].strip().split(";"))
             samples, sources = (info.get(key, "").split(",") for key in _KEYS)
             if len(samples) != len(sources) or not all(samples + sources):
                 expected = f"as many names in {_FOUND_IN} as in {_SOURCE}"
