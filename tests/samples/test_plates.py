@@ -25,6 +25,8 @@ def test_a_mixture_whose_source_is_not_on_the_plate(share):
     summaries, source = plate(3, share)
     found = Relations([x for x in summaries if x["sample"] != source])
     assert {*found.mixtures, *found.contaminated} == {"0"}
+    tumours = [x | {"settings": {"normal": "n"}} for x in summaries if x["sample"] != source]
+    assert not Relations(tumours).mixtures
 
 
 def marked(sample):

@@ -102,7 +102,10 @@ class Relations:
             self._add_traces(wells, proportions)
         majors = self._matrix(lambda x: self._majors[x])
         self.contaminated = self._traced(majors)
-        self.mixtures = self._mixtures()
+        # A tumour is known to hold its normal's genome too.
+        self.mixtures = self._mixtures(
+            [x["sample"] for x in wells if "normal" not in x["settings"]]
+        )
         # A sample is meant to be like its control and its replicates. Patients are checked apart.
         related = {"control", "replicate", "normal", "patient"}
         alone = {x["sample"] for x in wells if related.isdisjoint(x["settings"])}
@@ -190,12 +193,12 @@ class Relations:
             return None
         return _Fit(seen, len(telling) - len(alleles), fraction, alleles)
 
-    def _mixtures(self) -> dict[str, Finding]:
+    def _mixtures(self, among: list[str]) -> dict[str, Finding]:
         """Heterozygous alleles look alike, so one near a half needs a run of haploid samples."""
         plain = [x for x in self._haploid if len(self._majors[x]) >= _FEWEST_ALLELES]
         is_haploid_run = 2 * len(plain) > max(len(self._names), 2)
         found = {}
-        for name in self._names:
+        for name in among:
             fractions = np.array([*self.genotypes[name].fractions.values()])
             minor = np.minimum(fractions, 1 - fractions)
             fractions, minor = fractions[minor >= _LEAST_MIXTURE], minor[minor >= _LEAST_MIXTURE]
