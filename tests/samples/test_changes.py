@@ -46,6 +46,21 @@ def test_a_clone_that_falls_and_one_that_rises(stable):
     assert found["calls_a"].tolist() == first.loc[rows, "calls"].tolist()
 
 
+@pytest.mark.parametrize("inherited", [0, 12])
+def test_one_clone_in_the_place_of_another(inherited):
+    clone = np.resize([0.1, 0.02, 0.01], 45)
+    fractions = [[*x, *y, *[0.5] * inherited] for x, y in ((clone, 0 * clone), (0 * clone, clone))]
+    depth = np.full(np.shape(fractions), 2000)
+    alleles = Names.of([("c", n, "A", "C") for n in range(depth.shape[1])])
+    found = changes(
+        alleles, np.random.default_rng(0).binomial(depth, fractions), depth, 0.01, False
+    )
+    if inherited:
+        assert found.table["change"][:90:3].tolist() == ["down"] * 15 + ["up"] * 15
+        assert set(found.table["change"][90:]) == {"none"}
+    assert bool(found.warnings("a", "b")) == (not inherited)
+
+
 def test_the_halves_of_a_real_library_do_not_differ(data):
     found = outprop.compare(
         *halves(np.random.default_rng(0), Data(data).counts("hivmix", "mixture"))

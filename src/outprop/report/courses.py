@@ -1,5 +1,6 @@
 """Each patient's alleles over time, and which of them changed."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import pairwise, product
@@ -19,6 +20,8 @@ from outprop.report.proportions import alleles_in
 from outprop.report.summary import Summary
 from outprop.samples.changes import NONE, changes
 from outprop.settings import DEFAULT_FDR
+
+log = logging.getLogger(__name__)
 
 _MOST_DRAWN = 30
 
@@ -49,13 +52,16 @@ class Course:
             calls, depth = (x[[a, b]][:, at] for x in (self._calls, self._depth))
             fdr = second["settings"].get("fdr", DEFAULT_FDR)
             are_molecules = "umi" in first["settings"] and "umi" in second["settings"]
-            table = changes(self._alleles.take(at), calls, depth, fdr, are_molecules).table
+            found = changes(self._alleles.take(at), calls, depth, fdr, are_molecules)
+            for warning in found.warnings(first["sample"], second["sample"]):
+                log.warning("%s", warning)
+                second["warnings"].append(warning)
             labels = {
                 "patient": self.patient,
                 "sample_a": first["sample"],
                 "sample_b": second["sample"],
             }
-            yield table | {x: np.full(len(at), label, object) for x, label in labels.items()}
+            yield found.table | {x: np.full(len(at), label, object) for x, label in labels.items()}
 
     def drawn(self) -> dict[str, Any]:
         """The calls that are not inherited; those that changed first, and then the commonest."""

@@ -10,7 +10,7 @@ from scipy import special
 
 from outprop.arrays import Floats, Ints, Titled, ratio
 from outprop.counts.proportions import Names
-from outprop.stats.constants import FEWEST_ALIKE, USUAL_TEMPLATES
+from outprop.stats.constants import FEWEST_ALIKE, FILTER_LEVEL, USUAL_TEMPLATES
 from outprop.stats.discoveries import LEAST_P_VALUE, Discoveries
 from outprop.stats.parts import lacks
 
@@ -19,12 +19,21 @@ UP, DOWN, NONE = "up", "down", "none"
 _DRIFTS = np.r_[0, np.geomspace(1e-6, 1 / 25, 120)]
 _CHANGED, _SIZE_OF_A_CHANGE = 0.1, 0.3
 _ALLELES_OF_THE_GUESS = 4
-_RARE, _FIXED = 0.02, 0.98
+_RARE, _SHARED, _FIXED = 0.02, 0.05, 0.98
+_FEW_TEMPLATES = 100
 
 
 class Changes(NamedTuple):
     table: Titled
     templates: float  # that each library seems to have grown from; infinite if very many
+
+    def warnings(self, first: str, second: str) -> list[str]:
+        sentence = (
+            f"hidden changes: {first} and {second} differ as if from {self.templates:.0f} "
+            "templates each, so only large changes can show. Either the libraries had few, or "
+            "most alleles changed"
+        )
+        return [sentence] * (self.templates < _FEW_TEMPLATES)
 
 
 def changes(alleles: Names, calls: Ints, depth: Ints, fdr: float, are_molecules: bool) -> Changes:
@@ -37,6 +46,8 @@ def changes(alleles: Names, calls: Ints, depth: Ints, fdr: float, are_molecules:
     strata = [x for x in (varying & is_rare, varying & ~is_rare) if x.sum() >= FEWEST_ALIKE]
     drift, unchanged = max(_drift(shift[x], variance[x], usual) for x in (varying, *strata))
     drift = max(drift, _by_private_errors(calls[:, told], depth[:, told]))
+    if (shared := ((af > _SHARED) & (af < 1 - _SHARED)).all(axis=0)).sum() >= FEWEST_ALIKE:
+        drift = min(drift, _most_drift(shift[shared], variance[shared], usual))
     score = np.abs(_shifts(calls, depth, drift)) / np.sqrt(variance + drift / 2)
     # The estimate leaves out the largest shifts, so it is worth about half its alleles.
     freedom = unchanged / 2 + _ALLELES_OF_THE_GUESS * (1 + 4 * are_molecules)
@@ -78,6 +89,14 @@ def _drift(shift: Floats, variance: Floats, usual: float) -> tuple[float, float]
         drift, unchanged = usual, 0
     guess = usual * _ALLELES_OF_THE_GUESS / (unchanged + _ALLELES_OF_THE_GUESS)
     return max(drift, guess), unchanged
+
+
+def _most_drift(shift: Floats, variance: Floats, usual: float) -> float:
+    """Few templates would also move the alleles that both samples have."""
+    drift, unchanged = _likeliest(shift, variance)
+    freedom = max(unchanged, 1)
+    room = freedom / special.chdtri(freedom, 1 - FILTER_LEVEL)
+    return float(room * (max(drift, usual) + 2 * np.median(variance)))
 
 
 def _likeliest(shift: Floats, variance: Floats) -> tuple[float, float]:

@@ -48,9 +48,11 @@ def compare_samples(
         log.warning(
             "%d allele(s) have no depth in one of the samples, and are not compared", uncovered
         )
-    table, templates = changes(
+    table, templates = compared = changes(
         alleles, calls, depth, fdr or DEFAULT_FDR, all(x.has_tiers for x in samples)
     )
+    for warning in compared.warnings(first.sample, second.sample):
+        log.warning("%s", warning)
     log.info(
         "%s to %s: of %d alleles, %d rose and %d fell%s",
         *(first.sample, second.sample, alleles.size),
