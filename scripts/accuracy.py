@@ -5,6 +5,7 @@ Takes the folder that docs/accuracy.md describes. Prints Markdown.
 
 import argparse
 import io
+import logging
 import shlex
 import shutil
 import subprocess
@@ -384,6 +385,7 @@ def main():
     parser.add_argument("--tables", type=int, default=400, help="of each kind of noise (400), or 0")
     parser.add_argument("--no-peers", action="store_true")
     args = parser.parse_args()
+    logging.disable(logging.WARNING)
     data = Data(args.data.absolute())
     print_table(["Real data", "outprop"], on_real_data(data))
     if args.tables:
