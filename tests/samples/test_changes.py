@@ -46,6 +46,15 @@ def test_a_clone_that_falls_and_one_that_rises(stable):
     assert found["calls_a"].tolist() == first.loc[rows, "calls"].tolist()
 
 
+@pytest.mark.parametrize(("fold", "change"), [(0, "down"), (0.3, "down"), (3, "up")])
+def test_a_tumour_whose_every_allele_changes(fold, change):
+    fractions, depth = np.resize([0.1, 0.05, 0.02, 0.01], 40), np.full((2, 40), 1500)
+    calls = np.random.default_rng(0).binomial(depth, [fractions, fold * fractions])
+    alleles = Names.of([("c", n, "A", "C") for n in range(40)])
+    found = changes(alleles, calls, depth, 0.01, False).table["change"]
+    assert set(found[fractions == 0.1]) == {change} and set(found) <= {change, "none"}
+
+
 @pytest.mark.parametrize("inherited", [0, 12])
 def test_one_clone_in_the_place_of_another(inherited):
     clone = np.resize([0.1, 0.02, 0.01], 45)

@@ -40,11 +40,11 @@ def changes(alleles: Names, calls: Ints, depth: Ints, fdr: float, are_molecules:
     """Calls and depth have shape (2, alleles)."""
     af, told = ratio(calls, depth, np.nan), (depth > 0).all(axis=0)
     usual = 0.0 if are_molecules else 1 / USUAL_TEMPLATES
-    shift, variance = _shifts(calls, depth, 0), (1 / (4 * depth + 2)).sum(axis=0)
+    shift, variance = _shifts(calls, depth, 0), _variances(depth)
     # The errors of single templates vary less than alleles do, and fixed alleles hardly at all.
     varying, is_rare = told & (af.min(axis=0) < _FIXED), af.mean(axis=0) < _RARE
     strata = [x for x in (varying & is_rare, varying & ~is_rare) if x.sum() >= FEWEST_ALIKE]
-    drift, unchanged = max(_drift(shift[x], variance[x], usual) for x in (varying, *strata))
+    drift, unchanged = max(_drift(calls[:, x], depth[:, x], usual) for x in (varying, *strata))
     drift = max(drift, _by_private_errors(calls[:, told], depth[:, told]))
     if (shared := ((af > _SHARED) & (af < 1 - _SHARED)).all(axis=0)).sum() >= FEWEST_ALIKE:
         drift = min(drift, _most_drift(shift[shared], variance[shared], usual))
@@ -68,21 +68,29 @@ def changes(alleles: Names, calls: Ints, depth: Ints, fdr: float, are_molecules:
     return Changes(table, 1 / drift if drift else np.inf)
 
 
-def _shifts(calls: Ints, depth: Ints, drift: float) -> Floats:
+def _variances(depth: Ints) -> Floats:
+    return np.asarray((1 / (4 * depth + 2)).sum(axis=0))
+
+
+def _shifts(calls: Ints | Floats, depth: Ints, drift: float) -> Floats:
     """On Anscombe's scale, where the variance does not depend on the fraction."""
     least = 3 / 8 * (1 / np.maximum(depth, 1) + drift)
     angles = np.arcsin(np.sqrt((ratio(calls, depth) + least) / (1 + 2 * least)))
     return np.asarray(angles[1] - angles[0])
 
 
-def _drift(shift: Floats, variance: Floats, usual: float) -> tuple[float, float]:
+def _drift(calls: Ints, depth: Ints, usual: float) -> tuple[float, float]:
     """Also gives the number of alleles that it rests on.
 
-    A clone's alleles move together, so it is at most what they show about their own middle.
+    A clone's alleles change by one fold, so it is at most what they show beyond that.
     """
+    shift, variance = _shifts(calls, depth, 0), _variances(depth)
     drift, unchanged = _likeliest(shift, variance)
     if len(shift) >= FEWEST_ALIKE:
-        within, alike = _likeliest(shift - np.median(shift), variance)
+        before, after = (calls + 0.5) / (depth + 1)
+        fold = float(np.median(after / before))
+        levelled = calls * np.minimum([[fold], [1 / fold]], 1)
+        within, alike = _likeliest(_shifts(levelled, depth, 0), variance)
         if 4 * max(within, usual) < drift or 2 * unchanged < alike:
             drift, unchanged = max(within, usual), alike - 1
     elif drift > 4 * usual:  # so few cannot tell it from a change of them all
