@@ -44,6 +44,7 @@ class AlleleList:
     def __init__(self, path: Path) -> None:
         self.name, self._file = str(path), Input(path)
         with open_vcf(self._file, is_list=True) as source:
+            self.is_ours = any(x.startswith("##source=outprop ") for x in source.header.lines)
             self.labels = {line: cells[ID] for line, cells in source.records()}
             filters = ((line, cells[FILTER]) for line, cells in source.records())
             self.failed = {line: x for line, x in filters if x not in (PASS, ".", "")}
@@ -135,7 +136,9 @@ def tracked(
     """Adjacent changes are on the same molecules, so the rarest stands for them all."""
     sample, found = model.counts.sample, alleles.matched(model.counts, reference)
     if doubtful := sum(verdict not in ORIGINS for verdict in alleles.failed.values()):
-        log.warning("%s: %d records that failed a filter are not tracked", alleles.name, doubtful)
+        # Our own calls always come with such records, which is no fault of the sample.
+        say = log.info if alleles.is_ours else log.warning
+        say("%s: %d records that failed a filter are not tracked", alleles.name, doubtful)
     found = found.take(~np.isin(found.line, list(alleles.failed)))
     most = np.full(found.size, np.iinfo(np.int64).max)
     if (found.parts > 1).any():
