@@ -91,7 +91,10 @@ def _drift(calls: Ints, depth: Ints, usual: float) -> tuple[float, float]:
         fold = float(np.median(after / before))
         levelled = calls * np.minimum([[fold], [1 / fold]], 1)
         within, alike = _likeliest(_shifts(levelled, depth, 0), variance)
-        if 4 * max(within, usual) < drift or 2 * unchanged < alike:
+        one_way = 2 * special.bdtr(
+            min((shift > 0).sum(), (shift < 0).sum()), (shift != 0).sum(), 0.5
+        )
+        if one_way < FILTER_LEVEL or 4 * max(within, usual) < drift or 2 * unchanged < alike:
             drift, unchanged = max(within, usual), alike - 1
     elif drift > 4 * usual:  # so few cannot tell it from a change of them all
         drift, unchanged = usual, 0
