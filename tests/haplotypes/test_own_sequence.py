@@ -74,6 +74,20 @@ def test_a_long_insertion_in_reads_with_errors_is_one_allele(here, length):
     assert reference[: row.pos - 1] + row.alt + reference[row.pos :] == longer
 
 
+def test_a_gap_that_only_the_reference_needs_is_no_replacement(here):
+    """A few reads were laid with a gap over the clone's changes, and others were clipped there."""
+    text = TEXT[:140] + "GTCATCATGAC" + TEXT[151:]
+    changes = {140: "C", 142: "T", 143: "G", 144: "T", 145: "C", 153: other_base(text[153])}
+    changes |= {160: other_base(text[160])}
+    clone = "".join(changes.get(at, base) for at, base in enumerate(text))
+    reads = [Read(start, "150M", changes) for start in range(40, 120)] * 3
+    reads += [Read(140, "6M3D94M", seq=clone[143:243])] * 6
+    reads += [Read(146, "6S94M", seq=clone[140:240])] * 6
+    write_fasta(here / "ref.fa", {"chr1": text})
+    counts = outprop.count(write_alignments(here / "in.bam", {"chr1": text}, reads), "ref.fa")
+    assert counts[counts["ref"].str.len() != counts["alt"].str.len()].empty
+
+
 def test_lengths_of_a_tandem_repeat_stay_apart(here):
     reads = [Read(50, f"100M{n}I100M", inserted="CA") for n in [14] * 100 + [16] * 10]
     write_fasta(here / "ref.fa", {"chr1": TEXT})

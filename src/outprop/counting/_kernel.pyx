@@ -529,6 +529,8 @@ cdef class Counter:
         cdef Indel allele
         cdef Indel *carried = NULL
         cdef Placement placed = best_placement(&self.realigner, record, query, window, &gain)
+        if placed.candidate != NULL and fits_without_a_gap(&placed, query, window, max(start - MOST_SHIFT, 0)):
+            placed.candidate, gain = NULL, 0
         cdef bint is_clear = gain >= CLEAR_GAIN and not placed.candidate.is_splice
         if placed.candidate != NULL and not is_as_aligned(record, placed.candidate, gain) and rewrite(record, &placed, is_clear, window.contig_length):
             if is_clear and not is_spelled_by_its_cigar(placed.candidate):

@@ -101,6 +101,34 @@ cdef inline int major_base(Window *window, int64_t position) noexcept nogil:
     return reference_at(window, position)[0]
 
 
+cdef int unlike_own(Window *window, const uint8_t *query, int64_t diagonal, int first, int last) noexcept nogil:
+    cdef int found = 0, i
+    for i in range(first, last):
+        found += query[i] != major_base(window, diagonal + i)
+    return found
+
+
+cdef int fits_without_a_gap(Placement *placed, const uint8_t *query, Window *window, int64_t lowest) except -1 nogil:
+    """A candidate takes in the sample's own changes beside it, and so may beat the reference by them alone."""
+    cdef Candidate *candidate = placed.candidate
+    cdef int64_t left = placed.offset, right = left + candidate.end - candidate.start - candidate.length
+    cdef int64_t start = min(left, right) + placed.first, end = max(left, right) + placed.last
+    if left == right or start < lowest:
+        return False
+    extend_window(window, end)
+    if not differs_in(window, start, end):
+        return False
+    cdef int first = min(max(candidate.start - left, placed.first), placed.last)
+    cdef int last = min(max(candidate.start + candidate.length - left, first), placed.last)
+    cdef uint8_t *there = candidate.haplotype + (left - candidate.start + HAPLOTYPE_FLANK)
+    cdef int cost = mismatches(query + first, there + first, last - first, NO_FIT)
+    cost += unlike_own(window, query, left, placed.first, first) + unlike_own(window, query, right, last, placed.last)
+    return cost >= min(
+        unlike_own(window, query, left, placed.first, placed.last),
+        unlike_own(window, query, right, placed.first, placed.last),
+    )
+
+
 cdef inline int own_runs(Window *window, int64_t anchor, int places, int longest) noexcept nogil:
     """The bases of the sample's runs that start in so many places after an anchor.
 
