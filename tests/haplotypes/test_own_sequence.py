@@ -9,7 +9,7 @@ import pytest
 import outprop
 
 from builders import Read, other_base, random_bases, write_alignments, write_fasta
-from conftest import require_tools, tool
+from conftest import calls_in, require_tools, tool
 
 TEXT = random_bases(300, 8)
 
@@ -86,6 +86,19 @@ def test_a_gap_that_only_the_reference_needs_is_no_replacement(here):
     write_fasta(here / "ref.fa", {"chr1": text})
     counts = outprop.count(write_alignments(here / "in.bam", {"chr1": text}, reads), "ref.fa")
     assert counts[counts["ref"].str.len() != counts["alt"].str.len()].empty
+
+
+@pytest.mark.parametrize(("quality", "is_a_call"), [(35, True), (5, False)])
+def test_a_part_of_an_mnv_needs_the_reference_beside_it(here, succeeds, quality, is_a_call):
+    changes = {at: other_base(TEXT[at]) for at in (150, 151, 152)}
+    fewer, qualities = {x: changes[x] for x in (151, 152)}, [35] * 100 + [quality] + [35] * 99
+    reads = [Read(50, "200M", changes, flag=16 * (n % 2)) for n in range(500)]
+    reads += [Read(50, "200M", fewer, quality=qualities, flag=16 * (n % 2)) for n in range(30)]
+    write_fasta(here / "ref.fa", {"chr1": TEXT})
+    write_alignments(here / "in.bam", {"chr1": TEXT}, reads)
+    succeeds("call", "in.bam", "--ref", "ref.fa", "-o", "o.vcf")
+    whole, part = ((x + 1, TEXT[x:153], reads[0].bases(TEXT)[x - 50 : 103]) for x in (150, 151))
+    assert calls_in("o.vcf") == ({whole, part} if is_a_call else {whole})
 
 
 def test_lengths_of_a_tandem_repeat_stay_apart(here):

@@ -209,7 +209,7 @@ class Judge:
     def _known_mnvs(self) -> Mnvs:
         """It takes a pass of its own, as their parts may lie in the next block."""
         if self._mnvs is None:
-            self._mnvs = Mnvs(x.take(is_reported(x.filter)) for _, x in self.one_by_one())
+            self._mnvs = Mnvs((x.block, verdicts) for x, verdicts in self.one_by_one())
         return self._mnvs
 
     def _p_values_of_haplotypes(self, block: Block, rows: Proportions) -> Floats:

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from outprop.arrays import Flags, Ints, records
-from outprop.calling.verdicts import NOISE, PASS, Verdicts
+from outprop.calling.verdicts import NOISE, PASS, Verdicts, is_reported
 from outprop.counts.blocks import Block
 from outprop.counts.proportions import Proportions, with_calls
+from outprop.counts.spelling import BASES
 from outprop.stats.constants import FEWEST_CALLS, GERMLINE
 
 # An MNV needs this share of each part's limit. Otherwise it is a real change beside an error.
@@ -34,12 +35,12 @@ def _names(verdicts: Verdicts) -> list[Name]:
 class Mnvs:
     """An MNV is no more present than its weakest part."""
 
-    def __init__(self, outliers: Iterable[Verdicts]) -> None:
-        rows = {
-            (row["chrom"], row["pos"], row["alt"], len(row["ref"])): row
-            for part in outliers
-            for row in records(part.titled())
-        }
+    def __init__(self, listed: Iterable[tuple[Block, Verdicts]]) -> None:
+        rows = {}
+        for block, verdicts in listed:
+            at = is_reported(verdicts.filter)
+            for row in records(verdicts.take(at).titled() | {"joined": block.alleles.joined[at]}):
+                rows[row["chrom"], row["pos"], row["alt"], len(row["ref"])] = row
         self._mnvs: dict[Name, Mnv] = {}
         self._calls_in_mnvs: dict[Name, int] = {}
         self._on_a_background: set[Name] = set()
@@ -48,8 +49,16 @@ class Mnvs:
                 continue
             names = [(chrom, at, base) for at, base in enumerate(alt, pos)]
             parts = [part for name in names if (part := rows.get((*name, 1)))]
+            # What is left of a longer one, whose end was lost or misread, is no allele.
+            longer = (
+                rows.get((chrom, pos - before, whole, length + 1))
+                for x in BASES
+                for before, whole in ((1, x + alt), (0, alt + x))
+            )
+            is_inside = any(x and x["calls"] > row["calls"] for x in longer)
+            af = row["af"] * (1 - is_inside * row["joined"] / row["calls"])
             if len(parts) < length or any(
-                row["af"] < x["background"] + _SHARE_OF_THE_LIMIT * x["limit"] for x in parts
+                af < x["background"] + _SHARE_OF_THE_LIMIT * x["limit"] for x in parts
             ):
                 continue
             verdict = next((x["filter"] for x in (*parts, row) if x["filter"] != PASS), PASS)

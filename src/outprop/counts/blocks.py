@@ -73,7 +73,7 @@ class Alleles(Columnar):
     depth_rev: Tally
     f1r2: Tally
     f2r1: Tally
-    joined: Tally  # calls of a substitution that lack a reference base on either side
+    joined: Tally  # calls of a substitution or an MNV that lack a reference base on either side
     unit: Tally
     repeat_length: Tally
     baseq: Mean

@@ -7,7 +7,7 @@ cdef struct Allele:
     Indel what  # a substitution has its position as anchor, and length 0
     uint32_t calls[6]  # by class
     uint32_t undecided[2]  # fragments whose alignments disagree on an indel, by strand
-    uint32_t joined  # calls of a substitution that lack a reference base on either side
+    uint32_t joined  # calls of substitutions that lack a reference base on either side
     uint32_t confirmed[2][2]  # calls of families and of duplexes, by strand
     uint32_t linked[4]  # calls that also have this change two bases on
     uint64_t company_sum  # other substitutions on the reads that have this one
@@ -89,6 +89,10 @@ cdef inline bint is_unchanged(BaseRun *run, int at) noexcept nogil:
     return 0 <= at < run.length and run.base[at] == run.reference[at]
 
 
+cdef inline bint is_surely_unchanged(BaseRun *run, int at) noexcept nogil:
+    return is_unchanged(run, at) and run.quality[at] >= run.min_quality
+
+
 cdef int add_substitution(
     Tally *tally, Indel *what, Alignment *read, BaseRun *run, int at, int company
 ) except -1 nogil:
@@ -106,7 +110,8 @@ cdef int add_substitution(
         whole = what[0]
         whole.kind, whole.length, whole.deleted = COMPLEX, length, length
         whole.inserted, whole.last, whole.last_anchor = <uint8_t *> run.base + at, what.anchor, what.anchor
-        add_call(tally, &whole, read)
+        allele = add_call(tally, &whole, read)
+        allele.joined += not (is_surely_unchanged(run, at - 1) and is_surely_unchanged(run, at + length))
     return 0
 
 
