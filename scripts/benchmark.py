@@ -127,11 +127,14 @@ class Bench:
         top, bottom = (getattr(self.costs[case, label], measure) for label in (top, bottom))
         self.ratios.append((what, top / bottom))
 
+    def in_turn(self, one, other, measure, turns):
+        """So that a slow spell of the machine meets both. The least of each counts."""
+        runs = [[getattr(self.once(x), measure) for x in (one, other)] for _ in range(turns)]
+        print(one, runs, file=sys.stderr)
+        return np.min(runs, axis=0)
+
     def over(self, what, top, bottom, measure="cpu", turns=5):
-        """In turn, so that a slow spell of the machine meets both. The least of each counts."""
-        runs = [[getattr(self.once(x), measure) for x in (top, bottom)] for _ in range(turns)]
-        self.ratios.append((what, np.divide(*np.min(runs, axis=0))))
-        print(self.ratios[-1], runs, file=sys.stderr)
+        self.ratios.append((what, np.divide(*self.in_turn(top, bottom, measure, turns))))
 
     def shell(self, command):
         subprocess.run(command, shell=True, check=True, cwd=self.work)
@@ -240,7 +243,7 @@ def beside_a_control(bench, case):
 
 def as_a_pair(bench, case):
     """The normal is a copy, and so has all of the sample's alleles."""
-    bench.shell(f"ln -f {case}.bam normal.bam && ln -f {case}.bam.bai normal.bam.bai")
+    bench.shell(f"cp {case}.bam normal.bam && cp {case}.bam.bai normal.bam.bai")
     line = f"{OUTPROP} call {case}.bam --ref {case}.fa --targets {case}.bed -o out.vcf"
     bench.over(
         f"{case}: `call` with a normal over one without",
@@ -315,12 +318,14 @@ def steps_by_hand(bench, case):
         f"index {case}.fa -o hand/ref.fa",
         f"count {inputs} -o hand/counts/{case}.parquet",
         f"detect hand/counts/{case}.parquet -o hand/c.vcf.gz --limits hand/l.bedgraph.gz "
-        f"--summary hand/summaries/{case}.json --consensus hand/c.fa",
+        f"--summary hand/summaries/{case}.json --consensus hand/c.fa "
+        f"--haplotypes hand/h.tsv --evidence hand/evidence/{case}.bam --ref hand/ref.fa",
         "gather hand",
         "report hand",
     ]
     line = " && ".join(["rm -rf hand", *(f"{OUTPROP} {step}" for step in steps)])
-    added = bench.costs[case, "outprop run"].cpu - bench.run(case, "the steps by hand", line).cpu
+    whole = f"rm -rf out && {OUTPROP} run {inputs.replace('hand/ref', case)} -o out --cores 1"
+    added = np.subtract(*bench.in_turn(whole, line, "cpu", turns=3))
     bench.ratios.append((f"{case}: CPU seconds that Snakemake adds", added))
 
 
@@ -411,7 +416,7 @@ def detector(bench, rows, patterns=1000, literal_patterns=20):
 def main(argv=None):
     parts = [*(case.name for case in CASES), "plate", "molecules", "samples", "detector"]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("work", type=Path, help="a folder for the inputs, which are kept (2 GB)")
+    parser.add_argument("work", type=Path, help="a folder for the inputs, which are kept (6 GB)")
     parser.add_argument("--scale", type=float, default=1, help="a share of the reads, for a trial")
     parser.add_argument("--no-peers", action="store_true")
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
