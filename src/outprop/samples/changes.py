@@ -10,6 +10,7 @@ from scipy import special
 
 from outprop.arrays import Floats, Ints, Titled, ratio
 from outprop.counts.proportions import Names
+from outprop.stats.binomial import binomial_at_most
 from outprop.stats.constants import FEWEST_ALIKE, FILTER_LEVEL, USUAL_TEMPLATES
 from outprop.stats.discoveries import LEAST_P_VALUE, Discoveries
 from outprop.stats.parts import lacks
@@ -91,9 +92,8 @@ def _drift(calls: Ints, depth: Ints, usual: float) -> tuple[float, float]:
         fold = float(np.median(after / before))
         levelled = calls * np.minimum([[fold], [1 / fold]], 1)
         within, alike = _likeliest(_shifts(levelled, depth, 0), variance)
-        one_way = 2 * special.bdtr(
-            min((shift > 0).sum(), (shift < 0).sum()), (shift != 0).sum(), 0.5
-        )
+        rose, fell = (shift > 0).sum(), (shift < 0).sum()
+        one_way = 2 * binomial_at_most(min(rose, fell), rose + fell, np.array(0.5))
         if one_way < FILTER_LEVEL or 4 * max(within, usual) < drift or 2 * unchanged < alike:
             drift, unchanged = max(within, usual), alike - 1
     elif drift > 4 * usual:  # so few cannot tell it from a change of them all
