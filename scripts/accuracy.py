@@ -25,6 +25,7 @@ import outprop
 
 import peers
 from noise import KINDS, noise_table, one_for_each_site, planted
+from plain_evidence import plain_evidence
 
 ALLELE = ["chrom", "pos", "ref", "alt"]
 MIXTURES = ("mix15", "mix18", "mix21", "mix22")
@@ -388,6 +389,8 @@ def main():
     logging.disable(logging.WARNING)
     data = Data(args.data.absolute())
     print_table(["Real data", "outprop"], on_real_data(data))
+    titles = ["BAM", "Share of its reads", "Plain alleles", "Those that do not pass"]
+    print_table(titles, plain_evidence(data.root))
     if args.tables:
         print_table(["Calibration", "outprop"], calibration(data, args.tables))
         print_table(["Hard assays", "outprop"], hard_assays())

@@ -102,6 +102,6 @@ def test_the_laws_tail_is_its_integral(mean, spread, clumping):
     calls = np.unique(np.geomspace(1, 200 * (mean + 1), 40).astype(int))
     given_rate = stats.nbinom.sf(calls[:, None] - 1, rates / clumping, 1 / (1 + clumping))
     expected = given_rate @ weights
-    law = Law(*(np.full(len(calls), x, float) for x in (mean, 1e9, spread, clumping)))
+    law = Law(*(np.full(len(calls), x, float) for x in (mean, 1e9, spread, clumping, 1)))
     used = (expected > 1e-7) & (expected < 0.1)
     assert used.any() and law.at_least(calls)[used] == pytest.approx(expected[used], rel=0.35)

@@ -94,9 +94,10 @@ def test_the_papers_model_is_the_published_method(rng):
 def test_the_verdict_follows_the_vote_and_the_q_value(rng):
     table = noise_table(rng, 500, 20_000, "gamma")
     verdicts = outprop.judge(planted(rng, table, one_for_each_site(rng, table, 30), 0.001))
-    outlier = verdicts["filter"] != "noise"
+    outlier = ~verdicts["filter"].isin(["noise", "library_noise", "strand"])
     assert 5 < outlier.sum() < 30
-    assert (outlier == (verdicts["votes"] / verdicts["checks"] > 0.5)).all()
+    assert (verdicts.loc[outlier, "votes"] == 1).all() and (verdicts["checks"] == 1).all()
+    assert (verdicts.loc[verdicts["filter"] == "noise", "votes"] == 0).all()
     assert ((verdicts["filter"] == "PASS") <= (verdicts["q_value"] <= 0.01)).all()
 
 
@@ -183,7 +184,7 @@ def test_intervals_are_wilsons(calls, depth):
 
 @given(st.integers(200, 10**6), st.floats(1e-6, 0.01))
 def test_a_limit_has_97_percent_power_against_a_binomial(depth, rate):
-    (limit,) = Limits(1e-5)(Law(np.array([rate * depth]), np.array([depth]), *np.zeros((2, 1))))
+    (limit,) = Limits(1e-5)(Law(np.array([rate * depth]), np.array([depth]), *np.zeros((3, 1))))
     critical = max(stats.binom.isf(1e-5, depth, rate) + 1, 2)
     assert 0.96 < stats.binom.sf(critical - 1, depth, rate + limit * (1 - rate)) < 0.995
 

@@ -45,11 +45,13 @@ class Outliers:
     explained: Flags  # by the control's noise
     unconfirmed: Flags  # by a narrower tier of molecules
     discordant: Flags  # among replicates
+    within_library_noise: Flags
 
 
 class Filter(ABC):
     name: ClassVar[str]
     description: ClassVar[str]
+    is_last_resort: ClassVar[bool] = False  # it is named only where no earlier one is
 
     @abstractmethod
     def fails(self, outliers: Outliers) -> Flags: ...
@@ -174,6 +176,15 @@ class Replicate(Filter):
         return outliers.discordant
 
 
+class LibraryNoise(Filter):
+    name = "library_noise"
+    description = "Beyond sequencing error, but within this library's own noise"
+    is_last_resort = True
+
+    def fails(self, outliers: Outliers) -> Flags:
+        return outliers.within_library_noise
+
+
 FILTERS: list[Filter] = [
     Strand(),
     ReadPosition(),
@@ -184,13 +195,22 @@ FILTERS: list[Filter] = [
     SingleFragment(),
     Unconfirmed(),
     Replicate(),
+    LibraryNoise(),
 ]
 
 
 def failed_filters(
-    model: Model, block: Block, rows: Proportions, noise: Noise, alpha: float
+    model: Model,
+    block: Block,
+    rows: Proportions,
+    noise: Noise,
+    alpha: float,
+    fits_the_noise: Flags | bool = False,
 ) -> Texts:
-    """For each row, the names of the filters that it fails, joined by semicolons."""
+    """Returns the names of the filters that each row fails, joined by semicolons.
+
+    ``fits_the_noise`` marks the rows that are beyond sequencing error, and yet no outliers.
+    """
     marks = np.full(rows.size, "", object)
     if model.settings.model != "calibrated" or not rows.size:
         return marks
@@ -207,13 +227,19 @@ def failed_filters(
     if explained.any():
         explained &= noise.law.at_least(rows.calls) > alpha
         explained &= model.p_values(rows, noise) > alpha
-    outliers = Outliers(rows, noise, *evidence, independent, explained, none, discordant)
+    is_noise = fits_the_noise | (rows.calls < copying_errors(model) * rows.depth)
+    outliers = Outliers(rows, noise, *evidence, independent, explained, none, discordant, is_noise)
     if noise.narrower:
         outliers = _in_their_best_tier(outliers)
     for rule in FILTERS:
-        failed = np.flatnonzero(rule.fails(outliers))
+        failed = np.flatnonzero(rule.fails(outliers) & ((marks == "") | (not rule.is_last_resort)))
         marks[failed] = [f"{x};{rule.name}" if x else rule.name for x in marks[failed]]
     return marks
+
+
+def copying_errors(model: Model) -> float:
+    """Returns the VAF that the library's copying errors reach. Replicates tell them apart."""
+    return model.templates.highest_error if model.templates and not model.counts.replicates else 0.0
 
 
 def _disagree(calls: Ints, depth: Ints, noise: Noise, templates: float) -> Flags:

@@ -8,12 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from outprop.arrays import Floats, Ints, Texts, ratio
+from outprop.arrays import Flags, Floats, Ints, Texts, ratio
 from outprop.calling.filters import (
+    copying_errors,
     failed_filters,
     least_p_values,
 )
-from outprop.calling.lab_thresholds import reportable_fraction, with_thresholds
+from outprop.calling.lab_thresholds import (
+    fraction_that_reaches,
+    reportable_fraction,
+    with_thresholds,
+)
 from outprop.calling.mnvs import Mnvs, is_adjacent
 from outprop.calling.reference_base import reference_verdicts
 from outprop.calling.reference_calls import true_reference_calls
@@ -41,11 +46,13 @@ from outprop.counts.proportions import (
     names_of,
 )
 from outprop.counts.replicates import by_library
-from outprop.counts.spelling import COMPLEX, base_codes
+from outprop.counts.spelling import COMPLEX, base_codes, is_indel
 from outprop.counts.streams import BLOCK_SITES
 from outprop.counts.tiers import DUPLEXES, FAMILIES, in_tier
 from outprop.errors import listing
 from outprop.noise.model import Model, PreparedBlock
+from outprop.noise.sequencing_error import is_beyond_error
+from outprop.stats.constants import GERMLINE, SHORTEST_SLIPPERY_REPEAT
 from outprop.stats.discoveries import LEAST_P_VALUE
 from outprop.stats.law import Law
 from outprop.stats.limits import Limits, wilson_interval
@@ -73,6 +80,8 @@ class Judge:
         self._kept_suspects: list[PreparedBlock] = []
         if self.counts.has_private_errors:
             self.templates = round(self.counts.templates * len(self.counts.replicates))
+        elif model.templates:
+            self.templates = model.templates.number
 
     def at(self, threshold: Threshold) -> "Judge":
         """For another family of tests. What is known of the sample stays."""
@@ -197,6 +206,8 @@ class Judge:
         least = 3 / np.clip(molecules, 3, max(self.templates or np.inf, 3))
         found = reduce(np.minimum, map(self._limits, by_tier))
         least = np.maximum(least, reportable_fraction(depth, self.model.settings))
+        if highest_error := copying_errors(self.model):
+            least = np.maximum(least, fraction_that_reaches(highest_error, 1, depth))
         return np.asarray(np.maximum(found, least))
 
     def verdicts(self, prepared: PreparedBlock, rows: Proportions) -> Verdicts:
@@ -225,19 +236,24 @@ class Judge:
     def _each_by_itself(self, prepared: PreparedBlock, rows: Proportions) -> Verdicts:
         model, block, alpha = self.model, prepared.block, self.threshold.alpha
         noise = model.expect(prepared, rows)
-        p_values = np.maximum(model.p_values(rows, noise), LEAST_P_VALUE)
-        votes, checks = model.vote(prepared, rows, noise, alpha)
+        p_values, by_error = model.p_values(rows, noise), model.error_p_values(prepared, rows)
+        is_in_molecules = is_beyond_error(by_error)
+        is_plain = is_in_molecules & _is_too_common_for_noise(block, rows)
+        p_values[is_plain] = np.minimum(p_values, by_error)[is_plain]
+        p_values = np.maximum(p_values, LEAST_P_VALUE)
+        votes, checks = model.vote(prepared, rows, is_plain | (p_values <= alpha))
 
         outlier = ratio(votes, checks) > model.settings.ratio
         verdict = np.full(rows.size, NOISE, object)
         verdict[checks == 0], verdict[outlier] = UNTESTED, ANTITYPE
-        outlier &= noise.is_exceeded_by(rows)
+        outlier &= is_plain | noise.is_exceeded_by(rows)
         if self._by_haplotype:
             together = self._p_values_of_haplotypes(block, rows)
             p_values, outlier = np.minimum(p_values, together), outlier | (together <= alpha)
         least = least_p_values(rows, noise, np.ones(rows.size), alpha)
-        at = np.flatnonzero(outlier | (least <= alpha))
-        failed = failed_filters(model, block, rows.take(at), noise.take(at), alpha)
+        at = np.flatnonzero(outlier | (least <= alpha) | is_in_molecules)
+        fits = (is_in_molecules & ~outlier)[at]
+        failed = failed_filters(model, block, rows.take(at), noise.take(at), alpha, fits)
         # Calls that are not all supported, and yet fail no filter, stay noise.
         shown = outlier[at] | (failed != "")
         at, failed = at[shown], failed[shown]
@@ -276,6 +292,14 @@ class Judge:
             panel_normals=_in_panel(prepared, rows, self._panel) if self._panel else None,
         )
         return reduce(lambda marked, marker: marker(block, rows, marked), self._markers, found)
+
+
+def _is_too_common_for_noise(block: Block, rows: Proportions) -> Flags:
+    """Only slippage in a repeat makes noise as common as an inherited allele."""
+    can_slip = is_indel(rows.kind) & (
+        block.sites.site_copies[rows.site] >= SHORTEST_SLIPPERY_REPEAT
+    )
+    return np.asarray((rows.calls >= GERMLINE * rows.depth) & ~can_slip)
 
 
 def _limits_at(model: Model, threshold: Threshold) -> Limits:

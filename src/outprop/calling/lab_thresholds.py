@@ -27,7 +27,13 @@ def reportable_fraction(depth: Array, settings: Detecting) -> Floats | float:
     """The least that reaches the thresholds with the power of a limit; 1 if none does."""
     if not (settings.min_af or settings.min_depth or settings.min_calls):
         return 0.0
+    found = fraction_that_reaches(settings.min_af or 0, settings.min_calls or 1, depth)
+    return np.where(depth < (settings.min_depth or 0), 1, found)
+
+
+def fraction_that_reaches(least_af: float, least_calls: int, depth: Array) -> Floats:
+    """Returns the true VAF that shows both with the power of a limit, or 1 if none does."""
     depth, of_rows = np.unique(depth, return_inverse=True)
-    calls = np.maximum(np.ceil((settings.min_af or 0) * depth - 1e-9), settings.min_calls or 1)
+    calls = np.maximum(np.ceil(least_af * depth - 1e-9), least_calls)
     found = special.betaincinv(calls, np.maximum(depth - calls + 1, 1), POWER)
-    return np.where((calls > depth) | (depth < (settings.min_depth or 0)), 1, found)[of_rows]
+    return np.where(calls > depth, 1, found)[of_rows]

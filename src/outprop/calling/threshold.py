@@ -11,11 +11,9 @@ from outprop.counts.blocks import Block
 from outprop.counts.proportions import Proportions, listed_rows
 from outprop.counts.spelling import COMPLEX
 from outprop.noise.model import Model, PreparedBlock
+from outprop.noise.sequencing_error import is_beyond_error
 from outprop.stats.constants import FEWEST_CALLS, MINOR
 from outprop.stats.discoveries import Discoveries
-
-# The patterns scale the background, so an outlier's own p-value may be above the threshold.
-_ROOM_FOR_THE_VOTE = 100
 
 
 @dataclass(frozen=True)
@@ -44,13 +42,13 @@ def set_threshold(model: Model) -> Threshold:
         sound[at] &= failed == ""
         p_values.append(found[sound])
         least = least_p_values(rows, noise, found, loosest)
-        near = least <= 2 * loosest
+        least[is_beyond_error(model.error_p_values(prepared, rows))] = 0
+        near = least <= loosest
         suspects.append(prepared.block.sites.key[rows.site[near]])
         leasts.append(least[near])
     discoveries = Discoveries(np.concatenate(p_values), model.tests)
     alpha = discoveries.alpha(loosest) if "fdr" in asked else loosest
-    room = min(_ROOM_FOR_THE_VOTE * alpha, 2 * loosest)
-    keys = [np.concatenate(suspects)[np.concatenate(leasts) <= room]]
+    keys = [np.concatenate(suspects)[np.concatenate(leasts) <= alpha]]
 
     def may_stand_out(rows: Proportions) -> Flags:
         return (rows.calls > 0) & (rows.calls < fewest) & (model.least_chance(rows) <= alpha)
@@ -58,7 +56,7 @@ def set_threshold(model: Model) -> Threshold:
     for prepared, rows in _listed(model, may_stand_out):
         noise = model.expect(prepared, rows)
         least = least_p_values(rows, noise, model.p_values(rows, noise), alpha)
-        keys.append(prepared.block.sites.key[rows.site[least <= room]])
+        keys.append(prepared.block.sites.key[rows.site[least <= alpha]])
     return Threshold(model.alpha or alpha, discoveries, np.unique(np.concatenate(keys)))
 
 

@@ -97,6 +97,13 @@ def is_amplicons(library: dict[str, int]) -> bool:
     return stacked >= _FEWEST_STACKED and 2 * stacked > library["forward_reads"]
 
 
+def is_paired_amplicons(counts: Counts) -> bool:
+    library = counts.library
+    is_paired = library.get("repeated_fragments", 0) > 0
+    is_tiled = is_amplicons(library) and not is_shotgun(library)
+    return counts.stated_amplicons or (is_paired and is_tiled)
+
+
 def _share_at_primers(library: dict[str, int]) -> float:
     """Amplicons that were fragmented start anywhere, which says nothing of the primers."""
     return library["stacked_at_primers"] / library["stacked_reads"] if is_amplicons(library) else 1

@@ -199,3 +199,4 @@ class Counts:
     # Where the reference is not A, C, G or T: contig, position, and the votes for those and a gap.
     unknown_sites: list[list[Any]] = field(default_factory=list)
     stated_copies: float | None = None  # of a molecule, from a table, which has no ``library``
+    stated_amplicons: bool = False  # a table says that its reads were pairs of amplicons

@@ -32,6 +32,7 @@ class Called(Names):
     rate: Floats  # of errors that look like it
     spread: Floats
     clumping: Floats
+    ceiling: Floats
 
     @property
     def af(self) -> Floats:
@@ -75,6 +76,7 @@ def _of_block(judge: Judge, prepared: PreparedBlock, verdicts: Verdicts) -> Call
         rate=np.nan_to_num(verdicts.background).astype(float),
         spread=noise.law.spread,
         clumping=noise.law.clumping,
+        ceiling=noise.law.ceiling,
     ).take(is_sound)
 
 

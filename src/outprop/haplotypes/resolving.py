@@ -113,7 +113,7 @@ def _of_candidates(window: _Window, own: Flags, rows: Flags, p_value: float) -> 
         return {}
     alleles, calls = window.alleles.take(at), weights @ window.has[rows][:, at]
     depth = calls + weights @ window.lacks[rows][:, at]
-    law = Law(depth * window.gain[at], depth, alleles.spread, alleles.clumping)
+    law = Law(depth * window.gain[at], depth, alleles.spread, alleles.clumping, alleles.ceiling)
     p_values = np.where(calls >= _FEWEST_LINKED, np.maximum(law.at_least(calls), p_value), 1)
     return dict(zip(alleles.number.tolist(), p_values.tolist(), strict=True))
 
@@ -182,6 +182,7 @@ def _by_errors(
             np.full(len(least), window.weights.sum()),
             alleles.spread[events].mean() * np.minimum(least, 2),
             (clumping := alleles.clumping[events].max()) * (least == 1),
+            np.full(len(least), alleles.ceiling[events].max()),
         )
         # Only the errors of a template are copied together, and those are rarer.
         copied = np.poly(-np.minimum(rates[events], TEMPLATE_ERRORS))[1:] * (least > 1)

@@ -5,7 +5,6 @@ rates by their likelihood. docs/method.md gives the reasons.
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,11 +14,10 @@ from outprop.noise.design import Design, Expectation, Level
 from outprop.noise.factors import Factors, fit_factors
 from outprop.noise.mixture import Mixture
 from outprop.noise.variance import Variance, improved
-from outprop.stats.constants import RARE_ERRORS
+from outprop.stats.constants import FEW_CALLS
 from outprop.stats.law import Law
 
 _ROUNDS, _STEPS_OF_THE_VARIANCE = 7, 2
-_ROUNDS_FROM_ABOVE = 5
 _FEWEST_ROWS_FOR_A_START = 3
 
 
@@ -38,25 +36,17 @@ class Background:
         return replace(found, law=self.variance.widened(found.law, design.spread_levels))
 
 
-class Fit(NamedTuple):
-    background: Background
-    # Each row's calls and expected calls, as those of a Poisson count. Near 0 for a variant.
-    found: Array
-    due: Array
-
-
 def _expectation(
     design: Design, rate: Array, log_variance: Array, variance: Variance
 ) -> Expectation:
     by_strand = rate * design.depth + (1e-30 if rate.dtype == np.float32 else 1e-300)
     mean = by_strand.sum(axis=0)
     known = design.uncertainty + (by_strand * log_variance).sum(axis=0) / mean
-    return Expectation(
-        rate, variance.law(mean, design.depth.sum(axis=0), known, design.spread_levels)
-    )
+    depth = design.depth.sum(axis=0)
+    return Expectation(rate, variance.law(mean, depth, design.ceiling, known, design.spread_levels))
 
 
-def fit(design: Design) -> Fit:
+def fit(design: Design) -> Background:
     levels = list(design.cells())
     calls, mixture = design.calls.sum(axis=0), Mixture(design)
     variance = Variance.unknown(design)
@@ -65,10 +55,7 @@ def fit(design: Design) -> Fit:
     for round_ in range(_ROUNDS if design.depth.any() else 1):
         law = expected.law
         cells = Cells(calls, law, design.spread_levels)
-        wide = cells.law
-        if round_ < _ROUNDS_FROM_ABOVE:
-            wide = _from_above(wide, variance.spread, law)
-        as_noise = mixture.weights(law, wide.posterior(cells.calls).log_mass[cells.of_rows])
+        as_noise = mixture.weights(law, cells.law.posterior(cells.calls).log_mass[cells.of_rows])
         if round_:
             variance, cells.law = _improved(variance, cells, cells.total(as_noise), design)
         found, due = _as_poisson(cells, law.mean)
@@ -79,16 +66,7 @@ def fit(design: Design) -> Fit:
             design, levels, by_strand, design.depth * due / law.mean
         )
         expected = _expectation(design, rate, log_variance, variance)
-    return Fit(Background(factors, variance, mixture.share), found, due)
-
-
-def _from_above(law: Law, spread: float, of_rows: Law) -> Law:
-    """Where errors are rare, only its own tail shows a wide law, and the fit would creep towards
-    that and stop anywhere. So the first rounds take a law that is wide already to be wider still.
-    """
-    errors = np.median(of_rows.mean) if of_rows.size else 0.0
-    more = min(2 * spread**3, 4) / (1 + (errors / RARE_ERRORS) ** 2)
-    return replace(law, spread=law.spread + more).scaled(np.exp(more / 2))
+    return Background(factors, variance, mixture.share)
 
 
 def _improved(
@@ -99,7 +77,7 @@ def _improved(
     known = np.maximum(law.spread - variance.own_spread(levels), 0)
     for _ in range(_STEPS_OF_THE_VARIANCE):
         variance = improved(variance, law, law.posterior(cells.calls), weight, levels)
-        law = variance.law(law.mean, law.depth, known, levels)
+        law = variance.law(law.mean, law.depth, law.ceiling, known, levels)
     return variance, law
 
 
@@ -114,10 +92,16 @@ def _as_poisson(cells: Cells, mean: Array) -> tuple[Array, Array]:
 
 
 def _robust_start(design: Design) -> Array:
-    """Rates from each family's median, which a minority of variants cannot move."""
-    exposure = (design.depth * design.relative_rate).sum(axis=0)
+    """Returns each family's median rate, which a minority of variants cannot move.
+
+    Where most rows have no alt read, the mean of those with hardly any takes its place.
+    """
+    calls, exposure = design.calls.sum(axis=0), (design.depth * design.relative_rate).sum(axis=0)
+    is_low = calls <= FEW_CALLS
+    sparse = (calls[is_low].sum() + 0.5) / (exposure[is_low].sum() + 0.5)
     covered = exposure > 0
-    rates = (design.calls.sum(axis=0)[covered] + 0.5) / exposure[covered]
+    least = np.minimum(sparse, 0.5 / exposure[covered])
+    rates = calls[covered] / exposure[covered] + least
     families, size = design.spread_levels[0]
     start = np.full(size, np.quantile(rates, 0.5, method="lower") if rates.size else 1.0)
     family = families[covered]

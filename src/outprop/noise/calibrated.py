@@ -5,17 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from outprop.arrays import Floats, Ints
+from outprop.arrays import Flags, Floats, Ints
 from outprop.counts.blocks import Block, Counts
 from outprop.counts.proportions import Proportions
 from outprop.counts.spelling import DELETION
 from outprop.counts.tiers import MOLECULES
 from outprop.noise.checks import fit_warnings
 from outprop.noise.damage import Damage
+from outprop.noise.features import error_ceiling
 from outprop.noise.fitted import FittedNoise
 from outprop.noise.model import ChooseSites, Noise, PreparedBlock, each_substitution
 from outprop.noise.observations import Observer
+from outprop.noise.sequencing_error import error_p_values
 from outprop.noise.stutter import with_stutter
+from outprop.noise.templates import few_templates
 from outprop.noise.truncation import truncation_of
 from outprop.settings import Detecting
 from outprop.stats.constants import GERMLINE
@@ -35,10 +38,11 @@ class Calibrated:
         self._observer = Observer(counts, control, tier)
         self.tests, self.tiers = self._observer.tests, 1
         substitutions, indels = self._observer.sample()
-        self._fits = [FittedNoise(x, counts, control, settings) for x in (substitutions, indels)]
+        self._fits = [FittedNoise(x, counts, control) for x in (substitutions, indels)]
         self.fitted_rows = float(substitutions.size)
         self.alpha: float | None = None
         self.damage: Damage | None = self._observer.damage
+        self.templates = few_templates(counts)
         self.warnings = fit_warnings(substitutions.rows, self._fits[0].law)
         self._least_rates = [_least_rate(fitted.law) for fitted in self._fits]
         self._truncation = None if counts.complete else truncation_of(substitutions.rows)
@@ -90,19 +94,18 @@ class Calibrated:
             p_values = 2 * np.minimum(p_values, noise.law.at_most(rows.calls))
         return np.asarray(np.minimum(p_values, 1.0))
 
+    def error_p_values(self, prepared: PreparedBlock, rows: Proportions) -> Floats:
+        assert prepared.traits
+        if not self.counts.genomic:  # plain proportions need not come from a sequencer
+            return np.ones(rows.size)
+        ceiling = error_ceiling(rows, prepared.traits.take(rows.site))
+        return error_p_values(rows.calls, rows.depth, ceiling)
+
     def vote(
-        self, prepared: PreparedBlock, rows: Proportions, noise: Noise, alpha: float
+        self, prepared: PreparedBlock, rows: Proportions, is_significant: Flags
     ) -> tuple[Ints, Ints]:
-        assert prepared.traits and noise.supported is not None
-        votes, checks = np.zeros((2, rows.size), np.int64)
-        for fitted, at in self._by_fit(rows):
-            at, scales = at[rows.depth[at] > 0], fitted.scales
-            group = prepared.traits.group[rows.site[at]]
-            checks[at] = scales.checks[group]
-            law = noise.law.take(at).scaled(1 / scales.deciding[group])
-            calls = noise.supported[at], rows.calls[at]
-            votes[at] = scales.votes(*calls, law, group, alpha, self.settings.tails)
-        return votes, checks
+        """Each row is checked once, against a background from the other folds."""
+        return is_significant.astype(np.int64), (rows.depth > 0).astype(np.int64)
 
 
 def _least_rate(law: Law) -> float:

@@ -30,6 +30,7 @@ class Design:
     rate_levels: Sequence[Level]  # by strand; each learns what those before it leave
     spread_levels: Sequence[Level]  # the first is the *family*: rows that are much alike
     fold: Array
+    ceiling: Array  # the highest rate of sequencing error; one for each row
     surely_noise: Array | None = None  # rows that the fit never sets aside
     most_between: float = float("inf")  # the variance between classes, from the third level on
     least_clumping: float = 0.0

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from outprop.arrays import Columnar, Flags, Floats, Ints, locate
+from outprop.arrays import Columnar, Flags, Floats, Ints, locate, ratio
 from outprop.counts.blocks import Block, Sites
 from outprop.counts.keys import scramble
 from outprop.counts.proportions import Proportions, listed_rows, unseen_rows
@@ -19,12 +19,13 @@ from outprop.counts.spelling import (
 )
 from outprop.noise.design import FOLDS, Design, Level
 from outprop.noise.few_indels import restrained
-from outprop.noise.scales import GROUPS
+from outprop.noise.sequencing_error import indel_ceiling, substitution_ceiling
 from outprop.noise.shadows import shadow_rates
 from outprop.stats.constants import (
     CLUMPING_OF_CONSENSUS,
     CONSENSUS_QUALITY,
     FEW_CALLS,
+    GERMLINE,
     USUAL_SPREAD,
 )
 
@@ -34,8 +35,6 @@ _BINS = 16
 _NEIGHBOURS, _CLOSE = 10, 3
 _NEIGHBOUR_BINS, _SHIFTS = 32, 9
 _WEAKER_STRAND = np.array([0.03, 0.15])
-_SHARES_LOST = np.array([0.03, 0.06, 0.12, 0.25, 0.5])
-_DIFFICULTIES = len(_SHARES_LOST) + 1
 # An indel's *shape* is twice its size class, plus 1 for an insertion. A slip is one repeat unit.
 SLIP, SHORT, LONG = range(3)
 SHAPES = 6
@@ -47,9 +46,6 @@ SUBSTITUTION_FAMILIES = 40
 TRAIT_SIZES = {
     "neighbour_noise": _NEIGHBOUR_BINS,
     "lost_bin": _BINS,
-    "quality_bin": 47,
-    "balance": len(_WEAKER_STRAND) + 1,
-    "difficulty": _DIFFICULTIES,
 }
 INDEL_FAMILIES = SHAPES * (len(_REPEAT_BINS) + 1)
 
@@ -61,10 +57,9 @@ class SiteTraits(Columnar):
     context: Ints
     unit: Ints
     copies: Ints
-    group: Ints  # for the vote
+    fold: Ints  # no row is tested against a rate that its own fold has a share in
     lost_bin: Ints  # shape (2, sites): the share of bases lost to quality
-    difficulty: Ints  # that share over both strands, in coarser bins
-    quality_bin: Ints  # shape (2, sites)
+    quality: Floats  # the mean of its bases, on the worse strand; NaN if it is not known
     neighbour_noise: Ints  # how noisy the neighbouring sites are
     next_base: Ints  # of the reference, by which indels are named
     least_rate: Floats  # in the shadow of a common indel
@@ -74,14 +69,10 @@ def _log_bins(share: Floats, steps: float) -> Ints:
     return np.asarray(np.minimum(-steps * np.log2(np.clip(share, 1e-9, 1)), _BINS - 1), np.int32)
 
 
-def _exceeded(edges: Floats, values: Floats) -> Ints:
-    """How many of a few edges each value is above. A search would take longer."""
-    return np.asarray(np.sum([values > edge for edge in edges], axis=0, dtype=np.int32))
-
-
-def strand_balance(strand_depth: Ints | Floats) -> Ints:
+def strand_balance(strand_depth: Ints | Floats) -> Level:
     """Where one strand is shallow, it cannot belie the other's noise."""
-    return _exceeded(_WEAKER_STRAND, np.minimum(*strand_depth) / (np.add(*strand_depth) + 1e-9))
+    share = np.minimum(*strand_depth) / (np.add(*strand_depth) + 1e-9)
+    return Level(np.searchsorted(_WEAKER_STRAND, share), len(_WEAKER_STRAND) + 1)
 
 
 def _dips(sites: Sites) -> Ints:
@@ -147,6 +138,26 @@ def _own_contexts(block: Block) -> Ints:
     return contexts
 
 
+def _base_quality(block: Block, chosen: Ints | None) -> Floats:
+    """Returns each site's mean base quality by strand, whichever base the sample has there.
+
+    The reference's bases alone would have none at a fixed variant, and so give it away.
+    """
+    sites, alleles = block.sites, block.alleles
+    quality = np.array([sites.ref_baseq_fwd, sites.ref_baseq_rev])
+    site = block.site_of_alleles()
+    is_common = alleles.calls > GERMLINE * (alleles.depth_fwd + alleles.depth_rev)
+    common = np.flatnonzero(is_common & (alleles.kind < DELETION) & ~np.isnan(alleles.baseq))
+    at, inverse = np.unique(site[common], return_inverse=True)
+    strands = (sites.ref_fwd, alleles.calls_fwd), (sites.ref_rev, alleles.calls_rev)
+    for mean, (ref_reads, alt_reads) in zip(quality, strands, strict=True):
+        known = ref_reads[at] * ~np.isnan(mean[at])
+        total = np.nan_to_num(mean[at]) * known
+        total += np.bincount(inverse, alt_reads[common] * alleles.baseq[common], len(at))
+        mean[at] = ratio(total, known + np.bincount(inverse, alt_reads[common], len(at)), np.nan)
+    return quality if chosen is None else quality[:, chosen]
+
+
 def site_traits(block: Block, chosen: Ints | None, knows_poor: bool) -> SiteTraits:
     """Of all sites, unless some are chosen."""
     at = slice(None) if chosen is None else chosen
@@ -154,19 +165,25 @@ def site_traits(block: Block, chosen: Ints | None, knows_poor: bool) -> SiteTrai
     poor = np.array([sites.poor_fwd, sites.poor_rev], float)
     missing = poor if knows_poor else _dips(block.sites)[:, at]
     bases = sites.strand_depth + missing + 1
-    quality = np.fmax([sites.ref_baseq_fwd, sites.ref_baseq_rev], 0)
     return SiteTraits(
         context=_own_contexts(block)[at].astype(np.int32),
         unit=sites.site_unit.astype(np.int32),
         copies=sites.site_copies.astype(np.int32),
-        group=(scramble(sites.key) * GROUPS).astype(np.int32),
+        fold=(scramble(sites.key) * FOLDS).astype(np.int32),
         lost_bin=_log_bins((missing + 0.5) / bases, 1.5),
-        difficulty=_exceeded(_SHARES_LOST, missing.sum(axis=0) / bases.sum(axis=0)),
-        quality_bin=np.minimum(quality / 2, 46).astype(np.int32),
+        quality=np.fmin(*_base_quality(block, chosen)),
         neighbour_noise=_neighbour_noise(block, chosen),
         next_base=base_at(sites.context, 1),
         least_rate=shadow_rates(block)[at],
     )
+
+
+def error_ceiling(rows: Proportions, sites: SiteTraits) -> Floats:
+    """Returns each row's highest rate of sequencing error. ``sites`` has a row for each."""
+    ceiling = substitution_ceiling(sites.quality.astype(float))
+    indels = np.flatnonzero(is_indel(rows.kind))
+    ceiling[indels] = indel_ceiling(sites.copies[indels])
+    return ceiling
 
 
 def _as_read(forward: Ints, reverse: Ints) -> Ints:
@@ -178,8 +195,9 @@ def _design(
     rows: Proportions,
     sites: SiteTraits,
     levels: list[tuple[Ints, int]],
-    alike: list[Level],
+    families: Level,
     prior: Floats,
+    ceiling: Floats,
 ) -> Design:
     shape = (2, rows.size)
     return Design(
@@ -188,12 +206,9 @@ def _design(
         prior,
         np.zeros(rows.size),
         [Level(np.broadcast_to(classes, shape), size) for classes, size in levels],
-        [
-            *alike,
-            Level(sites.difficulty, _DIFFICULTIES),
-            Level(strand_balance(rows.strand_depth), 3),
-        ],
-        (sites.group % FOLDS).astype(np.intp),
+        [families, strand_balance(rows.strand_depth)],
+        sites.fold.astype(np.intp),
+        ceiling,
     )
 
 
@@ -206,25 +221,23 @@ def substitution_design(rows: Proportions, sites: SiteTraits) -> Design:
     before, after = _as_read(base[-1], base[1]), _as_read(base[1], base[-1])
     levels = [
         (change, 40),
-        (shift := _shift_class(base, kind), _SHIFTS),
+        (_shift_class(base, kind), _SHIFTS),
         (sites.neighbour_noise, _NEIGHBOUR_BINS),
         (change * 2 + _STRANDS, 80),
         (sites.lost_bin, _BINS),
-        (sites.quality_bin, 47),
         ((change * 5 + before) * 5 + _as_read(base[-2], base[2]), 1000),
         ((change * 5 + after) * 5 + _as_read(base[2], base[-2]), 1000),
-        (change * 5 + before, 200),
-        (change * 5 + after, 200),
         (((change * 5 + before) * 5 + after) * 2 + _STRANDS, 2000),
     ]
     design = _design(
         rows,
         sites,
         levels,
-        [Level(change[0], SUBSTITUTION_FAMILIES), Level(shift // 3, 3)],
+        Level(change[0], SUBSTITUTION_FAMILIES),
         np.ones(1),
+        error_ceiling(rows, sites),
     )
-    is_consensus = rows.size and np.median(sites.quality_bin) >= CONSENSUS_QUALITY / 2
+    is_consensus = 2 * np.count_nonzero(sites.quality >= CONSENSUS_QUALITY) > rows.size
     return as_independent(design, rows) if is_consensus else design
 
 
@@ -279,13 +292,13 @@ def indel_design(rows: Proportions, sites: SiteTraits, shape: Ints, copies: floa
         (shape // 2 * 3 + np.searchsorted(_LONG_REPEATS, sites.copies, "right"), 3 * SHAPES // 2),
         (family, INDEL_FAMILIES),
         (in_unit, 3 * INDEL_FAMILIES),
-        (shape * 17 + np.minimum(sites.copies, 16), SHAPES * 17),
-        (sites.lost_bin, _BINS),
         (in_unit * 5 + _as_read(repeated, repeated), 15 * INDEL_FAMILIES),
     ]
     # Slippage about doubles with each copy. That carries a repeat with no like in the target.
     prior = 2.0 ** np.clip(sites.copies - 3, 0, 10)
-    design = _design(rows, sites, levels, [Level(family, INDEL_FAMILIES)], prior)
+    design = _design(
+        rows, sites, levels, Level(family, INDEL_FAMILIES), prior, error_ceiling(rows, sites)
+    )
     is_long_repeat = sites.copies >= _LONG_REPEATS[-1]
     slips = (shape // 2 == SLIP) & is_long_repeat
     return restrained(design, rows, shape // 2 * 2 + is_long_repeat, slips, copies)

@@ -6,7 +6,14 @@ from scipy import special
 from outprop.arrays import Array
 from outprop.noise.design import Design
 from outprop.stats.binomial import binomial_at_least
-from outprop.stats.constants import CLASS_LEVEL, FEW_CALLS, FEWEST_ALIKE, MOST_VARIANTS
+from outprop.stats.constants import (
+    CLASS_LEVEL,
+    FEW_CALLS,
+    FEWEST_ALIKE,
+    GERMLINE,
+    MOST_VARIANTS,
+    SITES_AT_THE_CEILING,
+)
 from outprop.stats.law import Law
 
 _BINS_TO_A_DOUBLING, _DOUBLINGS = 2, 24
@@ -21,6 +28,20 @@ def chance_of_noise(calls: Array, law: Law, log_mass: Array, share: float) -> Ar
     return chance
 
 
+def under_the_ceiling(calls: Array, law: Law, log_mass: Array) -> Array:
+    """Returns the log masses, with no count likelier than the noisiest site could make it.
+
+    Without this, many variants could always be explained as very wide noise.
+    """
+    highest = law.highest_mean
+    high = np.flatnonzero(calls > highest)
+    poisson = special.xlogy(calls[high], highest[high]) - highest[high]
+    poisson -= special.gammaln(calls[high] + 1)
+    bounded = log_mass.copy()
+    bounded[high] = np.minimum(log_mass[high], poisson + np.log(SITES_AT_THE_CEILING))
+    return bounded
+
+
 class Mixture:
     """As chance_of_noise, with what a sample shows about its variants as a whole."""
 
@@ -33,6 +54,7 @@ class Mixture:
 
     def weights(self, law: Law, log_mass: Array) -> Array:
         """Each row's chance of being noise. Updates the share of outliers."""
+        log_mass = under_the_ceiling(self._calls, law, log_mass)
         chance = chance_of_noise(self._calls, law, log_mass, self.share)
         taken_back = self._in_noisy_classes(law.mean, chance < 0.5)
         if self._surely_noise is not None:
@@ -55,7 +77,7 @@ class Mixture:
                 at = np.flatnonzero((classes == kind) & (self._depth > 0))
                 fold = (self._calls[at] + 0.5) / (mean[at] + 1e-300)
                 found[at[fold < 4 * np.median(fold)]] = True
-        return found
+        return np.asarray(found & (self._calls < GERMLINE * self._depth))
 
     def _given_fractions(self, law: Law, log_mass: Array, outlier: Array) -> Array:
         """The variants of one clone share a fraction; on noisy sites they would pass for noise."""

@@ -12,6 +12,7 @@ from outprop.counts.proportions import Fractions, Proportions, all_rows
 from outprop.counts.spelling import DELETION
 from outprop.noise.damage import Damage
 from outprop.noise.features import SiteTraits
+from outprop.noise.templates import Templates
 from outprop.settings import Detecting
 from outprop.stats.constants import USUAL_SPREAD
 from outprop.stats.law import Law
@@ -95,6 +96,7 @@ class Model(Protocol):
     fitted_rows: float  # infinite if the limits need not allow for the fit
     alpha: float | None  # the p-value that an outlier needs, if the model settles that itself
     damage: Damage | None
+    templates: Templates | None  # if the library grew from few
     warnings: list[str]  # what a user should know of the fit
 
     def blocks(self, choose: ChooseSites | None = None) -> Iterator[PreparedBlock]:
@@ -115,8 +117,11 @@ class Model(Protocol):
 
     def p_values(self, rows: Proportions, noise: Noise) -> Floats: ...
 
+    def error_p_values(self, prepared: PreparedBlock, rows: Proportions) -> Floats:
+        """Returns p-values against the ceiling on sequencing error, which is not fitted."""
+
     def vote(
-        self, prepared: PreparedBlock, rows: Proportions, noise: Noise, alpha: float
+        self, prepared: PreparedBlock, rows: Proportions, is_significant: Flags
     ) -> tuple[Ints, Ints]:
         """For each row, the checks that found it outlying, and all its checks."""
 

@@ -36,7 +36,7 @@ _FIT_SITES_OF_A_REPEAT_LENGTH = 4_000
 class Observations(Columnar):
     """Either substitutions, or indels. Every field has an entry for each row."""
 
-    group: Ints
+    site: Ints  # among those of its block
     rows: Proportions
     traits: SiteTraits
     shape: Ints | None = None  # of indels
@@ -44,7 +44,9 @@ class Observations(Columnar):
 
     def design(self, copies: float | None) -> Design:
         if self.shape is None:
-            return features.substitution_design(self.rows, self.traits)
+            # An error of the first cycles is in every copy of its molecule.
+            design = features.substitution_design(self.rows, self.traits)
+            return replace(design, least_clumping=(copies or 1) - 1)
         return features.indel_design(self.rows, self.traits, self.shape, copies)
 
 
@@ -103,9 +105,7 @@ class Observer:
         traits, rows = prepared.traits.take(rows.site), self._in_tier(prepared.block, rows)
         if shape is None and self.modelled_as_indel(rows).any():
             shape = features.indel_shapes(rows, traits)
-        return Observations(
-            traits.group, rows, traits, shape, self.in_control(prepared, rows, shape)
-        )
+        return Observations(rows.site, rows, traits, shape, self.in_control(prepared, rows, shape))
 
     def of_sites(self, prepared: PreparedBlock) -> tuple[Ints, tuple[Fractions, InControl] | None]:
         """Their depth by strand; and with a control, each substitution's counts here and there."""

@@ -15,14 +15,19 @@ from outprop.counts.spelling import UNKNOWN_BASE, base_at
 from outprop.noise.background import Background
 from outprop.noise.design import FOLDS, Design, Level
 from outprop.noise.factors import Factors
-from outprop.noise.features import TRAIT_SIZES, SiteTraits, strand_balance, substitution_design
+from outprop.noise.features import (
+    SUBSTITUTION_FAMILIES,
+    TRAIT_SIZES,
+    SiteTraits,
+    strand_balance,
+    substitution_design,
+)
+from outprop.noise.sequencing_error import substitution_ceiling
 from outprop.stats._loops import products_of_rows
 
 _CODES = np.arange(8**5)
 _IS_CONTEXT = np.all([base_at(_CODES, x) <= UNKNOWN_BASE - (x == 0) for x in range(-2, 3)], axis=0)
 _CONTEXTS, _NUMBER_OF_CONTEXT = _CODES[_IS_CONTEXT], np.cumsum(_IS_CONTEXT) - 1
-_OF_THE_RATE = ("neighbour_noise", "lost_bin", "quality_bin")
-_DEPTHS_BY_BALANCE = np.array([[0, 10], [1, 9], [5, 5]])
 
 
 class _Table(NamedTuple):
@@ -64,10 +69,10 @@ def _design(contexts: Ints, **traits: Ints | int) -> Design:
     of_rows = {
         x: np.repeat(np.broadcast_to(traits.get(x, 0), len(contexts)), 3) for x in TRAIT_SIZES
     }
-    depth, zero = _DEPTHS_BY_BALANCE[of_rows.pop("balance")].T, np.zeros(size, np.int32)
+    depth, zero = np.ones((2, size), np.int64), np.zeros(size, np.int32)
     kind = ALTERNATES[base_at(contexts, 0)].ravel()
     rows = Proportions(0 * depth, depth, zero, zero, kind, np.full(size, "", object))
-    of_rows |= {x: np.array([of_rows[x]] * 2) for x in ("lost_bin", "quality_bin")}
+    of_rows["lost_bin"] = np.array([of_rows["lost_bin"]] * 2)
     return substitution_design(
         rows,
         SiteTraits(
@@ -76,6 +81,7 @@ def _design(contexts: Ints, **traits: Ints | int) -> Design:
             zero,
             zero,
             **of_rows,
+            quality=zero * 0.0,
             next_base=zero,
             least_rate=zero * 0.0,
         ),
@@ -99,17 +105,13 @@ class SubstitutionTables:
         plain = _design(_CONTEXTS)
         self._levels = len(plain.rate_levels)
         left, self._tables = set(range(self._levels)), []
-        for trait in _OF_THE_RATE:
+        for trait in TRAIT_SIZES:
             moved = _design(_CONTEXTS[:1], **{trait: 1}).rate_levels
             own = {x for x in left if (moved[x][0] != plain.rate_levels[x][0][:, :3]).any()}
             self._tables.append(self._laid_out(plain, trait, sorted(own)))
             left -= own
         self._tables.append(self._laid_out(plain, None, sorted(left)))
-
-        contexts, self._spread_kinds = _kinds_of_context([x for x, _ in plain.spread_levels])
-        shape = len(contexts), TRAIT_SIZES["difficulty"], TRAIT_SIZES["balance"]
-        context, difficulty, balance = np.indices(shape).reshape(3, -1)
-        self._spreads = _design(contexts[context], difficulty=difficulty, balance=balance)
+        self._families = plain.spread_levels[0].classes.reshape(-1, 3)
 
     def _laid_out(self, plain: Design, trait: str | None, levels: list[int]) -> _Table:
         kinds: Ints = np.arange(len(_CONTEXTS))
@@ -136,16 +138,12 @@ class SubstitutionTables:
         values = np.concatenate(parts, axis=1).reshape(-1, 8)
         values[:, :4] = np.exp(values[:, :4])
         others = factors.values[self._levels :], factors.log_variances[self._levels :]
-        return replace(
-            fitted,
-            factors=_TabulatedFactors(*others, values),
-            variance=fitted.variance.merged(self._spreads.spread_levels),
-        )
+        return replace(fitted, factors=_TabulatedFactors(*others, values))
 
     def design(self, traits: SiteTraits, strand_depth: Floats) -> Design:
         """Of each site's three substitutions, without their calls, and as precise as the depth."""
-        number, fold = _NUMBER_OF_CONTEXT.take(traits.context), traits.group % FOLDS
-        given = traits.columns() | {"balance": strand_balance(strand_depth)}
+        number, fold = _NUMBER_OF_CONTEXT.take(traits.context), traits.fold
+        given = traits.columns()
         by_strand = fold + np.array([[0], [self._rows]], np.int32)
         rows = np.empty((len(self._tables), *strand_depth.shape), np.int32)
         for its_rows, (trait, _, _, first_rows) in zip(rows, self._tables, strict=True):
@@ -153,19 +151,17 @@ class SubstitutionTables:
             if trait:
                 its_rows += FOLDS * given[trait]
 
-        case = self._spread_kinds.take(number) * TRAIT_SIZES["difficulty"] + traits.difficulty
-        cases = thrice(3 * (case * TRAIT_SIZES["balance"] + given["balance"]))
-        cases[1::3] += 1
-        cases[2::3] += 2
-        depth = thrice(strand_depth)
+        families = Level(self._families.take(number, axis=0).ravel(), SUBSTITUTION_FAMILIES)
+        depth, balance = thrice(strand_depth), strand_balance(strand_depth)
         return _DesignOfSites(
             np.broadcast_to(0.0, depth.shape),
             depth,
             np.ones(1),
             np.zeros(1, depth.dtype),
             [],
-            [Level(cases, self._spreads.depth.shape[1])],
+            [families, Level(thrice(balance.classes), balance.size)],
             thrice(fold),
+            thrice(substitution_ceiling(traits.quality.astype(depth.dtype))),
             table_rows=rows.reshape(len(rows), -1),
         )
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from outprop.arrays import Floats, Ints
+from outprop.arrays import Flags, Floats, Ints
 from outprop.counts.blocks import Block, Counts
 from outprop.counts.proportions import Proportions
 from outprop.counts.tiers import in_tier
@@ -27,6 +27,7 @@ class Tiered:
         self._widest = widest = self._models[tiers[0]]
         self.tests, self.tiers, self.fitted_rows = widest.tests, len(tiers), widest.fitted_rows
         self.alpha, self.damage, self.warnings = widest.alpha, widest.damage, widest.warnings
+        self.templates = widest.templates
 
     def blocks(self, choose: ChooseSites | None = None) -> Iterator[PreparedBlock]:
         return self._widest.blocks(choose)
@@ -52,10 +53,10 @@ class Tiered:
         each = [self._widest.p_values(*pair) for pair in noise.by_tier(rows)]
         return np.asarray(np.minimum(self.tiers * np.min(each, axis=0), 1))
 
+    def error_p_values(self, prepared: PreparedBlock, rows: Proportions) -> Floats:
+        return self._widest.error_p_values(prepared, rows)
+
     def vote(
-        self, prepared: PreparedBlock, rows: Proportions, noise: Noise, alpha: float
+        self, prepared: PreparedBlock, rows: Proportions, is_significant: Flags
     ) -> tuple[Ints, Ints]:
-        pairs = zip(self._models.values(), noise.by_tier(rows), strict=True)
-        each = [model.vote(prepared, *pair, alpha / self.tiers) for model, pair in pairs]
-        votes, checks = np.max(each, axis=0)
-        return votes, checks
+        return self._widest.vote(prepared, rows, is_significant)

@@ -66,27 +66,21 @@ class Variance:
         effects = _summed([x.effects for x in self.levels])
         return np.asarray(np.minimum(self.spread * np.exp(effects), self.most_own_spread))
 
-    def merged(self, levels: Sequence[Level]) -> "Variance":
-        """With one level in the place of the first ones, whose classes are the rows of these."""
-        pairs = list(zip(self.levels, levels, strict=False))
-        effects = np.sum([x.effects[classes] for x, (classes, _) in pairs], axis=0)
-        log_variances = np.sum([x.log_variances[classes] for x, (classes, _) in pairs], axis=0)
-        one = ClassSpreads(effects.astype(np.float32), log_variances.astype(np.float32))
-        return replace(self, levels=[one, *self.levels[len(levels) :]])
-
-    def law(self, mean: Array, depth: Array, known: Array, levels: Sequence[Level]) -> Law:
+    def law(
+        self, mean: Array, depth: Array, ceiling: Array, known: Array, levels: Sequence[Level]
+    ) -> Law:
         """``known`` is the spread that the rate's own uncertainty adds."""
-        spread = np.minimum(self.own_spread(levels) + known, self.most_spread)
+        spread = np.minimum(self.own_spread(levels).astype(mean.dtype) + known, self.most_spread)
         clumping = np.full(len(mean), self._clumping(1), mean.dtype)
-        return Law(mean, depth, spread, clumping)
+        return Law(mean, depth, spread, clumping, ceiling)
 
     def widened(self, law: Law, levels: Sequence[Level]) -> Law:
         """For the far tail, where what is not known of the variance counts."""
         classes = _crossed(levels)
         log_variances = _summed([x.log_variances for x in self.levels])
         own, log_variance = (
-            self._own_spreads().take(classes),
-            (self.spread_variance + log_variances).take(classes),
+            self._own_spreads().astype(law.mean.dtype).take(classes),
+            (self.spread_variance + log_variances).astype(law.mean.dtype).take(classes),
         )
         clumps = law.mean * float(clumps_of_a_call(np.array(self._clumping(1))))
         share = own / (law.spread + 1 / (clumps + 3))
@@ -107,8 +101,8 @@ class Variance:
 
 
 def _summed(levels: Sequence[Array]) -> Array:
-    """For each combination of classes, as precisely as the first level has it."""
-    return np.asarray(reduce(np.add.outer, levels).ravel(), levels[0].dtype)
+    """Returns the sum for each combination of classes."""
+    return np.asarray(reduce(np.add.outer, levels).ravel())
 
 
 def _crossed(levels: Sequence[Level]) -> Array:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from outprop.arrays import Floats, Ints, locate
+from outprop.arrays import Flags, Floats, Ints, locate
 from outprop.counts.blocks import Block, Counts
 from outprop.counts.proportions import Fractions, Proportions, all_rows
 from outprop.counts.spelling import DELETION
@@ -13,6 +13,7 @@ from outprop.errors import OutpropError
 from outprop.noise.checks import poor_fit
 from outprop.noise.damage import Damage
 from outprop.noise.model import Noise, PreparedBlock, each_substitution
+from outprop.noise.templates import Templates
 from outprop.published import exact
 from outprop.published.regions import binomial_p_value
 from outprop.published.vote import detect
@@ -29,6 +30,7 @@ class _OneRate(ABC):
         self.fitted_rows, self.tiers = np.inf, 1
         self.alpha: float | None = None
         self.damage: Damage | None = None
+        self.templates: Templates | None = None
         self._first_row: dict[int, int] = {}  # of each block, by its first key
         self.tests, parts = 0, [np.empty((3, 0), np.int64)]
         for block in counts.blocks():
@@ -50,7 +52,8 @@ class _OneRate(ABC):
     def p_values(self, rows: Proportions, noise: Noise) -> Floats: ...
 
     def _law(self, depth: Ints) -> Law:
-        return Law(self._rate * depth, depth, *np.zeros((2, len(depth))))
+        zero = np.zeros(len(depth))
+        return Law(self._rate * depth, depth, zero, zero, ceiling=zero + 1)
 
     @abstractmethod
     def _check_size(self) -> None: ...
@@ -75,8 +78,12 @@ class _OneRate(ABC):
     def least_chance(self, rows: Proportions) -> Floats:
         return np.zeros(rows.size)
 
+    def error_p_values(self, prepared: PreparedBlock, rows: Proportions) -> Floats:
+        """The published method knows nothing of sequencers."""
+        return np.ones(rows.size)
+
     def vote(
-        self, prepared: PreparedBlock, rows: Proportions, noise: Noise, alpha: float
+        self, prepared: PreparedBlock, rows: Proportions, is_significant: Flags
     ) -> tuple[Ints, Ints]:
         """An allele that is no row of the table, such as an indel never seen, has no checks."""
         if not rows.size:

@@ -21,7 +21,7 @@ _ROWS_AT_ONCE = 1_000_000
 _TEXTS = ["gene", "aa_change", "effect", "hotspot", "linked_group", "loh", "hgvs_c", "hgvs_p"]
 _TEXTS += ["replicate_calls", "replicate_depth"]
 _SHOWN = [
-    *("calls", "depth", "af_low", "af_high", "background", "q_value", "limit", "votes", "checks"),
+    *("calls", "depth", "af_low", "af_high", "background", "q_value", "limit"),
     *("calls_fwd", "depth_fwd", "background_fwd", "background_rev"),
     *("control_calls", "control_depth", "normal_calls", "normal_depth", "offset"),
     *("family_calls", "family_depth", "duplex_calls", "duplex_depth"),

@@ -15,9 +15,20 @@ PRIVATE_SHARE = 0.25  # of the shared alleles; fewer private ones are chance, an
 USUAL_TEMPLATES = 1000.0  # behind a library that shows no errors of its own
 FIRM_TEMPLATES = 2.5  # copying errors are in one template, so two libraries rarely share more
 
+# The ceiling on sequencing error, which no fit can raise.
+
+PLATFORM_ERROR = 0.005  # what a bad context can add to one allele, however good the qualities
+MISCALIBRATION = 3  # a mean of phred scores understates the errors by up to this fold
+SHORTEST_SLIPPERY_REPEAT = 4  # in copies
+SLIPPAGE_GROWTH = 1.5  # of the ceiling on indels, with each further copy
+MOST_SLIPPAGE = 0.5
+BEYOND_ERROR_LEVEL = 1e-5  # fixed, so that the size of the target has no say
+
 # The law of the noise.
 
-HEAVIEST_TAIL = 0.005  # errors of single templates rarely pass ten times this fraction
+NOISIEST_SITE = 30  # times the median of its class, on top of the ceiling
+SITES_AT_THE_CEILING = 0.05  # at most, as a share of all
+LARGEST_TEMPLATE = 6  # PCR is uneven: one template grows to so many times the usual share
 FEWEST_MOLECULES = 10  # behind a site, so that no clump of errors fills a shallow one
 WIDENING = (4.2**2 + 1) / 4  # of an unsure spread, to Student's tail near one in 100,000
 SHADOW_FOLD = 1.5  # beside an indel, errors of more than one base can give the same allele
@@ -32,7 +43,6 @@ BETWEEN_SPREADS = 0.1  # the variance of the log spread between classes
 CLASSES_OF_THE_GUESS = 4  # that guess weighs as so many, so one allele cannot widen its own class
 # In a small table a few variants could widen the law until they fit. By the number of rows.
 MOST_SPREAD = {3_000: 2.0, 60_000: 4.0}
-RARE_ERRORS = 0.1  # expected of a row; with fewer, most rows say nothing of the spread
 MOST_VARIANTS = 0.1  # of the rows; more are no outliers
 FEW_CALLS = 2  # a row with no more is always noise: such rows are what shows the clumping
 CLASS_LEVEL = 1e-4  # that a class is full of outliers by chance; hundreds of classes are tried

@@ -1,8 +1,8 @@
 """The law of a row's noise calls.
 
-The row's own rate is log-normal about that of its class, and its errors come in clumps. Given
-the rate, the count is as in ``noise``. No closed form exists, so both the mass and the tails are
-worked out around the rate that best explains the count.
+The row's own rate is log-normal about that of its class, up to a ceiling, and its errors come in
+clumps. Given the rate, the count is as in ``noise``. No closed form exists, so both the mass and
+the tails are worked out around the rate that best explains the count.
 """
 
 from dataclasses import dataclass, replace
@@ -13,7 +13,7 @@ from scipy import special
 
 from outprop.arrays import Columnar, Floats, Ints
 from outprop.stats import noise
-from outprop.stats.constants import HEAVIEST_TAIL
+from outprop.stats.constants import NOISIEST_SITE
 
 Counted = Ints | Floats
 
@@ -40,6 +40,7 @@ class Law(Columnar):
     depth: Counted
     spread: Floats  # the variance of the log of the row's own rate
     clumping: Floats  # the variance that clumps add, over the mean
+    ceiling: Floats  # the highest rate of sequencing error
 
     def scaled(self, factor: Floats | float) -> "Law":
         return replace(self, mean=self.mean * factor)
@@ -60,9 +61,13 @@ class Law(Columnar):
         return np.asarray(self.clumps / (1 + self.spread * self.clumps))
 
     @property
-    def heaviest_mean(self) -> Floats:
-        """However wide the law, its tail is no heavier than a geometric one of this mean."""
-        return np.asarray(HEAVIEST_TAIL * self.depth + 2 * self.mean + self.clumping + 1)
+    def highest_mean(self) -> Floats:
+        """Returns the expected count at the noisiest site that there can be.
+
+        It rests on the class's median, so a wider law does not raise it.
+        """
+        median = self.mean * np.exp(-self.spread / 2)
+        return np.asarray(self.ceiling * self.depth + NOISIEST_SITE * median)
 
     def at_least(self, calls: Counted) -> Floats:
         return np.asarray(special.ndtr(-self.normal_score(calls)))
@@ -77,7 +82,8 @@ class Law(Columnar):
         half = np.maximum(law.clumps * np.exp(-law.spread / 2), _LEAST_MEAN)
         least = calls * np.log(half) - half - special.gammaln(calls + 1.0)
         # A binomial's tail is thinner than this Poisson's unless its rate is low.
-        return np.asarray(at[(least < np.log(4 * level)) | (calls * calls > law.depth / 2)])
+        is_high = (calls * calls > law.depth / 2) | (calls > law.highest_mean)
+        return np.asarray(at[(least < np.log(4 * level)) | is_high])
 
     def normal_score(self, calls: Counted) -> Floats:
         """The normal quantile with the tail of so many calls or more.
@@ -97,8 +103,9 @@ class Law(Columnar):
         rare = np.flatnonzero((law.mean < 1) & (law.spread > 1) & (calls > 4))
         in_one_clump = law.take(rare)._score_at(calls[rare], np.log(law.mean[rare] + _LEAST_MEAN))
         found[at[rare]] = np.minimum(found[at[rare]], in_one_clump)
-        bound = -special.ndtri_exp(-calls * np.log1p(1 / law.heaviest_mean))
-        found[at] = np.maximum(found[at], np.where(calls > law.heaviest_mean, bound, -np.inf))
+        above = np.flatnonzero(calls > law.highest_mean)
+        law, at = law.take(above), at[above]
+        found[at] = np.maximum(found[at], law._score_at(calls[above], np.log(law.highest_mean)))
         return found
 
     def posterior(self, calls: Counted) -> Posterior:

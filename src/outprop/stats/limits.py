@@ -13,12 +13,10 @@ from outprop.stats.search import first_true
 POWER = 0.95
 _POWER_OF_THE_TEST = POWER + 4 * FILTER_LEVEL  # about four filters then take their share
 CONFIDENCE = 0.95
-# Steps to a doubling, of the grids on which mean, depth, spread and clumping are rounded up.
-_STEPS = np.array([[12], [2], [10], [8]])
-_FLOORS = np.array([[1e-6], [1.0], [1e-6], [1e-4]])
+# Steps to a doubling, of the grids on which the columns of a law are rounded up.
+_STEPS = np.array([[12], [2], [10], [8], [3]])
+_FLOORS = np.array([[1e-6], [1.0], [1e-6], [1e-4], [1e-3]])
 _CELLS = 1024
-# Beyond these, a greater depth makes no difference to the law.
-_DEEP, _DEEP_FOLD = 10_000, 10_000
 
 
 class Limits:
@@ -34,18 +32,17 @@ class Limits:
 
     def __call__(self, law: Law) -> Array:
         """1 where not even a fixed variant would be called."""
-        mean, depth, spread, clumping = (
+        mean, depth, spread, clumping, ceiling = (
             x.astype(np.float32, copy=False) for x in law.columns().values()
         )
         if clumping.size and clumping.min() == clumping.max():
             clumping = clumping[:1]
-        grids = zip((mean, depth, spread, clumping), _FLOORS[:, 0], _STEPS[:, 0], strict=True)
+        columns = mean, depth, spread, clumping, ceiling
+        grids = zip(columns, _FLOORS[:, 0], _STEPS[:, 0], strict=True)
         steps = [_steps_up(np.maximum(x / float(floor), 1), n) for x, floor, n in grids]
-        deep = 2 * _steps_up(_DEEP + _DEEP_FOLD * mean, 0.5)
-        np.minimum(steps[1], int(_STEPS[1, 0]) * deep, out=steps[1])
         keys = ((steps[0] * _CELLS + steps[1]) * _CELLS + steps[2]).astype(np.int64)
-        keys *= _CELLS
-        keys += steps[3]
+        keys *= _CELLS**2
+        keys += steps[3] * _CELLS + steps[4]
         cells, inverse = distinct(keys)
         if (new := np.sort(cells[~locate(self._cells, cells)[1]])).size:
             places = np.unravel_index(new, (_CELLS,) * len(steps))
@@ -88,7 +85,7 @@ class Limits:
         return first_true(
             lambda calls, at: law.take(at).at_least(calls) <= self._alpha,
             np.maximum(
-                np.floor(np.min([0.9 * rate, law.heaviest_mean, law.depth], 0)), FEWEST_CALLS
+                np.floor(np.min([0.9 * rate, law.highest_mean, law.depth], 0)), FEWEST_CALLS
             ),
             np.minimum(1.1 * most + 2, law.depth + 1),
         )

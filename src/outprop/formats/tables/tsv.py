@@ -15,12 +15,12 @@ import pyarrow as pa
 import pyarrow.csv
 
 from outprop.arrays import Array, Titled
-from outprop.counts.accounting import copies_of_a_molecule
+from outprop.counts.accounting import copies_of_a_molecule, is_paired_amplicons
 from outprop.counts.blocks import SITE_TYPES, STRAND_COUNTS, TIER_CALLS, TIER_DEPTHS, Block, Counts
 from outprop.counts.proportions import all_rows, names_of
 from outprop.counts.streams import even_blocks
 from outprop.formats.tables.spool import spooled
-from outprop.formats.tables.user import COPIES, EVIDENCE_TYPES, MOLECULES
+from outprop.formats.tables.user import AMPLICONS, COPIES, EVIDENCE_TYPES, MOLECULES
 from outprop.names import as_spreadsheet_text
 
 _QUICK = 1  # gzip's level
@@ -109,4 +109,6 @@ def count_rows(counts: Counts) -> Iterator[Titled]:
         if counts.has_haplotypes:
             texts = block.alleles.molecules
             table[MOLECULES] = rows.of_listed(np.empty(0, object) if texts is None else texts, "")
+        if is_paired_amplicons(counts):
+            table[AMPLICONS] = np.ones(rows.size, np.uint32)
         yield table

@@ -52,7 +52,7 @@ EVIDENCE_TYPES = {
     for name, kind in (ALLELE_TYPES | SITE_TYPES).items()
     if name not in ("key", "kind", "sequence", "context", *STRAND_COUNTS)
 }
-COPIES, MOLECULES = "molecule_copies", "combinations"
+COPIES, MOLECULES, AMPLICONS = "molecule_copies", "combinations", "paired_amplicons"
 _COMBINATIONS = re.compile("[0-9]{1,4}L?(?:;[0-9]{1,9}[RAON]++[raon]*+)*+")
 
 
@@ -144,7 +144,7 @@ def _read_alleles(table: Table, counts: Counts, reference: Reference | None) -> 
     )
     evidence_types = EVIDENCE_TYPES | dict.fromkeys(tiers * counts.has_tiers, np.uint32)
     optional = dict.fromkeys(STRAND_COUNTS, np.uint32) | evidence_types
-    optional[COPIES] = np.float32
+    optional |= {COPIES: np.float32, AMPLICONS: np.uint32}
     if counts.stranded:
         for name, kind in optional.items():
             ours = name in STRAND_COUNTS or table.find("siteunit") is not None
@@ -156,6 +156,7 @@ def _read_alleles(table: Table, counts: Counts, reference: Reference | None) -> 
     cells, others = _read_with_the_rest(table, known)
     if (copies := cells.get(COPIES)) is not None and copies.size and (copies >= 1).all():
         counts.stated_copies = round(float(np.median(copies)), 2)
+    counts.stated_amplicons = bool(np.any(cells.get(AMPLICONS, 0)))
     fractions = unstranded(cells["calls"], cells["depth"])
     if counts.stranded:
         fractions = _checked_strands(cells, table)

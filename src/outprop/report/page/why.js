@@ -8,7 +8,7 @@ function describe(call) {
     own && `This library has it in ${outOf(...own[0])} ${unit}. The verdict is joint, for ${names?.join(" and ") ?? "all libraries"}.`,
     `${own ? "Together they have" : "Seen in"} ${outOf(call.calls, call.depth)} ${unit}${noise}`,
     call.family_depth != null && `In families: ${outOf(call.family_calls, call.family_depth)}. In duplexes: ${outOf(call.duplex_calls, call.duplex_depth)}.`,
-    judged && `Outlying in ${outOf(call.votes, call.checks)} checks. The detection limit here is ${percent(call.limit)}.`,
+    judged && `The detection limit here is ${percent(call.limit)}.`,
     ...reasons.map((name) => `${name}: ${data.reasons[name] ?? "Set by the caller"}.`),
   ].filter(Boolean).join(" ");
 }
