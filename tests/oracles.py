@@ -38,6 +38,16 @@ def literal_votes(calls, depths, patterns, alpha, tails):
     return votes, checks
 
 
+class _Piece(list):
+    """A start and an end. An intron's outermost base counts as a flank."""
+
+    is_after_an_intron = is_before_an_intron = False
+
+    @property
+    def flanked(self):
+        return self[0] - self.is_after_an_intron, self[1] + self.is_before_an_intron
+
+
 def _walk(read, reference):
     """A read's (base, quality) at each position, its stretches between introns, and its indels."""
     bases = read.bases(reference)
@@ -49,7 +59,7 @@ def _walk(read, reference):
         if joined and joined[-1][1] == code:
             length += joined.pop()[0]
         joined.append((length, code))
-    seen, pieces, indels = {}, [[read.start, read.start]], []
+    seen, pieces, indels = {}, [_Piece([read.start, read.start])], []
     position, at = read.start, 0
     for length, code in joined:
         for step in range(length):
@@ -66,15 +76,20 @@ def _walk(read, reference):
             if set(letters) - set("ACGT"):  # it could be any indel, so none is spanned here
                 edge = position
                 pieces[-1][1] = edge
-                pieces.append([edge, edge])
+                pieces.append(_Piece([edge, edge]))
             else:
                 indels.append((position - 1, code, letters, pieces[-1]))
         at += length * (code in "M=XIS")
         position += length * (code in "M=XDN")
         if code == "N":
-            pieces.append([position, position])
+            pieces.append(_Piece([position, position]))
+            pieces[-2].is_before_an_intron = pieces[-1].is_after_an_intron = length >= 10
         pieces[-1][1] = position
     return seen, pieces, indels
+
+
+def _flanked(pieces):
+    return [piece.flanked for piece in pieces if piece[0] < piece[1]]
 
 
 def _equivalent_anchors(reference, anchor, code, letters):
@@ -98,8 +113,14 @@ def _equivalent_anchors(reference, anchor, code, letters):
 def _named(indels, reference):
     """{(1-based position, REF, ALT): its first and last anchor} of those that their read spans."""
     found = {}
-    for anchor, code, letters, (start, end) in indels:
+    for anchor, code, letters, piece in indels:
+        start, end = piece.flanked
         places = _equivalent_anchors(reference, anchor, code, letters)
+        # A repeat ends at an intron, and an anchor is in the exon if it can be.
+        if piece.is_before_an_intron:
+            places = [x for x in places if x[0] + len(letters) * (code == "D") < piece[1]]
+        if piece.is_after_an_intron:
+            places = [x for x in places if x[0] >= piece[0]] or places[-1:]
         (first, letters), deleted = places[0], len(letters) * (code == "D")
         if start <= first and places[-1][0] + deleted + 1 < end and reference[first] in "ACGT":
             alleles = (reference[first] + letters, reference[first])
@@ -157,7 +178,7 @@ def plain_counts(reads, reference, min_baseq=20, min_mapq=20):
             opinions = {
                 (key, mate) in carriers[allele]: forward
                 for mate, (forward, _, pieces, _) in enumerate(mates)
-                if any(start <= first and last < end for start, end in pieces)
+                if any(start <= first and last < end for start, end in _flanked(pieces))
             }
             if len(opinions) == 1:
                 ((carries, forward),) = opinions.items()
@@ -176,7 +197,7 @@ def _state(allele, anchors, mates, votes, start, end):
     spanning = [
         indels
         for pieces, indels in mates
-        if any(a <= first and last + min(deleted, 20) + 1 < b for a, b in pieces)
+        if any(a <= first and last + min(deleted, 20) + 1 < b for a, b in _flanked(pieces))
     ]
     if any(allele in indels for _, indels in mates):
         return "A" if all(allele in indels for indels in spanning) else "N"

@@ -44,7 +44,7 @@ def genes(text, *rows, contig="c", theirs="c"):
         (54, "T", "C", "c.12+2T>C", None),
         (71, "A", "G", "c.13-2A>G", None),
         (75, "G", "A", "c.15G>A", "Trp5Ter"),
-        (75, "G", "GCTG", "c.19_21dup", "Leu7_Ter8insLeu"),
+        (75, "G", "GCTG", "c.19_21dup", "Leu7dup"),
         (73, "T", "TAC", "c.13_14insAC", "Trp5fs"),
         (82, "T", "C", "c.22T>C", "Ter8GlnextTer?"),
         (87, "T", "A", "c.*3T>A", None),

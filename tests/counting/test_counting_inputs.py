@@ -62,9 +62,12 @@ def test_every_form_gives_the_same_counts(here, expected, form, targeted):
         pysam.index("-c", str(files[0]))
     if targeted:
         expected = expected.query("chrom == 'chr2' and 50 < pos <= 200").reset_index(drop=True)
-    assert outprop.count(
-        files, "ref.fa", targets=bed("chr2\t50\t200\n") if targeted else None
-    ).equals(expected)
+    found = outprop.count(files, "ref.fa", targets=bed("chr2\t50\t200\n") if targeted else None)
+    if targeted:  # an indel whose repeat starts before the target reaches into it
+        before = found.query("pos <= 50 and depth > 0")
+        assert (before["pos"] + before["repeat_length"] >= 50).tolist() == [True]
+        found = found.query("pos > 50").reset_index(drop=True)
+    assert found.equals(expected)
 
 
 def test_a_bgzipped_reference_and_nothing_written_beside_the_inputs(here, expected):

@@ -102,13 +102,19 @@ def test_the_number_of_molecules_kept_is_bounded_and_the_draw_is_fair(call):
 
 
 def test_the_reference_count_has_only_molecules_with_all_of_ref(call):
-    reads = amplicon(30) + amplicon(170, [151]) + amplicon(200, [150, 151])
+    reads = amplicon(30) + amplicon(70, [151]) + amplicon(300, [150, 151])
     for cigar, count in (("100M3D147M", 60), ("101M1D148M", 40)):
         reads += [Read(100, cigar, flag=16 * (n % 2)) for n in range(count)]
     call(reads)
     found = {(pos, len(alt)): x for (pos, alt), (x,) in fields("AD").items()}
-    assert found.pop((151, 2)) == "130,200"
+    assert found.pop((151, 2)) == "130,300"
     assert sorted(x for (pos, _), x in found.items() if pos > 190) == ["400,40", "400,60"]
+
+
+def test_a_change_of_most_molecules_is_not_shared_out_between_two_minor_records(call):
+    call(amplicon(120) + amplicon(140, [151]) + amplicon(140, [150, 151]))
+    found = {(pos, len(alt)): x for (pos, alt), (x,) in fields("AD").items()}
+    assert found == {(151, 1): "260,140", (152, 1): "120,280"}
 
 
 @pytest.mark.parametrize(("both", "verdict"), [(0, "absent"), (50, "present")])
@@ -123,14 +129,15 @@ def test_a_listed_pair_needs_molecules_with_both(call, succeeds, both, verdict):
     assert (row.calls, row.verdict == "detected") == (both, bool(both))
 
 
-@pytest.mark.parametrize(("others", "verdict"), [([150], "PASS"), ([], "noise")])
-def test_a_hotspot_is_its_own_allele_on_the_samples_sequence_only(call, others, verdict):
+@pytest.mark.parametrize("others", [[150], []])
+def test_a_hotspot_counts_every_fragment_with_it_whatever_is_beside_it(call, others):
     record = f"chr1 152 hot {TEXT[151]} {other_base(TEXT[151])} . . ."
     write_vcf(Path("list.vcf"), [record], samples=())
     call(
         amplicon(450) + amplicon(450, others) + amplicon(100, [150, 151]), "--hotspots", "list.vcf"
     )
-    assert [x[6] for x in vcf_records("out.vcf") if "OP_HOTSPOT" in x[7]] == [verdict]
+    (record,) = (x for x in vcf_records("out.vcf") if "OP_HOTSPOT" in x[7])
+    assert (record[6], record[9].split(":")[1]) == ("PASS", "900,100")
 
 
 def test_counts_give_the_same_haplotypes_in_every_form(call, succeeds, fails):

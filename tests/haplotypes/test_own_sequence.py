@@ -126,10 +126,10 @@ def test_a_deletion_in_a_run_that_the_sample_breaks(consensus):
     assert consensus(text, [read] * 40).strip("N") == read.bases(text)
 
 
-def test_the_commonest_of_several_indels_in_a_repeat(consensus):
+def test_a_base_that_several_minor_deletions_take_away_is_unknown(consensus):
     text = TEXT[:140] + "CAAAAAAG" + TEXT[148:]
     reads = [Read(50, "91M2D100M")] * 45 + [Read(50, "91M1D101M")] * 40 + [Read(50, "193M")] * 15
-    assert consensus(text, reads).strip("N") == reads[0].bases(text)
+    assert consensus(text, reads).strip("N") == text[50:141] + "N" + text[142:243]
 
 
 def test_the_reads_fill_in_what_the_reference_does_not_know(consensus):

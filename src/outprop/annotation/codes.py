@@ -2,7 +2,7 @@
 
 from functools import cache
 
-STANDARD, MITOCHONDRIAL = 1, (2, 5, 4, 1)
+STANDARD, BACTERIAL, MITOCHONDRIAL = 1, 11, (2, 5, 4, 1)
 _COMPLEMENTS = str.maketrans("ACGT", "TGCA")
 
 

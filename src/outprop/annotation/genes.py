@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from outprop.annotation.codes import (
+    BACTERIAL,
     MITOCHONDRIAL,
     STANDARD,
     is_start,
@@ -29,6 +30,7 @@ _BIN_BITS = 14
 _SHORTEST_INTRON = 10  # a shorter gap is a ribosome's slip
 _LONGEST_SLIDE = 200
 _UPSTREAM = 300  # a bacterium's promoter lies so near
+_OTHER_STARTS = "GTG", "TTG"  # a gene that has one and names no code is taken to be bacterial
 _MOST_STOPS = 2  # a real protein may be read through so many
 
 
@@ -103,6 +105,11 @@ class Genes:
                 self._consequence(transcript, _moved(x, turn), _moved(beside, turn))
                 for x in spellings
             ]
+            # But an insertion that could lie in an intron or an exon doubles the splice site.
+            if len(alt) > len(ref):
+                each = [
+                    x for x in each if x.effect != "intron" or not any(y.aa_change for y in each)
+                ]
             if (mildest := max(each, key=lambda x: x.rank)).effect != "intergenic":
                 found.append((transcript, turn, mildest))
         for transcript, turn in (
@@ -208,6 +215,14 @@ class Genes:
             phase = 0
             self._tell(INFO, "the phase of a CDS contradicts its reading frame, and is ignored")
         table = min(tables, key=lambda table: stops(table, phase))
+        is_whole = not (phase or len(bases) % 3) and translate(bases, table).endswith("*")
+        if (
+            is_whole
+            and tables == (STANDARD,)
+            and not transcript.table
+            and bases[:3] in _OTHER_STARTS
+        ):
+            table = BACTERIAL
         if stops(table, phase) > _MOST_STOPS + len(transcript.exceptions):
             self._tell(WARNING, "a CDS is full of stop codons on this reference: is it of another?")
         bases = "N" * (-phase % 3) + bases

@@ -5,6 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import unquote
@@ -74,7 +75,7 @@ class Transcript:
 
 def read_transcripts(path: Path, contigs: dict[str, int]) -> tuple[list[Transcript], set[str]]:
     """On the reference's contigs, by their names there; and those whose genes are unknown."""
-    features, lengths = _read_features(path)
+    features, lengths, circular = _read_features(path)
     names = _matching_contigs(lengths, contigs, path)
     unknown: set[str] = set()
     if others := dict.fromkeys(x.contig for x in features if x.contig not in names):
@@ -84,6 +85,7 @@ def read_transcripts(path: Path, contigs: dict[str, int]) -> tuple[list[Transcri
             *(path, listing(others), f"; {listing(sorted(unknown))} get no genes" * bool(unknown)),
         )
     features = [x._replace(contig=names[x.contig]) for x in features if x.contig in names]
+    features = _across_origins(features, contigs, {names.get(x, x) for x in circular})
     if not any(x.kind == "cds" for x in features):
         features = [x._replace(kind="cds") for x in features if x.kind == "gene"]
         if not features:
@@ -100,9 +102,39 @@ def read_transcripts(path: Path, contigs: dict[str, int]) -> tuple[list[Transcri
     return [x for x in found if x.is_chosen or (x.contig, x.gene) not in chosen], unknown
 
 
-def _read_features(path: Path) -> tuple[list[Feature], dict[str, int]]:
-    """And the contigs, with a length of 0 unless the file states it."""
-    features, lengths = [], {}
+def _across_origins(
+    features: list[Feature], contigs: dict[str, int], circular: set[str]
+) -> list[Feature]:
+    """Returns them with the rows that follow a circular contig's origin moved past its end."""
+    groups = defaultdict(list)
+    for at, x in enumerate(features):
+        own = x.attributes
+        if (
+            name := own.get("Parent")
+            or own.get("transcript_id")
+            or own.get("ID")
+            or own.get("gene")
+        ):
+            groups[x.contig, x.kind, name].append(at)
+    features = features.copy()
+    for (contig, _, _), rows in groups.items():
+        spans, length = [features[at].span for at in rows], contigs[contig]
+        meets_itself = len(rows) > 1 and min(spans)[0] == 0 and max(spans)[1] == length
+        # A file that does not say so still lists the rows of a forward gene as they are read.
+        is_out_of_order = spans[0] > spans[-1] and not features[rows[0]].is_reverse
+        if meets_itself and (
+            contig in circular or MITOCHONDRION.fullmatch(contig) or is_out_of_order
+        ):
+            _, last = max((b[0] - a[1], a) for a, b in pairwise(sorted(spans)))
+            for at, (start, end) in zip(rows, spans, strict=True):
+                if (start, end) <= last:
+                    features[at] = features[at]._replace(span=(start + length, end + length))
+    return features
+
+
+def _read_features(path: Path) -> tuple[list[Feature], dict[str, int], set[str]]:
+    """Also returns the contigs' lengths, 0 unless the file states them, and the circular ones."""
+    features, lengths, circular = [], {}, set()
     with rereadable(path) as file:
         for number, line in read_lines(file, path):
             line = line.strip()
@@ -114,11 +146,13 @@ def _read_features(path: Path) -> tuple[list[Feature], dict[str, int]]:
                 continue
             cells = line.split("\t") if line.count("\t") >= 7 else line.split(None, 8)
             if len(cells) >= 8 and not _KINDS.fullmatch(cells[2].strip('" ')):
-                lengths.setdefault(unquote(cells[0].strip('" ')), 0)
+                lengths.setdefault(contig := unquote(cells[0].strip('" ')), 0)
+                if "is_circular=true" in line.lower():
+                    circular.add(contig)
                 continue
             features.append(_feature(cells, f"{path}, line {number}"))
             lengths.setdefault(features[-1].contig, 0)
-    return features, lengths
+    return features, lengths, circular
 
 
 def _feature(cells: list[str], place: str) -> Feature:
@@ -280,7 +314,8 @@ def _proteins(rows: list[Feature], stands_alone: bool) -> list[list[Feature]]:
     found = defaultdict(list)
     for row in rows:
         name = next(filter(None, map(row.attributes.get, keys)), None)
-        found[name or ("Parent" in row.attributes or not stands_alone) or row.span].append(row)
+        name_or_place = name or ("Parent" in row.attributes or not stands_alone) or row.span
+        found[name_or_place, row.attributes.get("gene")].append(row)
     proteins = []
     for own in found.values():
         # Peptides may have the accession of their protein, but each has a name and whole codons.

@@ -42,6 +42,19 @@ def _growth(edits: Sequence[Edit]) -> int:
     return sum(len(x.letters) - (x.end - x.start) for x in edits)
 
 
+def _fit(edits: Sequence[Edit]) -> bool:
+    """Returns whether one molecule can have them all."""
+    return all(a.end <= b.start for a, b in pairwise(sorted(edits)))
+
+
+def _in_their_codons(substitutions: Sequence[Edit], indels: Sequence[Edit]) -> list[Edit]:
+    return [
+        x
+        for x in substitutions
+        if any(y.start // 3 <= x.start // 3 < -(-y.end // 3) for y in indels)
+    ]
+
+
 class Protein(NamedTuple):
     bases: str  # in whole codons; one that the annotation translates otherwise has small letters
     table: int
@@ -67,6 +80,10 @@ class Protein(NamedTuple):
 
     def substituted(self, edits: Sequence[Edit], companions: Sequence[Edit]) -> Consequence:
         """Companions count only in the codons of the edits. Each edit is of one base."""
+        gaps = [x for x in companions if _growth([x])]
+        companions = [x for x in companions if x not in gaps]
+        if breaking := [x for x in gaps if _in_their_codons(edits, [x]) and _fit([*edits, x])]:
+            return self.with_indel(breaking, [*edits, *companions])
         found = []
         for number in sorted({edit.start // 3 for edit in edits}):
             codon = self.bases[3 * number : 3 * number + 3]
@@ -84,12 +101,16 @@ class Protein(NamedTuple):
         return Consequence(gravest.effect, "+".join(x.aa_change for x in found))
 
     def with_indel(self, edits: Sequence[Edit], companions: Sequence[Edit]) -> Consequence:
-        """Companions count only if they restore the frame."""
-        both = sorted([*edits, *companions])
-        if _growth(edits) % 3 and not _growth(both) % 3:
-            edits = both if all(a.end <= b.start for a, b in pairwise(both)) else edits
-        first = max(min(edit.start for edit in edits) // 3 - 1, 0)
-        last = max(edit.end for edit in edits) // 3 + _CODONS_AHEAD
+        """Other indels count only if they restore the frame, and substitutions in its codons."""
+        both = [*edits, *(x for x in companions if _growth([x]))]
+        if _growth(edits) % 3 and not _growth(both) % 3 and _fit(both):
+            edits = both
+        beside = _in_their_codons([x for x in companions if not _growth([x])], edits)
+        edits = [*edits, *(x for x in beside if _fit([*edits, x]))]
+        # New residues are held against as many before them, and may repeat as many after them.
+        added = max(_growth(edits), 0) // 3
+        first = max(min(edit.start for edit in edits) // 3 - 1 - added, 0)
+        last = max(edit.end for edit in edits) // 3 + _CODONS_AHEAD + added
         bases = self.bases[3 * first : 3 * last]
         changed = _edited(bases, 3 * first, edits)
         old, new = (self._residues(x, first + (not self._starts())) for x in (bases, changed))
@@ -100,12 +121,15 @@ class Protein(NamedTuple):
 
         if old == new and len(bases) == len(changed):
             return Consequence("synonymous")
+        shifts = (len(changed) - len(bases)) % 3
         if same == len(old):
-            return Consequence("stop_retained" if old.endswith("*") else "inframe_insertion")
+            effect = "frameshift" if shifts else "inframe_insertion"
+            return Consequence("stop_retained" if old.endswith("*") else effect)
         if not first + same and self._starts():
             return Consequence("start_lost", f"{name(0)}?")
-        if (len(changed) - len(bases)) % 3:
-            return Consequence("stop_lost" if old[same] == "*" else "frameshift", f"{name(same)}fs")
+        if shifts:
+            change = name(same) + ("*" if new[same : same + 1] == "*" else "fs")
+            return Consequence("stop_lost" if old[same] == "*" else "frameshift", change)
         tail = _in_common(old[same:][::-1], new[same:][::-1])
         lost, gained = old[same : len(old) - tail], new[same : len(new) - tail]
         if "*" in gained:
@@ -113,6 +137,9 @@ class Protein(NamedTuple):
         effect = "inframe_deletion" if len(new) < len(old) else "inframe_insertion"
         effect = "missense" if len(new) == len(old) else effect
         effect = "stop_gained" if "*" in gained else "stop_lost" if "*" in lost else effect
+        if not lost and old[:same].endswith(gained):
+            ends = dict.fromkeys((name(same - len(gained)), name(same - 1)))
+            return Consequence(effect, f"{'_'.join(ends)}dup")
         if not lost:
             return Consequence(effect, f"{name(max(same - 1, 0))}_{name(same)}ins{gained}")
         span = name(same) + f"_{name(same + len(lost) - 1)}" * (len(lost) > 1)

@@ -14,12 +14,12 @@ from outprop.calling.filters import (
     failed_filters,
     least_p_values,
 )
+from outprop.calling.joined import Joined, is_adjacent
 from outprop.calling.lab_thresholds import (
     fraction_that_reaches,
     reportable_fraction,
     with_thresholds,
 )
-from outprop.calling.mnvs import Mnvs, is_adjacent
 from outprop.calling.reference_base import reference_verdicts
 from outprop.calling.reference_calls import true_reference_calls
 from outprop.calling.threshold import Threshold
@@ -36,6 +36,7 @@ from outprop.calling.verdicts import (
 )
 from outprop.counts.accounting import independent_share
 from outprop.counts.blocks import ADDED_ROW, Block, Counts
+from outprop.counts.linkage import Linkage
 from outprop.counts.molecules import Molecules, nearby
 from outprop.counts.proportions import (
     Names,
@@ -64,8 +65,9 @@ class Judge:
     def __init__(self, model: Model, threshold: Threshold) -> None:
         self.model, self.threshold, self.counts = model, threshold, model.counts
         self._limits = _limits_at(model, threshold)
-        self._mnvs: Mnvs | None = None
+        self._joined: Joined | None = None
         self.molecules = Molecules(self.counts)
+        self.linkage = Linkage(self.molecules)
         self._by_haplotype: dict[int, float] = {}
         self._kept_verdicts: list[Verdicts] = []
         self._markers: list[Marker] = []
@@ -82,21 +84,37 @@ class Judge:
             self.templates = round(self.counts.templates * len(self.counts.replicates))
         elif model.templates:
             self.templates = model.templates.number
+        if self.linkage.parts and model.settings.model == "calibrated":
+            self._admit_parts_of_replacements()
+
+    def _admit_parts_of_replacements(self) -> None:
+        """A substitution too rare to stand out by itself is still there if its replacement is."""
+        found: dict[int, float] = {}
+        for prepared, verdicts in self.one_by_one():
+            alleles = prepared.block.alleles
+            numbers = self.molecules.numbers(alleles.key, alleles.kind, alleles.sequence)
+            weak = set(numbers[verdicts.filter != PASS].tolist())
+            for row in np.flatnonzero(verdicts.filter == PASS):
+                parts = self.linkage.parts.get(numbers[row], np.empty(0)).tolist()
+                found |= dict.fromkeys(weak.intersection(parts), verdicts.p_value[row])
+        if found:
+            self.admit(found)
 
     def at(self, threshold: Threshold) -> "Judge":
         """For another family of tests. What is known of the sample stays."""
         other = copy(self)
         other.threshold, other._limits = threshold, _limits_at(self.model, threshold)
-        other._mnvs, other._kept_verdicts = self._known_mnvs(), []
+        other._joined, other._kept_verdicts = self.joined(), []
         return other
 
     def admit(self, p_values: dict[int, float]) -> None:
         """Kept alleles, by number, that stand out together on a haplotype. Filters still apply."""
-        self._by_haplotype, self._mnvs, self._kept_verdicts = p_values, None, []
+        self._by_haplotype = self._by_haplotype | p_values
+        self._joined, self._kept_verdicts = None, []
 
     def mark_with(self, marker: Marker) -> None:
         """What other people's alleles, or the person's own, add to every verdict."""
-        self._markers, self._mnvs, self._kept_verdicts = [*self._markers, marker], None, []
+        self._markers, self._joined, self._kept_verdicts = [*self._markers, marker], None, []
 
     def recorded(self) -> dict[str, Any]:
         """How the counts and the verdicts were made."""
@@ -121,26 +139,20 @@ class Judge:
             yield prepared.block, self.verdicts(prepared, listed_rows(prepared.block))
 
     def records(self, every_allele: bool, split: bool) -> Iterator[Verdicts]:
-        """Each change once: adjacent ones as a whole, or with ``split`` as its parts."""
+        """Each change once: linked ones as a whole, or with ``split`` as its parts."""
         for prepared in self.model.blocks() if every_allele else self._suspects():
             block = prepared.block
             rows = all_rows(block, self.counts.complete) if every_allele else listed_rows(block)
             verdicts = self.verdicts(prepared, rows)
-            kept = np.ones(rows.size, bool)
             mnvs = self._mnvs_among(block, rows, verdicts)
-            kept[mnvs] = (verdicts.filter[mnvs] == PASS) & (not split)
+            kept = self.joined().has_a_record(verdicts, mnvs, split)
             if not every_allele:
                 kept &= is_reported(verdicts.filter)
             rows, verdicts = rows.take(kept), verdicts.take(kept)
-            verdicts = verdicts if split else self.alone(prepared, rows, verdicts)
+            left = rows if split else self.joined().alone(block, rows, verdicts)
+            if (left.calls != rows.calls).any():
+                verdicts = self.verdicts(prepared, left)
             yield verdicts if every_allele else verdicts.take(is_reported(verdicts.filter))
-
-    def alone(
-        self, prepared: PreparedBlock, rows: Proportions, verdicts: Verdicts, listed: bool = False
-    ) -> Verdicts:
-        """A part of a called MNV is judged by the calls that it has without that."""
-        left = self._mnvs.alone(prepared.block, rows, verdicts, listed) if self._mnvs else rows
-        return self.verdicts(prepared, left) if (left.calls != rows.calls).any() else verdicts
 
     def _suspects(self) -> Iterator[PreparedBlock]:
         suspects = self.threshold.suspects
@@ -189,7 +201,7 @@ class Judge:
         }
         others = {"loh": np.full(names.size, NO_TEXT, object), "population_af": unknown}
         blank |= {x: values for x, values in others.items() if x in like.columns()}
-        each = _joined(np.zeros((len(self.counts.replicates), names.size), int))
+        each = _with_commas(np.zeros((len(self.counts.replicates), names.size), int))
         return replace(
             Verdicts.without_statistics(names, zero, zero, UNTESTED),
             strands=like.strands and ByStrand(zero, zero, zero, zero, zero, zero, unknown, unknown),
@@ -214,14 +226,15 @@ class Judge:
         verdicts = self._each_by_itself(prepared, rows)
         at = self._mnvs_among(prepared.block, rows, verdicts)
         if (at := at[is_reported(verdicts.filter[at])]).size:
-            self._known_mnvs().settle(verdicts, at)
+            self.joined().settle(verdicts, at)
         return verdicts
 
-    def _known_mnvs(self) -> Mnvs:
-        """It takes a pass of its own, as their parts may lie in the next block."""
-        if self._mnvs is None:
-            self._mnvs = Mnvs((x.block, verdicts) for x, verdicts in self.one_by_one())
-        return self._mnvs
+    def joined(self) -> Joined:
+        """It takes a pass of its own, as a record's parts may lie in the next block."""
+        if self._joined is None:
+            listed = ((x.block, verdicts) for x, verdicts in self.one_by_one())
+            self._joined = Joined(listed, self.linkage)
+        return self._joined
 
     def _p_values_of_haplotypes(self, block: Block, rows: Proportions) -> Floats:
         """Not for the few calls that are left of a part of an MNV."""
@@ -286,8 +299,8 @@ class Judge:
             control_depth=noise.control.depth if noise.control else None,
             ref_verdict=reference_verdicts(model, prepared, rows, alpha),
             tiers=_by_tier(block, rows) if self.counts.has_tiers else None,
-            replicate_calls=_joined(calls_of_each),
-            replicate_depth=_joined(depth_of_each),
+            replicate_calls=_with_commas(calls_of_each),
+            replicate_depth=_with_commas(depth_of_each),
             input_row=None if inputs is None else rows.of_listed(inputs, ADDED_ROW),
             panel_normals=_in_panel(prepared, rows, self._panel) if self._panel else None,
         )
@@ -318,7 +331,7 @@ def _by_tier(block: Block, rows: Proportions) -> ByTier:
     return ByTier(families.calls, families.depth, duplexes.calls, duplexes.depth)
 
 
-def _joined(by_library: Ints) -> Texts | None:
+def _with_commas(by_library: Ints) -> Texts | None:
     if not len(by_library):
         return None
     return np.array([",".join(map(str, row)) for row in by_library.T.tolist()], object)

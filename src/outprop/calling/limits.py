@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from outprop.arrays import Array, Columnar, Floats, Ints, ratio
+from outprop.arrays import Array, Columnar, Flags, Floats, Ints, ratio
 from outprop.calling.judge import Judge
-from outprop.counts.blocks import Block, Counts
+from outprop.counts.blocks import Block, Counts, Sites
 from outprop.counts.keys import END_OF_KEYS, touching
 
 # A virus, a mitochondrion or a set of amplicons is meant to be covered whole.
@@ -59,19 +59,38 @@ def along_target(judge: Judge, target: Ints) -> Iterator[TargetPiece]:
     """A site's limit is that of its hardest substitution. It is 1 where nothing can be seen."""
     done = 0
     for prepared in judge.model.blocks():
-        sites = prepared.block.sites
+        block, sites = prepared.block, prepared.block.sites
         site, laws = judge.model.substitutions(prepared)
         limit = _by_site(np.maximum, judge.limits(laws), site, sites.size)
         limit[limit == 0] = 1
         mean, depth = (_by_site(np.add, x, site, sites.size) for x in (laws[0].mean, laws[0].depth))
+        background = ratio(mean, depth, np.nan)
+        if (outside := _before_a_target(sites, target)).any():
+            block, limit, background = (
+                block.at_sites(~outside),
+                limit[~outside],
+                background[~outside],
+            )
+            if not (sites := block.sites).size:
+                continue
         end = int(sites.key[-1]) + 1
         spans = Spans(sites.key, sites.key + 1, sites.depth, limit)
         if (gaps := _gaps(target, done, end, touching(spans.start, spans.end)[0])).size:
             spans = Spans.concat([spans, gaps])
             spans = spans.take(np.argsort(spans.start, kind="stable"))
-        yield TargetPiece(spans, prepared.block, limit, ratio(mean, depth, np.nan))
+        yield TargetPiece(spans, block, limit, background)
         done = end
     yield TargetPiece(_gaps(target, done, END_OF_KEYS, np.empty((2, 0), np.int64)))
+
+
+def _before_a_target(sites: Sites, target: Ints) -> Flags:
+    """Returns the sites that are there only as the anchor of an indel that reaches the target."""
+    found = sites.depth == 0
+    keys = sites.key[found]
+    found[found] = np.searchsorted(target[0], keys, "right") == np.searchsorted(
+        target[1], keys, "right"
+    )
+    return np.asarray(found)
 
 
 def _by_site(how: np.ufunc, values: Array, site: Ints | None, sites: int) -> Floats:

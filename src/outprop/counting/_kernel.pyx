@@ -12,7 +12,7 @@ from libc.string cimport memchr, memcmp, memcpy, memmove, memset, strcmp, strlen
 
 import numpy as np
 
-from outprop.counting.alleles.candidates import Candidates
+from outprop.counting.alleles.candidates import LONGEST_ALLELE, Candidates
 from outprop.counting.alleles.insertions import misreadings
 from outprop.errors import OutpropError
 
@@ -109,6 +109,7 @@ cdef class Counter:
     cdef list letters, changed
     cdef object candidates, questions
     cdef int64_t margin
+    cdef int64_t upstream  # a deletion that starts so far before a target can reach into it
     cdef readonly list answers
     cdef readonly int64_t key, records
 
@@ -123,6 +124,7 @@ cdef class Counter:
         cdef bytes name
         self.sources, self.contigs, self.lengths = list(sources), list(contigs), lengths
         self.arrays, self.shapes = (targets, reach, primers), shapes
+        self.upstream = LONGEST_ALLELE
         self.realigns, self.waiting.files = realigns, len(self.sources)
         self.stops_early, self.account_unplaced = True, account_unplaced
         for source in self.sources:
@@ -406,7 +408,7 @@ cdef class Counter:
         if fate == USED and end > self.lengths[record.core.tid] and self.shapes[record.core.tid] == LINEAR:
             self.refuse(source, PAST_THE_END, end)
         cdef int64_t length = 1 if record.core.flag & BAM_FUNMAP else max(extent.reference, 1)
-        if not overlaps(&self.rows.reach, &self.reached, source.key, length):
+        if not overlaps(&self.rows.reach, &self.reached, source.key, length + self.upstream):
             return 0
         # A read that reaches into two shards is on the first one's account.
         cdef bint is_accounted = overlaps(&self.rows.targets, &self.target, source.key, length) and (
@@ -506,6 +508,7 @@ cdef class Counter:
         cdef int64_t start = record.core.pos, end = start + extent.reference
         extend_window(window, end + 1)
         cdef uint8_t *query = self.unpacked(record)
+        fill_in_equals(record, query, window)
         if not self.realigns:
             return self.count_alignment(record, origin, extent, query, NULL)
         vote_for_own_bases(&self.tally, record, query, end)
@@ -524,6 +527,8 @@ cdef class Counter:
         cdef bam1_t *record = &held.record
         cdef Window *window = &self.tally.window
         cdef uint8_t *query = self.unpacked(record)
+        if fill_in_equals(record, query, window):
+            store_bases(record, query)  # = would mean other bases once the read is moved
         cdef int64_t start = record.core.pos
         cdef int gain = 0
         cdef Indel allele
@@ -535,7 +540,9 @@ cdef class Counter:
         if placed.candidate != NULL and not is_as_aligned(record, placed.candidate, gain) and rewrite(record, &placed, is_clear, window.contig_length):
             if is_clear and not is_spelled_by_its_cigar(placed.candidate):
                 carried = &allele
-                if not carried_allele(&placed, carried):
+                if not carried_allele(&placed, carried) or (
+                    not is_long(carried) and has_other_letters(record, query, &placed, self.tally.min_quality)
+                ):
                     allele.length = 0
                 allele.quality = junction_quality(record, &placed)
         cdef Extent extent = measure(record)
@@ -558,7 +565,9 @@ cdef class Counter:
     cdef int count_alignment(
         self, bam1_t *record, Origin *origin, Extent *extent, uint8_t *query, Indel *carried
     ) except -1 nogil:
-        """``carried`` stands for the gaps of the CIGAR. Without a length, it only voids them."""
+        """``carried`` is a replacement, whose parts the CIGAR spells; or a long insertion, which takes
+        the place of the CIGAR's gap. It has no length if the read does not show enough of it.
+        """
         cdef Window *window = &self.tally.window
         cdef int64_t start = record.core.pos, end = start + extent.reference
         cdef size_t copy_size = size_of_copy(record) if self.tally.witness.questions.count else 0
@@ -571,9 +580,11 @@ cdef class Counter:
         lay_out(read, record, query, window)
         if self.primers[0].count or self.primers[1].count:
             between_primers(self.primers, record, &start, &end)
+            if extent.indels and is_primer_dimer(read, start, end):
+                end = start
         if copy_size:
             copy_record(record, read.end, Copy(copy_size, start, end), read.copy)
-        read.indel_count *= carried == NULL
+        read.indel_count *= carried == NULL or carried.kind == COMPLEX
         normalise(read, start, end, window, query)
         if carried != NULL and carried.length:
             attach(read, carried)
@@ -588,10 +599,13 @@ cdef class Counter:
         sightings = take_sightings(&self.scout, &self.tally.window, until)
         if self.candidates is None:
             self.candidates = Candidates()
-        found, known = self.candidates.settle(sightings, until, self.fetch)
+        found, known = self.candidates.settle(sightings, until, self)
         for candidate in found:
             add_candidate(&self.realigner, candidate)
         return known
+
+    def lone_substitutions(self, int64_t start, int64_t end):
+        return lone_substitutions(&self.tally.window, start, end)
 
     def fetch(self, int64_t start, int64_t end):
         """Of the current contig, with N beyond its ends."""

@@ -63,8 +63,9 @@ class Names(Columnar):
 
 
 def with_calls(rows: Proportions, calls: Ints) -> Proportions:
-    """Fewer, with the same share on each strand."""
+    """Returns the rows with these alt counts, shared between the strands as before."""
     forward = np.rint(calls * rows.strand_calls[0] / np.maximum(rows.calls, 1)).astype(np.int64)
+    forward = np.clip(forward, calls - rows.strand_depth[1], rows.strand_depth[0])
     return replace(rows, strand_calls=np.array([forward, calls - forward]))
 
 

@@ -11,10 +11,9 @@ from outprop.calling.judge import Judge
 from outprop.calling.verdicts import NOISE, PASS, Verdicts
 from outprop.counts.blocks import Counts
 from outprop.counts.keys import all_unless_shared, check_contigs
-from outprop.counts.proportions import find_rows, with_calls
 from outprop.errors import OutpropError, listing
 from outprop.filtering.blind_spots import blind_spots
-from outprop.filtering.components import Components, calls_of_wholes, components_of
+from outprop.filtering.components import Components, calls_of_wholes, components_of, counted_rows
 from outprop.formats.vcf.source import VcfSource
 from outprop.formats.vcf.verdicts import NOT_JUDGED, JudgedAlleles, settled
 from outprop.reference import Reference
@@ -38,9 +37,8 @@ def judge_by_counts(
 
 
 def judge_components(
-    wanted: Components, judge: Judge, skipped: Counter[str], source: str, alone: bool = False
+    wanted: Components, judge: Judge, skipped: Counter[str], source: str
 ) -> JudgedAlleles:
-    """With ``alone``, a substitution lacks the calls that it has as a part of a longer allele."""
     counts = judge.counts
     wanted = wanted.take(np.argsort(wanted.key, kind="stable"))
     found, places, most = [], [], calls_of_wholes(wanted, counts, judge.molecules)
@@ -49,16 +47,8 @@ def judge_components(
             continue
         at = np.arange(*np.searchsorted(wanted.key, [keys[0], keys[-1] + 1]))
         places.append(at := at[locate(keys, wanted.key[at])[1]])
-        rows = find_rows(
-            prepared.block, wanted.key[at], wanted.kind[at], wanted.sequence[at], counts
-        )
-        rows = with_calls(rows, np.minimum(rows.calls, most[at]))
-        verdicts = judge.verdicts(prepared, rows)
-        if alone:  # a part of a listed whole keeps its calls, as it goes by the whole's name
-            verdicts = judge.alone(
-                prepared, rows, replace(verdicts, ref=wanted.ref[at]), listed=True
-            )
-        found.append(replace(verdicts, input_row=None))
+        rows = counted_rows(wanted.take(at), most[at], prepared.block, counts)
+        found.append(replace(judge.verdicts(prepared, rows), input_row=None))
     covered = np.concatenate([np.empty(0, int), *places])
     if wanted.size and not covered.size:
         log.warning("%s: %s covers none of its alleles", source, counts.source)

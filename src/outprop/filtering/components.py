@@ -6,16 +6,18 @@ from functools import partial
 
 import numpy as np
 
-from outprop.arrays import Flags, Ints, Texts, locate, transposed
-from outprop.counts.blocks import Counts
+from outprop.arrays import Flags, Floats, Ints, Texts, locate, transposed
+from outprop.counts.blocks import Block, Counts
 from outprop.counts.keys import make_keys
+from outprop.counts.linkage import Linkage
 from outprop.counts.molecules import Molecules
-from outprop.counts.proportions import Names, find_rows
+from outprop.counts.proportions import Names, Proportions, find_rows, with_calls
 from outprop.counts.spelling import BASES, COMPLEX, base_at, classify
 from outprop.formats.vcf.alleles import (
     PLACEHOLDERS,
     Allele,
     alleles_of,
+    as_change,
     components,
     is_plain,
     spelled,
@@ -41,9 +43,10 @@ class Components(Names):
     parts: Ints  # of the whole allele
     repeat: Ints  # how many reference bases after an indel's anchor fit both alleles
     ambiguous: Flags  # the reference has another letter than A, C, G or T under it
+    vaf: Floats  # NaN, unless the row is of a counted allele that stands in for the listed one
 
 
-_TYPES = (object, int, object, object, int, int, int, np.uint8, object, int, int, bool)
+_TYPES = (object, int, object, object, int, int, int, np.uint8, object, int, int, bool, float)
 
 
 def _bases_of(counts: Counts) -> Fetch:
@@ -88,7 +91,7 @@ def components_of(
     fetch = reference.fetch if reference else _bases_of(counts)
     known = (x for x in enumerate(counts.contigs) if not reference or x[1] in reference.contigs)
     index = {name: at for at, name in known}
-    found, misfits = [], {}
+    found, misfits, linkage = [], {}, Linkage(Molecules(counts))
     for line, cells in source.records():
         contig, pos, (ref, *alternates) = cells[CHROM], int(cells[POS]), alleles_of(cells)
         for number, alt in enumerate(alternates, 1):
@@ -117,16 +120,34 @@ def components_of(
             named = parts[0] if len(parts) == 1 else trimmed(allele)
             # Without a FASTA, N also stands for a site that no read covers.
             ambiguous = there != allele.ref and (reference is not None or there[0] != "N")
-            for part in parts or [named]:
-                key = (index[contig] << 32) + part.pos - 1
-                kind = classify(part.ref, part.alt) if parts else (COMPLEX, ">".join(part[1:]))
-                traits = len(parts), _repeat(fetch, contig, part) if parts else 0, ambiguous
-                found.append((contig, *named, line, number, key, *kind, *traits))
+            rows = [
+                (
+                    (index[contig] << 32) + part.pos - 1,
+                    *(classify(part.ref, part.alt) if parts else (COMPLEX, ">".join(part[1:]))),
+                    len(parts),
+                    _repeat(fetch, contig, part) if parts else 0,
+                    ambiguous,
+                    np.nan,
+                )
+                for part in parts or [named]
+            ]
+            if other := linkage.respelled(index[contig], as_change(named), partial(fetch, contig)):
+                kept, at = linkage.molecules.alleles, other.stand_in
+                rows = [(kept.key[at], kept.kind[at], kept.sequence[at], 1, 0, False, other.vaf)]
+            found += [(contig, *named, line, number, *row) for row in rows]
     for line, problem in misfits.items():
         if len(misfits) > most_misfits * source.size:
             raise source.error(line, problem)
         skip(line, problem)
     return Components(*transposed(found, _TYPES))
+
+
+def counted_rows(wanted: Components, most: Ints, block: Block, counts: Counts) -> Proportions:
+    """Returns their rows in a block, with the alt reads that have all of the listed allele."""
+    rows = find_rows(block, wanted.key, wanted.kind, wanted.sequence, counts)
+    respelled = np.rint(np.nan_to_num(wanted.vaf) * rows.depth).astype(np.int64)
+    calls = np.where(np.isnan(wanted.vaf), np.minimum(rows.calls, most), respelled)
+    return with_calls(rows, calls)
 
 
 def calls_of_wholes(wanted: Components, counts: Counts, molecules: Molecules) -> Ints:

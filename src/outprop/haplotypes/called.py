@@ -6,9 +6,9 @@ import numpy as np
 
 from outprop.arrays import Flags, Floats, Ints, Texts
 from outprop.calling.filters import Control, failed_filters
+from outprop.calling.joined import is_adjacent
 from outprop.calling.judge import Judge
 from outprop.calling.lab_thresholds import THRESHOLDS
-from outprop.calling.mnvs import is_adjacent
 from outprop.calling.verdicts import NOISE, ORIGINS, PASS, Verdicts
 from outprop.counts.blocks import Block
 from outprop.counts.proportions import Names, listed_rows
@@ -44,7 +44,7 @@ class Called(Names):
 
 
 def called_alleles(judge: Judge) -> Called:
-    """By key. Adjacent changes are there base by base."""
+    """Returns them by key. An MNV or a replacement is there as its simple changes."""
     empty = judge.model.prepare(Block.concat([]), Block.concat([]))
     parts = [_of_block(judge, *x) for x in judge.one_by_one()]
     return Called.concat(parts or [_of_block(judge, empty, judge.no_verdicts())])
@@ -56,7 +56,8 @@ def _of_block(judge: Judge, prepared: PreparedBlock, verdicts: Verdicts) -> Call
     numbers = molecules.numbers(alleles.key, alleles.kind, alleles.sequence)
     real = np.array([*map(is_real, verdicts.filter, verdicts.af.tolist())], bool)
     is_candidate = ~real & (verdicts.filter == NOISE) & (numbers >= 0) & (alleles.kind < DELETION)
-    at = np.flatnonzero((real | is_candidate) & ~is_adjacent(verdicts))
+    is_joined = is_adjacent(verdicts) | np.isin(numbers, [*judge.linkage.parts])
+    at = np.flatnonzero((real | is_candidate) & ~is_joined)
     rows, verdicts = listed_rows(block).take(at), verdicts.take(at)
     noise = judge.model.expect(prepared, rows)
     is_sound = real[at]

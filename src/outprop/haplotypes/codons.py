@@ -1,14 +1,14 @@
 """The codons that molecules have, and the amino acids that those sum to."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from outprop.arrays import Ints, Titled, transposed
+from outprop.calling.judge import Judge
 from outprop.calling.verdicts import PASS
-from outprop.counts.molecules import Molecules
 from outprop.counts.spelling import DELETION
 from outprop.haplotypes.called import Called
 from outprop.haplotypes.resolving import resolve
@@ -28,16 +28,24 @@ class Codon(Protocol):
 
 
 CodonsAt = Callable[[str, int], Iterable[Codon]]
+_LONGEST_INDEL = 400
+
+
+class Spelling(NamedTuple):
+    own: Ints  # among the codon's substitutions
+    share: float  # of the molecules
+    is_whole: bool = True  # no indel breaks the codon
 
 
 class Variant(NamedTuple):
     """One spelling of a codon."""
 
     codon: Codon
-    alleles: Called  # all that are called in the codon
+    alleles: Called  # the substitutions that are called in the codon
     own: Ints  # among those
     calls: int
     depth: int
+    ref_calls: int  # the fragments with the whole of the reference's codon
 
     def changed(self) -> tuple[str, str, bool]:
         own = self.alleles.take(self.own)
@@ -45,11 +53,11 @@ class Variant(NamedTuple):
 
 
 def codon_variants(
-    alleles: Called, molecules: Molecules, codons_at: CodonsAt, alpha: float, fewest_sites: int = 1
+    judge: Judge, called: Called, codons_at: CodonsAt, fewest_sites: int = 1
 ) -> Iterator[list[Variant]]:
-    """Of each codon with calls at so many of its sites, the commonest first."""
+    """Yields those of each codon with calls at so many of its sites, the commonest first."""
     rows: defaultdict[tuple[str, Codon], list[int]] = defaultdict(list)
-    alleles = alleles.take(alleles.kind < DELETION)
+    alleles, indels = called.take(called.kind < DELETION), called.take(called.kind >= DELETION)
     if fewest_sites > 1:
         before, after = np.searchsorted(alleles.key, [alleles.key - 2, alleles.key + 3])
         alleles = alleles.take(after - before >= fewest_sites)
@@ -58,36 +66,79 @@ def codon_variants(
             rows[chrom, codon].append(row)
     for (_, codon), at in rows.items():
         own = alleles.take(np.array(at))
-        if (sites := len(set(own.pos))) >= fewest_sites:
-            depth = int(own.depth.min())
-            found = _on_molecules(own, molecules, alpha) if sites > 1 else []
-            shares = sorted(found or _on_the_major_codon(own), key=lambda x: -x[1])
-            yield [Variant(codon, own, x, round(share * depth), depth) for x, share in shares]
+        if len(set(own.pos)) >= fewest_sites:
+            near = indels.take(indels.between(own.key[0] - _LONGEST_INDEL, own.key[-1] + 3))
+            breaking = near.take(
+                np.array([breaks(codon, *x) for x in zip(near.pos, near.ref, strict=True)], bool)
+            )
+            shares = _on_molecules(judge, own, breaking) or _on_the_major_codon(own)
+            if variants := [_counted(judge, codon, own, x, shares) for x in shares]:
+                yield sorted(variants, key=lambda x: -x.calls)
 
 
-def _on_molecules(alleles: Called, molecules: Molecules, alpha: float) -> list[tuple[Ints, float]]:
+def breaks(codon: Codon, pos: int, ref: str) -> bool:
+    """Returns whether an indel takes a base of the codon away, or puts bases between two."""
+    if len(ref) == 1:
+        return pos in codon.positions and pos + 1 in codon.positions
+    return any(pos < x < pos + len(ref) for x in codon.positions)
+
+
+def _on_molecules(judge: Judge, alleles: Called, indels: Called) -> list[Spelling]:
+    """A molecule whose codon an indel breaks has no amino acid there."""
     kept, rest = np.flatnonzero(alleles.number >= 0), np.flatnonzero(alleles.number < 0)
-    if len(kept) < 2:
+    indels = indels.take(indels.number >= 0)
+    if not len(kept) or len(set(alleles.key[kept])) + indels.size < 2:
         return []
-    found = resolve(molecules.votes(alleles.number[kept]), alleles.take(kept), alpha)
+    both = Called.concat([alleles.take(kept), indels])
+    order = np.argsort(both.key, kind="stable")
+    both, back = both.take(order), np.argsort(order)
+    found = resolve(judge.molecules.votes(both.number), both, judge.threshold.alpha)
     total = sum(x.molecules for x in found)
-    shares: list[tuple[Ints, float]] = [
-        (kept[x.alleles], x.molecules / total) for x in found if x.verdict == PASS
+    spellings = [
+        Spelling(kept[has[: len(kept)]], x.molecules / total, not has[len(kept) :].any())
+        for x in found
+        if x.verdict == PASS
+        for has in [x.alleles[back]]
     ]
-    return shares + [
-        (_with(alleles, shares[0][0], x), alleles.af[x]) for x in rest.tolist() if shares
+    return spellings + [
+        Spelling(_with(alleles, spellings[0].own, x), alleles.af[x])
+        for x in rest.tolist()
+        if spellings
     ]
 
 
-def _on_the_major_codon(alleles: Called) -> list[tuple[Ints, float]]:
+def _counted(
+    judge: Judge, codon: Codon, alleles: Called, spelling: Spelling, all_of_them: list[Spelling]
+) -> Variant:
+    """Shares out an allele's own alt reads, so that the table agrees with the VCF."""
+    own = spelling.own
+    depth = int(alleles.depth.min())
+    ref_calls = round(depth * sum(x.share for x in all_of_them if x.is_whole and not x.own.size))
+    if not own.size or not spelling.is_whole:
+        return Variant(
+            codon, alleles, own, round(spelling.share * depth) * spelling.is_whole, depth, ref_calls
+        )
+    own = np.sort(own)
+    changes = alleles.take(own)
+    names = [*zip(changes.chrom, changes.pos.tolist(), changes.ref, changes.alt, strict=True)]
+    is_commonest = all(x.share <= spelling.share for x in all_of_them if own[0] in x.own)
+    if (counts := judge.joined().counts_of(names)) and (is_commonest or len(own) > 1):
+        return Variant(codon, alleles, own, *counts, ref_calls)
+    rarest = own[np.argmin(changes.calls)]
+    with_it = sum(x.share for x in all_of_them if rarest in x.own)
+    calls = round(alleles.calls[rarest] * spelling.share / with_it)
+    return Variant(codon, alleles, own, calls, int(alleles.depth[rarest]), ref_calls)
+
+
+def _on_the_major_codon(alleles: Called) -> list[Spelling]:
     """Each minor base, the reference's too, is taken to be its codon's only one."""
     af = alleles.af
     major, minor = np.flatnonzero(af > 0.5), np.flatnonzero(af <= 0.5)
-    found = [(_with(alleles, major, x), af[x]) for x in minor.tolist()]
+    found = [Spelling(_with(alleles, major, x), af[x]) for x in minor.tolist()]
     back = alleles.minor_reference / np.maximum(alleles.depth, 1)
-    found += [(major[major != x], back[x]) for x in major if back[x]]
-    rest = min([1 - sum(share for _, share in found), *af[major]])
-    return found + [(major, rest)] * bool(rest > 0)
+    found += [Spelling(major[major != x], back[x]) for x in major if back[x]]
+    rest = min([1 - sum(x.share for x in found), *af[major]])
+    return [*found, Spelling(major, rest)] if rest > 0 else found
 
 
 def _with(alleles: Called, others: Ints, row: int) -> Ints:
@@ -98,14 +149,14 @@ def codon_table(codons: Iterable[list[Variant]], settings: Detecting) -> Titled:
     """The reference's amino acid has a row where it is a minor one."""
     rows = []
     for variants in codons:
-        spellings: defaultdict[tuple[str, bool], Counter[str]] = defaultdict(Counter)
-        for variant in variants:
-            letters, change, is_same = variant.changed()
-            spellings[change, is_same][letters] += variant.calls
-        gene, depth = variants[0].codon.gene, variants[0].depth
-        for (change, is_same), found in spellings.items():
-            if (calls := min(found.total(), depth)) and not (is_same and 2 * calls >= depth):
-                rows.append((gene, change, ",".join(found), calls, depth))
+        by_change: defaultdict[tuple[str, bool], list[Variant]] = defaultdict(list)
+        for variant in filter(lambda x: x.calls, variants):
+            by_change[variant.changed()[1:]].append(variant)
+        for (change, is_same), found in by_change.items():
+            letters, depth = dict.fromkeys(x.changed()[0] for x in found), found[0].depth
+            calls = min(sum(x.calls for x in found), depth)
+            if not (is_same and 2 * calls >= depth):
+                rows.append((found[0].codon.gene, change, ",".join(letters), calls, depth))
     *named, sums, depths = transposed(list(dict.fromkeys(rows)), (object, object, object, int, int))
     table = dict(zip(("gene", "aa_change", "codons"), named, strict=True))
     return table | judged_fractions(sums, depths, np.full(len(sums), PASS, object), settings)

@@ -1,6 +1,5 @@
 """A sample's major sequence."""
 
-from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -8,12 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from outprop.arrays import Array, Flags, Ints
-from outprop.calling.reference_calls import true_reference_calls
 from outprop.counts.blocks import Block, Counts
 from outprop.counts.keys import contig_of, position_of
-from outprop.counts.molecules import Molecules
+from outprop.counts.linkage import Linkage, change_of
 from outprop.counts.proportions import listed_rows
-from outprop.counts.spelling import COMPLEX, DELETION, base_at, spell
+from outprop.counts.spelling import DELETION, base_at
 from outprop.counts.streams import Cursor
 from outprop.errors import OutpropError
 from outprop.settings import Detecting
@@ -22,7 +20,6 @@ from outprop.settings import Detecting
 LEAST_DEPTH, LEAST_UNANIMOUS_DEPTH = 10, 5
 MOST_BASES = 50_000_000
 _CODES = np.frombuffer(b"NACMGRSVTWYHKDBN", np.uint8)  # by a bit for each of A, C, G and T
-_RAREST_INDEL = 5
 
 
 class _Edit(NamedTuple):
@@ -32,7 +29,6 @@ class _Edit(NamedTuple):
     end: int
     letters: str
     repeat_end: int
-    share: float
 
 
 def contigs_for_consensus(counts: Counts) -> list[int]:
@@ -53,9 +49,7 @@ def contigs_for_consensus(counts: Counts) -> list[int]:
     return found
 
 
-def consensus(
-    counts: Counts, molecules: Molecules, settings: Detecting
-) -> Iterator[tuple[str, str]]:
+def consensus(counts: Counts, linkage: Linkage, settings: Detecting) -> Iterator[tuple[str, str]]:
     """Each contig's name and sequence."""
     cursor, contigs = Cursor(counts), list(counts.contigs.items())
     unknown = defaultdict(list)
@@ -71,20 +65,21 @@ def consensus(
             )
             if block.sites.size:
                 positions, votes = position_of(block.sites.key), _votes(block)
+                reference = base_at(block.sites.context, 0)
                 bases += b"N" * (int(positions[-1]) + 1 - len(bases))  # a table may lack lengths
-                np.frombuffer(bases, np.uint8)[positions] = _letters(votes, settings)
+                np.frombuffer(bases, np.uint8)[positions] = _letters(votes, reference, settings)
                 gaps.update(positions[votes.argmax(axis=0) == DELETION].tolist())
-                edits += _major_indels(block, molecules, settings.min_depth)
+                edits += _major_indels(block, linkage, settings.min_depth)
         lost: list[_Edit] = []
         if sites := [x for x in unknown[name] if x[0] < length]:
             positions, votes = np.array(sites)[:, 0], np.array(sites)[:, 1:].T
-            np.frombuffer(bases, np.uint8)[positions] = _letters(votes, settings)
+            np.frombuffer(bases, np.uint8)[positions] = _letters(votes, None, settings)
             depth = votes.sum(axis=0)
             gone = (2 * votes[DELETION] > depth) & _is_deep(
                 votes[DELETION], depth, settings.min_depth
             )
-            lost = [_Edit(x, x + 1, "", x + 1, 1) for x in positions[gone].tolist()]
-        yield name, _edited(bases, [*(_in_the_gap(x, gaps) for x in _compatible(edits)), *lost])
+            lost = [_Edit(x, x + 1, "", x + 1) for x in positions[gone].tolist()]
+        yield name, _edited(bases, [*(_in_the_gap(x, gaps) for x in edits), *lost])
 
 
 def _is_deep(votes: Ints, depth: Ints, least_depth: int | None) -> Flags:
@@ -107,49 +102,42 @@ def _votes(block: Block) -> Ints:
     return votes
 
 
-def _letters(votes: Ints, settings: Detecting) -> Array:
-    """N where most fragments lack the base, and without a threshold for a tie.
+def _letters(votes: Ints, reference: Ints | None, settings: Detecting) -> Array:
+    """Returns the commonest base, or N unless that is the reference's or most fragments have it.
 
-    With one, the code of the commonest bases that together reach it, and of those as common.
+    With a threshold, it is the code of the commonest bases that together reach it.
     """
     most, bases, threshold = votes.max(axis=0), votes[:DELETION], settings.consensus_threshold
     is_clear = (votes[DELETION] < most) & _is_deep(most, votes.sum(axis=0), settings.min_depth)
     if threshold is None:
         is_clear &= (bases == most).sum(axis=0) == 1
+        is_clear &= (2 * most > votes.sum(axis=0)) | (bases.argmax(axis=0) == reference)
     commoner = np.array([(bases * (bases > x)).sum(axis=0) for x in bases])
     chosen = (bases == most) | ((commoner < (threshold or 0) * bases.sum(axis=0)) & (bases > 0))
     return np.asarray(_CODES[np.array([1, 2, 4, 8]) @ chosen * is_clear])
 
 
-def _major_indels(block: Block, molecules: Molecules, least_depth: int | None) -> Iterator[_Edit]:
-    """Those of most fragments, and those that far outnumber the reference among other alleles."""
+def _major_indels(block: Block, linkage: Linkage, least_depth: int | None) -> Iterator[_Edit]:
+    """Yields those of most fragments."""
     rows = listed_rows(block)
-    rows = rows.take((rows.kind >= DELETION) & (_RAREST_INDEL * rows.calls > rows.depth))
-    references = true_reference_calls(block, rows, 2 * rows.calls <= rows.depth, molecules)
-    is_major = (2 * rows.calls > rows.depth) | (rows.calls > 2 * references.sum(axis=0))
-    rows = rows.take(is_major & _is_deep(rows.calls, rows.depth, least_depth))
+    rows = rows.take((rows.kind >= DELETION) & (2 * rows.calls > rows.depth))
+    keys = block.sites.key[rows.site]
+    is_part = np.isin(linkage.molecules.numbers(keys, rows.kind, rows.sequence), _parts(linkage))
+    rows = rows.take(~is_part & _is_deep(rows.calls, rows.depth, least_depth))
     places = position_of(block.sites.key[rows.site]).tolist()
     repeats = block.alleles.repeat_length[rows.listed_at].tolist()
-    spelled = spell(block.sites.context[rows.site], rows.kind, rows.sequence)
-    shares = (rows.calls / rows.depth).tolist()
-    for start, kind, ref, alt, repeat, share in zip(
-        places, rows.kind.tolist(), *spelled, repeats, shares, strict=True
+    for start, kind, sequence, repeat in zip(
+        places, rows.kind.tolist(), rows.sequence, repeats, strict=True
     ):
-        if len(ref) != len(alt):
-            anchor, end = kind != COMPLEX, start + len(ref)
-            yield _Edit(start + anchor, end, alt[anchor:], max(start + 1 + repeat, end), share)
+        if (change := change_of(start, kind, sequence)).growth:
+            yield _Edit(*change, max(start + 1 + repeat, change.end))
 
 
-def _compatible(edits: list[_Edit]) -> Iterator[_Edit]:
-    """Of two in one repeat that need not share a molecule, the commoner."""
-    edits = sorted(edits)
-    starts = [x.start for x in edits]
-    outvoted = set()
-    for at, edit in enumerate(edits):
-        for other in edits[at + 1 : bisect_right(starts, edit.repeat_end)]:
-            if edit.share + other.share <= 1:
-                outvoted.add(other if other.share <= edit.share else edit)
-    return (x for x in edits if x not in outvoted)
+def _parts(linkage: Linkage) -> list[int]:
+    """Returns the parts of the replacements that most fragments have, which are applied whole."""
+    alleles = linkage.molecules.alleles
+    is_major = 2 * alleles.calls > alleles.depth_fwd + alleles.depth_rev
+    return [x for whole, parts in linkage.parts.items() if is_major[whole] for x in parts.tolist()]
 
 
 def _in_the_gap(edit: _Edit, gaps: set[int]) -> _Edit:

@@ -2,13 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
 from outprop.arrays import Floats, Ints, Texts, percent
 from outprop.calling.verdicts import FIXED, NO_TEXT, PASS, Verdicts
-from outprop.counts.molecules import ALLELE, LONGEST_SPAN, NO_VOTE, Molecules
-from outprop.counts.spelling import DELETION
+from outprop.counts.linkage import Linkage
+from outprop.counts.molecules import ALLELE, LONGEST_SPAN, NO_VOTE
+from outprop.counts.spelling import COMPLEX, DELETION
 from outprop.haplotypes.called import Called
 from outprop.stats.constants import FEWEST_CALLS, FILTER_FOLD, MINOR
 
@@ -18,19 +20,20 @@ _FEWEST_OF_A_GROUP = 3
 _NEAR_INDELS = 60  # two frameshifts that are further apart do the harm of one
 
 
-def _parts(chrom: str, pos: int, ref: str, alt: str) -> list[Name]:
-    if len(ref) != len(alt):
-        return [(chrom, pos, ref, alt)]
-    return [(chrom, pos + at, x, alt[at]) for at, x in enumerate(ref) if x != alt[at]]
-
-
 class Phases:
-    def __init__(self, alleles: Called, molecules: Molecules) -> None:
+    def __init__(self, alleles: Called, linkage: Linkage) -> None:
         self.alleles = alleles = alleles.take(~alleles.is_candidate)
-        self._molecules, self._af = molecules, alleles.af
+        self._molecules, self._af = linkage.molecules, alleles.af
         names = zip(alleles.chrom, alleles.pos.tolist(), alleles.ref, alleles.alt, strict=True)
         self._rows = {name: row for row, name in enumerate(names)}
         self._offsets = dict(zip(alleles.chrom, (alleles.key - alleles.pos).tolist(), strict=True))
+        self._replacements = {
+            whole: np.flatnonzero(np.isin(alleles.number, parts)).tolist()
+            for whole, parts in linkage.parts.items()
+        }
+        self._replacement_of = np.full(alleles.size, -1)
+        for whole, rows in self._replacements.items():
+            self._replacement_of[rows] = whole
         self._sets = self._phase_sets()
         is_minor = (alleles.kind < DELETION) & (self._af < MINOR)
         groups = (x[is_minor[x]] for x in self._sets)
@@ -39,12 +42,18 @@ class Phases:
         )
 
     def _changes(self, rows: Ints) -> int:
-        """Adjacent substitutions are one."""
-        is_substitution = self.alleles.kind[rows] < DELETION
-        adjacent = (
-            (np.diff(self.alleles.key[rows]) == 1) & is_substitution[1:] & is_substitution[:-1]
-        )
-        return len(rows) - int(adjacent.sum())
+        """Returns their number, with adjacent substitutions and a replacement's parts as one."""
+        is_substitution, whole = self.alleles.kind[rows] < DELETION, self._replacement_of[rows]
+        joined = (np.diff(self.alleles.key[rows]) == 1) & is_substitution[1:] & is_substitution[:-1]
+        return len(rows) - int((joined | ((np.diff(whole) == 0) & (whole[1:] >= 0))).sum())
+
+    def _rows_of(self, chrom: str, pos: int, ref: str, alt: str) -> list[int]:
+        """Returns the rows of a record's simple changes, with -1 for one that is not called."""
+        if len(ref) == len(alt):
+            pairs = enumerate(zip(ref, alt, strict=True), pos)
+            return [self._rows.get((chrom, at, *x), -1) for at, x in pairs if x[0] != x[1]]
+        whole = self._molecules.number(self._offsets.get(chrom, 0) + pos, COMPLEX, f"{ref}>{alt}")
+        return self._replacements.get(whole) or [self._rows.get((chrom, pos, ref, alt), -1)]
 
     def _phase_sets(self) -> list[Ints]:
         """Two calls are linked if most molecules with either have both.
@@ -107,8 +116,28 @@ class Phases:
             )
         return found
 
+    @cached_property
+    def _second_haplotypes(self) -> set[int]:
+        """Returns the rows to write as 1|0, as a set that is written 0|1 shares their codon.
+
+        Tools that ignore PS would otherwise put two strains' changes into one codon.
+        """
+        taken: tuple[set[int], set[int]] = set(), set()
+        found: set[int] = set()
+        for rows in self._sets:
+            keys = self.alleles.key[rows].tolist()
+            near = {key + step for key in keys for step in range(-2, 3)}
+            side = len(near & taken[0]) > len(near & taken[1])
+            taken[side].update(keys)
+            found.update(rows.tolist() * side)
+        return found
+
     def group_numbers(self) -> dict[int, str]:
         return {row: str(n) for n, rows in enumerate(self.groups, 1) for row in rows.tolist()}
+
+    def phased_genotype(self, chrom: str, pos: int, ref: str, alt: str) -> str:
+        is_second = not self._second_haplotypes.isdisjoint(self._rows_of(chrom, pos, ref, alt))
+        return "1|0" if is_second else "0|1"
 
     def describe(self, rows: Ints) -> str:
         own = self.alleles.take(rows)
@@ -119,35 +148,31 @@ class Phases:
         """A record has the number of a part of which it holds most calls."""
         found = np.full(table.size, NO_TEXT, object)
         for at in np.flatnonzero(table.filter == PASS) if numbers else ():
-            for name in _parts(table.chrom[at], int(table.pos[at]), table.ref[at], table.alt[at]):
-                row = self._rows.get(name, -1)
+            name = table.chrom[at], int(table.pos[at]), table.ref[at], table.alt[at]
+            for row in self._rows_of(*name):
                 if row in numbers and 2 * table.calls[at] > self.alleles.calls[row]:
                     found[at] = numbers[row]
         return found
 
     def companions(self, name: Name, calls: int | None) -> Iterator[tuple[int, str, str]]:
-        """The calls that most of its molecules also have, and that change what it does to a gene.
+        """Yields the calls that most of its molecules also have, and that bear on its effect.
 
         ``calls`` is less than its own count in the record of a part that occurs alone.
         """
         chrom, pos, ref, alt = name
-        alleles, is_indel = self.alleles, len(ref) != len(alt)
         if chrom not in self._offsets:
             return
-        key, reach = self._offsets[chrom] + pos, _NEAR_INDELS if is_indel else 2
-        near = alleles.between(key - reach, key + len(ref) + reach)
-        near = near[(alleles.kind[near] >= DELETION) == is_indel]
-        near = near[(alleles.key[near] < key) | (alleles.key[near] >= key + len(ref))]
-        own = [self._rows.get(part, -1) for part in _parts(*name)] if near.size else []
-        if not own:
-            return
-        is_alone = (
-            len(own) == 1 and calls is not None and calls < alleles.calls[own[0]] and own[0] >= 0
-        )
-        apart = (
-            near[np.abs(alleles.key[near] - key) == 1] if is_alone and not is_indel else near[:0]
-        )
-        for row in np.setdiff1d(near, apart).tolist():
+        alleles, is_indel = self.alleles, len(ref) != len(alt)
+        key, own = self._offsets[chrom] + pos, self._rows_of(*name)
+        near = np.setdiff1d(alleles.between(key - _NEAR_INDELS, key + len(ref) + _NEAR_INDELS), own)
+        ends = alleles.key[near] + [len(x) for x in alleles.ref[near]]
+        shares_a_codon = (ends > key - 2) & (alleles.key[near] < key + len(ref) + 2)
+        is_inside = (alleles.key[near] >= key + is_indel) & (alleles.key[near] < key + len(ref))
+        near = near[(shares_a_codon | (is_indel & (alleles.kind[near] >= DELETION))) & ~is_inside]
+        apart = near[:0]
+        if len(ref) == len(alt) == 1 and own[0] >= 0 and (calls or np.inf) < alleles.calls[own[0]]:
+            apart = near[(np.abs(alleles.key[near] - key) == 1) & (alleles.kind[near] < DELETION)]
+        for row in np.setdiff1d(near, apart).tolist() if own else ():
             share = None if min(own) < 0 else self._share(own, row, apart)
             if (self._af[row] >= FIXED) if share is None else share > 0.5:
                 yield int(alleles.pos[row]), alleles.ref[row], alleles.alt[row]

@@ -7,7 +7,7 @@ from scipy import special
 
 from outprop.arrays import Flags, Floats, Ints
 from outprop.calling.verdicts import PASS
-from outprop.counts.molecules import ALLELE, OTHER, REFERENCE, Votes
+from outprop.counts.molecules import ALLELE, NO_VOTE, OTHER, REFERENCE, Votes
 from outprop.counts.spelling import DELETION
 from outprop.haplotypes.called import Called
 from outprop.stats.constants import (
@@ -25,6 +25,7 @@ MOST_HAPLOTYPES = 100
 _MOST_SEEDS, _PARENTS, _ROUNDS = 1000, 3, 20
 _RATES = 1e-7, 0.3
 _FEWEST_LINKED = 3
+_MOST_OTHER_ERRORS = 0.15
 
 
 class Haplotype(NamedTuple):
@@ -51,6 +52,11 @@ class _Window:
         ends = self.last + 1 + ONE_ERROR * (alleles.kind >= DELETION)
         self.touches = (alleles.key[:, None] < ends) & (alleles.key < ends[:, None])
         lacks |= (votes.states == OTHER) & (has.astype(np.float32) @ self.touches > 0)
+        # Nor where it is common, as are the other lengths of a long repeat.
+        others, voted = (
+            votes.molecules @ x for x in (votes.states == OTHER, votes.states != NO_VOTE)
+        )
+        lacks |= (votes.states == OTHER) & (others > _MOST_OTHER_ERRORS * voted)
         first, inverse = _distinct(np.hstack([has, lacks]))
         voted = (has | lacks)[first].any(axis=1)
         self.has, self.lacks = has[first[voted]], lacks[first[voted]]

@@ -7,7 +7,7 @@ import numpy as np
 from outprop.arrays import Ints, Titled, ratio, transposed
 from outprop.calling.lab_thresholds import with_thresholds
 from outprop.calling.verdicts import FIXED, NO_TEXT, PASS
-from outprop.counts.molecules import LONGEST_SPAN, Molecules, nearby
+from outprop.counts.molecules import LONGEST_SPAN, NO_VOTE, Molecules, nearby
 from outprop.haplotypes.called import Called
 from outprop.haplotypes.resolving import resolve
 from outprop.settings import Detecting
@@ -15,10 +15,14 @@ from outprop.stats.limits import wilson_interval
 
 MOST_ALLELES = 200
 _LEAST_SPANNING = 1 / 3  # of the molecules at the shallower of a window's ends
+_LEAST_READ = 0.4  # mates can span alleles that neither reads, which would pass for the reference
 
 
-def windows(alleles: Called, molecules: Molecules) -> Iterator[Called]:
-    """Each reaches as far as it can, so an allele where two amplicons overlap is in both."""
+def windows(alleles: Called, molecules: Molecules, least_read: float = 0) -> Iterator[Called]:
+    """Each reaches as far as it can, so an allele where two amplicons overlap is in both.
+
+    Of the molecules that span one, the share ``least_read`` must have a vote on each allele.
+    """
     alleles = alleles.take(alleles.number >= 0)
     numbers, done = alleles.number, 0
     depth = np.array([molecules.reach(x, np.array([x]))[0] for x in numbers.tolist()])
@@ -27,12 +31,24 @@ def windows(alleles: Called, molecules: Molecules) -> Iterator[Called]:
         spanning = molecules.reach(numbers[first], numbers[lasts])
         return np.asarray(spanning > _LEAST_SPANNING * np.minimum(depth[first], depth[lasts]))
 
+    def is_read(first: int, end: int) -> bool:
+        if not least_read:
+            return True
+        votes = molecules.votes(numbers[first:end])
+        voted = votes.molecules @ (votes.states != NO_VOTE)
+        return bool((voted >= least_read * votes.molecules.sum()).all())
+
     while (first := done) < alleles.size:
         near = alleles.between(alleles.key[first], alleles.key[first] + LONGEST_SPAN)
         near = near[near > first][: MOST_ALLELES - 1]
         done = first + 1 + int(np.append(is_spanned(first, near), False).argmin())
+        while done > first + 1 and not is_read(first, done):
+            done -= 1
+        own = first
         while max(done - MOST_ALLELES, 0) < first and is_spanned(first - 1, np.array([done - 1])):
             first -= 1
+        while first < own and not is_read(first, done):
+            first += 1
         yield alleles.take(slice(first, done))
 
 
@@ -58,7 +74,7 @@ def haplotype_table(
     alleles: Called, molecules: Molecules, alpha: float, settings: Detecting
 ) -> Titled:
     rows = []
-    for window in windows(alleles.take(~alleles.is_candidate), molecules):
+    for window in windows(alleles.take(~alleles.is_candidate), molecules, _LEAST_READ):
         names = np.array([*map("{}{}>{}".format, window.pos, window.ref, window.alt)], object)
         end = max(pos + len(ref) - 1 for pos, ref in zip(window.pos, window.ref, strict=True))
         found = resolve(molecules.votes(window.number), window, alpha)

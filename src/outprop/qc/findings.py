@@ -138,7 +138,7 @@ class CheckedJudge(Judge):
 
     @cached_property
     def phases(self) -> Phases:
-        return Phases(self._called or called_alleles(self), self.molecules)
+        return Phases(self._called or called_alleles(self), self.linkage)
 
 
 def hidden_by_cohort(outliers: Iterable[Verdicts]) -> list[str]:

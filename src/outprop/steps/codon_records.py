@@ -73,7 +73,7 @@ class CodonRecords:
         alt = "".join(bases.get(at, base) for at, base in enumerate(ref, first))
         calls, depth = np.array([[variant.calls], [variant.depth]])
         share = variant.calls / max(like.calls[0], 1)
-        references = np.minimum(like.ref_calls, depth - calls)
+        references = np.minimum(variant.ref_calls, depth - calls)
         columns: Titled = judged_fractions(calls, depth, like.filter, self._settings)
         strands, tiers = like.strands, like.tiers
         if strands:

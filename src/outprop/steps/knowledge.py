@@ -86,9 +86,7 @@ class SampleResults:
         self._phase_sets = (
             judge.phases.set_numbers(split_mnv) if judge.counts.has_haplotypes else None
         )
-        self._hotspots = known.hotspots and Hotspots(
-            known.hotspots, judge, known.reference, split_mnv
-        )
+        self._hotspots = known.hotspots and Hotspots(known.hotspots, judge, known.reference)
 
     @cached_property
     def tracked(self) -> Tracked | None:
@@ -125,9 +123,7 @@ class SampleResults:
     def _codons(self, fewest_sites: int) -> Iterator[list[Variant]]:
         assert self.known.genes
         judge, codons_at = self.judge, self.known.genes.codons
-        return codon_variants(
-            judge.phases.alleles, judge.molecules, codons_at, judge.threshold.alpha, fewest_sites
-        )
+        return codon_variants(judge, judge.phases.alleles, codons_at, fewest_sites)
 
     def rows(self, every_allele: bool) -> Iterator[Verdicts]:
         """For a table, which has adjacent changes both as a whole and base by base."""

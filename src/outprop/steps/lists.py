@@ -171,15 +171,11 @@ def tracked(
 class Hotspots:
     """Their verdicts, with the false discovery rate held among them alone."""
 
-    def __init__(
-        self, alleles: AlleleList, judge: Judge, reference: Reference | None, split: bool
-    ) -> None:
+    def __init__(self, alleles: AlleleList, judge: Judge, reference: Reference | None) -> None:
         wanted = alleles.matched(judge.counts, reference)
 
         def judged(by: Judge) -> Verdicts:
-            found = judge_components(
-                wanted, by.at(by.threshold), Counter(), alleles.name, not split
-            )
+            found = judge_components(wanted, by.at(by.threshold), Counter(), alleles.name)
             labels = np.array([alleles.labels[line] for line in found.line.tolist()], object)
             unnamed = np.flatnonzero((labels == NO_TEXT) | (labels == ""))
             labels[unnamed] = [

@@ -165,7 +165,7 @@ class TargetFiles:
             )
             write_depths(judge.counts, contigs, fetch, draft, "depths" in self._packed)
         if fasta := self._drafts.consensus:
-            sequences = consensus(judge.counts, judge.molecules, judge.model.settings)
+            sequences = consensus(judge.counts, judge.linkage, judge.model.settings)
             several = len(contigs_for_consensus(judge.counts)) > 1
             write_fasta(sequences, judge.counts.sample, several, fasta, "consensus" in self._packed)
         for name, table in (("haplotypes", results.haplotypes), ("codons", results.codons)):

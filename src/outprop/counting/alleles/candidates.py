@@ -2,13 +2,16 @@
 
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple, Protocol
+
+from outprop.counts.simple_changes import Change, cost_of, placements, simple_changes
 
 LONGEST_ALLELE = 330
 # These are the kernel's.
 _REPLACEMENT, _LEFT_CLIP, _RIGHT_CLIP, _INTRON = range(4)
 _HAPLOTYPE_FLANK, _CLIP_FLANK = 700, 10
+_MATCH, _INSERTION, _DELETION, _MOST_STEPS = 0, 1, 2, 15
 _UNSETTLED = 500  # a sighting's allele starts less than this before it
 
 _SEED, _MOST_NEW_BASES = 11, 60
@@ -19,6 +22,8 @@ _LEAST_SHARE_OF_A_SHORT_GAP = 0.1
 # Errors of long reads, a slip among mismatches, look like a replacement.
 _LEAST_SHARE_OF_A_SLIP = 0.01
 _NEIGHBOURHOOD, _MOST_NEIGHBOURS = 100, 8
+# Off the cost of a change that other molecules have by itself, when a replacement is spelled out.
+_DISCOUNT = 6
 
 
 class Sighting(NamedTuple):
@@ -31,23 +36,6 @@ class Sighting(NamedTuple):
     depth: int
 
 
-class Change(NamedTuple):
-    """The reference from start to end gives way to the letters."""
-
-    start: int
-    end: int
-    letters: str
-    is_splice: bool = False
-
-    @property
-    def growth(self) -> int:
-        return len(self.letters) - (self.end - self.start)
-
-    @property
-    def is_one_gap(self) -> bool:
-        return self.start == self.end or not self.letters
-
-
 class Candidate(NamedTuple):
     start: int
     end: int
@@ -56,54 +44,75 @@ class Candidate(NamedTuple):
     reads: int
     shared: int
     haplotype: str
+    cigar: list[tuple[int, int]]  # the operations and their lengths, from its start to its end
+
+
+class Surroundings(Protocol):
+    """The kernel's current contig."""
+
+    def fetch(self, start: int, end: int) -> str: ...
+
+    def lone_substitutions(self, start: int, end: int) -> list[tuple[int, str]]:
+        """Returns the position and base of those that reads have without a gap nearby."""
 
 
 class Candidates:
     """Of one contig. What it gives depends only on the reads nearby, never on when it is asked."""
 
-    _fetch: Callable[[int, int], str]
+    _contig: Surroundings
 
     def __init__(self) -> None:
         self._reads: Counter[Change] = Counter()
         self._needed: dict[Change, float] = {}
+        self._splices: set[Change] = set()  # no alleles: reads that fit them are only cut short
         self._given_to = 0
 
     def settle(
         self,
         sightings: Iterable[tuple[int, int, int, str, int, int, int]],
         until: int,
-        fetch: Callable[[int, int], str],
+        contig: Surroundings,
     ) -> tuple[list[Candidate], int]:
         """Takes the sightings before a position. Gives the new candidates, and up to where."""
-        self._fetch = fetch
+        self._contig = contig
         for sighting in map(Sighting._make, sightings):
             if sighting.reads >= _LEAST_SHARE * sighting.depth:
                 for change in self._changes(sighting):
                     self._reads[change] += sighting.reads
+                    if sighting.kind == _INTRON:
+                        self._splices.add(change)
                     needed = _reads_needed(change, sighting)
                     self._needed[change] = min(needed, self._needed.get(change, needed))
         start, end = self._given_to, max(until - _UNSETTLED - _NEIGHBOURHOOD, self._given_to)
         supported = sorted(x for x, reads in self._reads.items() if reads >= self._needed[x])
         every = sorted(self._reads)
         found = [
-            self._candidate(change)
+            self._candidate(change, every)
             for change in _starting(supported, start, end)
             if self._stands(change, every, supported)
         ]
         for change in _starting(every, -1, end - _NEIGHBOURHOOD):
             del self._reads[change], self._needed[change]
+            self._splices.discard(change)
         self._given_to = end
-        del self._fetch  # it holds the kernel, which holds this
+        del self._contig  # it holds the kernel, which holds this
         return found, end
+
+    def _fetch(self, start: int, end: int) -> str:
+        return self._contig.fetch(start, end)
 
     def _changes(self, seen: Sighting) -> Iterator[Change]:
         if seen.kind == _INTRON:
             yield from self._overhangs(seen.start, seen.end)
+            # Reads that were clipped at a short intron would otherwise spell it as a deletion.
+            if seen.end - seen.start <= LONGEST_ALLELE:
+                yield from self._joined(seen.start, "", seen.end)
         elif seen.kind == _REPLACEMENT:
-            growth = len(seen.letters) - (seen.end - seen.start)
-            # A slip beside one mismatch is more likely two things than one.
-            if seen.differences != 2 or not 0 < abs(growth) <= _SLIP:
-                yield from self._joined(seen.start, seen.letters, seen.end, True)
+            for change in self._joined(seen.start, seen.letters, seen.end, True):
+                # A slip near one mismatch is two things, unless it has more than one spelling.
+                touches = min(len(change.letters), change.end - change.start) <= 1
+                if touches or seen.differences != 2 or not 0 < abs(change.growth) <= _SLIP:
+                    yield change
         elif seen.kind == _RIGHT_CLIP:
             first = seen.end - LONGEST_ALLELE
             around = self._fetch(first, seen.end + LONGEST_ALLELE + len(seen.letters))
@@ -119,8 +128,8 @@ class Candidates:
         """At each end of an intron, the bases that a read has there if it comes from the exon."""
         if end - start > 2 * _LONGEST_OVERHANG:
             size = _LONGEST_OVERHANG
-            yield Change(start, start + size, self._fetch(end, end + size), True)
-            yield Change(end - size, end, self._fetch(start - size, start), True)
+            yield Change(start, start + size, self._fetch(end, end + size))
+            yield Change(end - size, end, self._fetch(start - size, start))
 
     def _joined(
         self, left: int, letters: str, right: int, has_gaps: bool = False
@@ -146,13 +155,13 @@ class Candidates:
             self._reads[change],
             (change.start - _NEIGHBOURHOOD, change.start + _NEIGHBOURHOOD),
         )
-        if change.is_splice:
+        if change in self._splices:
             return True
         for other in _starting(every, *near):
             touches = (
                 other.start <= change.end + 2 * _SEED and change.start <= other.end + 2 * _SEED
             )
-            if other == change or other.is_splice or not touches:
+            if other == change or other in self._splices or not touches:
                 continue
             is_slip = abs(other.growth - change.growth) <= _SLIP and not change.is_one_gap
             is_misread = other.growth == change.growth and (change.letters or not other.letters)
@@ -160,12 +169,44 @@ class Candidates:
                 return False
         return sum(self._reads[x] > reads for x in _starting(supported, *near)) < _MOST_NEIGHBOURS
 
-    def _candidate(self, change: Change) -> Candidate:
-        start, end, letters, _ = change
+    def _candidate(self, change: Change, every: list[Change]) -> Candidate:
+        start, end, letters = change
         around = self._fetch(start - _HAPLOTYPE_FLANK, end + _HAPLOTYPE_FLANK)
         onwards = letters + around[-_HAPLOTYPE_FLANK:]
-        shared = _in_common(onwards, around[_HAPLOTYPE_FLANK:])
-        return Candidate(*change, self._reads[change], shared, around[:_HAPLOTYPE_FLANK] + onwards)
+        return Candidate(
+            *change,
+            is_splice=change in self._splices,
+            reads=self._reads[change],
+            shared=_in_common(onwards, around[_HAPLOTYPE_FLANK:]),
+            haplotype=around[:_HAPLOTYPE_FLANK] + onwards,
+            cigar=self._cigar(change, every),
+        )
+
+    def _cigar(self, change: Change, every: list[Change]) -> list[tuple[int, int]]:
+        """Spells a replacement as simple changes, so that its reads count for each of them."""
+        gaps = [change] if change.growth else []
+        if change.growth and not change.is_one_gap:
+            old, known = self._fetch(change.start, change.end), self._seen_alone(change, every)
+            gaps = [x for x in simple_changes(old, change.letters, change.start, known) if x.growth]
+        if 2 * len(gaps) >= _MOST_STEPS:
+            gaps = [Change(change.start, change.end, ""), Change(change.end, *change[1:])]
+        cigar, done = [], change.start
+        for gap in gaps:
+            operation = _INSERTION if gap.growth > 0 else _DELETION
+            cigar += [(_MATCH, gap.start - done), (operation, abs(gap.growth))]
+            done = gap.end
+        return [*cigar, (_MATCH, change.end - done)]
+
+    def _seen_alone(self, change: Change, every: list[Change]) -> dict[Change, int]:
+        """Returns the lower costs of the simple changes that other reads have in its stretch."""
+        lone = self._contig.lone_substitutions(change.start, change.end)
+        seen = [Change(at, at + 1, base) for at, base in lone]
+        first = change.start - _NEIGHBOURHOOD
+        bases = self._fetch(first, change.end)
+        for gap in _starting(every, first, change.end + 1):
+            if gap.is_one_gap and gap not in self._splices:
+                seen += placements(gap, lambda at: bases[at - first], change.end)
+        return {x: cost_of([x]) - _DISCOUNT for x in seen}
 
 
 def _in_common(one: str, other: str) -> int:
@@ -179,9 +220,11 @@ def _starting(changes: list[Change], start: int, end: int) -> list[Change]:
 
 
 def _reads_needed(change: Change, seen: Sighting) -> float:
-    if seen.kind == _REPLACEMENT and change.is_one_gap and abs(change.growth) <= _SHORT:
+    is_short = change.is_one_gap and abs(change.growth) <= _SHORT
+    is_slip = seen.differences == 2 and 0 < abs(change.growth) <= _SLIP
+    if seen.kind == _REPLACEMENT and (is_short or is_slip):
         return max(_LEAST_SHARE_OF_A_SHORT_GAP * seen.depth, 3)
-    if abs(change.growth) <= _SLIP and not change.is_splice:
+    if abs(change.growth) <= _SLIP and seen.kind != _INTRON:
         return max(_LEAST_SHARE_OF_A_SLIP * seen.depth, 3)
     return 2 if abs(change.growth) > _SHORT else 3
 

@@ -5,6 +5,7 @@
 cdef enum:
     FEWEST_OWN_VOTES = 3
     LEAST_OWN_PERCENT = 15
+    LEAST_LONE_PERCENT = 1
     LONGEST_RELAID_GAP = 12
     LONGEST_RELAID = 96  # of a cluster of gaps, on the reference and in the query together
     NEAR_A_GAP = 6
@@ -13,6 +14,7 @@ cdef enum:
     BAND = 3
     # About those of the common aligners.
     MISMATCH_PENALTY = 6
+    REFERENCE_PENALTY = 2  # for the reference's base where the sample mostly has another
     OPENING_PENALTY = 6
     EXTENSION_PENALTY = 2
     UNREACHABLE = 10000
@@ -43,6 +45,24 @@ cdef inline bint cancel_out(uint32_t *steps) noexcept nogil:
     )
 
 
+cdef inline void add_lone_vote(uint32_t *votes, int base) noexcept nogil:
+    votes[0] += <uint32_t> (votes[0] >> 8 * base & 255 < 255) << 8 * base
+
+
+cdef list lone_substitutions(Window *window, int64_t start, int64_t end):
+    cdef int64_t position
+    cdef uint32_t votes, base
+    cdef list found = []
+    for position in range(max(start, window.first), min(end, window.end)):
+        for base in range(4):
+            votes = sums_at(window, LONE_VOTES, position)[0] >> 8 * base & 255
+            if votes == 255 or votes >= max(
+                <uint32_t> FEWEST_OWN_VOTES, LEAST_LONE_PERCENT * sums_at(window, OWN_DEPTH, position)[0] // 100
+            ):
+                found.append((position, "ACGT"[base]))
+    return found
+
+
 cdef int vote_for_own_bases(Tally *tally, bam1_t *record, const uint8_t *query, int64_t end) except -1 nogil:
     """Near a short read's ends, mismatches may stand for a gap that others show."""
     cdef uint32_t *cigar = bam_get_cigar(record)
@@ -70,6 +90,8 @@ cdef int vote_for_own_bases(Tally *tally, bam1_t *record, const uint8_t *query, 
                 if is_base(base):
                     sums_at(window, OWN_CHANGES, position + first)[others[j]] += 1
                     sums_at(window, OWN_VOTES + base_index(base), position + first)[others[j]] += 1
+                    if LINK <= first + others[j] < length - LINK:
+                        add_lone_vote(sums_at(window, LONE_VOTES, position + first) + others[j], base_index(base))
         at += length * (is_match(operation) or operation == BAM_CINS or operation == BAM_CSOFT_CLIP)
         position += length * (is_match(operation) or operation == BAM_CDEL or operation == BAM_CREF_SKIP)
     return 0
@@ -148,7 +170,7 @@ cdef inline int own_runs(Window *window, int64_t anchor, int places, int longest
 cdef inline bint differs_in(Window *window, int64_t start, int64_t end) noexcept nogil:
     cdef int64_t position
     for position in range(start, end):
-        if own_bases(window, position) != reference_at(window, position)[0]:
+        if own_bases(window, position) != reference_at(window, position)[0] or not is_base(reference_at(window, position)[0]):
             return True
     return False
 
@@ -161,9 +183,14 @@ cdef inline int push(Vector *cigar, int operation, uint32_t length) except -1 no
     return 0
 
 
-cdef inline int substitution_penalty(int letter, int own) noexcept nogil:
-    """0 stands for the reference's base."""
-    return MISMATCH_PENALTY * (letter != 0 and not letter & own)
+cdef inline int substitution_penalty(int letter, int own, int reference) noexcept nogil:
+    """An N in the reference may stand for no base at all, so of equal gaps it gets one first."""
+    if reference == UNKNOWN_REFERENCE:
+        return 1
+    if letter == reference:
+        return 0 if own & reference else REFERENCE_PENALTY
+    # Where the sample has both, a read that fits either way keeps the reference's base.
+    return own & reference != 0 if letter & own else MISMATCH_PENALTY
 
 
 cdef int align_patch(Relayer *relayer, Patch *patch, const uint8_t *query, Window *window) except -1 nogil:
@@ -172,6 +199,7 @@ cdef int align_patch(Relayer *relayer, Patch *patch, const uint8_t *query, Windo
     reserve(&relayer.scores, (patch.letters + 1) * width * sizeof(Scores) + patch.bases)
     cdef Scores *table = <Scores *> relayer.scores.data
     cdef uint8_t *own = <uint8_t *> (table + (patch.letters + 1) * width)
+    cdef uint8_t *reference = reference_at(window, patch.start)
     cdef Scores *here
     for j in range(patch.bases):
         own[j] = own_bases(window, patch.start + j)
@@ -185,7 +213,7 @@ cdef int align_patch(Relayer *relayer, Patch *patch, const uint8_t *query, Windo
             if i:
                 here.inserting = min((here - width + 1).best + OPENING_PENALTY, (here - width + 1).inserting) + EXTENSION_PENALTY
                 if j:
-                    here.best = (here - width).best + substitution_penalty(query[i - 1], own[j - 1])
+                    here.best = (here - width).best + substitution_penalty(query[i - 1], own[j - 1], reference[j - 1])
             elif not j or patch.free_start:
                 here.best = 0
             here.best = min(here.best, here.deleting, here.inserting)
@@ -198,7 +226,7 @@ cdef int align_patch(Relayer *relayer, Patch *patch, const uint8_t *query, Windo
     here, j, relayer.path.count = table + i * width + j, i + patch.low + j - 1, 0
     while i or (j and not (patch.free_start and operation != BAM_CDEL)):
         if operation == BAM_CMATCH:
-            if i and j and here.best == (here - width).best + substitution_penalty(query[i - 1], own[j - 1]):
+            if i and j and here.best == (here - width).best + substitution_penalty(query[i - 1], own[j - 1], reference[j - 1]):
                 push(&relayer.path, BAM_CMATCH, 1)
                 here, i, j = here - width, i - 1, j - 1
                 continue

@@ -9,7 +9,8 @@ cdef enum:
     CLIP_COST = 4
     CLEAR_GAIN = 2  # one mismatch less could be a sequencing error
     NO_FIT = 1000
-    SPARE_OPERATIONS = 6
+    MOST_STEPS = 15
+    SPARE_OPERATIONS = MOST_STEPS + 4
 
 cdef struct Candidate:
     int64_t start, end  # the bases that it replaces
@@ -18,6 +19,8 @@ cdef struct Candidate:
     int reads
     bint is_splice  # no allele: reads that fit it are only cut short
     uint8_t *haplotype  # from HAPLOTYPE_FLANK bases before its start to as many after its end
+    int steps
+    uint32_t cigar[MOST_STEPS]  # from its start to its end
 
 cdef struct Held:
     Held *next
@@ -62,6 +65,9 @@ cdef int add_candidate(Realigner *realigner, found) except -1:
     cdef ssize_t i
     candidate.start, candidate.end, candidate.length = found.start, found.end, len(found.letters)
     candidate.shared, candidate.reads, candidate.is_splice = found.shared, found.reads, found.is_splice
+    candidate.steps = len(found.cigar)
+    for i, (operation, length) in enumerate(found.cigar):
+        candidate.cigar[i] = length << 4 | operation
     candidate.haplotype = <uint8_t *> malloc(len(letters))
     if candidate.haplotype == NULL:
         raise MemoryError
@@ -167,7 +173,9 @@ cdef Placement best_placement(
 
 
 cdef inline void add_operation(uint32_t *cigar, int *count, int operation, int64_t length) noexcept nogil:
-    if length > 0:
+    if length > 0 and count[0] and <int> (cigar[count[0] - 1] & 15) == operation:
+        cigar[count[0] - 1] += length << 4
+    elif length > 0:
         cigar[count[0]] = length << 4 | operation
         count[0] += 1
 
@@ -180,7 +188,7 @@ cdef bint rewrite(bam1_t *record, Placement *placed, bint is_clear, int64_t cont
     cdef int64_t right = max(placed.last - new_end, 0), start = placed.offset + placed.first
     cdef int64_t end = candidate.end + right
     cdef uint32_t cigar[SPARE_OPERATIONS]
-    cdef int count = 0, length = record.core.l_qseq
+    cdef int count = 0, length = record.core.l_qseq, i
     if not (left or right):
         return False
     if candidate.length == candidate.end - candidate.start and not candidate.is_splice:
@@ -191,8 +199,8 @@ cdef bint rewrite(bam1_t *record, Placement *placed, bint is_clear, int64_t cont
     elif left and right and is_clear:
         add_operation(cigar, &count, BAM_CSOFT_CLIP, placed.first)
         add_operation(cigar, &count, BAM_CMATCH, left)
-        add_operation(cigar, &count, BAM_CDEL, candidate.end - candidate.start)
-        add_operation(cigar, &count, BAM_CINS, candidate.length)
+        for i in range(candidate.steps):
+            add_operation(cigar, &count, candidate.cigar[i] & 15, candidate.cigar[i] >> 4)
         add_operation(cigar, &count, BAM_CMATCH, right)
         add_operation(cigar, &count, BAM_CSOFT_CLIP, length - placed.last)
     elif left >= right:
@@ -226,7 +234,7 @@ cdef inline bint is_as_aligned(bam1_t *record, Candidate *candidate, int gain) n
     cdef Extent extent = measure(record)
     cdef int64_t deleted = extent.aligned - (extent.query - extent.inserted)
     return (
-        extent.indels == 1 and (gain < CLEAR_GAIN or (gain == GAP_COST and is_spelled_by_one_gap(candidate)))
+        not candidate.is_splice and extent.indels == 1 and (gain < CLEAR_GAIN or (gain == GAP_COST and is_spelled_by_one_gap(candidate)))
         and extent.inserted == candidate.length and deleted == candidate.end - candidate.start
     )
 
@@ -251,15 +259,28 @@ cdef bint carried_allele(Placement *placed, Indel *indel) noexcept nogil:
     return start < candidate.start and candidate.start + indel.length < end
 
 
+cdef bint has_other_letters(bam1_t *record, const uint8_t *query, Placement *placed, int min_quality) noexcept nogil:
+    """A read with a good base that a replacement lacks has only some of its parts."""
+    cdef Candidate *candidate = placed.candidate
+    cdef int64_t first = candidate.start - placed.offset, at
+    for at in range(max(first, 0), min(first + candidate.length, record.core.l_qseq)):
+        if query[at] != candidate.haplotype[HAPLOTYPE_FLANK + at - first] and bam_get_qual(record)[at] >= min_quality:
+            return True
+    return False
+
+
 cdef int junction_quality(bam1_t *record, Placement *placed) noexcept nogil:
     cdef int64_t at = placed.candidate.start + placed.candidate.shared - placed.offset
     return min(bam_get_qual(record)[min(max(at, 0), record.core.l_qseq - 1)], MOST_QUALITY)
 
 
 cdef void attach(Alignment *read, Indel *indel) noexcept nogil:
-    """The read was allocated with room for it, and has no other indel."""
-    if is_long(indel) or spans(read, indel):
-        read.indels[0], read.indel_count = indel[0], 1
-        read.indels[0].inserted = <uint8_t *> memcpy(
+    """The read was allocated with room for it."""
+    cdef int at
+    cdef bint is_masked = True
+    for at in range(read.piece_count):
+        is_masked = is_masked and read.pieces[at].start >= read.pieces[at].end
+    if not is_masked and (is_long(indel) or spans(read, indel)):
+        insert_indel(read, indel).inserted = <uint8_t *> memcpy(
             read.name + strlen(read.name) + 1, indel.inserted, indel.length
         )

@@ -151,8 +151,7 @@ cdef int scout_read(Scout *scout, bam1_t *record, const uint8_t *query, Window *
             reference = reference_at(window, position)
             j = next_mismatch(query + at, reference, 0, length)
             while j < length:
-                if query[at + j]:  # 0 stands for the reference's base
-                    add_difference(scout, &cluster, query, position + j, at + j, 1, 1)
+                add_difference(scout, &cluster, query, position + j, at + j, 1, 1)
                 j = next_mismatch(query + at, reference, j + 1, length)
             at, position, matched = at + length, position + length, matched + length
         elif operation == BAM_CSOFT_CLIP:

@@ -9,10 +9,12 @@ import numpy as np
 
 from outprop.arrays import Array
 from outprop.counting._kernel import Counter, Source
+from outprop.counting.alleles.candidates import LONGEST_ALLELE
 from outprop.counting.decoding import bgzf
 from outprop.counting.decoding.alignments import Alignments
 from outprop.counting.reads.planting import Planting
 from outprop.counts.blocks import Alleles, Block, Region, Sites
+from outprop.counts.keys import position_of
 from outprop.reference import Reference
 from outprop.settings import Counting
 
@@ -132,6 +134,7 @@ class Job:
         return np.ascontiguousarray(near[:, near[0] < near[1]])
 
     def _source(self, file: Alignments, groups: list[str] | None, reach: Array) -> Source:
+        reach = _with_upstream(reach)
         ours = file.is_bam and bgzf.libdeflate() is not None
         source = file.source(self.library.reference, groups, 1 if ours else self.threads)
         source.set_libraries(self.library.libraries_of(file))
@@ -144,6 +147,13 @@ class Job:
                 batches = bgzf.from_key(batches, int(reach[0, 0]))
             source.feed(batches)
         return source
+
+
+def _with_upstream(reach: Array) -> Array:
+    """Adds the bases before each target from which a deletion can reach into it."""
+    starts = reach[0] - np.minimum(position_of(reach[0]), LONGEST_ALLELE)
+    starts[1:] = np.maximum(starts[1:], reach[1, :-1])
+    return np.array([starts, reach[1]])
 
 
 def _as_block(sites: dict[str, Array], alleles: dict[str, Array], letters: str, text: str) -> Block:

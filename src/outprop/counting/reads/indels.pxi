@@ -1,5 +1,9 @@
 # Cuts a read to its unmasked part, and left-aligns its indels.
 
+cdef enum:
+    SHORTEST_INTRON = 10
+
+
 cdef inline bint piece_spans(Piece *piece, Indel *indel) noexcept nogil:
     """Its flanks may be primer bases, so long as the indel itself can lie between the primers."""
     return (
@@ -10,8 +14,16 @@ cdef inline bint piece_spans(Piece *piece, Indel *indel) noexcept nogil:
     )
 
 
+cdef inline bint is_spliced(Alignment *read, int before) noexcept nogil:
+    """Whether an intron lies before this piece. The pieces must still be whole."""
+    return 0 < before < read.piece_count and read.pieces[before].start - read.pieces[before - 1].end >= SHORTEST_INTRON
+
+
 cdef bint left_align(Indel *indel, Piece *piece, Window *window, uint8_t *spare) noexcept nogil:
-    """Move an indel to the start of its repeat. False if its own read does not span that."""
+    """Move an indel to the start of its repeat. False if its own read does not span that.
+
+    At an intron, the repeat ends with the exon.
+    """
     cdef int length = indel.length, shift = 0, slide = 0, i
     cdef int deleted = length if indel.kind == DELETION else 0
     if indel.anchor < piece.outer_start or indel.anchor + deleted + 1 >= piece.outer_end:
@@ -19,17 +31,23 @@ cdef bint left_align(Indel *indel, Piece *piece, Window *window, uint8_t *spare)
     cdef uint8_t *after = reference_at(window, indel.anchor + 1)
     cdef uint8_t *bases = after if deleted else indel.inserted
     while after[-1 - shift] == bases[length - 1 - shift % length]:
+        if indel.anchor - shift == piece.outer_start:
+            if not indel.after_an_intron:
+                return False
+            break
         shift += 1
-        if indel.anchor - shift < piece.outer_start:
-            return False
     while after[deleted + slide] == bases[slide % length]:
+        if indel.anchor + deleted + slide + 2 == piece.outer_end:
+            if not indel.before_an_intron:
+                return False
+            break
         slide += 1
-        if indel.anchor + deleted + slide + 1 >= piece.outer_end:
-            return False
+    if indel.after_an_intron and indel.anchor - shift == piece.outer_start and shift + slide:
+        shift -= 1  # its anchor can be in the exon
     if not deleted and shift % length:
         memcpy(spare, bases, length)
         for i in range(length):
-            bases[(i + shift) % length] = spare[i]
+            bases[(i + shift + length) % length] = spare[i]
     indel.anchor -= shift
     indel.repeat_length = shift + deleted + slide
     indel.last_anchor = indel.anchor + shift + slide
@@ -69,16 +87,33 @@ cdef inline bint carries(Alignment *read, Indel *indel) noexcept nogil:
     return False
 
 
+cdef inline Indel *insert_indel(Alignment *read, Indel *indel) noexcept nogil:
+    """In the order of their anchors."""
+    cdef int at = read.indel_count
+    while at and read.indels[at - 1].anchor > indel.anchor:
+        read.indels[at] = read.indels[at - 1]
+        at -= 1
+    read.indels[at] = indel[0]
+    read.indel_count += 1
+    return &read.indels[at]
+
+
 cdef void normalise(
     Alignment *read, int64_t start, int64_t end, Window *window, uint8_t *spare
 ) noexcept nogil:
     """Cut the pieces to start and end. Keep each indel that they span, once, by anchor."""
     cdef Piece *piece
     cdef Indel indel
-    cdef int i, j, found = read.indel_count
+    cdef int i, found = read.indel_count
+    for i in range(found):
+        read.indels[i].after_an_intron = is_spliced(read, read.indels[i].last)
+        read.indels[i].before_an_intron = is_spliced(read, read.indels[i].last + 1)
+    for i in range(read.piece_count):
+        # An intron's first and last base can flank an indel, as a primer's can.
+        piece = &read.pieces[i]
+        piece.outer_start, piece.outer_end = piece.start - is_spliced(read, i), piece.end + is_spliced(read, i + 1)
     for i in range(read.piece_count):
         piece = &read.pieces[i]
-        piece.outer_start, piece.outer_end = piece.start, piece.end
         sums_at(window, ALIGNED_CHANGE, piece.start)[0] += 1
         sums_at(window, ALIGNED_CHANGE, piece.end)[0] -= 1
         if piece.start < start:
@@ -90,11 +125,5 @@ cdef void normalise(
     read.indel_count = 0
     for i in range(found):
         indel = read.indels[i]
-        if left_align(&indel, &read.pieces[indel.last], window, spare):
-            if not carries(read, &indel):
-                j = read.indel_count
-                while j and read.indels[j - 1].anchor > indel.anchor:
-                    read.indels[j] = read.indels[j - 1]
-                    j -= 1
-                read.indels[j] = indel
-                read.indel_count += 1
+        if left_align(&indel, &read.pieces[indel.last], window, spare) and not carries(read, &indel):
+            insert_indel(read, &indel)

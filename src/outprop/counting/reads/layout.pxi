@@ -24,6 +24,7 @@ cdef struct Indel:
     int kind, length, repeat_length, quality, distance
     int deleted  # by a complex allele, whose length is that of its new bases
     bint adds_depth  # its read has the bases from anchor to last, though perhaps as inserted ones
+    bint after_an_intron, before_an_intron  # of its piece
     int tier  # of a molecule: what stands behind it
     uint8_t *inserted
 
@@ -147,6 +148,30 @@ cdef inline void cut_piece(Alignment *read, int64_t end, int64_t start, int offs
     read.piece_count += 1
 
 
+cdef bint fill_in_equals(bam1_t *record, uint8_t *query, Window *window) noexcept nogil:
+    """SAM may write = for a base that is the reference's. Returns whether the query had any."""
+    cdef uint32_t *cigar = bam_get_cigar(record)
+    cdef int64_t position = record.core.pos
+    cdef int at = 0, j, length, operation
+    cdef uint32_t i
+    if memchr(query, 0, record.core.l_qseq) == NULL:
+        return False
+    for i in range(record.core.n_cigar):
+        operation, length = cigar[i] & 15, cigar[i] >> 4
+        for j in range(length * is_match(operation)):
+            query[at + j] = query[at + j] or reference_at(window, position)[j]
+        at += length * (is_match(operation) or operation == BAM_CINS or operation == BAM_CSOFT_CLIP)
+        position += length * (is_match(operation) or operation == BAM_CDEL or operation == BAM_CREF_SKIP)
+    return True
+
+
+cdef void store_bases(bam1_t *record, const uint8_t *query) noexcept nogil:
+    cdef uint8_t *packed = bam_get_seq(record)
+    cdef int i
+    for i in range(record.core.l_qseq):
+        packed[i >> 1] = packed[i >> 1] | min(query[i], 15) if i & 1 else min(query[i], 15) << 4
+
+
 cdef void lay_out(Alignment *read, bam1_t *record, uint8_t *query, Window *window) noexcept nogil:
     """Follow the CIGAR. The query holds the record's bases, unpacked."""
     cdef uint32_t *cigar = bam_get_cigar(record)
@@ -157,7 +182,6 @@ cdef void lay_out(Alignment *read, bam1_t *record, uint8_t *query, Window *windo
     cdef uint32_t i = 0
     cdef Indel *indel
     cdef uint8_t *spelled
-    cdef bint has_equals = memchr(query, 0, query_length) != NULL
     read.piece_count, read.indel_count = 1, 0
     read.pieces[0].start, read.pieces[0].offset = position, 0
     while i < record.core.n_cigar:
@@ -171,10 +195,6 @@ cdef void lay_out(Alignment *read, bam1_t *record, uint8_t *query, Window *windo
         if is_match(operation):
             memcpy(read.base + offset, query + at, length)
             memcpy(read.quality + offset, quality + at, length)
-            if has_equals:
-                for j in range(length):
-                    if query[at + j] == 0:
-                        read.base[offset + j] = reference_at(window, position)[j]
             at += length
             offset += length
             position += length

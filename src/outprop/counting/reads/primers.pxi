@@ -2,6 +2,7 @@
 
 cdef enum:
     LEFT, RIGHT
+    SHORTEST_INSERT = 12
 
 cdef struct PrimerEnds:  # for each position at which a fragment can end in a primer
     const int64_t *keys
@@ -27,6 +28,20 @@ cdef inline int leading_clip(bam1_t *record) noexcept nogil:
 cdef inline bint starts_at_primer(PrimerEnds *primers, int64_t key) noexcept nogil:
     """In a left primer, or right after one that was trimmed."""
     return primer_at(&primers[LEFT], key) >= 0 or primer_at(&primers[LEFT], key - 1) >= 0
+
+
+cdef bint is_primer_dimer(Alignment *read, int64_t start, int64_t end) noexcept nogil:
+    """Two joined primers look like a long indel, but have hardly a base between them."""
+    cdef int i, bases = 0
+    cdef int64_t position
+    cdef Piece *piece
+    for i in range(read.piece_count):
+        piece = &read.pieces[i]
+        for position in range(max(piece.start, start), min(piece.end, end)):
+            bases += read.base[piece.offset + position - piece.start] != DELETED
+            if bases == SHORTEST_INSERT:
+                return False
+    return start > read.start or end < read.end
 
 
 cdef void between_primers(

@@ -79,23 +79,49 @@ cdef int add_unknown_site(Rows *rows, Window *window, int64_t key, Allele *allel
     return 0
 
 
+cdef inline bint reaches_position(Indel *what, int64_t position) noexcept nogil:
+    return what.kind >= DELETION and not (what.kind == COMPLEX and what.length == what.deleted) and end_of(what) > position
+
+
+cdef inline bint reaches_any(Allele *alleles, size_t count, int64_t position) noexcept nogil:
+    cdef size_t i
+    for i in range(count):
+        if reaches_position(&alleles[i].what, position):
+            return True
+    return False
+
+
+cdef void clear_counts(SiteRow *site) noexcept nogil:
+    cdef SiteRow whole = site[0]
+    memset(site, 0, sizeof(SiteRow))
+    site.context, site.site_unit, site.site_copies = whole.context, whole.site_unit, whole.site_copies
+    site.ref_baseq_fwd = site.ref_baseq_rev = site.ref_mapq = site.ref_end_distance = NAN
+
+
 cdef int add_rows(
-    Rows *rows, Tally *tally, Choice *choice, int64_t key, Allele *alleles, size_t count, bint is_ours
+    Rows *rows, Tally *tally, Choice *choice, int64_t key, Allele *alleles, size_t count, int64_t before_target, bint is_ours
 ) except -1 nogil:
-    """Of one position. Another job's rows are made only to choose alleles as that job does."""
+    """Of one position. Another job's rows are made only to choose alleles as that job does.
+
+    A position so many bases before a target gets rows only for the indels that reach into it.
+    """
     cdef int64_t position = <uint32_t> key
     cdef size_t alleles_before = rows.alleles.count, letters_before = rows.letters.count, i, made
     cdef uint64_t fates[BASE_FATES]
-    if not is_ours:
+    if before_target or not is_ours:
         fates = rows.fates
     cdef SiteRow *site = add_site(rows, &tally.window, position)
-    if not is_ours:
+    if before_target or not is_ours:
         rows.fates = fates
     if site == NULL:
-        return add_unknown_site(rows, &tally.window, key, alleles, count) if is_ours else 0
+        return add_unknown_site(rows, &tally.window, key, alleles, count) if is_ours and not before_target else 0
+    if before_target:
+        clear_counts(site)
     site.key = key
     note_site(&tally.traces, site, position)
     for i in range(count):
+        if before_target and not reaches_position(&alleles[i].what, position + before_target):
+            continue
         made = rows.alleles.count
         add_allele(rows, &tally.window, &alleles[i], site)
         if rows.alleles.count > made:
@@ -115,7 +141,7 @@ cdef int finish_before(Rows *rows, Tally *tally, Choice *choice, int64_t contig,
     cdef size_t finished = 0, at = 0, first
     cdef size_t target = first_at_least(rows.targets.ends, rows.targets.count, contig + window.first)
     cdef size_t near = first_at_least(rows.reach.ends, rows.reach.count, contig + window.first)
-    cdef int64_t position
+    cdef int64_t position, nearest
     cdef int strand
     while finished < tally.alleles.count and alleles[finished].what.anchor < until:
         finished += 1
@@ -130,9 +156,16 @@ cdef int finish_before(Rows *rows, Tally *tally, Choice *choice, int64_t contig,
         first = at
         while at < finished and alleles[at].what.anchor == position:
             at += 1
-        if rows.aligned and holds(&rows.reach, &near, contig + position):
-            add_rows(
-                rows, tally, choice, contig + position, alleles + first, at - first,
-                holds(&rows.targets, &target, contig + position),
-            )
+        if not (rows.aligned or at > first):
+            continue
+        if holds(&rows.reach, &near, contig + position):
+            nearest = contig + position
+        elif at > first and near < rows.reach.count and reaches_any(alleles + first, at - first, rows.reach.starts[near] - contig):
+            nearest = rows.reach.starts[near]
+        else:
+            continue
+        add_rows(
+            rows, tally, choice, contig + position, alleles + first, at - first,
+            nearest - contig - position, holds(&rows.targets, &target, nearest),
+        )
     return forget_before(tally, until, finished)

@@ -3,7 +3,7 @@
 cdef enum:
     LONGEST_UNIT = 6
     LONGEST_REPEAT = 48
-    # Adjacent changes get a row of their own from so many calls, and one in so many of the first's.
+    # Linked changes get a row together from so many calls; adjacent ones, also one in so many of the first's.
     FEWEST_JOINED_CALLS = 3
     RAREST_JOINED = 50
     # Beyond this the 32-bit sums of evidence may have wrapped. Counts stay exact.
@@ -156,6 +156,8 @@ cdef int add_allele(Rows *rows, Window *window, Allele *allele, SiteRow *site) e
     cdef int strand
     cdef bint is_joined = what.kind == COMPLEX and what.length == what.deleted
     if not total or (is_joined and total < least_joined_calls(rows, what.inserted[0])):
+        return 0
+    if what.kind == COMPLEX and not is_long(what) and total < FEWEST_JOINED_CALLS:
         return 0
     cdef AlleleRow *row = <AlleleRow *> append(&rows.alleles, sizeof(AlleleRow))
     row.key, row.kind, row.length = site.key, what.kind, what.length

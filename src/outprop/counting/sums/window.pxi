@@ -18,11 +18,12 @@ cdef enum:
     OWN_DEPTH = 22
     OWN_CHANGES = 23
     OWN_VOTES = 24  # by base
-    SUM_ROWS = 28
+    LONE_VOTES = 28  # those far from any gap of their read; a byte for each base
+    SUM_ROWS = 29
     # Only where molecules are counted. A duplex is among the families too.
-    FAMILIES = 28
-    DUPLEXES = 30
-    ROWS_WITH_MOLECULES = 32
+    FAMILIES = 29
+    DUPLEXES = 31
+    ROWS_WITH_MOLECULES = 33
 
 cdef enum:
     UNPAIRED, F1R2, F2R1

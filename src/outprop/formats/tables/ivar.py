@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from outprop.arrays import Titled, records, transposed
-from outprop.calling.judge import Judge
-from outprop.calling.mnvs import is_adjacent
+from outprop.arrays import Titled, ratio, records, transposed
+from outprop.calling.joined import is_adjacent
 from outprop.calling.verdicts import PASS, is_reported
 from outprop.counts.blocks import Counts
 from outprop.counts.evidence import allele_evidence, reference_evidence
 from outprop.counts.keys import position_of
 from outprop.counts.proportions import listed_rows
-from outprop.counts.spelling import base_at
+from outprop.counts.spelling import DELETION, base_at
 from outprop.counts.streams import BLOCK_SITES, Cursor
 from outprop.formats.tables.tsv import as_lines, write_parts
-from outprop.haplotypes.codons import CodonsAt
+from outprop.haplotypes.codons import CodonsAt, breaks
+from outprop.qc.findings import CheckedJudge
 
 _COLUMNS: dict[str, type] = {
     **{"REGION": object, "POS": int, "REF": object, "ALT": object},
@@ -32,35 +32,60 @@ _NO_GENE = ("NA",) * 6
 _LETTERS = np.array([*"ACGTNNNN"], object)
 
 
-def ivar_rows(judge: Judge, codons_at: CodonsAt | None, every_allele: bool) -> Iterator[Titled]:
-    """Base by base, as iVar has them, with a row for each gene."""
+def ivar_rows(
+    judge: CheckedJudge, codons_at: CodonsAt | None, every_allele: bool
+) -> Iterator[Titled]:
+    """Yields each simple change, as iVar has them, with a row for each gene."""
     yield _table([])
     judged = judge.one_by_one()
     if every_allele:
         judged = ((x, judge.verdicts(x, listed_rows(x.block))) for x in judge.model.blocks())
     for prepared, verdicts in judged:
         shown = (is_reported(verdicts.filter) | every_allele) & (verdicts.calls > 0)
-        block, shown = prepared.block, shown & ~is_adjacent(verdicts)
+        block, alleles = prepared.block, prepared.block.alleles
+        numbers = judge.molecules.numbers(alleles.key, alleles.kind, alleles.sequence)
+        shown &= ~is_adjacent(verdicts) & ~np.isin(numbers, [*judge.linkage.parts])
         rows = listed_rows(block).take(shown)
         table = verdicts.take(shown).titled()
         for side, evidence in (("ref", reference_evidence), ("alt", allele_evidence)):
             table[f"{side}_quality"] = np.nan_to_num(evidence(block, rows).baseq).astype(int)
         table["before"] = _LETTERS[base_at(block.sites.context[rows.site], -1)]
-        yield _table([x for row in records(table) for x in _rows(row, codons_at)])
+        # iVar leaves the reads that lack the base out of a substitution's depth.
+        is_base = alleles.kind < DELETION
+        others = np.bincount(block.site_of_alleles(), alleles.calls * is_base, block.sites.size)
+        with_a_base = table["ref_calls"] + others[rows.site].astype(int)
+        table["depth"] = np.where(rows.kind < DELETION, with_a_base, rows.depth)
+        table["af"] = ratio(rows.calls, table["depth"])
+        yield _table([x for row in records(table) for x in _rows(row, judge, codons_at)])
 
 
 def _table(rows: list[tuple[Any, ...]]) -> Titled:
     return dict(zip(_COLUMNS, transposed(rows, _COLUMNS.values()), strict=True))
 
 
-def _rows(row: dict[str, Any], codons_at: CodonsAt | None) -> Iterator[tuple[Any, ...]]:
-    """A replacement is a deletion and an insertion."""
+def _translations(
+    row: dict[str, Any], judge: CheckedJudge, codons_at: CodonsAt
+) -> Iterator[tuple[str, ...]]:
+    """Yields a substitution's codon in each gene, as most of its molecules have it."""
+    name = row["chrom"], row["pos"], row["ref"], row["alt"]
+    beside = [*judge.phases.companions(name, None)]
+    bases = {pos: alt for pos, ref, alt in (*beside, name[1:]) if len(ref) == len(alt)}
+    for codon in codons_at(*name[:2]):
+        (old, _, _), (new, change, _) = codon.changed({}), codon.changed(bases)
+        if any(len(ref) != len(alt) and breaks(codon, pos, ref) for pos, ref, alt in beside):
+            yield codon.gene, old, change[0], "NA", "NA", change[1:-1]
+        else:
+            yield codon.gene, old, change[0], new, change[-1], change[1:-1]
+
+
+def _rows(
+    row: dict[str, Any], judge: CheckedJudge, codons_at: CodonsAt | None
+) -> Iterator[tuple[Any, ...]]:
+    """A replacement whose parts are not known is a deletion and an insertion."""
     pos, ref, alt, genes = row["pos"], row["ref"], row["alt"], list[tuple[str, ...]]()
     if len(ref) == len(alt):
         changes = [alt]
-        for codon in codons_at(row["chrom"], pos) if codons_at else ():
-            (old, _, _), (new, change, _) = codon.changed({}), codon.changed({pos: alt})
-            genes.append((codon.gene, old, change[0], new, change[-1], change[1:-1]))
+        genes += _translations(row, judge, codons_at) if codons_at else ()
     else:
         if ref[0] != alt[0]:
             pos, ref, alt = pos - 1, row["before"] + ref, row["before"] + alt

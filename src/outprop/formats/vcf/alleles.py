@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from outprop.counts.simple_changes import Change
 from outprop.counts.spelling import BASES, as_in_vcf
 from outprop.formats.vcf.source import ALT, REF
 
@@ -40,6 +41,13 @@ def trimmed(allele: Allele) -> Allele:
     while start < shortest - end - 1 and ref[start] == alt[start]:
         start += 1
     return Allele(pos + start, ref[start : len(ref) - end], alt[start : len(alt) - end])
+
+
+def as_change(allele: Allele) -> Change:
+    """Returns a trimmed allele without the base that anchors an indel."""
+    pos, ref, alt = allele
+    anchor = int(ref[0] == alt[0])
+    return Change(pos - 1 + anchor, pos - 1 + len(ref), alt[anchor:])
 
 
 def components(allele: Allele, base_at: Callable[[int], str]) -> list[Allele]:

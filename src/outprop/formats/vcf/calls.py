@@ -130,7 +130,7 @@ def vcf_lines(
     for table in verdicts:
         for row in records(table.titled()):
             if _ALLELE.fullmatch(row["ref"]) and _ALLELE.fullmatch(row["alt"]):
-                yield _record(row, keys, counts)
+                yield _record(row, keys, judge)
             else:
                 left_out.append("{chrom}:{pos} {ref}>{alt}".format(**row))
     if left_out:
@@ -140,13 +140,15 @@ def vcf_lines(
         )
 
 
-def _record(row: dict[str, Any], keys: str, counts: Counts) -> str:
+def _record(row: dict[str, Any], keys: str, judge: CheckedJudge) -> str:
+    counts = judge.counts
     seen = row["calls"] > 0 and row["filter"] not in (*UNREPORTED, *UNDECIDED)
     genotype = "0/0" if not seen else "1/1" if row["af"] > FIXED else "0/1"
     if not row["depth"] or row["filter"] in (UNTESTED, *UNDECIDED):
         genotype = "./."
     if row.get("phase_set", NO_TEXT) != NO_TEXT:
-        genotype = genotype.replace("/", "|")
+        name = row["chrom"], row["pos"], row["ref"], row["alt"]
+        genotype = judge.phases.phased_genotype(*name) if genotype == "0/1" else "1|1"
     values = [genotype, f"{row['ref_calls']},{row['calls']}", row["depth"], row["af"]]
     if counts.stranded:
         values += [f"{row[f'ref_{x}']},{row[f'calls_{x}']}" for x in ("fwd", "rev")]

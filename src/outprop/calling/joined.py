@@ -1,0 +1,149 @@
+"""Linked changes that are written as one record: an MNV, or a replacement.
+
+Each part has a row of its own, with all of its fragments. This only decides how to write them.
+"""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from outprop.arrays import Flags, Ints, records
+from outprop.calling.verdicts import NOISE, PASS, Verdicts, is_reported
+from outprop.counts.blocks import Block
+from outprop.counts.linkage import Linkage
+from outprop.counts.proportions import Proportions, with_calls
+from outprop.counts.spelling import BASES
+
+# A difference under this share of a part's limit is a real change beside an error.
+_SHARE_OF_THE_LIMIT = 0.5
+_MOST_SHARE_APART = 0.1  # of a part's molecules; so many can lack the others by misalignment
+Name = tuple[str, int, str, str]
+Row = dict[str, Any]
+
+
+class Mnv(NamedTuple):
+    verdict: str
+    p_value: float
+    q_value: float
+
+
+def is_adjacent(verdicts: Verdicts) -> Flags:
+    lengths = [1 < len(a) == len(b) for a, b in zip(verdicts.ref, verdicts.alt, strict=True)]
+    return np.array(lengths, bool)
+
+
+def _names(verdicts: Verdicts) -> list[Name]:
+    return list(zip(verdicts.chrom, verdicts.pos.tolist(), verdicts.ref, verdicts.alt, strict=True))
+
+
+def _name(row: Row) -> Name:
+    return row["chrom"], row["pos"], row["ref"], row["alt"]
+
+
+def _is_clear_of_noise(vaf: float, part: Row) -> bool:
+    return bool(vaf >= part["background"] + _SHARE_OF_THE_LIMIT * part["limit"])
+
+
+class Joined:
+    def __init__(self, listed: Iterable[tuple[Block, Verdicts]], linkage: Linkage) -> None:
+        self._rows: dict[Name, Row] = {}
+        for block, verdicts in listed:
+            at = is_reported(verdicts.filter)
+            alleles = block.alleles.take(at)
+            numbers = linkage.molecules.numbers(alleles.key, alleles.kind, alleles.sequence)
+            more = {"joined": alleles.joined, "number": numbers}
+            self._rows |= {_name(x): x for x in records(verdicts.take(at).titled() | more)}
+        self._mnvs: dict[Name, Mnv] = {}
+        self._wholes: set[Name] = set()  # all that have parts
+        self._written: set[Name] = set()  # those of them that get a record
+        self._in_replacements: dict[Name, Row] = {}
+        self._calls_in_mnvs: dict[Name, int] = {}
+        numbered = {x["number"]: x for x in self._rows.values()}
+        for whole, parts in linkage.parts.items():
+            if whole in numbered:
+                rows = [numbered.get(x) for x in parts.tolist()]
+                self._join_replacement(numbered[whole], rows, linkage.share_apart(whole))
+        for row in self._rows.values():
+            if 1 < len(row["ref"]) == len(row["alt"]):
+                self._join_mnv(row)
+
+    def _join_replacement(self, whole: Row, parts: list[Row | None], apart: list[float]) -> None:
+        """It is one record only if its parts come together, and from one source."""
+        self._wholes.add(_name(whole))
+        known = [(x, share) for x, share in zip(parts, apart, strict=True) if x]
+        if whole["filter"] == PASS and not any(
+            x["filter"] != PASS
+            or x["af"] > 0.5 >= whole["af"]
+            or (share > _MOST_SHARE_APART and _is_clear_of_noise(share * x["af"], x))
+            for x, share in known
+        ):
+            self._written.add(_name(whole))
+            self._in_replacements |= {_name(x): whole for x, _ in known}
+
+    def _join_mnv(self, whole: Row) -> None:
+        """It is no more present than its weakest part."""
+        chrom, pos, ref, alt = name = _name(whole)
+        names = [(chrom, pos + at, ref[at], alt[at]) for at in range(len(ref))]
+        parts = [self._rows[x] for x in names if x in self._rows]
+        # What is left of a longer one, whose end was lost or misread, is no allele.
+        longer = (
+            self._rows.get(other)
+            for old in BASES
+            for new in BASES
+            for other in (
+                (chrom, pos - 1, old + ref, new + alt),
+                (chrom, pos, ref + old, alt + new),
+            )
+        )
+        is_inside = any(x and x["calls"] > whole["calls"] for x in longer)
+        vaf = whole["af"] * (1 - is_inside * whole["joined"] / whole["calls"])
+        if len(parts) < len(names) or not all(_is_clear_of_noise(vaf, x) for x in parts):
+            return
+        verdict = next((x["filter"] for x in (*parts, whole) if x["filter"] != PASS), PASS)
+        weakest = (max(x[column] for x in (*parts, whole)) for column in ("p_value", "q_value"))
+        self._mnvs[name] = Mnv(verdict, *weakest)
+        # A change that most molecules have must stay a record of most molecules.
+        splits_a_majority = any(x["af"] > 0.5 > max(x["af"] - vaf, vaf) for x in parts)
+        if (
+            verdict == PASS
+            and not splits_a_majority
+            and self._in_replacements.keys().isdisjoint(names)
+        ):
+            self._written.add(name)
+            for part in names:
+                self._calls_in_mnvs[part] = self._calls_in_mnvs.get(part, 0) + whole["calls"]
+
+    def settle(self, verdicts: Verdicts, at: Ints) -> None:
+        """Gives these MNVs the verdicts of their parts."""
+        for row, name in zip(at, _names(verdicts.take(at)), strict=True):
+            mnv = self._mnvs.get(name, Mnv(NOISE, 1.0, 1.0))
+            verdicts.filter[row], verdicts.p_value[row], verdicts.q_value[row] = mnv
+
+    def has_a_record(self, verdicts: Verdicts, mnvs: Ints, split: bool) -> Flags:
+        """Returns the rows that a VCF writes. With ``split``, it has only simple changes."""
+        found = np.ones(verdicts.size, bool)
+        found[mnvs] = False
+        at = np.flatnonzero(is_reported(verdicts.filter))
+        for row, name in zip(at, _names(verdicts.take(at)), strict=True):
+            if name in self._wholes or name in self._mnvs:
+                found[row] = name in self._written and not split
+            elif name in self._in_replacements:
+                found[row] = split
+        return found
+
+    def counts_of(self, substitutions: list[Name]) -> tuple[int, int] | None:
+        """Returns the alt reads and the depth of the record that joins these, if there is one."""
+        chroms, positions, refs, alts = zip(*substitutions, strict=True)
+        name = chroms[0], positions[0], "".join(refs), "".join(alts)
+        is_mnv = name in self._written and positions[-1] - positions[0] + 1 == len(positions)
+        row = self._rows[name] if is_mnv else self._in_replacements.get(substitutions[0])
+        return (row["calls"], row["depth"]) if row else None
+
+    def alone(self, block: Block, rows: Proportions, verdicts: Verdicts) -> Proportions:
+        """Returns the rows, with only those alt reads of an MNV's part that lack the rest of it."""
+        if not self._calls_in_mnvs:
+            return rows
+        taken = np.array([self._calls_in_mnvs.get(x, 0) for x in _names(verdicts)], np.int64)
+        taken = np.where(taken > 0, np.maximum(taken, rows.of_listed(block.alleles.joined, 0)), 0)
+        return with_calls(rows, np.maximum(rows.calls - taken, 0))

@@ -1,0 +1,144 @@
+"""Every simple change counts once, whatever lies beside it, and all outputs say the same."""
+
+import random
+import subprocess
+from itertools import product
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from outprop.counts.simple_changes import Change, applied, cost_of, simple_changes
+
+from agreement import disagreements, records, write_everything
+from builders import other_base, random_bases, write_fasta, write_vcf
+from conftest import require_tools, tool
+from plain_evidence import real_bams
+
+COMPLEMENT = str.maketrans("ACGT", "TGCA")
+PLACES = range(300, 2700, 300)
+
+
+@given(st.text("ACG", min_size=1, max_size=12), st.text("ACG", min_size=1, max_size=12))
+def test_simple_changes_spell_the_new_bases_as_cheaply_as_any_one_gap(old, new):
+    found = simple_changes(old, new, 7, {})
+    assert applied(old, 7, found) == new
+    shorter, longer = sorted((old, new), key=len)
+    gap = len(longer) - len(shorter)
+    with_one_gap = min(
+        10 * sum(map(str.__ne__, shorter, longer[:at] + longer[at + gap :]))
+        for at in range(len(shorter) + 1)
+    )
+    assert cost_of(found) <= with_one_gap + (12 + 3 * gap) * (gap > 0)
+
+
+def reference_with_repeats(rng):
+    text = random_bases(3000, rng.random())
+    for place in PLACES[::2]:
+        repeat = (random_bases(rng.choice([1, 2, 3]), rng.random()) * 6)[: rng.randint(5, 9)]
+        text = text[:place] + repeat + text[place + len(repeat) :]
+    return text
+
+
+def cluster(rng, text, place):
+    """Returns an indel and up to two other changes within ten bases, with bases between them."""
+    found = []
+    for number, at in enumerate(rng.sample(range(place, place + 11, 5), rng.randint(2, 3))):
+        kind = rng.choice("DI" if number == 0 else "SSSSDI")
+        size = rng.randint(1, 3)
+        if kind == "S":
+            at += rng.randint(0, 3)
+            found.append(Change(at, at + 1, other_base(text[at], rng.randint(1, 3))))
+        else:
+            letters = random_bases(size, rng.random()) * (kind == "I")
+            found.append(Change(at, at + size * (kind == "D"), letters))
+    return found
+
+
+def is_plainest(text, changes):
+    """Some sets of changes are, base for base, a smaller set. No caller can find those."""
+    start, end = min(changes).start - 15, max(changes).end + 15
+    new = applied(text[start:end], start, changes)
+    return cost_of(simple_changes(text[start:end], new, start, {})) == cost_of(changes)
+
+
+def aligned(rng, haplotypes, depth=400):
+    lines = []
+    for bases, share in haplotypes:
+        count = round(depth * share * len(bases) / 240)
+        for number in range(count):
+            start = number * (len(bases) - 300) // count
+            fragment = bases[start : start + rng.randint(220, 300)]
+            ends, name = [fragment[:120], fragment[::-1].translate(COMPLEMENT)[:120]], len(lines)
+            for read in rng.sample(ends, 2):
+                at = rng.randrange(1200)
+                read = read[:at] + other_base(read[at]) + read[at + 1 :] if at < 120 else read
+                lines.append(f"@f{name}\n{read}\n+\n{'F' * 120}\n")
+    command = "bwa index ref.fa && bwa mem -p ref.fa - | samtools sort -o in.bam -"
+    subprocess.run(
+        command, shell=True, input="".join(lines).encode(), capture_output=True, check=True
+    )
+    return "in.bam"
+
+
+def spellings(text, change):
+    """Yields its POS, REF and ALT: plain, and padded on either side."""
+    anchor = int(change.is_one_gap)
+    for before, after in ((anchor, 0), (2, 3)):
+        start, end = change.start - before, change.end + after
+        yield start + 1, text[start:end], applied(text[start:end], start, [change])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_random_haplotypes(here, succeeds, seed):
+    require_tools("bwa", "samtools")
+    rng = random.Random(seed)
+    text = reference_with_repeats(rng)
+    shares = rng.choice([(0.7, 0.3), (0.62, 0.26, 0.12), (0.6, 0.2, 0.12, 0.08)])
+    haplotypes, truth = [[] for _ in shares], {}
+    for place in PLACES:
+        while True:
+            changes = cluster(rng, text, place)
+            own = [[x for x in changes if rng.random() < 0.6] for _ in shares]
+            if all(is_plainest(text, x) for x in own if x):
+                break
+        for change, (haplotype, mine, share) in product(
+            changes, zip(haplotypes, own, shares, strict=True)
+        ):
+            if change in mine:
+                haplotype.append(change)
+                truth[change] = truth.get(change, 0) + share
+    ref = write_fasta(here / "ref.fa", {"chr1": text})
+    Path("genes.gff3").write_text("chr1\t.\tCDS\t101\t2800\t.\t+\t0\tgene=pol\n")
+    bam = aligned(rng, [(applied(text, 0, x), y) for x, y in zip(haplotypes, shares, strict=True)])
+    write_everything(bam, ref, here, "--annotation", "genes.gff3")
+    assert disagreements(ref, here) == []
+
+    listed = sorted((x, share) for change, share in truth.items() for x in spellings(text, change))
+    write_vcf(Path("list.vcf"), ["chr1 {} . {} {} . . .".format(*x) for x, _ in listed], samples=())
+    succeeds("filter", "list.vcf", "--counts", "counts.parquet", "--ref", ref, "-o", "judged.vcf")
+    judged = tool("bcftools", "query", "-f", "%OP_VERDICT %OP_CALLS %OP_DEPTH\n", "judged.vcf")
+    found = {}
+    for (name, _), line in zip(listed, judged.splitlines(), strict=True):
+        verdict, calls, depth = line.split()
+        found[name] = int(calls) / int(depth) if verdict == "present" else verdict
+    assert found == pytest.approx(dict(listed), abs=0.07)
+
+    succeeds("detect", "counts.parquet", "--ref", ref, "--hotspots", "list.vcf", "-o", "hot.vcf")
+    assert set(records("hot.vcf")["filter"]) <= {"PASS", "library_noise"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("folder", ["alleles", "mixed", "nanopore", "reads", "twist", "umi"])
+def test_real_reads(data, tmp_path, folder):
+    """One BAM of each set; scripts/accuracy.py takes them all."""
+    bams = {x[0].parent: x for x in real_bams(data) if x[0].is_relative_to(data / folder)}
+    for bam, ref, primers in bams.values():
+        options = ("--primers", primers, "--annotation", data / "twist/genes.gff3") * bool(primers)
+        (out := tmp_path / bam.parent.name).mkdir()
+        write_everything(bam, ref, out, *options)
+        # Where the people of a pool differ in their fragments' lengths, or two amplicons in an
+        # allele, the molecules that span a window are no fair draw of those at one site.
+        is_uneven = bam.parent.name in ("mt", "sars2_mnv")
+        assert disagreements(ref, out, slack=1 if is_uneven else 0.1) == [], bam
