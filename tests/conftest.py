@@ -2,6 +2,7 @@ import gzip
 import os
 import shutil
 import subprocess
+import tempfile
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -144,3 +145,23 @@ def vcf_records(path):
 
 def calls_in(path):
     return {(int(x[1]), x[3], x[4]) for x in vcf_records(path) if x[6] == "PASS"}
+
+
+QUICKLY = [
+    *("--slurm-no-account", "--slurm-status-command", "squeue", "--latency-wait", "5"),
+    *("--slurm-init-seconds-before-status-checks", "1", "--seconds-between-status-checks", "1"),
+]
+
+
+@pytest.fixture
+def on_slurm(monkeypatch):
+    """The words that run a command where the cluster can be reached."""
+    script = SHARED / "tools/slurm-local"
+    require(script.exists() and os.geteuid() == 0, "root and ../shared/tools/slurm-local")
+    require_tools("sbatch", "munged", "ip")
+    with tempfile.TemporaryDirectory() as state:
+        Path(state).chmod(0o755)  # munge wants its socket's folders open to all
+        monkeypatch.setenv("SLURM_LOCAL_DIR", state)
+        subprocess.run([script, "start"], check=True)
+        yield [script, "run"]
+        subprocess.run([script, "stop"], check=True)

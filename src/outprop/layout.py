@@ -25,6 +25,10 @@ OPTIONAL = {
 }
 _INDEXES = (f"{CALLS}.tbi", f"{CALLS}.csi", f"{EVIDENCE}.bai", f"{EVIDENCE}.csi")
 OF_A_SAMPLE = (COUNTS, LIMITS, SUMMARY, *OPTIONAL.values(), CALLS, *_INDEXES)
+# Until the check across samples, a sample's files are kept here, in the same layout.
+WORK = ".work/"
+MARKED = "marked/{sample}"
+STATUS = WORK + "samples.json"
 PANEL = "panel.parquet"
 PROPORTIONS = "proportions.tsv"
 REPORT = "report.html"
@@ -36,8 +40,9 @@ GAPS = "gaps.tsv"
 FOREIGN = "foreign.vcf"
 TRACK = "track.tsv"
 CHANGES = "changes.tsv"
-OF_THE_REPORT = (REPORT, SUMMARY_TSV, SUMMARY_JSON, MULTIQC, COVERAGE, GAPS, FOREIGN)
-OF_THE_RUN = (PROPORTIONS, *OF_THE_REPORT, TRACK, CHANGES)
+OPTIONAL_TABLES = {"track": TRACK, "changes": CHANGES}
+OF_THE_REPORT = (REPORT, SUMMARY_TSV, SUMMARY_JSON, MULTIQC, COVERAGE, GAPS)
+OF_THE_RUN = (PROPORTIONS, FOREIGN, *OF_THE_REPORT, *OPTIONAL_TABLES.values())
 VALIDATION = "validation.html"
 OF_THE_VALIDATION = (
     *(VALIDATION, "sensitivity.tsv", "sensitivity_by_depth.tsv", "sensitivity_by_target.tsv"),
@@ -49,6 +54,14 @@ RECORD = "run-record.json"
 REFERENCE = "indexes/reference.fa"
 ALIGNMENT_INDEX = "indexes/{sample}/{file}.index"
 SHARD = "shards/{sample}/{shard}of{shards}.parquet"
+
+
+# The names that the jobs use under logs/ and benchmarks/.
+JOB_FOLDERS = (
+    *("indexes", "counts", "shards", "merge", "calls", "filter"),
+    *("mark", "publish", "rounds", "chunks"),
+)
+JOB_NAMES = ("panel", "cross_check", "failed_samples", "proportions", "report", "validation")
 
 
 def read_record(folder: Path) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from outprop.errors import OutpropError
 
 _FORMULA = re.compile(r"\s*[=+@-](?!$|[0-9.,]+([eE][+-]?[0-9]+)?$)")
 _NUMBER = re.compile(r"[+-]?[0-9]{1,15}([.,][0-9]{1,20})?")
+_THOUSANDS_OR_DECIMALS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 _UNPRINTABLE = re.compile("[\0-\x1f\x7f\ud800-\udfff]")
 
 
@@ -25,6 +26,8 @@ def check_name(name: str) -> str:
 
 def moment(text: str) -> tuple[bool, float] | None:
     """Whether a time is a date, and its place in order. None unless it is that or a number."""
+    if _THOUSANDS_OR_DECIMALS.fullmatch(text):
+        return None
     if _NUMBER.fullmatch(text):
         return False, float(text.replace(",", "."))
     with suppress(ValueError):
@@ -32,6 +35,11 @@ def moment(text: str) -> tuple[bool, float] | None:
             datetime.fromisoformat(text.replace("/", "-")).replace(tzinfo=None) - datetime.min
         ).total_seconds()
     return None
+
+
+def without_folders(message: str) -> str:
+    """Returns a message with only the name of each file."""
+    return re.sub(r"^[^:]*/(?=[^/:]+[:,] )|(?<![\w.])(\.{0,2}/)([^\s/]+/)*", "", message)
 
 
 def one_line(text: str) -> str:

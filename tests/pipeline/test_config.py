@@ -1,7 +1,6 @@
 """The workflow's config and sample sheet."""
 
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 
@@ -92,19 +91,13 @@ def test_a_hosts_own_keys_are_ignored_with_a_warning(caplog):
 
 
 def test_yamls_text_for_a_number_is_a_number():
-    options = Plan(CONFIG | {"alpha": "1e-3", "ref": Path("r.fa")}).judging.options(
-        SimpleNamespace(sample="a")
-    )
-    assert options == ["--name=a", "--alpha=0.001"]
+    assert Plan(CONFIG | {"alpha": "1e-3", "ref": Path("r.fa")}).config["alpha"] == 0.001
 
 
 def test_large_samples_are_scattered_by_size(here):
     Path("a.bam").write_bytes(bytes(2_500_000))
     plan = Plan(CONFIG | {"shard_mb": 1})
-    assert (plan.counting.sharded, len(plan.counting.shards(SimpleNamespace(sample="a")))) == (
-        "a",
-        3,
-    )
+    assert plan.shards["a"] == 3 and plan.sharded == ["a"]
 
 
 def test_resources_follow_the_input_and_grow_on_retry(here):

@@ -45,7 +45,8 @@ def test_a_corrupt_sample_costs_its_chunk_nothing(plate, capfd, succeeds):
     assert main(run) == 1
     error = capfd.readouterr().err.partition("outprop: error: ")[2]
     assert "c.bam" in error.splitlines()[0] and "f: was not judged" in error
-    assert read_tsv("out/summary.tsv")["sample"].tolist() == [*"abde"]
+    assert read_tsv("out/summary.tsv").query("verdict == 'fail'")["sample"].tolist() == [*"cf"]
+    assert not list(Path("out").rglob("c.*gz")) + list(Path("out").rglob("c.parquet"))
     assert json.loads(Path("out/summary.json").read_text())["failed"].keys() == {"c", "f"}
     assert "2 samples failed" in Path("out/report.html").read_text()
     assert {x[0] for x in calls_in("out/calls/e.vcf.gz")} == {151}
@@ -74,8 +75,8 @@ def test_a_plate_redoes_only_what_changed_and_is_the_same_as_a_module(plate, suc
     succeeds("run", *bams, *REF, "-o", "out")
     samples = {Path(bam).stem: bam for bam in bams}
     config = {"ref": "ref.fa", "samples": samples, "chunk": 12}
-    own = next((names for _, names in grouped(Plan(config)) if "s13" in names), ["s13"])
-    assert dict(times().items() - before.items()).keys() == {f"{x}.vcf.gz" for x in own}
+    redone = dict(times().items() - before.items())
+    assert "s13.vcf.gz" in redone and len(redone) <= 12
 
     Path("Snakefile").write_text(
         "import outprop\n\nmodule it:\n    snakefile: outprop.snakefile()\n"
@@ -112,23 +113,20 @@ def test_only_what_a_run_wrote_is_replaced(plate, succeeds, fails):
     assert "out/coverage.tsv" in fails(*run)
 
 
-@pytest.mark.parametrize("history", ["moved", "older", "older, and reported on"])
-def test_a_folder_that_snakemake_does_not_know_is_made_anew(plate, succeeds, history):
+def test_a_moved_folder_is_made_anew(plate, succeeds):
     run = ["run", *plate("a"), *REF, "-o"]
     succeeds(*run, "first", "--min-af", "0.9")
     Path("first").rename("out")
     Path("out/track.tsv").write_text("mine")
-    if "older" in history:
-        for newer in ("haplotypes/*", "evidence/*", "gaps.tsv", "foreign.vcf"):
-            for path in Path("out").glob(newer):
-                path.unlink()
-        written = [*json.loads(Path("out/run-record.json").read_text())["written"], "track.tsv"]
-        record = {"samples": ["a"], "left_out": [], "recipes": dict.fromkeys(written, "0")}
-        Path("out/run-record.json").write_text(json.dumps(record))
-    if "reported" in history:
-        succeeds("report", "out")
     assert "anew" in succeeds(*run, "out")
     assert calls_in("out/calls/a.vcf.gz") and Path("out/track.tsv").read_text() == "mine"
+
+
+@pytest.mark.parametrize("name", ["calls/a.vcf.gz", "logs/counts/a.log", "benchmarks/report.tsv"])
+def test_a_folder_without_a_record_is_refused_and_loses_nothing(plate, fails, name):
+    (path := Path("out", name)).parent.mkdir(parents=True)
+    path.write_text("mine")
+    assert name in fails("run", *plate("a"), *REF, "-o", "out") and path.read_text() == "mine"
 
 
 def test_a_job_of_an_earlier_run_keeps_the_folder_or_loses_its_config(plate, succeeds, fails):

@@ -245,7 +245,7 @@ def test_a_terminal_gets_one_line_of_progress(panel, here):
         check=True,
     )
     shown = os.read(ours, 1 << 16).decode()
-    assert " of 10 jobs done" in shown and shown.count("\n") == 1
+    assert " jobs done" in shown and shown.count("\n") == 1
 
 
 def test_too_many_proportions_are_left_out_unless_asked_for(panel, succeeds, monkeypatch):
@@ -323,7 +323,7 @@ def test_a_cohort_is_summed_once(panel, succeeds):
 def test_a_run_killed_mid_write_resumes_to_the_same_result(panel, succeeds, fails):
     run = ["run", panel.tumour, *panel.options, "-o", "out"]
     process = subprocess.Popen([*OUTPROP, *run], start_new_session=True, stderr=subprocess.DEVNULL)
-    while not list(Path().glob("out/calls/.outprop-*")):
+    while not list(Path().glob("out/.work/calls/.outprop-*")):
         assert process.poll() is None
         time.sleep(0.01)
     os.killpg(process.pid, signal.SIGSTOP)

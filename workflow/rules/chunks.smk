@@ -1,11 +1,11 @@
 # A rule without wildcards goes before one with them, so these take their samples from the others.
-for chunk in chunks(plan, rules):
+for chunk in chunks(plan, rules, workflow):
 
     rule:
         name:
             chunk.name
         input:
-            list(chunk.inputs),
+            chunk.inputs,
         output:
             chunk.outputs,
         log:

@@ -1,9 +1,26 @@
 ruleorder: merge_shards > count
 
 
+COUNTING = dict(
+    name=inputs.name,
+    min_baseq=setting("min_baseq"),
+    min_mapq=setting("min_mapq"),
+    umi=setting("umi"),
+    umi_is_optional=inputs.may_lack_umis,
+    min_family=setting("min_family"),
+)
+COUNT = (
+    "{params.outprop} job count {input.alignments:q} --ref {input.ref:q} -o {output:q}"
+    " --targets {input.targets:q} --primers {input.primers:q} --name={params.name:q}"
+    " --min-baseq={params.min_baseq:q} --min-mapq={params.min_mapq:q} --umi={params.umi:q}"
+    " --umi-is-optional={params.umi_is_optional} --min-family={params.min_family:q}"
+    " --threads={threads} --failure-notes {output:q}"
+)
+
+
 rule index_reference:
     input:
-        plan.counting.ref,
+        file("ref"),
     output:
         ref="<results>/indexes/reference.fa",
         index="<results>/indexes/reference.fa.fai",
@@ -18,7 +35,7 @@ rule index_reference:
         mem_mb=needs.INDEX.mem_mb,
         runtime=needs.INDEX.runtime,
     params:
-        origin=plan.counting.origin_of_ref,
+        origin=inputs.origin_of_reference,
         outprop=OUTPROP,
     shell:
         "{params.outprop} index {input:q} -o {output.ref:q} 2> {log:q}"
@@ -26,7 +43,7 @@ rule index_reference:
 
 rule index_alignments:
     input:
-        plan.counting.alignment_file,
+        inputs.alignment_file,
     output:
         "<results>/indexes/{sample}/{file}.index",
     log:
@@ -40,17 +57,19 @@ rule index_alignments:
         mem_mb=needs.INDEX.mem_mb,
         runtime=needs.INDEX.runtime,
     params:
-        origin=plan.counting.origin,
+        origin=inputs.origin_of_counts,
         outprop=OUTPROP,
     shell:
-        "{params.outprop} index {input:q} -o {output:q} 2> {log:q}"
+        "{params.outprop} job index {input:q} -o {output:q}"
+        " --failure-notes {output:q} 2> {log:q}"
 
 
 rule count:
     input:
-        alignments=plan.counting.alignments,
+        alignments=inputs.alignments,
         ref="<results>/indexes/reference.fa",
-        beds=plan.counting.beds,
+        targets=file("targets"),
+        primers=file("primers"),
     output:
         "<results>/counts/{sample}.parquet",
     log:
@@ -59,25 +78,25 @@ rule count:
         "<results>/benchmarks/counts/{sample}.tsv"
     conda:
         ENVIRONMENT
-    threads: plan.counting.threads
+    threads: plan.config.get("threads", 2)
     resources:
         mem_mb=needs.COUNT.mem_mb,
         runtime=needs.COUNT.runtime,
     params:
-        origin=plan.counting.origin,
+        **COUNTING,
+        origin=inputs.origin_of_counts,
         outprop=OUTPROP,
-        options=plan.counting.options,
     shell:
-        "{params.outprop} count {input.alignments:q} --ref {input.ref:q} {params.options:q}"
-        " --threads {threads} -o {output:q} 2> {log:q}"
+        COUNT + " 2> {log:q}"
 
 
 rule count_shard:
     input:
-        alignments=plan.counting.alignments,
-        indexes=plan.counting.indexes,
+        alignments=inputs.alignments,
+        indexes=inputs.indexes,
         ref="<results>/indexes/reference.fa",
-        beds=plan.counting.beds,
+        targets=file("targets"),
+        primers=file("primers"),
     output:
         temp("<results>/shards/{sample}/{shard}of{shards}.parquet"),
     log:
@@ -86,23 +105,22 @@ rule count_shard:
         "<results>/benchmarks/shards/{sample}/{shard}of{shards}.tsv"
     conda:
         ENVIRONMENT
-    threads: plan.counting.threads
+    threads: plan.config.get("threads", 2)
     resources:
         mem_mb=needs.COUNT.mem_mb,
         runtime=needs.COUNT.runtime,
     params:
-        origin=plan.counting.origin,
+        **COUNTING,
+        origin=inputs.origin_of_counts,
         outprop=OUTPROP,
-        options=plan.counting.options,
     shell:
-        "{params.outprop} count {input.alignments:q} --ref {input.ref:q} {params.options:q}"
-        " --shard {wildcards.shard}/{wildcards.shards} --indexes {input.indexes:q}"
-        " --threads {threads} -o {output:q} 2> {log:q}"
+        COUNT
+        + " --shard={wildcards.shard}/{wildcards.shards} --indexes {input.indexes:q} 2> {log:q}"
 
 
 rule merge_shards:
     input:
-        plan.counting.shards,
+        inputs.shards,
     output:
         "<results>/counts/{sample}.parquet",
     log:
@@ -110,7 +128,7 @@ rule merge_shards:
     benchmark:
         "<results>/benchmarks/merge/{sample}.tsv"
     wildcard_constraints:
-        sample=plan.counting.sharded,
+        sample=any_job(plan.sharded),
     conda:
         ENVIRONMENT
     threads: 1
@@ -118,7 +136,8 @@ rule merge_shards:
         mem_mb=needs.MERGE.mem_mb,
         runtime=needs.MERGE.runtime,
     params:
-        origin=plan.counting.origin,
+        origin=inputs.origin_of_counts,
         outprop=OUTPROP,
     shell:
-        "{params.outprop} merge {input:q} -o {output:q} 2> {log:q}"
+        "{params.outprop} job merge {input:q} -o {output:q}"
+        " --failure-notes {output:q} 2> {log:q}"

@@ -1,7 +1,7 @@
 rule gather:
     input:
-        plan.summaries,
-        plan.counts,
+        status="<results>/.work/samples.json",
+        summaries=of_good_samples("<results>/summaries/{sample}.json"),
     output:
         report(
             "<results>/proportions.tsv",
@@ -19,19 +19,17 @@ rule gather:
         mem_mb=needs.GATHER.mem_mb,
         runtime=needs.GATHER.runtime,
     params:
-        outprop=OUTPROP,
         folder=subpath(output[0], parent=True),
-        samples=plan.names,
+        outprop=OUTPROP,
     shell:
-        "{params.outprop} gather {params.folder:q} {params.samples:q} 2> {log:q}"
+        "{params.outprop} gather {params.folder:q} --status {input.status:q} 2> {log:q}"
 
 
 rule report:
     input:
-        plan.summaries,
-        plan.named,
-        plan.evidence,
-        "<results>/proportions.tsv",
+        status="<results>/.work/samples.json",
+        summaries=of_good_samples("<results>/summaries/{sample}.json"),
+        proportions="<results>/proportions.tsv",
     output:
         report(
             "<results>/report.html",
@@ -47,9 +45,8 @@ rule report:
         "<results>/outprop_mqc.json",
         "<results>/coverage.tsv",
         "<results>/gaps.tsv",
-        "<results>/foreign.vcf",
-        plan.track,
-        plan.changes,
+        if_wanted("track", "<results>/track.tsv"),
+        if_wanted("changes", "<results>/changes.tsv"),
     log:
         "<logs>/report.log",
     benchmark:
@@ -61,11 +58,16 @@ rule report:
         mem_mb=needs.REPORT.mem_mb,
         runtime=needs.REPORT.runtime,
     params:
-        outprop=OUTPROP,
         folder=subpath(output[0], parent=True),
-        samples=plan.names,
-        failed=plan.failures,
-        options=plan.report_options,
+        pass_coverage=setting("pass_coverage"),
+        fail_coverage=setting("fail_coverage"),
+        fail_contamination=setting("fail_contamination"),
+        negative_coverage=setting("negative_coverage"),
+        hide_reads="report_reads" not in plan.wanted,
+        outprop=OUTPROP,
     shell:
-        "{params.outprop} report {params.folder:q} {params.samples:q} {params.options:q}"
+        "{params.outprop} job report {params.folder:q} --status {input.status:q} --expected {output:q}"
+        " --pass-coverage={params.pass_coverage:q} --fail-coverage={params.fail_coverage:q}"
+        " --fail-contamination={params.fail_contamination:q}"
+        " --negative-coverage={params.negative_coverage:q} --no-report-reads={params.hide_reads}"
         " 2> {log:q}"

@@ -1,13 +1,26 @@
+def samples_to_spike():
+    return plan.to_spike(status().good)
+
+
+def summaries_for_fractions(_):
+    """Their limits tell at which fractions to spike in, if the config does not."""
+    return (
+        []
+        if setting("fractions")
+        else [working("summaries/{sample}.json", x) for x in samples_to_spike()]
+    )
+
+
 rule plant:
     input:
+        **OTHER_SAMPLES,
         counts="<results>/counts/{sample}.parquet",
-        controls=plan.judging.controls,
-        normal=plan.judging.normal,
-        replicates=plan.judging.replicates,
-        reads=plan.validating.reads,
-        summaries=plan.validating.summaries,
-        others=plan.validating.other_files,
         ref="<results>/indexes/reference.fa",
+        reads=inputs.alignments,
+        reads_of_replicates=inputs.alignments_of_replicates,
+        summaries=summaries_for_fractions,
+        targets=file("targets"),
+        primers=file("primers"),
     output:
         "<results>/rounds/{sample}/{part}.parquet",
     log:
@@ -21,21 +34,25 @@ rule plant:
         mem_mb=needs.PLANT.mem_mb,
         runtime=needs.PLANT.runtime,
     params:
-        origin=plan.judging.origin,
+        **TESTING,
+        fractions=sorted(set(setting("fractions"))),
+        planted=lambda _: plan.alleles_to_spike(samples_to_spike()),
+        parts=PARTS,
+        origin=inputs.origin_of_calls,
         outprop=OUTPROP,
-        options=plan.validating.options,
-        files=plan.judging.other_samples,
     shell:
-        "{params.outprop} plant {input.counts:q} --ref {input.ref:q} {params.options:q}"
-        " {params.files:q} -o {output:q} 2> {log:q}"
+        "{params.outprop} job plant {input.counts:q} --reads {input.reads:q} -o {output:q}"
+        " --fraction {params.fractions} --around {input.summaries:q} --planted={params.planted}"
+        " --part={wildcards.part}/{params.parts}" + TEST_OPTIONS + " 2> {log:q}"
 
 
 rule conclude:
     input:
-        plan.summaries,
-        plan.counts,
-        rounds=plan.validating.rounds,
-        given=plan.declared_inputs,
+        status="<results>/.work/samples.json",
+        summaries=of_good_samples("<results>/summaries/{sample}.json"),
+        rounds=lambda _: plan.rounds(samples_to_spike()),
+        given=inputs.all_given_files,
+        truth=file("truth"),
         ref="<results>/indexes/reference.fa",
     output:
         "<results>/validation.html",
@@ -57,11 +74,11 @@ rule conclude:
         mem_mb=needs.GATHER.mem_mb,
         runtime=needs.GATHER.runtime,
     params:
-        origin=plan.origin_of_inputs,
-        outprop=OUTPROP,
         folder=subpath(output[0], parent=True),
-        samples=plan.names,
-        options=plan.validating.summary_options,
+        blanks=lambda _: [f"--blank={name}" for name in plan.blanks],
+        origin=inputs.origin_of_given_files,
+        outprop=OUTPROP,
     shell:
-        "{params.outprop} conclude {params.folder:q} {params.samples:q} {params.options:q}"
-        " --ref {input.ref:q} --rounds {input.rounds:q} --inputs {input.given:q} 2> {log:q}"
+        "{params.outprop} job conclude {params.folder:q} --status {input.status:q} {params.blanks:q}"
+        " --truth {input.truth:q} --ref {input.ref:q} --rounds {input.rounds:q}"
+        " --inputs {input.given:q} 2> {log:q}"

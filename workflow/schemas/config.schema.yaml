@@ -46,6 +46,7 @@ properties:
     title: a list of samples or files
     type: [array, string]
     items: {type: string, minLength: 1}
+  cross_check: {title: true or false, type: boolean}
   cohort: {title: true or false, type: boolean}
   model: {title: calibrated or paper or exact, enum: [calibrated, paper, exact]}
   fdr: &share {title: a number above 0 and below 1, type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from outprop.arrays import Flags, Ints, records
-from outprop.calling.verdicts import NOISE, PASS, Verdicts, is_reported
+from outprop.calling.verdicts import CONTAMINATION, NOISE, PASS, Verdicts, is_reported
 from outprop.counts.blocks import Block
 from outprop.counts.linkage import Linkage
 from outprop.counts.proportions import Proportions, with_calls
@@ -18,6 +18,7 @@ from outprop.counts.spelling import BASES
 # A difference under this share of a part's limit is a real change beside an error.
 _SHARE_OF_THE_LIMIT = 0.5
 _MOST_SHARE_APART = 0.1  # of a part's molecules; so many can lack the others by misalignment
+_JOINED = (PASS, CONTAMINATION)  # other filters apply to each part by itself
 Name = tuple[str, int, str, str]
 Row = dict[str, Any]
 
@@ -33,7 +34,7 @@ def is_adjacent(verdicts: Verdicts) -> Flags:
     return np.array(lengths, bool)
 
 
-def _names(verdicts: Verdicts) -> list[Name]:
+def row_names(verdicts: Verdicts) -> list[Name]:
     return list(zip(verdicts.chrom, verdicts.pos.tolist(), verdicts.ref, verdicts.alt, strict=True))
 
 
@@ -72,8 +73,8 @@ class Joined:
         """It is one record only if its parts come together, and from one source."""
         self._wholes.add(_name(whole))
         known = [(x, share) for x, share in zip(parts, apart, strict=True) if x]
-        if whole["filter"] == PASS and not any(
-            x["filter"] != PASS
+        if whole["filter"] in _JOINED and not any(
+            x["filter"] != whole["filter"]
             or x["af"] > 0.5 >= whole["af"]
             or (share > _MOST_SHARE_APART and _is_clear_of_noise(share * x["af"], x))
             for x, share in known
@@ -106,7 +107,8 @@ class Joined:
         # A change that most molecules have must stay a record of most molecules.
         splits_a_majority = any(x["af"] > 0.5 > max(x["af"] - vaf, vaf) for x in parts)
         if (
-            verdict == PASS
+            verdict in _JOINED
+            and all(x["filter"] == verdict for x in parts)
             and not splits_a_majority
             and self._in_replacements.keys().isdisjoint(names)
         ):
@@ -116,7 +118,7 @@ class Joined:
 
     def settle(self, verdicts: Verdicts, at: Ints) -> None:
         """Gives these MNVs the verdicts of their parts."""
-        for row, name in zip(at, _names(verdicts.take(at)), strict=True):
+        for row, name in zip(at, row_names(verdicts.take(at)), strict=True):
             mnv = self._mnvs.get(name, Mnv(NOISE, 1.0, 1.0))
             verdicts.filter[row], verdicts.p_value[row], verdicts.q_value[row] = mnv
 
@@ -125,7 +127,7 @@ class Joined:
         found = np.ones(verdicts.size, bool)
         found[mnvs] = False
         at = np.flatnonzero(is_reported(verdicts.filter))
-        for row, name in zip(at, _names(verdicts.take(at)), strict=True):
+        for row, name in zip(at, row_names(verdicts.take(at)), strict=True):
             if name in self._wholes or name in self._mnvs:
                 found[row] = name in self._written and not split
             elif name in self._in_replacements:
@@ -144,6 +146,6 @@ class Joined:
         """Returns the rows, with only those alt reads of an MNV's part that lack the rest of it."""
         if not self._calls_in_mnvs:
             return rows
-        taken = np.array([self._calls_in_mnvs.get(x, 0) for x in _names(verdicts)], np.int64)
+        taken = np.array([self._calls_in_mnvs.get(x, 0) for x in row_names(verdicts)], np.int64)
         taken = np.where(taken > 0, np.maximum(taken, rows.of_listed(block.alleles.joined, 0)), 0)
         return with_calls(rows, np.maximum(rows.calls - taken, 0))

@@ -32,6 +32,7 @@ ORIGINS = {
     IN_NORMAL: "The matched normal has it at a low fraction, as in CHIP or at a noisy site",
     POPULATION: f"At least {COMMON:.1%} of the population's chromosomes have it",
 }
+CONTAMINATION = "contamination"
 REASONS = {
     NOISE: "Fits the noise of the sample",
     ANTITYPE: "An outlier, but below its expected count",
@@ -39,6 +40,7 @@ REASONS = {
     **{rule.name: rule.description for rule in FILTERS},
     **THRESHOLDS,
     **ORIGINS,
+    CONTAMINATION: "Explained by another sample of the run",
 }
 
 

@@ -35,7 +35,7 @@ COMMANDS = {
     "where": "print the path of the Snakefile or of the Slurm profile",
 }
 # Only the workflow calls these.
-_PRIVATE_COMMANDS = ("each", "rename", "plant", "conclude")
+_PRIVATE_COMMANDS = ("each", "cross_check", "mark", "publish", "failures", "plant", "conclude")
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
 
 
@@ -44,7 +44,7 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"outprop: error: {message} (see '{self.prog} --help')\n")
 
 
-def _parse(words: list[str]) -> argparse.Namespace:
+def parse(words: list[str]) -> argparse.Namespace:
     parser = _Parser(prog="outprop", description="Low-frequency variants in deep sequencing.")
     parser.add_argument("--version", action="version", version=f"outprop {__version__}")
     _add_common(parser, False)
@@ -60,12 +60,13 @@ def _parse(words: list[str]) -> argparse.Namespace:
             module = import_module(f"outprop.cli.{name}")
             module.add_arguments(command)
             _add_common(command, argparse.SUPPRESS)
-            command.set_defaults(run=module.run, main=main)
+            command.set_defaults(run=module.run)
     end = (
         words.index("--") if chosen in ("run", "validate", "demo") and "--" in words else len(words)
     )
     args = parser.parse_args(words[:end])
     args.for_snakemake = words[end + 1 :]
+    args.words = words
     args.command_line = shlex.join(["outprop", *words])
     return args
 
@@ -104,7 +105,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Its pool of threads takes longer to start than the small products here take to compute.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     _keep_freed_memory()
-    args = _parse([str(word) for word in (sys.argv[1:] if argv is None else argv)])
+    words = [str(word) for word in (sys.argv[1:] if argv is None else argv)]
+    if words[:1] == ["job"]:
+        from outprop.cli.job import run_job
+
+        return run_job(words[1:])
+    return execute(parse(words))
+
+
+def execute(args: argparse.Namespace) -> int:
+    """Runs a command, and returns its exit status. This is where errors become messages."""
     with Messages(logging.WARNING if args.quiet else logging.INFO) as args.messages:
         try:
             with _terminable():
@@ -115,12 +125,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         except (Exception, KeyboardInterrupt) as error:
             if args.debug:
                 raise
-            args.messages.fail(_explain(error))
+            args.messages.fail(explain(error))
             return 128 + signal.SIGINT if isinstance(error, KeyboardInterrupt) else 1
     return 0
 
 
-def _explain(error: BaseException) -> str:
+def explain(error: BaseException) -> str:
     if isinstance(error, OutpropError):
         return str(error)
     if isinstance(error, KeyboardInterrupt):

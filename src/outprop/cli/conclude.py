@@ -9,8 +9,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_folder(parser)
     options.add_reference(parser, required=True)
     add = parser.add_argument
-    add("--rounds", nargs="+", type=Path, required=True)
-    add("--inputs", nargs="+", type=Path, required=True, help="to give the checksums of")
+    add("--rounds", action="append", type=Path, required=True)
+    add("--inputs", action="append", type=Path, required=True, help="to give the checksums of")
     add("--blank", action="append", default=[])
     add("--truth", type=Path)
 
@@ -26,7 +26,7 @@ def run(args: Namespace) -> None:
     from outprop.validation.page import render
     from outprop.validation.truth import read_truth
 
-    folder, paths = args.folder, summary_paths(args.folder, args.samples)
+    folder, paths = args.folder, summary_paths(args.folder, args.samples, args.status)
     summaries, reference = [*map(read_summary, paths)], Reference(args.ref)
     planted = pd.concat([x for x in map(pd.read_parquet, args.rounds) if len(x)])
     planted = planted.sort_values(["sample", "round", *tables.ALLELE], ignore_index=True)

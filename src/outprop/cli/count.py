@@ -35,6 +35,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     add(
         "--indexes",
+        action="extend",
         nargs="*",
         type=Path,
         default=[],

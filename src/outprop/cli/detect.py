@@ -83,9 +83,10 @@ def judge_and_write(
             args.replicate,
             args.normal,
             known.population,
+            known.contaminants(counts.sample),
         )
         results = SampleResults(judge, known, bool(args.split_mnv))
         outliers = verdicts.write(results, args.command_line)
         if evidence:
             evidence.write(outliers, results.hotspots(), verdicts.has_records)
-        along_target.write(results, outliers, args.messages.warnings)
+        along_target.write(results, outliers, args.messages.warnings, args.words)

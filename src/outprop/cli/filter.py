@@ -103,9 +103,8 @@ def run(args: Namespace) -> None:
             if evidence:
                 evidence.check(filtering.judge.counts, reference)
                 evidence.write(filtering.reported(), None, False)
-            along_target.write(results, filtering.reported(), warnings, recorded)
+            along_target.write(results, filtering.reported(), warnings, args.words, recorded)
         elif along_target.summary:
             name = next(filter(None, [args.name, *args.samples]), sample_name(args.vcf))
-            write_summary(
-                bare_summary(name, recorded, filtering.reported(), warnings), along_target.summary
-            )
+            summary = bare_summary(name, recorded, filtering.reported(), warnings)
+            write_summary(summary | {"command": args.words}, along_target.summary)

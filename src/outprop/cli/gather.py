@@ -18,10 +18,11 @@ def run(args: Namespace) -> None:
     from outprop.report.proportions import proportions
     from outprop.report.summary import summary_paths
 
-    paths = summary_paths(args.folder, args.samples)
+    paths = summary_paths(args.folder, args.samples, args.status)
     with Outputs() as outputs:
         write_tsv(
             proportions(args.folder, paths, args.all),
             outputs.draft(args.folder / layout.PROPORTIONS),
         )
-    note_rewritten(args.folder, [layout.PROPORTIONS])
+    if not args.status:
+        note_rewritten(args.folder, [layout.PROPORTIONS])

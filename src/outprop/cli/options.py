@@ -1,6 +1,7 @@
 """Options that several subcommands share. Their defaults are those of the settings."""
 
-from argparse import ArgumentParser, BooleanOptionalAction, Namespace, _ArgumentGroup
+from argparse import SUPPRESS, ArgumentParser, BooleanOptionalAction, Namespace, _ArgumentGroup
+from collections.abc import Iterable
 from dataclasses import fields
 from itertools import product
 from pathlib import Path
@@ -80,6 +81,7 @@ def add_folder(parser: ArgumentParser) -> None:
         metavar="NAME",
         help="only this one; repeatable",
     )
+    parser.add_argument("--status", type=Path, help=SUPPRESS)  # the workflow's list of samples
 
 
 def add_counting(parser: ArgumentParser) -> None:
@@ -336,15 +338,15 @@ def ending(args: Namespace) -> str | None:
     return f".{args.format}" if args.format else None
 
 
+def paths_in(values: Iterable[Any]) -> list[Path]:
+    """Returns the paths among the values of options, each of which may be a list."""
+    each = (x for value in values for x in (value if isinstance(value, list) else [value]))
+    return [x for x in each if isinstance(x, Path)]
+
+
 def inputs(args: Namespace) -> list[Path]:
     """Every path among the options that is not an output, and the indexes beside them."""
-    values = [value for name, value in vars(args).items() if name not in _OUTPUTS]
-    paths = [
-        x
-        for value in values
-        for x in (value if isinstance(value, list) else [value])
-        if isinstance(x, Path)
-    ]
+    paths = paths_in(value for name, value in vars(args).items() if name not in _OUTPUTS)
     return [
         Path(f"{path}{index}")
         for path in paths

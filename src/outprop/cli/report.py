@@ -1,5 +1,6 @@
 import logging
-from argparse import ArgumentParser, Namespace
+import os
+from argparse import SUPPRESS, ArgumentParser, Namespace
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import fields
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from outprop.cli import options
 from outprop.files import Outputs
+from outprop.names import without_folders
 from outprop.settings import SignOff
 
 if TYPE_CHECKING:
@@ -20,6 +22,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_folder(parser)
     options.add_sign_off(parser)
     options.add_report_reads(parser)
+    # The workflow's outputs: a table is written even if all of its samples failed.
+    parser.add_argument("--expected", action="append", default=[], type=Path, help=SUPPRESS)
 
 
 def _of_the_run(folder: Path) -> dict[str, Any]:
@@ -45,47 +49,69 @@ def run(args: Namespace) -> None:
     from outprop.report.courses import courses
     from outprop.report.dropouts import gaps_of, take_coverage
     from outprop.report.html import render
-    from outprop.report.summary import read_summary, summary_paths
+    from outprop.report.summary import read_summary, status_of, summary_paths
 
-    folder, paths, summaries = args.folder, summary_paths(args.folder, args.samples), []
+    # A sample's verdict rests on the whole run, also if the page shows only some samples.
+    folder, status = args.folder, status_of(args.folder)
+    chosen = summary_paths(folder, args.samples, args.status)
+    paths = [*dict.fromkeys(summary_paths(folder, []) + chosen)] if args.samples else chosen
+    status.failed = {
+        name: without_folders(problem)
+        for name, problem in status.failed.items()
+        if folder / layout.SUMMARY.format(sample=name) not in paths
+    }
+    stored = {} if args.status else _of_the_run(folder)
+    shows_reads = stored.pop("report_reads", True)
+    shows_reads = shows_reads if args.report_reads is None else args.report_reads
+    limits = SignOff(**stored | options.given(args, SignOff))
+    summaries: list[dict[str, Any]] = []
+    written: list[str] = []
 
     def coverage() -> Iterator["Titled"]:
         for path in paths:
             summaries.append(read_summary(path))
             yield take_coverage(summaries[-1])
 
-    failed = layout.read_record(folder).get("failed", {})
-    stored = _of_the_run(folder)
-    shows_reads = stored.pop("report_reads", True)
-    shows_reads = shows_reads if args.report_reads is None else args.report_reads
-    evidence = [folder / layout.EVIDENCE.format(sample=path.stem) for path in paths]
-    limits = SignOff(**stored | options.given(args, SignOff))
     with Outputs() as outputs:
-        drafts = {name: outputs.draft(folder / name) for name in layout.OF_THE_REPORT}
-        write_tsv(coverage(), drafts[layout.COVERAGE])
-        if tracked := [Tracked(**x["tracked"]) for x in summaries if "tracked" in x]:
-            write_tsv([as_columns(tracked)], outputs.draft(folder / layout.TRACK))
-        if patients := courses(summaries, paths, folder):
-            drafts[layout.CHANGES] = outputs.draft(folder / layout.CHANGES)
-            write_tsv((x for course in patients for x in course.tables), drafts[layout.CHANGES])
-        write_tsv(map(gaps_of, summaries), drafts[layout.GAPS])
-        found = overview.Overview(summaries, folder / layout.PROPORTIONS, limits)
-        foreign = {
-            name: dict.fromkeys(x.alleles, x.source)
-            for name, x in found.relations.contaminated.items()
-        }
-        drafts[layout.FOREIGN].write_text(
-            "\n".join(foreign_lines(foreign)) + "\n", "utf-8", "replace"
-        )
-        rows = found.rows
-        overview.write_table(rows, drafts[layout.SUMMARY_TSV])
-        overview.write_json(rows, failed, drafts[layout.SUMMARY_JSON])
-        overview.write_multiqc(rows, drafts[layout.MULTIQC])
-        files = [path if path.is_file() else None for path in evidence]
+
+        def draft(name: str) -> Path:
+            """The tables are of the whole run, so a page of some samples leaves them alone."""
+            if args.samples and name != layout.REPORT:
+                return Path(os.devnull)
+            written.append(name)
+            return outputs.draft(folder / name)
+
+        write_tsv(coverage(), draft(layout.COVERAGE))
+        write_tsv(map(gaps_of, summaries), draft(layout.GAPS))
+        expected = {path.name for path in args.expected}
+        tracked = [Tracked(**x["tracked"]) for x in summaries if "tracked" in x]
+        if tracked or layout.TRACK in expected:
+            write_tsv([as_columns(tracked)], draft(layout.TRACK))
+        patients = courses(summaries, paths, folder)
+        if patients or layout.CHANGES in expected:
+            write_tsv((x for course in patients for x in course.tables), draft(layout.CHANGES))
+        found = overview.Overview(summaries, folder / layout.PROPORTIONS, limits, status.doubts)
+        if not args.status:  # in the workflow, the check across samples has written it
+            text = "".join(f"{line}\n" for line in foreign_lines(found.relations.sources()))
+            draft(layout.FOREIGN).write_text(text, "utf-8", "replace")
+        rows = overview.with_failed(found.rows, status)
+        overview.write_table(rows, draft(layout.SUMMARY_TSV))
+        overview.write_json(rows, status.failed, draft(layout.SUMMARY_JSON))
+        overview.write_multiqc(rows, draft(layout.MULTIQC))
+
+        shown = [paths.index(path) for path in chosen]
+        evidence = [folder / layout.EVIDENCE.format(sample=path.stem) for path in chosen]
+        of_patients = {summaries[at]["settings"].get("patient") for at in shown}
         page = render(
-            *(summaries, rows, failed, folder / layout.PROPORTIONS),
-            *([x.drawn() for x in patients], files, shows_reads),
+            [summaries[at] for at in shown],
+            [found.rows[at] for at in shown],
+            {} if args.samples else status.failed,
+            folder / layout.PROPORTIONS,
+            [x.drawn() for x in patients if x.patient in of_patients],
+            [path if path.is_file() else None for path in evidence],
+            shows_reads,
         )
-        drafts[layout.REPORT].write_text(page, "utf-8", "replace")
-    note_rewritten(folder, [*drafts, *[layout.TRACK] * bool(tracked)])
+        draft(layout.REPORT).write_text(page, "utf-8", "replace")
+    if not args.status:
+        note_rewritten(folder, written)
     log.info("the report is %s", folder / layout.REPORT)

@@ -9,7 +9,7 @@ from typing import Any
 from outprop import __version__
 from outprop.calling.filters import FILTERS
 from outprop.calling.lab_thresholds import THRESHOLDS
-from outprop.calling.verdicts import NOISE, ORIGINS, PASS, REASONS, SHALLOW
+from outprop.calling.verdicts import CONTAMINATION, NOISE, ORIGINS, PASS, REASONS, SHALLOW
 from outprop.formats.vcf.alleles import PLACEHOLDERS, alleles_of
 from outprop.formats.vcf.fields import (
     OF_OTHERS,
@@ -45,6 +45,7 @@ _REASONS = {
     **{rule.name: rule.description for rule in FILTERS},
     **THRESHOLDS,
     **ORIGINS,
+    CONTAMINATION: REASONS[CONTAMINATION],
 }
 
 Judged = dict[int | None, dict[int, JudgedAllele]]  # by sample column, then by allele

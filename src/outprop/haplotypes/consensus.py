@@ -11,13 +11,14 @@ from outprop.counts.blocks import Block, Counts
 from outprop.counts.keys import contig_of, position_of
 from outprop.counts.linkage import Linkage, change_of
 from outprop.counts.proportions import listed_rows
-from outprop.counts.spelling import DELETION, base_at
+from outprop.counts.spelling import DELETION, INSERTION, base_at
 from outprop.counts.streams import Cursor
 from outprop.errors import OutpropError
 from outprop.settings import Detecting
 
 # Fewer fragments must all agree. A pair that overlaps is one fragment, but two reads to others.
 LEAST_DEPTH, LEAST_UNANIMOUS_DEPTH = 10, 5
+_MINOR_INSERTION = 0.1
 MOST_BASES = 50_000_000
 _CODES = np.frombuffer(b"NACMGRSVTWYHKDBN", np.uint8)  # by a bit for each of A, C, G and T
 
@@ -70,6 +71,7 @@ def consensus(counts: Counts, linkage: Linkage, settings: Detecting) -> Iterator
                 np.frombuffer(bases, np.uint8)[positions] = _letters(votes, reference, settings)
                 gaps.update(positions[votes.argmax(axis=0) == DELETION].tolist())
                 edits += _major_indels(block, linkage, settings.min_depth)
+                edits += _split_insertions(block, settings.min_depth)
         lost: list[_Edit] = []
         if sites := [x for x in unknown[name] if x[0] < length]:
             positions, votes = np.array(sites)[:, 0], np.array(sites)[:, 1:].T
@@ -131,6 +133,21 @@ def _major_indels(block: Block, linkage: Linkage, least_depth: int | None) -> It
     ):
         if (change := change_of(start, kind, sequence)).growth:
             yield _Edit(*change, max(start + 1 + repeat, change.end))
+
+
+def _split_insertions(block: Block, least_depth: int | None) -> Iterator[_Edit]:
+    """Yields an N where most fragments have an insertion in one repeat, but not the same one."""
+    rows = listed_rows(block)
+    rows = rows.take((rows.kind == INSERTION) & (rows.calls > _MINOR_INSERTION * rows.depth))
+    rows = rows.take(_is_deep(rows.calls, rows.depth, least_depth))
+    starts, vaf = position_of(block.sites.key[rows.site]) + 1, rows.calls / rows.depth
+    ends = starts + block.alleles.repeat_length[rows.listed_at]
+    first = 0
+    while first < rows.size:
+        after = int(np.searchsorted(starts, ends[first], "right"))
+        if vaf[first:after].sum() > 0.5 >= vaf[first:after].max():
+            yield _Edit(int(starts[first]), int(starts[first]), "N", int(ends[first]))
+        first = after
 
 
 def _parts(linkage: Linkage) -> list[int]:

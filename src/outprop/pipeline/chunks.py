@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from outprop.pipeline.naming import digest, job_name
-from outprop.pipeline.plan import Plan
-from outprop.pipeline.rule_inputs import Wildcards, size_of
+from outprop.pipeline.plan import Plan, size_of
+from outprop.pipeline.rule_inputs import Wildcards
 from outprop.pipeline.samples import as_list
 
 USUAL_CHUNK = 12
@@ -19,8 +19,10 @@ _MOST_PARTNERS = 3
 @dataclass
 class Chunk:
     name: str
-    inputs: dict[str, None] = field(default_factory=dict)
+    workflow: Any
     outputs: list[str] = field(default_factory=list)
+    _inputs: dict[str, None] = field(default_factory=dict)
+    _rules: list[Any] = field(default_factory=list)
     _commands: list[str] = field(default_factory=list)
     _origins: list[str] = field(default_factory=list)
 
@@ -33,12 +35,19 @@ class Chunk:
         params = dict(rule.expand_params(wildcards, input, output, None)[0].items())
         params = type(input)(fromdict=params | {"outprop": "outprop"})
         log = rule.expand_log(wildcards)
-        self.inputs |= dict.fromkeys(input)
+        self._inputs |= dict.fromkeys(input)
+        self._rules.append(rule)
         self.outputs += output
         self._origins += params.origin
         self._commands.append(
             fill_in(rule.shellcmd, input=input, output=output, params=params, log=log, threads=1)
         )
+
+    def inputs(self, _: Wildcards) -> list[str]:
+        """If a user has since overridden a rule, a missing input hands its samples back to it."""
+        if all(self.workflow.get_rule(rule.name) is rule for rule in self._rules):
+            return list(self._inputs)
+        return [f"{self.name}.is_not_used"]
 
     def commands(self, _: Wildcards) -> list[str]:
         return self._commands
@@ -47,10 +56,14 @@ class Chunk:
         return self._origins
 
 
-def chunks(plan: Plan, rules: Any) -> Iterator[Chunk]:
+def chunks(plan: Plan, rules: Any, workflow: Any) -> Iterator[Chunk]:
     """Counting and judging are apart, so that new settings of one do not repeat the other."""
+    # A host that takes only some of the rules leaves the others without a command.
+    names = ("count", "detect", "filter", "filter_alone")
+    if not all(hasattr(rules, x) and getattr(rules, x).rule.shellcmd for x in names):
+        return
     for name, samples in grouped(plan):
-        counting, judging = Chunk(f"count_chunk_{name}"), Chunk(f"detect_chunk_{name}")
+        counting, judging = (Chunk(f"{x}_chunk_{name}", workflow) for x in ("count", "detect"))
         for sample in samples:
             bam, vcf = plan.samples[sample].bam, plan.samples[sample].vcf
             if bam:
@@ -73,11 +86,11 @@ def grouped(plan: Plan) -> Iterator[tuple[str, list[str]]]:
         shared |= set(compared.panel)
     sizes = {
         name: size
-        for name, sample in plan.every_sample.items()
+        for name, sample in plan.samples.items()
         if (size := size_of([*sample.bam, *as_list(sample.vcf)])) <= _SMALL_BYTES
-        and plan.counting.shards_of.get(name, 1) == 1
+        and plan.shards.get(name, 1) == 1
         and name not in shared
-        and sample.track not in plan.every_sample  # it needs another's calls
+        and sample.track not in plan.samples  # it needs another's calls
     }
     bits = {x: f"{int(digest(min({x} | partners[x] - shared)), 16):032b}" for x in sizes}
 
@@ -85,7 +98,7 @@ def grouped(plan: Plan) -> Iterator[tuple[str, list[str]]]:
         if len(names) < _FEWEST_SAMPLES or len(prefix) == len(bits[names[0]]):
             return []
         if len(names) <= plan.chunk and sum(map(sizes.__getitem__, names)) <= _MOST_BYTES:
-            return [(f"1{prefix}", [x for x in names if x in plan.samples and x not in plan.apart])]
+            return [(f"1{prefix}", names)]
         halves = {bit: [x for x in names if bits[x][len(prefix)] == bit] for bit in "01"}
         return [chunk for bit, half in halves.items() for chunk in split(half, prefix + bit)]
 

@@ -1,6 +1,6 @@
 """What a run counts, and which counts each sample is judged beside."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -28,24 +28,6 @@ class Comparisons:
             self._add_controls_and_replicates(name, others)
             self._add_normal(name, others)
 
-    def leave_out(self, uncounted: Collection[str]) -> list[str]:
-        """Gives the samples that then have none left of the controls that were asked for."""
-
-        def left(entries: list[str]) -> list[str]:
-            return [entry for entry in entries if entry not in uncounted]
-
-        panel = left(self.panel)
-        bereft = [
-            name
-            for name, own in self.controls.items()
-            if (asked := own or (self.panel if not panel else [])) and not left(asked)
-        ]
-        bereft += [name for name, own in self.normals.items() if own and not left(own)]
-        self.panel = panel
-        self.controls = {name: left(own) for name, own in self.controls.items()}
-        self.replicates = {name: left(own) for name, own in self.replicates.items()}
-        return bereft
-
     def files(self, entries: list[str]) -> list[str]:
         return [result(layout.COUNTS, x) if x in self.counted else x for x in entries]
 
@@ -72,6 +54,13 @@ class Comparisons:
                     "the column replicate_of"
                 )
             self.replicates[name].append(self._find(entry, name, "replicate"))
+        own = {Path(x).resolve() for x in self._samples[name].bam}
+        for other in self.replicates[name]:
+            if twice := [x for x in self.counted.get(other, ()) if Path(x).resolve() in own]:
+                raise OutpropError(
+                    f"{self._samples[name].place}{name}: expected another library as its "
+                    f"replicate, found {twice[0]} in {other} too"
+                )
         if set(self.controls[name]) & set(self.replicates[name]):
             raise OutpropError(f"the control of {name}: expected another specimen, found its own")
 

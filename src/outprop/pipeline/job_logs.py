@@ -5,20 +5,17 @@ from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
 
-from outprop import layout
 from outprop.errors import listing
-from outprop.messages import ERROR, HINT, KILLED, NOTE, WARNING
-from outprop.pipeline.naming import job_name
+from outprop.messages import ERROR, HINT, NOTE, WARNING
 
 log = logging.getLogger(__name__)
 
 _MOST_SHOWN, _MOST_HINTS, _MOST_ALIKE = 20, 1, 4
-_OF_COUNTING, _OF_JUDGING = ("counts", "merge", "shards", "indexes"), ("calls", "filter")
 
 
 class JobLogs:
     def __init__(self, folder: Path) -> None:
-        self._folder, self._logs = folder, folder / "logs"
+        self._logs = folder / "logs"
         self._times = self._now()
         self.lines: dict[Path, list[str]] = {}  # of the logs that this run wrote
 
@@ -36,27 +33,7 @@ class JobLogs:
         return [*dict.fromkeys(x.removeprefix(start) for x in lines if x.startswith(start))]
 
     def errors(self) -> list[str]:
-        """A chunk's own says nothing new."""
-        return self._said(ERROR, (name for name in self.lines if name.parts[0] != "chunks"))
-
-    def failures(
-        self, samples: Iterable[str], chunked: set[str], of_counting: bool
-    ) -> dict[str, str]:
-        """A job that began and left no result was killed, unless its chunk failed for another."""
-        logs: defaultdict[str, list[Path]] = defaultdict(list)
-        for name in self.lines:
-            if name.parts[0] in (_OF_COUNTING if of_counting else _OF_JUDGING):
-                logs[name.parts[1] if len(name.parts) > 2 else name.stem].append(name)
-        logs["reference"] = [x for x in logs["reference"] if x != Path("indexes/reference.log")]
-        found, pattern = {}, layout.COUNTS if of_counting else layout.CALLS
-        for sample in samples:
-            own = logs[job := job_name(sample)]
-            if own and not (self._folder / pattern.format(sample=job)).exists():
-                if errors := self._said(ERROR, own):
-                    found[sample] = errors[0]
-                elif sample not in chunked:
-                    found[sample] = f"{sample}: {KILLED}"
-        return found
+        return self._said(ERROR, self.lines)
 
     def pass_on(self) -> None:
         for warning in self.first(_joined(self._said(WARNING, self.lines))):

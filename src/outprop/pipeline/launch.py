@@ -5,7 +5,7 @@ import logging
 import os
 import secrets
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +14,11 @@ import yaml
 from outprop import layout
 from outprop.errors import OutpropError, listing
 from outprop.files import Outputs
-from outprop.pipeline.chunks import USUAL_CHUNK, grouped
+from outprop.pipeline.chunks import USUAL_CHUNK
 from outprop.pipeline.config import OF_THE_LAUNCH
 from outprop.pipeline.job_logs import JobLogs
 from outprop.pipeline.locks import CONFIGS, take_folder
-from outprop.pipeline.naming import RESULTS, VARIABLE, declared_name, digest, job_name
+from outprop.pipeline.naming import RESULTS, VARIABLE, possible_files
 from outprop.pipeline.paths import anchored
 from outprop.pipeline.plan import Plan
 from outprop.pipeline.record import Record
@@ -43,11 +43,7 @@ class Run:
         self._results = "." if VARIABLE.search(str(folder.resolve())) else str(folder.resolve())
         self._config = config | {"pathvars": {"results": self._results}}
         self._launch: dict[str, Any] = {"chunk": USUAL_CHUNK if self._options.allows_chunks else 1}
-        self._plan = self._planned()
-        self._foreign: dict[str, str] = {}  # the text of each list of foreign alleles, by its path
-
-    def _planned(self) -> Plan:
-        return Plan(self._config | {OF_THE_LAUNCH: self._launch}, declare=str)
+        self._plan = Plan(self._config)
 
     def start(self, shows_log: bool) -> bool:
         """False if the options only asked what would be done. The folder is then left as it was."""
@@ -64,11 +60,13 @@ class Run:
             times = self._times(names)
             failure: str | None = "interrupted"
             try:
-                failure = self._make(record, logs, words, lock.fileno(), shows_log)
+                failure = self._make(logs, words, lock.fileno(), shows_log)
             finally:
                 changed = {x for x, time in self._times(names).items() if time != times[x]}
-                if changed - {*layout.OF_THE_RUN} and layout.REPORT not in changed:
-                    record.remove(layout.OF_THE_RUN, "as they told of earlier results")
+                results = {x for x in changed if x not in layout.OF_THE_RUN and x != layout.STATUS}
+                if results and layout.REPORT not in changed:
+                    stale = [x for x in layout.OF_THE_RUN if x not in changed]
+                    record.remove(stale, "as they told of earlier results")
                 if failure and layout.VALIDATION not in changed:
                     record.remove(layout.OF_THE_VALIDATION, "as they told of earlier results")
                 record.sign(names)
@@ -83,35 +81,20 @@ class Run:
     def _checked_record(self) -> Record:
         record, home = Record(self._folder), self._folder / _HOME
         record.refuse_to_replace(self._plan.written_files(), self._plan.input_files())
-        if not (record.is_kept or record.ours()):
-            record.refuse_to_replace([layout.CONFIG], ())
+        if not record.is_kept:
+            record.refuse_to_replace([layout.CONFIG, *_logs_and_benchmarks(self._folder)], ())
         if not (home.is_file() and home.read_bytes() == os.fsencode(self._folder.resolve())):
             record.untracked |= {*record.ours()}
         # After a run that was killed, `report` may have written these.
         record.untracked |= record.unfinished() & {*layout.OF_THE_RUN}
-        self._launch["apart"] = record.apart
-        if record.is_ours(layout.FOREIGN):
-            self._take_foreign()
         return record
-
-    def _take_foreign(self) -> bool:
-        """True if the report now traces other alleles to their source than the jobs were told."""
-        if "foreign" in self._config or self._plan.validating.results:
-            return False  # a validation would repeat its rounds
-        before = self._launch.get("foreign", {})
-        lists = _foreign_lists(self._folder / layout.FOREIGN)
-        # Named by their content, so that Snakemake sees which samples' have changed.
-        paths = {name: str(CONFIGS / f"foreign-{digest(text)}.vcf") for name, text in lists.items()}
-        self._launch["foreign"] = paths
-        self._foreign = {paths[name]: text for name, text in lists.items()}
-        return bool(paths != before)
 
     def _prepare(self, record: Record) -> None:
         folder, plan = self._folder, self._plan
         names, inputs = {*plan.written_files()}, {Path(x).resolve() for x in plan.input_files()}
         record.remove(sorted(record.untracked & names), "to make them anew for this run")
         record.untracked -= names
-        spare = [layout.TRACK, layout.CHANGES, *layout.OF_THE_VALIDATION, *_files_of(plan.samples)]
+        spare = [*layout.OF_THE_RUN, *layout.OF_THE_VALIDATION, *possible_files(plan.samples)]
         spare = [x for x in spare if x not in names and (folder / x).resolve() not in inputs]
         record.remove(spare, "which this run does not make")
         record.left_out = [
@@ -124,62 +107,34 @@ class Run:
             message = "%s: still has results of %s, which are no part of this run"
             log.info(message, folder, listing(left))
         record.claim(names)
-        record.samples, record.failed = list(plan.samples), {}
+        record.samples = list(plan.samples)
         record.save()
         with Outputs() as outputs:
             outputs.draft(folder / layout.CONFIG).write_text(self._as_yaml())
             outputs.draft(folder / _HOME).write_bytes(os.fsencode(folder.resolve()))
 
-    def _make(
-        self, record: Record, logs: JobLogs, words: list[str], lock: int, shows_log: bool
-    ) -> str | None:
-        """Another pass leaves out failed samples, or marks contaminated ones. Gives what failed."""
+    def _make(self, logs: JobLogs, words: list[str], lock: int, shows_log: bool) -> str | None:
+        """Starts Snakemake, and returns what went wrong, if anything did."""
         folder, file = self._folder, self._folder / _SNAKEMAKE_LOG
-        failed: dict[str, str] = {}
-        may_mark = not self._options.has_targets
-        while True:
-            config = (folder / CONFIGS / f"{secrets.token_hex(8)}.yaml").absolute()
-            with Outputs() as outputs:
-                outputs.draft(config).write_text(self._as_yaml(config))
-                for path, text in self._foreign.items():
-                    outputs.draft(folder / path).write_text(text, "utf-8", "replace")
-            words_now = self._options.words(config, folder, words)
-            is_done, said = run_snakemake(words_now, [lock], file, shows_log)
-            logs.read()
-            if is_done and may_mark and self._take_foreign():
-                may_mark = False
-                continue
-            if is_done:
-                break
-            if cause := _lack_of_room(folder, [*said, *logs.errors()]):
-                return f"{folder}: the results cannot be written: {cause}"
-            plan = self._planned()
-            chunked = {name for _, names in grouped(plan) for name in names}
-            uncounted = logs.failures(plan.compared.counted, chunked, of_counting=True)
-            found = logs.failures(plan.samples, chunked, of_counting=False) | uncounted
-            if found.keys() <= failed.keys():
-                break
-            failed |= found
-            record.apart = sorted({*record.apart, *failed})
-            self._launch |= {"failed": failed, "apart": record.apart}
-            self._launch["uncounted"] = [*self._launch.get("uncounted", ()), *uncounted]
-            plan = self._planned()
-            record.samples, record.failed = list(plan.samples), plan.failed
-            judged = [x for x in _files_of(plan.failed) if not x.startswith("counts/")]
-            record.remove(judged, "which an earlier run made of a sample that now failed")
-            record.save()
-            if not plan.samples or self._options.has_targets:
-                break
-        errors = [*dict.fromkeys((*logs.errors(), *record.failed.values()))]
-        if is_done and failed:
+        config = (folder / CONFIGS / f"{secrets.token_hex(8)}.yaml").absolute()
+        with Outputs() as outputs:
+            outputs.draft(config).write_text(self._as_yaml(config))
+        words = self._options.words(config, folder, words)
+        is_done, said = run_snakemake(words, [lock], file, shows_log)
+        logs.read()
+        if is_done:
+            return None
+        if cause := _lack_of_room(folder, [*said, *logs.errors()]):
+            return f"{folder}: the results cannot be written: {cause}"
+        errors = logs.errors() or [f"Snakemake failed; see {'above' if shows_log else file}"]
+        if Path("report.log") in logs.lines and (folder / layout.REPORT).is_file():
             errors.append(f"the other samples have their results, and {folder / layout.REPORT}")
-        elif not (is_done or errors):
-            errors = [f"Snakemake failed; see {'above' if shows_log else file}"]
-        return "\n  ".join(logs.first(errors)) if failed or not is_done else None
+        return "\n  ".join(logs.first(errors))
 
     def _inspect(self) -> None:
         # What a real run would first remove, a dry run must show as to be made.
-        declared = {x.removeprefix(RESULTS) for x in self._plan.results()}
+        first = self._plan.working_counts + self._plan.working_summaries
+        declared = {x.removeprefix(RESULTS) for x in first}
         stale = [f"{self._results}/{x}" for x in declared & self._checked_record().untracked]
         forced = ["--forceall"] if len(stale) > _MOST_FORCED else ["--forcerun", *sorted(stale)]
         with tempfile.NamedTemporaryFile("w", prefix="outprop-", suffix=".yaml") as file:
@@ -198,19 +153,11 @@ class Run:
         return {x: path.lstat().st_mtime_ns if path.exists() else None for x, path in paths.items()}
 
 
-def _files_of(samples: Iterable[str]) -> list[str]:
-    names = [x for name in samples for x in {name, job_name(name), declared_name(name)}]
-    return [pattern.format(sample=name) for name in names for pattern in layout.OF_A_SAMPLE]
-
-
-def _foreign_lists(path: Path) -> dict[str, str]:
-    """Each contaminated sample's part of the run's list."""
-    if not path.is_file() or b"\tOP_FOUND_IN=" not in path.read_bytes():
-        return {}  # the reader is slow to import
-    from outprop.formats.vcf.foreign import foreign_lines, read_foreign
-
-    found = read_foreign(path)
-    return {x: "".join(f"{line}\n" for line in foreign_lines({x: found[x]})) for x in found}
+def _logs_and_benchmarks(folder: Path) -> list[str]:
+    """Returns the files that are where a job would put its own."""
+    patterns = [*layout.JOB_NAMES, *(f"{name}/**/*" for name in layout.JOB_FOLDERS)]
+    patterns = [x for name in patterns for x in (f"logs/{name}.log", f"benchmarks/{name}.tsv")]
+    return [str(path.relative_to(folder)) for x in patterns for path in folder.glob(x)]
 
 
 def _lack_of_room(folder: Path, said: list[str]) -> str | None:

@@ -2,13 +2,11 @@
 
 import hashlib
 import re
-import shutil
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
 from outprop import layout
-from outprop.files import Outputs
 
 RESULTS = "<results>/"
 VARIABLE = re.compile("<[a-z][a-z0-9_]*>|[{}]")
@@ -44,12 +42,21 @@ def result(pattern: str, sample: str = "") -> str:
     return RESULTS + pattern.format(sample=job_name(sample))
 
 
-def any_of(names: Iterable[str]) -> str:
-    return "|".join(map(re.escape, names)) or "/"
+def working(pattern: str, sample: str) -> str:
+    return result(layout.WORK + pattern, sample)
+
+
+def possible_files(samples: Iterable[str]) -> list[str]:
+    """Returns every file that these samples can have, relative to the folder of results."""
+    names = [x for name in samples for x in {name, job_name(name), declared_name(name)}]
+    files = [pattern.format(sample=name) for name in names for pattern in layout.OF_A_SAMPLE]
+    return files + [layout.WORK + path for path in files]
 
 
 def any_job(samples: Iterable[str]) -> str:
-    return any_of(x for name in samples for x in sorted({job_name(name), declared_name(name)}))
+    """Returns a constraint that lets a wildcard be any of these samples."""
+    names = (x for name in samples for x in sorted({job_name(name), declared_name(name)}))
+    return "|".join(map(re.escape, names)) or "/"
 
 
 def declared_path(path: str) -> str:
@@ -62,13 +69,3 @@ def declared_path(path: str) -> str:
     with suppress(FileExistsError):
         link.symlink_to(target)
     return str(link)
-
-
-def copy_results(folder: Path, sample: str) -> None:
-    """From under the sample's stand-in to under its name."""
-    names = dict.fromkeys((sample, declared_name(sample)))
-    with Outputs() as outputs:
-        for pattern in layout.OF_A_SAMPLE:
-            if (source := folder / pattern.format(sample=job_name(sample))).is_file():
-                for name in names if pattern.startswith(layout.CALLS) else [sample]:
-                    shutil.copyfile(source, outputs.draft(folder / pattern.format(sample=name)))

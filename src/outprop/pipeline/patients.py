@@ -54,6 +54,15 @@ def _ignore(table: Table, column: str, reason: str) -> None:
 def settle_columns(table: Table, rows: Sequence[Row]) -> None:
     """Takes out of the rows what is of no use, and turns each status into a normal."""
     names = {cells["sample"] for _, cells in rows}
+    _settle_patients(rows)
+    for line, cells in rows:
+        if (
+            "," in (time := cells.get("time", ""))
+            and moment(time) is None
+            and moment(time.replace(",", ""))
+        ):
+            problem = f"expected a time without a thousands separator, found {time}"
+            raise table.error(line, f"{problem}; for decimals, use a point")
     has_patients = any("patient" in cells for _, cells in rows)
     for column in ("normal", "track", "time", "status"):
         values = [cells[column] for _, cells in rows if column in cells]
@@ -70,12 +79,19 @@ def settle_columns(table: Table, rows: Sequence[Row]) -> None:
         )
     normals: defaultdict[str | None, set[str]] = defaultdict(set)
     status = {x["sample"]: _IS_NORMAL[x.pop("status").lower()] for _, x in rows if "status" in x}
-    for _, cells in rows:
-        if status.get(cells["sample"]) and "patient" in cells and "replicate_of" not in cells:
-            normals[cells["patient"]].add(cells["sample"])
+    without_status: defaultdict[str | None, set[str]] = defaultdict(set)
+    for line, cells in rows:
+        name, patient = cells["sample"], cells.get("patient")
+        if name in status and not patient and "role" not in cells and "normal" not in cells:
+            raise table.error(line, f"expected the patient of {name}, found an empty cell")
+        if patient and "replicate_of" not in cells and status.get(name, True):
+            (normals if name in status else without_status)[patient].add(name)
+    # As in sarek, an empty status is 0, unless the patient has a normal already.
+    for patient in without_status.keys() - normals.keys() if status else ():
+        normals[patient] = without_status[patient]
     for line, cells in rows:
         own = sorted(normals[cells.get("patient")])
-        if own and cells["sample"] not in status and "normal" not in cells:
+        if own and cells["sample"] not in (*status, *own) and "normal" not in cells:
             log.warning("%s, line %d: has no status, and so no normal", table.name, line)
         if "normal" in cells and status.get(cells["normal"]) is False:
             raise table.error(
@@ -86,6 +102,14 @@ def settle_columns(table: Table, rows: Sequence[Row]) -> None:
                 problem = f"expected one normal of patient {cells['patient']}, found {listing(own)}"
                 raise table.error(line, f"{problem}; choose in a column normal")
             cells["normal"] = own[0]
+
+
+def _settle_patients(rows: Sequence[Row]) -> None:
+    """Gives each patient one spelling, whatever the letter case."""
+    spellings: dict[str, str] = {}
+    for _, cells in rows:
+        if "patient" in cells:
+            cells["patient"] = spellings.setdefault(cells["patient"].casefold(), cells["patient"])
 
 
 def _why_not(column: str, values: list[str], names: Collection[str], has_patients: bool) -> str:

@@ -9,7 +9,6 @@ import logging
 from collections.abc import Collection, Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from outprop import layout
 from outprop.errors import OutpropError, listing
@@ -35,15 +34,11 @@ class Record:
         self._folder, stored = folder, layout.read_record(folder)
         self.samples: list[str] = stored.get("samples", [])
         self.left_out: list[str] = stored.get("left_out", [])
-        self.failed: dict[str, str] = stored.get("failed", {})
-        self.apart: list[str] = stored.get("apart", [])
         # Each one's signature; none while a run may be writing it.
         self._written: dict[str, str | None] = stored.get("written", {})
         # Those that are not what Snakemake remembers to have made.
         self.untracked: set[str] = set(stored.get("untracked", ()))
         self.is_kept = "written" in stored
-        if not self.is_kept:
-            self._written = dict.fromkeys(_of_an_older_release(folder, stored))
 
     def exists(self, name: str) -> bool:
         return (path := self._folder / name).is_symlink() or path.exists()
@@ -77,7 +72,7 @@ class Record:
 
     def remove(self, names: Iterable[str], why: str) -> None:
         if found := [name for name in names if self.is_ours(name)]:
-            if shown := [name for name in found if "/." not in name]:
+            if shown := [name for name in found if "/." not in f"/{name}"]:
                 log.warning("%s: removed %s, %s", self._folder, listing(shown, 4), why)
             for name in found:
                 (self._folder / name).unlink()
@@ -92,7 +87,7 @@ class Record:
                 self._written[name] = _signature(self._folder / name)
 
     def save(self) -> None:
-        record = {name: getattr(self, name) for name in ("samples", "left_out", "failed", "apart")}
+        record = {name: getattr(self, name) for name in ("samples", "left_out")}
         record |= {"written": self._written, "untracked": sorted(self.untracked & {*self._written})}
         with Outputs() as outputs:
             outputs.draft(self._folder / layout.RECORD).write_text(json.dumps(record, indent=0))
@@ -102,24 +97,7 @@ def note_rewritten(folder: Path, names: Iterable[str]) -> None:
     """For `report` and `gather` by hand: the next run makes its own again."""
     record = Record(folder)
     names = [x for x in names if record.exists(x) and not record.is_ours(x)]
-    older = [] if record.is_kept else record.ours()
-    if names and (record.is_kept or older):
-        record.sign([*older, *names])
+    if names and record.is_kept:
+        record.sign(names)
         record.untracked |= {*names}
         record.save()
-
-
-def _of_an_older_release(folder: Path, stored: dict[str, Any]) -> list[str]:
-    """Those kept no signatures, and listed a panel and a track whether they made one or not."""
-    if not ((folder / layout.CONFIG).is_file() and (folder / "logs").is_dir()):
-        return []
-    names = [layout.CONFIG, *layout.OF_THE_RUN, layout.PANEL]
-    names += [layout.REFERENCE + ending for ending in ("", ".fai", ".gzi")]
-    calls = (layout.CALLS + ending for ending in ("", ".tbi", ".csi"))
-    for pattern in (layout.COUNTS, layout.LIMITS, layout.SUMMARY, layout.CONSENSUS, *calls):
-        names += [str(x.relative_to(folder)) for x in folder.glob(pattern.format(sample="*"))]
-    keys = {line.partition(b":")[0] for line in (folder / layout.CONFIG).read_bytes().splitlines()}
-    was_made = {layout.PANEL: (folder / "logs/panel.log").exists(), layout.TRACK: b"track" in keys}
-    was_made |= dict.fromkeys((layout.CHANGES, layout.GAPS, layout.FOREIGN), False)
-    listed = {layout.CONFIG, *stored.get("recipes", names)}
-    return [name for name in names if name in listed and was_made.get(name, True)]

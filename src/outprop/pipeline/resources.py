@@ -30,7 +30,7 @@ class Need:
 
 def _gigabytes(wildcards: Any, input: Any) -> float:
     """What is only read in pieces does not count. Nor does what is yet to be made."""
-    in_pieces = {input.get("ref"), *input.get("ref_of_known", ()), *input.get("reads", ())}
+    in_pieces = {input.get("ref"), *input.get("reads", ())}
     files = [Path(name) for name in input if name not in in_pieces]
     return (
         sum(file.stat().st_size for file in files if file.is_file())

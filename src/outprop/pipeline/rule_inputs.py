@@ -1,113 +1,63 @@
-"""The inputs and parameters of the rules that count and that judge.
+"""The inputs and parameters that differ from sample to sample, as functions of the wildcards."""
 
-Snakemake runs a job again when a parameter has changed, unless its function takes ``input``.
-"""
-
-from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from outprop import __version__, layout
 from outprop.files import index_names
-from outprop.pipeline.comparisons import ALIGNMENTS, Comparisons
-from outprop.pipeline.naming import RESULTS, any_job, by_wildcard, result
-from outprop.pipeline.samples import Sample, as_list
-from outprop.settings import Counting, Detecting, SignOff
-
-SHARD_MB = 4000
-MOST_SHARDS = 64
-THREADS = 2
-_BEDS = ("targets", "primers")
-_KNOWN = ("hotspots", "track", "annotation", "population", "foreign")
+from outprop.pipeline.naming import (
+    RESULTS,
+    by_wildcard,
+    declared_name,
+    declared_path,
+    job_name,
+    result,
+    working,
+)
+from outprop.pipeline.plan import Plan
+from outprop.pipeline.samples import as_list
+from outprop.settings import Counting
 
 Wildcards = Any
 
 
-@dataclass(frozen=True)
-class OutsideFiles:
-    """The files that no rule of ours makes."""
-
-    declare: Callable[[str], str]
-    is_made_by_the_host: Callable[[str], bool]
+class RuleInputs:
+    def __init__(self, plan: Plan, is_made_by_the_host: Callable[[str], bool]) -> None:
+        self._plan, self._compared = plan, plan.compared
+        self._is_made_by_the_host = is_made_by_the_host
+        self._names = by_wildcard([*plan.samples, *plan.compared.counted])
+        self._normals = {x for own in plan.compared.normals.values() for x in own}
 
     def declared(self, paths: Iterable[str]) -> list[str]:
-        return [path if path.startswith(RESULTS) else self.declare(path) for path in paths]
+        return [path if path.startswith(RESULTS) else declared_path(path) for path in paths]
 
-    def flags(self, values: Mapping[str, Any]) -> list[str]:
-        found = []
-        for name, value in values.items():
-            flag = f"--{name.replace('_', '-')}"
-            if isinstance(value, bool):
-                found += [flag] * value
-            else:
-                found.append(f"{flag}={self.declare(value) if name in _BEDS + _KNOWN else value}")
-        return found
+    def name(self, wildcards: Wildcards) -> str:
+        return self._names[wildcards.sample]
 
-    def origin(self, paths: Iterable[str]) -> list[str]:
-        """Differs with the version, and once a file is replaced, even by an older one."""
-        found = [__version__]
-        for path in paths:
-            if not (path.startswith(RESULTS) or self.is_made_by_the_host(path)):
-                status = Path(path).stat() if Path(path).is_file() else None
-                found.append(f"{path} {status.st_size} {status.st_mtime_ns}" if status else path)
-        return found
+    def column(self, title: str) -> Callable[[Wildcards], str]:
+        return lambda wildcards: getattr(self._plan.samples[self.name(wildcards)], title) or ""
 
+    def sample_options(self, _: Wildcards) -> list[str]:
+        samples = self._plan.samples
+        return [f"--{samples[name].role or 'sample'}={name}" for name in samples]
 
-def given_settings(
-    config: Mapping[str, Any], settings: type[Counting | Detecting | SignOff]
-) -> dict[str, Any]:
-    names = [field.name for field in fields(settings) if field.name != "threads"]
-    given = {name: config[name] for name in names if name in config}
-    settings(**given)  # refuses wrong ones before any job starts
-    return given
-
-
-def size_of(paths: Iterable[str]) -> int:
-    return sum(path.stat().st_size for path in map(Path, paths) if path.is_file())
-
-
-class CountingInputs:
-    def __init__(
-        self,
-        config: Mapping[str, Any],
-        counted: Mapping[str, list[str]],
-        outside: OutsideFiles,
-        as_module: bool,
-        normals: Collection[str],
-    ) -> None:
-        self._normals = normals
-        self._ref, self._counted, self._outside = config["ref"], counted, outside
-        self._names, self._settings = by_wildcard(counted), given_settings(config, Counting)
-        self._beds: list[str] = [config[key] for key in _BEDS if key in config]
-        self.threads: int = config.get("threads", THREADS)
-        # A host's BAMs appear during the run, and their size must not change the jobs afterwards.
-        megabytes = config.get("shard_mb", None if as_module else SHARD_MB)
-        self.shards_of = dict.fromkeys(counted, int(config.get("shards", 1)))
-        for name in counted if megabytes and "shards" not in config else ():
-            shards = -int(-size_of(counted[name]) // (megabytes * 1e6))
-            self.shards_of[name] = min(max(shards, 1), MOST_SHARDS)
-        self.sharded = any_job(name for name, shards in self.shards_of.items() if shards > 1)
-
-    def files(self, name: str) -> list[str]:
-        return [*self._counted[name], *self._beds]
-
-    def ref(self, _: Wildcards) -> str:
-        return self._outside.declare(self._ref)
-
-    def beds(self, _: Wildcards) -> list[str]:
-        return self._outside.declared(self._beds)
+    # Counting
 
     def alignments(self, wildcards: Wildcards) -> list[str]:
-        return self._outside.declared(self._counted[self._names[wildcards.sample]])
+        return self.declared(self._compared.counted[self.name(wildcards)])
 
     def alignment_file(self, wildcards: Wildcards) -> str:
         return self.alignments(wildcards)[int(wildcards.file)]
 
+    def may_lack_umis(self, wildcards: Wildcards) -> bool:
+        return self.name(wildcards) in self._normals and "umi" in self._plan.config
+
     def indexes(self, wildcards: Wildcards) -> list[str]:
         """Shards need an index to skip the rest of the file. SAM cannot have one."""
-        files = self._counted[self._names[wildcards.sample]]
-        if not all(name.lower().endswith(ALIGNMENTS[:2]) for name in files) or all(
+        files = self._compared.counted[self.name(wildcards)]
+        if not all(name.lower().endswith((".bam", ".cram")) for name in files) or all(
             any(index.is_file() for index in index_names(Path(name))) for name in files
         ):
             return []
@@ -115,152 +65,100 @@ class CountingInputs:
         return [pattern.format(sample=wildcards.sample, file=at) for at in range(len(files))]
 
     def shards(self, wildcards: Wildcards) -> list[str]:
-        shards, pattern = self.shards_of[self._names[wildcards.sample]], RESULTS + layout.SHARD
+        shards, pattern = self._plan.shards[self.name(wildcards)], RESULTS + layout.SHARD
         return [
             pattern.format(sample=wildcards.sample, shard=n + 1, shards=shards)
             for n in range(shards)
         ]
 
-    def options(self, wildcards: Wildcards) -> list[str]:
-        name = self._names[wildcards.sample]
-        lenient = ["--umi-is-optional"] * (name in self._normals and "umi" in self._settings)
-        return [f"--name={name}", *self._outside.flags(self._settings), *lenient]
-
-    def origin_of_ref(self, _: Wildcards) -> list[str]:
-        return self._outside.origin([self._ref])
-
-    def origin(self, wildcards: Wildcards) -> list[str]:
-        """Shards are removed once merged, so the merge must notice when they would differ."""
-        files = self.files(self._names[wildcards.sample])
-        return [*self._outside.origin(files), *self._outside.flags(self._settings)]
-
-
-class JudgingInputs:
-    def __init__(
-        self,
-        config: Mapping[str, Any],
-        samples: Mapping[str, Sample],
-        compared: Comparisons,
-        outside: OutsideFiles,
-        has_evidence: bool,
-        foreign: Mapping[str, str],
-    ) -> None:
-        self._has_evidence, self._foreign = has_evidence, foreign
-        self._primers: list[str] = as_list(config.get("primers")) * has_evidence
-        self._samples, self._compared, self._outside = samples, compared, outside
-        self._names = by_wildcard(samples)
-        self._known = {key: config[key] for key in _KNOWN if key in config}
-        self._settings = given_settings(config, Detecting)
-        self._settings |= {x: True for x in ("csi", "split_mnv") if config.get(x)} | self._known
-        if has_evidence and "evidence_molecules" in config:
-            self._settings["evidence_molecules"] = config["evidence_molecules"]
-        self.with_vcf = any_job(name for name, x in samples.items() if x.vcf and x.bam)
-        self.only_vcf = any_job(name for name, x in samples.items() if not x.bam)
-
-    def files(self, name: str) -> list[str]:
-        compared = self._compared
-        others = *compared.control_files(name), *compared.files(compared.replicates[name])
-        return [
-            *as_list(self._samples[name].vcf),
-            *others,
-            *compared.files(compared.normals[name]),
-            *self._lists(name).values(),
-        ]
-
-    def _lists(self, name: str) -> dict[str, str]:
-        """A sample's own list of alleles to track may be the calls of another."""
-        own = self._samples[name].track
-        return self._known | (
-            {"track": result(layout.CALLS, own) if own in self._samples else own} if own else {}
-        )
-
-    def normal(self, wildcards: Wildcards) -> list[str]:
-        return self._outside.declared(
-            self._compared.files(self._compared.normals[self.name(wildcards)])
-        )
-
-    def own_list(self, wildcards: Wildcards) -> list[str]:
-        sample = self._samples[name := self.name(wildcards)]
-        return self._outside.declared(
-            [self._lists(name)["track"]] if sample.track and sample.bam else []
-        )
-
-    def panel(self, _: Wildcards) -> list[str]:
-        return self._outside.declared(self._compared.files(self._compared.panel))
+    # Calling
 
     def vcf(self, wildcards: Wildcards) -> list[str]:
-        return self._outside.declared(as_list(self._samples[self.name(wildcards)].vcf))
+        return self.declared(as_list(self._plan.samples[self.name(wildcards)].vcf))
+
+    def panel(self, _: Wildcards) -> list[str]:
+        return self.declared(self._compared.files(self._compared.panel))
+
+    def counted_panel(self, _: Wildcards) -> list[str]:
+        """Returns the counts of the normals that the run counts for its panel."""
+        members = self._compared.panel if "panel" in self._plan.config else []
+        return self._compared.files([x for x in members if x in self._compared.counted])
 
     def controls(self, wildcards: Wildcards) -> list[str]:
-        return self._outside.declared(self._compared.control_files(self.name(wildcards)))
+        name = self.name(wildcards)
+        is_member = self._compared.is_in_its_panel(name)
+        return [] if is_member else self.declared(self._compared.control_files(name))
+
+    def cohort(self, wildcards: Wildcards) -> list[str]:
+        name = self.name(wildcards)
+        return self._compared.control_files(name) if self._compared.is_in_its_panel(name) else []
+
+    def normal(self, wildcards: Wildcards) -> list[str]:
+        return self.declared(self._compared.files(self._compared.normals[self.name(wildcards)]))
 
     def replicates(self, wildcards: Wildcards) -> list[str]:
-        entries = self._compared.replicates[self.name(wildcards)]
-        return self._outside.declared(self._compared.files(entries))
+        return self.declared(self._compared.files(self._compared.replicates[self.name(wildcards)]))
 
-    def known(self, _: Wildcards) -> list[str]:
-        return self._outside.declared([*self._known.values(), *self._primers])
+    def alignments_of_replicates(self, wildcards: Wildcards) -> list[str]:
+        replicates = self._compared.replicates[self.name(wildcards)]
+        return self.declared(x for name in replicates for x in self._compared.counted.get(name, ()))
 
-    def reads(self, wildcards: Wildcards) -> list[str]:
-        return self._outside.declared(self._samples[self.name(wildcards)].bam) * self._has_evidence
+    def track(self, wildcards: Wildcards) -> list[str]:
+        return self.declared(self._plan.track_of(self.name(wildcards)))
 
-    def ref_of_known(self, wildcards: Wildcards) -> list[str]:
-        """Counts can be judged without the reference, unless lists, genes or reads need it."""
-        is_needed = self._has_evidence or self._lists(self.name(wildcards))
-        return [RESULTS + layout.REFERENCE] * bool(is_needed)
+    def reads_for_evidence(self, wildcards: Wildcards) -> list[str]:
+        return self.alignments(wildcards) if "evidence" in self._plan.wanted else []
 
-    def under_stand_in(self, wildcards: Wildcards) -> str:
-        return result(layout.CALLS, self.name(wildcards))
+    # After the check across samples
 
-    def name(self, wildcards: Wildcards) -> str:
-        return self._names[wildcards.sample]
+    def final_track(self, wildcards: Wildcards) -> list[str]:
+        """Returns the final calls of the sample that this one tracks, if it tracks one."""
+        sample = self._plan.samples[self.name(wildcards)]
+        if sample.bam and sample.track in self._plan.samples:
+            return [RESULTS + layout.CALLS.format(sample=declared_name(sample.track))]
+        return []
 
-    def options(self, wildcards: Wildcards) -> list[str]:
-        sample = self._samples[name := self.name(wildcards)]
-        # Another caller's records stay as they are.
-        idle = ["split_mnv", "hotspots"] * bool(sample.vcf) + ["track"] * bool(
-            sample.track or not sample.bam
-        )
-        settings = {key: value for key, value in self._settings.items() if key not in idle}
-        settings |= {
-            x: getattr(sample, x) for x in ("patient", "time", "role") if getattr(sample, x)
-        }
-        foreign = [f"--foreign={self._foreign[name]}"] if name in self._foreign else []
-        return [f"--name={name}", *self._outside.flags(settings), *foreign]
+    def to_publish(self, wildcards: Wildcards, contaminated: Collection[str]) -> list[str]:
+        sample = self._plan.samples[name := self.name(wildcards)]
+        found = [working(pattern, name) for pattern in self._plan.patterns_of(name)]
+        if name in contaminated or sample.track in contaminated:
+            found = [working(layout.MARKED, name)]
+        if sample.bam and job_name(name) != name:
+            found.append(result(layout.COUNTS, name))
+        return found
 
-    def libraries(self, wildcards: Wildcards) -> list[str]:
-        """The replicates that the run counts."""
-        entries = self._compared.replicates[self.name(wildcards)]
-        return [entry for entry in entries if entry in self._compared.counted]
+    def all_given_files(self, _: Wildcards) -> list[str]:
+        return self.declared(self._plan.input_files())
 
-    def other_samples(self, wildcards: Wildcards, input: Any) -> list[str]:
-        """With the sample's own reads, where the rule takes them."""
-        is_member = self._compared.is_in_its_panel(self.name(wildcards))
-        files = {
-            "cohort" if is_member else "control": input.controls,
-            "normal": input.normal,
-            "replicate": input.get("replicates", []),
-            "reads": input.get("reads", []),
-            "around": input.get("summaries", []),
-        }
-        return [f"--{flag}={path}" for flag, paths in files.items() for path in paths]
+    # Snakemake runs a job again when a parameter has changed. An origin differs with the version,
+    # and once a file is replaced, even by an older one.
 
-    def file_options(self, wildcards: Wildcards, input: Any, output: Any) -> list[str]:
-        """For the files that a job may or may not have."""
-        files = {
-            "track": input.get("own_list", []),
-            "ref": input.get("ref_of_known", []),
-            **{key: as_list(output.get(key)) for key in layout.OPTIONAL},
-        }
-        own = [f"--{flag}={path}" for flag, paths in files.items() for path in paths]
-        return self.other_samples(wildcards, input) + own
+    def _origin(self, paths: Iterable[str]) -> list[str]:
+        found = [__version__]
+        for path in paths:
+            if not (path.startswith(RESULTS) or self._is_made_by_the_host(path)):
+                status = Path(path).stat() if Path(path).is_file() else None
+                found.append(f"{path} {status.st_size} {status.st_mtime_ns}" if status else path)
+        return found
+
+    def origin_of_reference(self, _: Wildcards) -> list[str]:
+        return self._origin(self._plan.given("ref"))
+
+    def origin_of_counts(self, wildcards: Wildcards) -> list[str]:
+        """Shards are removed once merged, so the merge must notice when they would differ."""
+        config, keys = self._plan.config, [x.name for x in fields(Counting) if x.name != "threads"]
+        settings = [f"{key} {config[key]}" for key in keys if key in config]
+        return self._origin(self._plan.files_to_count(self.name(wildcards))) + settings
 
     def origin_of_panel(self, _: Wildcards) -> list[str]:
-        return self._outside.origin(self._compared.files(self._compared.panel))
+        return self._origin(self._compared.files(self._compared.panel))
 
-    def origin(self, wildcards: Wildcards) -> list[str]:
-        """With each file's role, which the list of inputs does not show."""
-        name = self.name(wildcards)
-        roles = f"{self._compared.is_in_its_panel(name)} {self._compared.replicates[name]}"
-        roles += f" {self._compared.normals[name]} {self._samples[name].track}"
-        return [*self._outside.origin(self.files(name)), roles]
+    def origin_of_calls(self, wildcards: Wildcards) -> list[str]:
+        """It has each file's role too, which Snakemake's list of inputs does not show."""
+        name, compared = self.name(wildcards), self._compared
+        roles = compared.is_in_its_panel(name), compared.replicates[name], compared.normals[name]
+        lists = self._plan.track_of(name), self._plan.given("hotspots")
+        return [*self._origin(self._plan.files_to_call(name)), str(roles + lists)]
+
+    def origin_of_given_files(self, _: Wildcards) -> list[str]:
+        return self._origin(self._plan.input_files())

@@ -54,6 +54,9 @@ class Options:
         elif words and words[-1].isdecimal():
             # After each job it would look again at the inputs of all that wait.
             self._words[:0] = [f"--scheduler-subsample={2 * int(words[-1]) + 4}"]
+        if not asked.get("workflow_profile"):
+            # Or a folder named default would be taken for a profile.
+            self._words[:0] = ["--workflow-profile=none"]
         if asked.get("directory"):
             raise OutpropError("expected the folder as -o, found Snakemake's --directory")
         methods = {str(x).lower() for x in asked.get("software_deployment_method") or ()}
@@ -65,7 +68,6 @@ class Options:
         reports = (asked.get("report") or asked.get("reporter")) and not asked["report_after_run"]
         pretends = asked.get("executor") in ("dryrun", "touch")
         self.runs_jobs = not (reports or pretends or any(map(asked.get, _WITHOUT_JOBS)))
-        self.has_targets = bool(asked.get("targets"))
         self.allows_chunks = not any(map(asked.get, _ON_SINGLE_JOBS))
 
     def words(self, config: Path, folder: Path, more: Sequence[str]) -> list[str]:

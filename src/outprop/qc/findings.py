@@ -1,11 +1,13 @@
 """Signs that the library, and not the sample, made variants."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from functools import cached_property
 from typing import NamedTuple
 
 from outprop.arrays import percent
+from outprop.calling.contaminants import Contaminants
 from outprop.calling.filters import Control
+from outprop.calling.joined import Name
 from outprop.calling.judge import Judge
 from outprop.calling.threshold import Threshold
 from outprop.calling.verdicts import Verdicts
@@ -121,8 +123,12 @@ class Findings:
 class CheckedJudge(Judge):
     """With its haplotypes, and the findings on its library, which its limits allow for."""
 
-    def __init__(self, model: Model, threshold: Threshold) -> None:
+    def __init__(
+        self, model: Model, threshold: Threshold, contaminants: Collection[Name] = ()
+    ) -> None:
         super().__init__(model, threshold)
+        if contaminants:
+            self.mark_with(Contaminants(contaminants, self).marked)
         self.findings = Findings(self)
         self._called: Called | None = None
         if model.settings.model != "calibrated" or not self.counts.has_haplotypes:

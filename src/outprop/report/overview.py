@@ -15,9 +15,10 @@ from outprop.calling.verdicts import PASS
 from outprop.counts.accounting import dropped
 from outprop.formats.vcf.verdicts import NOT_JUDGED
 from outprop.names import as_spreadsheet_text, one_line
+from outprop.pipeline.status import Status
 from outprop.qc.tracks import LIMITS
 from outprop.report.dropouts import dropped_regions
-from outprop.report.signing_off import sign_off
+from outprop.report.signing_off import FAILS, sign_off
 from outprop.report.summary import Summary
 from outprop.samples.contamination import Relations, named
 from outprop.samples.negatives import stray_reads
@@ -36,7 +37,11 @@ class Overview:
     """A row for each sample. What one without a background lacks is None."""
 
     def __init__(
-        self, summaries: Sequence[Summary], proportions: Path | None, limits: SignOff
+        self,
+        summaries: Sequence[Summary],
+        proportions: Path | None,
+        limits: SignOff,
+        doubts_of_the_run: Sequence[str] = (),
     ) -> None:
         levels = [x["noise"] for x in summaries if x.get("noise") and "role" not in x["settings"]]
         typical = statistics.median(levels) if len(levels) > _FEWEST_OTHERS else None
@@ -77,7 +82,8 @@ class Overview:
                     f"low coverage: {name} lost {row['dropouts']} of its {row['regions']} "
                     "targets or amplicons",
                 )
-            doubts = [x for x, stray in strays.items() if name in stray.doubted]
+            doubts = [f"{x} is a negative with reads" for x in strays if name in strays[x].doubted]
+            doubts += doubts_of_the_run
             row["verdict"], row["reasons"] = sign_off(row, summary, doubts, limits)
 
     def _add_relations(self, row: Row, summary: Summary) -> None:
@@ -131,6 +137,19 @@ def _row(summary: Summary, typical_noise: float | None) -> Row:
         "warnings": warnings,
         **{x: summary.get(x) for x in ("damage", "duplicates", "templates", "linked_alleles")},
     }
+
+
+def with_failed(rows: list[Row], status: Status) -> list[Row]:
+    """Returns the rows in the sheet's order, with one for each sample that failed."""
+    failed = [
+        dict.fromkeys(rows[0])
+        | {"sample": name, "warnings": [], "verdict": FAILS}
+        | {"reasons": [problem]}
+        for name, problem in status.failed.items()
+        if name in status.samples
+    ]
+    order = {name: at for at, name in enumerate(status.samples)}
+    return sorted([*rows, *failed], key=lambda row: order.get(row["sample"], len(order)))
 
 
 def write_table(rows: list[Row], path: Path) -> None:

@@ -29,9 +29,9 @@ def lost_genes(summary: Summary) -> list[str]:
 def sign_off(
     row: dict[str, Any], summary: Summary, doubts: list[str], limits: SignOff
 ) -> tuple[str, list[str]]:
-    """``doubts`` are the negatives whose reads would matter in it."""
+    """Returns the verdict and its reasons. Each of ``doubts`` is a reason for a review."""
     reasons = dict(_reasons(row, summary, limits))
-    reasons |= {f"{name} is a negative with reads": REVIEW for name in doubts}
+    reasons |= dict.fromkeys(doubts, REVIEW)
     verdict = next((x for x in (FAILS, REVIEW) if x in reasons.values()), PASSES)
     return verdict, sorted(reasons, key=lambda x: reasons[x] != FAILS)
 

@@ -17,6 +17,7 @@ from outprop.counts.keys import contig_numbers, make_keys
 from outprop.errors import OutpropError, listing
 from outprop.files import require_file
 from outprop.formats.tables.bedgraph import PackedLimits
+from outprop.pipeline.status import Status
 from outprop.qc.coverage import Coverage, GenesIn
 from outprop.qc.diagnosis import Diagnosis
 from outprop.qc.diversity import nucleotide_diversity
@@ -120,8 +121,15 @@ def write_summary(summary: Summary, path: Path) -> None:
     path.write_text(json.dumps(plain(summary) | exact, separators=(",", ":")) + "\n")
 
 
-def summary_paths(folder: Path, samples: Sequence[str]) -> list[Path]:
+def status_of(folder: Path) -> Status:
+    """Returns what the folder's last run found. Without a run, no sample has failed."""
+    return Status.read(folder / layout.STATUS) if (folder / layout.STATUS).is_file() else Status()
+
+
+def summary_paths(folder: Path, samples: Sequence[str], status: Path | None = None) -> list[Path]:
     """Of the given samples, or else of all that the folder has and its last run did not drop."""
+    if status:
+        samples = Status.read(status).good
     if samples:
         return [require_file(folder / layout.SUMMARY.format(sample=name)) for name in samples]
     record = layout.read_record(folder)
@@ -130,7 +138,11 @@ def summary_paths(folder: Path, samples: Sequence[str]) -> list[Path]:
     order = {name: at for at, name in enumerate(record.get("samples", ()))}  # the sheet's
     paths = sorted(path for path in found if path.stem not in dropped)
     paths.sort(key=lambda path: order.get(path.stem, len(order)))
-    if missing := set(record.get("samples", ())) - {x.stem for x in paths}:
+    if (
+        missing := set(record.get("samples", ()))
+        - {x.stem for x in paths}
+        - {*status_of(folder).failed}
+    ):
         log.warning("%s: left out, as they have no result: %s", folder, listing(sorted(missing)))
     if not paths:
         raise OutpropError(

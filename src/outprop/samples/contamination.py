@@ -1,9 +1,10 @@
 """Samples of a run that hold some of another, or look like one. docs/reference.md has the rules."""
 
+import math
 import statistics
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,10 +15,11 @@ from scipy import sparse
 
 from outprop.arrays import percent
 from outprop.calling.filters import Control
-from outprop.calling.verdicts import ORIGINS, PASS
+from outprop.calling.verdicts import CONTAMINATION, INHERITED, ORIGINS, PASS
 from outprop.errors import listing
 from outprop.names import as_spreadsheet_text
 from outprop.qc.findings import Finding
+from outprop.samples.normal import LOH
 from outprop.samples.patients import persons
 from outprop.settings import NEGATIVE
 from outprop.stats.constants import MINOR
@@ -30,6 +32,7 @@ FEWEST_TRACE_CALLS, _TRACE_OVER_NOISE = 3, 4
 _HEAVY, _LEAST_SHARE_SEEN, _LEAST_SHARE_IF_HEAVY = 0.2, 0.6, 0.85
 _NEARLY_FIXED = 0.8
 _MOST_SUSPECTS = 8
+_BETWEEN_SITES = 3  # a contaminant's share differs so much, as amplicons do
 _LEAST_MIXTURE, _FEWEST_OF_A_MIXTURE, _ONE_LEVEL = 0.05, 6, 1.5
 
 
@@ -37,6 +40,9 @@ class Genotype(NamedTuple):
     fractions: dict[Allele, float]
     references: dict[Allele, float]  # where the reference's base is a minor allele that passes
     gaps: list[tuple[str, int, int]]  # without reads, in order
+    depths: dict[Allele, int]
+    germline: set[Allele]  # the alleles that its matched normal has
+    heterozygous: set[Allele]  # those of them that have lost their balance
 
     def covers(self, allele: Allele) -> bool:
         before = bisect_left(self.gaps, allele[:2])
@@ -46,6 +52,15 @@ class Genotype(NamedTuple):
     def majors(self) -> dict[Allele, float]:
         return {x: af for x, af in self.fractions.items() if af >= MINOR}
 
+    def minors(self) -> list[float]:
+        return [af for af in self.fractions.values() if af < MINOR]
+
+    def is_explained(self, allele: Allele, expected: float) -> bool:
+        """Whether a contaminant with this VAF can account for all of the allele's reads."""
+        most = min(_BETWEEN_SITES * expected, 1)
+        sampling_error = math.sqrt(most * (1 - most) / self.depths.get(allele, 1))
+        return self.fractions[allele] <= most + 2 * sampling_error
+
     def is_haploid(self) -> bool:
         majors = self.majors().values()
         return sum(af >= _NEARLY_FIXED for af in majors) >= _NEARLY_FIXED * len(majors)
@@ -54,13 +69,18 @@ class Genotype(NamedTuple):
 def _genotype(summary: dict[str, Any]) -> Genotype:
     calls, gaps = summary["calls"], summary.get("gaps", {})
     spans = zip(*(gaps.get(x, ()) for x in ("chrom", "start", "end")), strict=True)
-    found = Genotype({}, {}, sorted(spans))
+    found = Genotype({}, {}, sorted(spans), {}, set(), set())
     columns = (calls.get(x, ()) for x in ("chrom", "pos", "ref", "alt", "af", "filter"))
     for at, (chrom, pos, ref, alt, af, verdict) in enumerate(zip(*columns, strict=False)):
-        if af and {PASS, Control.name, *ORIGINS}.issuperset(verdict.split(";")):
-            found.fractions[chrom, pos, ref, alt] = af
+        if af and {PASS, Control.name, CONTAMINATION, *ORIGINS}.issuperset(verdict.split(";")):
+            allele = chrom, pos, ref, alt
+            found.fractions[allele], found.depths[allele] = af, calls["depth"][at]
+            if INHERITED in verdict.split(";"):
+                found.germline.add(allele)
+            if "loh" in calls and calls["loh"][at] == LOH:
+                found.heterozygous.add(allele)
             if "ref_verdict" in calls and calls["ref_verdict"][at] == PASS:
-                found.references[chrom, pos, ref, alt] = calls["ref_calls"][at] / calls["depth"][at]
+                found.references[allele] = calls["ref_calls"][at] / calls["depth"][at]
     return found
 
 
@@ -111,6 +131,10 @@ class Relations:
         alone = {x["sample"] for x in wells if related.isdisjoint(x["settings"])}
         self.twins = self._twins((majors @ majors.T).toarray(), alone)
 
+    def sources(self) -> dict[str, Mapping[Allele, str]]:
+        """Returns, for each contaminated sample, the sample that each foreign allele came from."""
+        return {name: dict.fromkeys(x.alleles, x.source) for name, x in self.contaminated.items()}
+
     def _matrix(self, alleles_of: Callable[[str], dict[Allele, float]]) -> Any:
         """Samples by the alleles that are major in any."""
         rows = [
@@ -157,10 +181,15 @@ class Relations:
                 lambda x: self.genotypes[x].references,
             )
         )
+        # A source may have no allele of its own, but only the reference where the sample differs.
+        references = np.array([len(self.genotypes[x].references) for x in self._names])
         scores = seen - shared - 2 * (majors.sum(axis=1) - present)
         found = {}
         for at, name in enumerate(self._names):
-            near = np.flatnonzero(seen[at] >= _FEWEST_OF_THE_SOURCE)
+            near = np.flatnonzero(
+                (seen[at] >= _FEWEST_OF_THE_SOURCE)
+                | (references[at] - shared[at] >= _FEWEST_ALLELES)
+            )
             near = near[np.lexsort((np.abs(near - at), -scores[at, near]))]
             others = (
                 x
@@ -176,22 +205,47 @@ class Relations:
 
     def _fit(self, name: str, source: str) -> _Fit | None:
         own, theirs = self.genotypes[name], self._majors[source]
+        # What the same person's other samples have is no sign of a stranger.
+        kin = [x for x in self._names if x != name and self._persons[x] == self._persons[name]]
         most = 1 - MINOR if source in self._haploid else _HEAVY
-        telling = {
-            x: af for x, af in theirs.items() if own.fractions.get(x, 0) < most and own.covers(x)
+
+        def may_be_foreign(allele: Allele) -> bool:
+            is_own = allele in own.germline or any(allele in self._majors[x] for x in kin)
+            return not is_own and own.fractions.get(allele, 0) < most and own.covers(allele)
+
+        telling = {x: af for x, af in theirs.items() if may_be_foreign(x)}
+        levels = [own.fractions[x] / af for x, af in telling.items() if x in own.fractions]
+        lacked = self._lacked_by(source, name, kin)
+        references = [own.references[x] for x in lacked if x in own.references]
+        if len(levels) + len(references) < _FEWEST_ALLELES:
+            return None
+        has_own_alleles = len(levels) >= _FEWEST_OF_THE_SOURCE
+        level = statistics.median(levels if has_own_alleles else references)
+        needed = _LEAST_SHARE_IF_HEAVY if level > _HEAVY else _LEAST_SHARE_SEEN
+        if len(levels) < needed * len(telling):
+            return None
+        if not has_own_alleles:
+            # A genome from outside the run would bring alleles of its own, at the same level.
+            alike = sum(level / _ONE_LEVEL < af < level * _ONE_LEVEL for af in own.minors())
+            if len(references) < max(needed * len(lacked), 2 * (alike - len(levels))):
+                return None
+        explained = {
+            x: own.fractions[x]
+            for x, af in self.genotypes[source].fractions.items()
+            if x in own.fractions and may_be_foreign(x) and own.is_explained(x, level * af)
         }
-        alleles = {x: own.fractions[x] for x in telling if x in own.fractions}
-        if len(alleles) < _FEWEST_OF_THE_SOURCE:
-            return None
-        fraction = statistics.median(af / telling[x] for x, af in alleles.items())
-        # Where the source has the reference's base and the sample has not, that shows too.
-        lacked = [x for x, af in own.fractions.items() if af >= 1 - MINOR and x not in theirs]
-        lacked = [x for x in lacked if x[2] in "ACGT" and x[3] in "ACGT"]
-        seen = len(alleles) + sum(x in own.references for x in lacked)
-        needed = _LEAST_SHARE_IF_HEAVY if fraction > _HEAVY else _LEAST_SHARE_SEEN
-        if seen < _FEWEST_ALLELES or len(alleles) < needed * len(telling):
-            return None
-        return _Fit(seen, len(telling) - len(alleles), fraction, alleles)
+        return _Fit(len(levels) + len(references), len(telling) - len(levels), level, explained)
+
+    def _lacked_by(self, source: str, name: str, kin: list[str]) -> list[Allele]:
+        """Returns the sample's fixed substitutions at which the source has the reference."""
+        own, theirs = self.genotypes[name], self.genotypes[source]
+        return [
+            x
+            for x, af in own.fractions.items()
+            if af >= 1 - MINOR and len(x[2]) == len(x[3]) == 1
+            if x not in self._majors[source] and theirs.covers(x) and x not in own.heterozygous
+            if all(self.genotypes[other].fractions.get(x, 0) >= 1 - MINOR for other in kin)
+        ]
 
     def _mixtures(self, among: list[str]) -> dict[str, Finding]:
         """Heterozygous alleles look alike, so one near a half needs a run of haploid samples."""
@@ -250,8 +304,9 @@ def _contamination(name: str, sources: list[str], fit: _Fit) -> Contamination:
     others = f" (or {listing(sources[1:])}, which fit as well)" * bool(sources[1:])
     sentence = (
         f"contamination: about {fit.fraction:.1%} of {name} looks like {sources[0]}{others}, as it "
-        f"has {len(fit.alleles)} of the {len(fit.alleles) + fit.unseen} major alleles that set "
-        "them apart. Unless it was meant as a mixture, those calls are not its own"
+        f"has that sample's allele at {fit.seen} of the {fit.seen + fit.unseen} sites that set "
+        "them apart. The calls that this explains are marked 'contamination'"
     )
     bars = {named(x): af for x, af in islice(fit.alleles.items(), _MOST_BARS)}
+    bars = bars or {name: 1 - fit.fraction, sources[0]: fit.fraction}
     return Contamination(sources[0], fit.fraction, fit.alleles, Finding(sentence, bars, "%"))

@@ -115,6 +115,7 @@ class Filtering:
             inputs.replicates,
             inputs.normal,
             inputs.known.population,
+            inputs.known.contaminants(counting.name or counts.sample),
         )
         self.recorded = self.judge.recorded()
         tables = judge_by_counts(source, self.judge, inputs.reference, self._skipped)
@@ -152,6 +153,7 @@ class Filtering:
                 counting=counting,
                 normal=inputs.normal,
                 population=inputs.known.population,
+                contaminants=inputs.known.contaminants(counting.name or counts.sample),
             )
 
         return judge_by_own_counts(

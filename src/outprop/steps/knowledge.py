@@ -1,7 +1,7 @@
 """Verdicts with what a lab knows beforehand: its hotspots, its tracked alleles and the genes."""
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -13,7 +13,7 @@ from outprop.arrays import Titled, transposed
 from outprop.calling.tracking import Tracked
 from outprop.calling.verdicts import FIXED, Verdicts
 from outprop.errors import OutpropError
-from outprop.formats.vcf.foreign import read_foreign, with_sources
+from outprop.formats.vcf.foreign import Allele, read_foreign, with_sources
 from outprop.formats.vcf.population import Population
 from outprop.haplotypes.codons import Variant, codon_table, codon_variants
 from outprop.haplotypes.windows import haplotype_table
@@ -39,6 +39,10 @@ class ListsAndGenes:
             if reference is None:
                 raise OutpropError("expected --ref with --annotation, found none")
             self.genes = Genes(given.annotation, reference)
+
+    def contaminants(self, sample: str | None) -> Collection[Allele]:
+        """Returns the alleles that another sample of the run explains in this one."""
+        return self._foreign.get(sample or "", {})
 
     def with_sources(self, lines: Iterable[str], sample: str | None) -> Iterable[str]:
         """The lines of a VCF, in which the alleles that came from another sample name it."""

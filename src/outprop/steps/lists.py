@@ -48,7 +48,7 @@ class AlleleList:
             self.labels = {line: cells[ID] for line, cells in source.records()}
             filters = ((line, cells[FILTER]) for line, cells in source.records())
             self.failed = {line: x for line, x in filters if x not in (PASS, ".", "")}
-        if not self.labels:
+        if not (self.labels or self.is_ours):
             raise OutpropError(f"{path}: expected at least one allele, found none")
 
     def matched(self, counts: Counts, reference: Reference | None) -> Components:

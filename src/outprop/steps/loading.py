@@ -1,7 +1,7 @@
 """Counts from any file that holds them, and a judge for them."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,7 @@ from outprop.counts.streams import Cursor
 from outprop.errors import OutpropError
 from outprop.files import Input, as_input, first_bytes
 from outprop.formats.tables.spool import spooled
+from outprop.formats.vcf.foreign import Allele
 from outprop.formats.vcf.population import Population
 from outprop.noise.model import Model
 from outprop.qc.findings import CheckedJudge, hidden_by_cohort
@@ -101,6 +102,7 @@ def make_judge(
     replicates: Sequence[Path | Counts] = (),
     normal: Path | Counts | None = None,
     population: Population | None = None,
+    contaminants: Collection[Allele] = (),
 ) -> CheckedJudge:
     counting = counting or counting_of(counts)
     others, own = with_normal(controls, normal, bool(cohort), reference, counting)
@@ -114,7 +116,7 @@ def make_judge(
             )
         population.check(counts.contigs, counts.source)
     model = make_model(counts, settings, reference, others, cohort, counting, replicates)
-    judge = CheckedJudge(model, set_threshold(model))
+    judge = CheckedJudge(model, set_threshold(model), contaminants)
     model.warnings[:0] = [finding.sentence for finding in judge.findings.found]
     if own:
         _check_overlap(model.counts, own := spooled(own), "normal")

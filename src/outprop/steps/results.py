@@ -151,6 +151,7 @@ class TargetFiles:
         results: SampleResults,
         calls: Titled,
         warnings: Sequence[str],
+        command: Sequence[str] = (),
         recorded: dict[str, Any] | None = None,
     ) -> None:
         judge, genes, reference = results.judge, results.known.genes, results.known.reference
@@ -210,4 +211,4 @@ class TargetFiles:
                 }
             if found_set:
                 summary["tracked"] = found_set._asdict()
-            write_summary(summary, self.summary)
+            write_summary(summary | {"command": command}, self.summary)

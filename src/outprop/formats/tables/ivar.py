@@ -18,6 +18,7 @@ from outprop.counts.spelling import DELETION, base_at
 from outprop.counts.streams import BLOCK_SITES, Cursor
 from outprop.formats.tables.tsv import as_lines, write_parts
 from outprop.haplotypes.codons import CodonsAt, breaks
+from outprop.names import as_spreadsheet_text
 from outprop.qc.findings import CheckedJudge
 
 _COLUMNS: dict[str, type] = {
@@ -96,8 +97,8 @@ def _rows(
         *(row["af"], row["depth"], row["p_value"], "TRUE" if row["filter"] == PASS else "FALSE"),
     )
     for change in changes:
-        for gene in dict.fromkeys(genes or [_NO_GENE]):
-            yield row["chrom"], pos, ref[0], change, *counts, *gene
+        for gene, *codons in dict.fromkeys(genes or [_NO_GENE]):
+            yield row["chrom"], pos, ref[0], change, *counts, as_spreadsheet_text(gene), *codons
 
 
 def write_ivar(parts: Iterable[Titled], path: Path) -> None:
