@@ -95,10 +95,10 @@ def tracking(root, work, lists, alleles=30, fraction=4e-5):
         rows.to_csv(work / "t.tsv", sep="\t", index=False)
         return make_model(load_counts(work / "t.tsv", None), Detecting())
 
-    def tracked(model, rows):
-        rows = table.loc[np.sort(rows)]
+    def tracked(model, rows, counted=table):
+        rows = counted.loc[np.sort(rows)]
         keys, kinds = rows["pos"].to_numpy() - 1, base_codes("".join(rows["alt"]))
-        return track(model, keys, kinds, np.full(len(rows), "", object), np.full(len(rows), 2**32))[
+        return track(model, keys, kinds, np.full(len(rows), "", object), rows["calls"].to_numpy())[
             0
         ]
 
@@ -111,7 +111,8 @@ def tracking(root, work, lists, alleles=30, fraction=4e-5):
     yield "The median limit", f"{np.median([x.limit for x in false]):.4%}"
     for _ in range(runs := max(lists // 25, 1)):
         rows = one_for_each_site(rng, table, alleles)
-        found.append(tracked(fitted(planted(rng, table, rows, fraction)), rows))
+        mixed = planted(rng, table, rows, fraction)
+        found.append(tracked(fitted(mixed), rows, mixed))
     yield (
         f"Added at {fraction:.3%}",
         f"{sum(x.verdict == DETECTED for x in found)} of {runs} lists detected",

@@ -95,7 +95,7 @@ def simulated_changes(runs):
 
 
 def _changed(tables):
-    changed = sum((x["change"] != "none").any() for x in tables)
+    changed = sum(x["change"].isin(["up", "down"]).any() for x in tables)
     return f"a change in {changed} of {len(tables)} pairs, with {sum(map(len, tables))} alleles"
 
 

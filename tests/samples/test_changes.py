@@ -8,12 +8,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from drift import false_changes, found_changes
 
 import outprop
 from outprop.counts.proportions import Names
 from outprop.errors import OutpropError
 from outprop.pipeline.samples import load_samples
-from outprop.samples.changes import changes
+from outprop.samples.changes import Library, changes
 
 from accuracy import Data
 from builders import write_alignments, write_fasta
@@ -23,15 +24,22 @@ from pairs import halves
 from strains import TEXT, amplicon
 
 
-@pytest.mark.parametrize("templates", [50, 200, 10**6])
-def test_libraries_of_one_specimen_show_no_change(templates):
-    rng, false = np.random.default_rng(templates), 0
-    alleles, depth = Names.of([("c", n, "A", "C") for n in range(25)]), np.full((2, 25), 5000)
-    for _ in range(100):
-        drawn = rng.binomial(templates, [np.geomspace(0.005, 0.5, 25)] * 2) / templates
-        table = changes(alleles, rng.binomial(depth, drawn), depth, 0.01, False).table
-        false += (table["change"] != "none").any()
-    assert false <= 3
+@pytest.mark.parametrize("strains", [0, 3])
+@pytest.mark.parametrize("templates", [100, 10_000])
+def test_libraries_of_one_specimen_show_no_change(templates, strains):
+    assert false_changes(templates, strains, errors=10, pairs=100) <= 0.03
+
+
+@pytest.mark.parametrize("share", [0.05, 1])
+def test_alleles_that_appear_are_found_however_many_do(share):
+    assert found_changes(share) >= 0.95
+
+
+def test_a_shift_that_few_templates_could_explain_is_unclear_unless_umis_count_them():
+    alleles, depth = Names.of([("c", n, "A", "C") for n in range(20)]), np.full((2, 20), 5000)
+    calls = np.array([[500] * 20, [1000] * 20])  # one strain
+    for libraries, change in (([], "unclear"), ([Library(has_umis=True)] * 2, "up")):
+        assert set(changes(alleles, calls, depth, 0.01, libraries).table["change"]) == {change}
 
 
 @pytest.mark.parametrize("stable", [0, 20])
@@ -51,8 +59,8 @@ def test_a_tumour_whose_every_allele_changes(fold, change):
     fractions, depth = np.resize([0.1, 0.05, 0.02, 0.01], 40), np.full((2, 40), 1500)
     calls = np.random.default_rng(0).binomial(depth, [fractions, fold * fractions])
     alleles = Names.of([("c", n, "A", "C") for n in range(40)])
-    found = changes(alleles, calls, depth, 0.01, False).table["change"]
-    assert set(found[fractions == 0.1]) == {change} and set(found) <= {change, "none"}
+    found = changes(alleles, calls, depth, 0.01).table["change"]
+    assert set(found[fractions == 0.1]) == {change} and set(found) <= {change, "none", "unclear"}
 
 
 @pytest.mark.parametrize("inherited", [0, 12])
@@ -61,9 +69,7 @@ def test_one_clone_in_the_place_of_another(inherited):
     fractions = [[*x, *y, *[0.5] * inherited] for x, y in ((clone, 0 * clone), (0 * clone, clone))]
     depth = np.full(np.shape(fractions), 2000)
     alleles = Names.of([("c", n, "A", "C") for n in range(depth.shape[1])])
-    found = changes(
-        alleles, np.random.default_rng(0).binomial(depth, fractions), depth, 0.01, False
-    )
+    found = changes(alleles, np.random.default_rng(0).binomial(depth, fractions), depth, 0.01)
     if inherited:
         assert found.table["change"][:90:3].tolist() == ["down"] * 15 + ["up"] * 15
         assert set(found.table["change"][90:]) == {"none"}
@@ -74,7 +80,7 @@ def test_the_halves_of_a_real_library_do_not_differ(data):
     found = outprop.compare(
         *halves(np.random.default_rng(0), Data(data).counts("hivmix", "mixture"))
     )
-    assert len(found) > 50 and set(found["change"]) == {"none"}
+    assert len(found) > 50 and set(found["change"]) <= {"none", "unclear"}
 
 
 def test_a_run_of_patients(here, succeeds):

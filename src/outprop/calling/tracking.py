@@ -18,7 +18,7 @@ from outprop.stats.discoveries import LEAST_P_VALUE
 from outprop.stats.law import Law
 from outprop.stats.sets import Decoys, judge_set
 
-DETECTED, NOT_DETECTED = "detected", "not_detected"
+DETECTED, PARTIAL, NOT_DETECTED = "detected", "partial", "not_detected"
 _DECOYS = 40_000
 
 
@@ -36,10 +36,17 @@ class Tracked(NamedTuple):
     p_value: float
     limit: float
     verdict: str
+    called_alleles: str = ""  # those that are variant calls by themselves
+    allele_counts: str = ""  # each allele's alt reads and depth
 
     def sentence(self) -> str:
         if self.verdict == DETECTED:
             return f"the tracked alleles are detected, at {percent(self.af)}"
+        if self.verdict == PARTIAL:
+            return (
+                f"the tracked alleles are not detected as a set, but {self.called_alleles} is "
+                "still a call. It may be a resistant subclone, or a clone of the blood"
+            )
         if self.verdict == SHALLOW:
             return "the tracked alleles are not found, but the depth is too low to tell"
         return f"the tracked alleles are not detected, and {percent(self.limit)} would have been"
@@ -52,8 +59,10 @@ class _Seen(Columnar):
     law: Law
 
 
-def track(model: Model, key: Ints, kind: Ints, sequence: Texts, most: Ints) -> tuple[Tracked, int]:
-    """The keys are sorted, and ``most`` bounds their calls. Also gives how many were set aside."""
+def track(
+    model: Model, key: Ints, kind: Ints, sequence: Texts, calls: Ints, level: float | None = None
+) -> tuple[Tracked, int]:
+    """Returns the test of the set, and how many alleles it left out. The keys are sorted."""
 
     def is_decoy(block: Block) -> Flags:
         drawn = scramble(block.sites.key * 3) * model.tests < _DECOYS
@@ -65,7 +74,7 @@ def track(model: Model, key: Ints, kind: Ints, sequence: Texts, most: Ints) -> t
         block = prepared.block
         at = np.flatnonzero(locate(block.sites.key, key)[1])
         rows = find_rows(block, key[at], kind[at], sequence[at], model.counts)
-        listed.append(_by_tier(model, prepared, with_calls(rows, np.minimum(rows.calls, most[at]))))
+        listed.append(_by_tier(model, prepared, with_calls(rows, calls[at])))
         rows = all_rows(block, model.counts.complete)
         rows = rows.take(is_decoy(block)[rows.site] & (rows.kind < DELETION))
         decoys.append(_by_tier(model, prepared, rows))
@@ -74,7 +83,7 @@ def track(model: Model, key: Ints, kind: Ints, sequence: Texts, most: Ints) -> t
         listed = decoys = [_by_tier(model, empty, all_rows(empty.block, False))]
 
     settings, outcomes = model.settings, []
-    level = settings.alpha or settings.fdr or DEFAULT_FDR
+    level = level or settings.alpha or settings.fdr or DEFAULT_FDR
     for tier in range(model.tiers):
         seen, others = (_Seen.concat([x[tier] for x in parts]) for parts in (listed, decoys))
         noise = Decoys(others.calls, others.law, scramble(others.name))

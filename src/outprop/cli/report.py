@@ -46,7 +46,7 @@ def run(args: Namespace) -> None:
     from outprop.formats.vcf.foreign import foreign_lines
     from outprop.pipeline.record import note_rewritten
     from outprop.report import overview
-    from outprop.report.courses import courses
+    from outprop.report.courses import courses, no_changes
     from outprop.report.dropouts import gaps_of, take_coverage
     from outprop.report.html import render
     from outprop.report.summary import read_summary, status_of, summary_paths
@@ -89,7 +89,8 @@ def run(args: Namespace) -> None:
             write_tsv([as_columns(tracked)], draft(layout.TRACK))
         patients = courses(summaries, paths, folder)
         if patients or layout.CHANGES in expected:
-            write_tsv((x for course in patients for x in course.tables), draft(layout.CHANGES))
+            tables = [x for course in patients for x in course.tables]
+            write_tsv(tables or [no_changes()], draft(layout.CHANGES))
         found = overview.Overview(summaries, folder / layout.PROPORTIONS, limits, status.doubts)
         if not args.status:  # in the workflow, the check across samples has written it
             text = "".join(f"{line}\n" for line in foreign_lines(found.relations.sources()))

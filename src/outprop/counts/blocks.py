@@ -193,6 +193,7 @@ class Counts:
     has_outliers: bool = False  # a panel's alleles have the column ``stood_out``
     checksums: list[int] = field(default_factory=list)  # of the counts of a panel's samples
     replicates: list[str] = field(default_factory=list)  # the libraries that were summed
+    first_library: "Counts | None" = None  # of those, the sample's own
     templates: float = 0.0  # that each of those seems to have grown from
     has_private_errors: bool = False  # most of their clear minor alleles are in one library alone
     regions: list[Region] = field(default_factory=list)  # the named targets, or the amplicons

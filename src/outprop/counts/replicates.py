@@ -40,6 +40,7 @@ def joint_counts(sample: Counts, replicates: Sequence[Counts]) -> Counts:
         bases=summed([x.bases for x in libraries]),
         library=summed([x.library for x in libraries]),
         replicates=[x.sample for x in libraries],
+        first_library=sample,
     )
 
 

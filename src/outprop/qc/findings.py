@@ -43,7 +43,7 @@ class Findings:
         self.found: list[Finding] = []
         self.damage = None if damage is None else float(damage.folds().max())
         self.duplicates: float | None = None
-        self.templates: int | None = None  # behind an amplicon
+        self.templates = judge.templates
         self.linked_alleles = 0
         self.groups: dict[int, str] = {}  # the number of each, by the rows of the called alleles
         if damage:
@@ -109,7 +109,6 @@ class Findings:
             self.found.append(Finding(sentence, bars, ""))
 
     def _tell_templates(self, templates: Templates) -> None:
-        self.templates = templates.number
         sentence = (
             f"few templates: {templates.alleles} good alleles are in only one of the amplicons "
             f"over their site, as if each grew from about {templates.number} molecules. Alleles "

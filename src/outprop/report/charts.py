@@ -219,14 +219,16 @@ def _replicates() -> Spec:
 
 
 def _tracked() -> Spec:
-    kinds = ["Detected", "Not detected", "Detection limit"]
+    kinds = ["Detected", "Partial", "Not detected", "Too shallow", "Detection limit"]
     shared = {
         "y": _text("label", sort=None, title=None, axis={"labelLimit": 200}),
         "color": _text(
-            "kind", scale={"domain": kinds, "range": [VERMILION, INK, BLUE]}, legend=_LEGEND
+            "kind",
+            scale={"domain": kinds, "range": [VERMILION, ORANGE, INK, GREY, BLUE]},
+            legend=_LEGEND,
         ),
     }
-    shapes = {"domain": kinds, "range": ["diamond", "circle", "triangle-left"]}
+    shapes = {"domain": kinds, "range": ["diamond", "cross", "circle", "square", "triangle-left"]}
     axis = {
         "title": "Fraction, with its 95% interval",
         "labelExpr": _PERCENT,
@@ -249,7 +251,7 @@ def _tracked() -> Spec:
 
 
 def _course() -> Spec:
-    kinds = ["Changed", "No clear change"]
+    kinds = ["Changed", "Unclear", "No change"]
     axis = {"title": "Fraction", "labelExpr": _PERCENT, "values": [0, *_DECADES[:5]]}
     return _encoded(
         _mark("line", point=True, strokeWidth=1.5),
@@ -262,9 +264,11 @@ def _course() -> Spec:
         ),
         y=_number("af", scale={"type": "symlog", "constant": 1e-4}, axis=axis),
         detail=_text("allele"),
-        color=_text("kind", scale={"domain": kinds, "range": [VERMILION, BLUE]}, legend=_LEGEND),
+        color=_text(
+            "kind", scale={"domain": kinds, "range": [VERMILION, ORANGE, BLUE]}, legend=_LEGEND
+        ),
         strokeDash=_text(
-            "kind", scale={"domain": kinds, "range": [[1, 0], [4, 3]]}, legend=_LEGEND
+            "kind", scale={"domain": kinds, "range": [[1, 0], [8, 3], [2, 3]]}, legend=_LEGEND
         ),
         tooltip=[_text("allele"), _text("time"), _fraction_tip("af")],
     )

@@ -18,7 +18,7 @@ from outprop.haplotypes.called import is_real
 from outprop.names import moment
 from outprop.report.proportions import alleles_in
 from outprop.report.summary import Summary
-from outprop.samples.changes import NONE, changes
+from outprop.samples.changes import DOWN, UNCLEAR, UP, Library, changes
 from outprop.settings import DEFAULT_FDR
 
 log = logging.getLogger(__name__)
@@ -51,8 +51,10 @@ class Course:
             first, second = self._summaries[a], self._summaries[b]
             calls, depth = (x[[a, b]][:, at] for x in (self._calls, self._depth))
             fdr = second["settings"].get("fdr", DEFAULT_FDR)
-            are_molecules = "umi" in first["settings"] and "umi" in second["settings"]
-            found = changes(self._alleles.take(at), calls, depth, fdr, are_molecules)
+            libraries = [
+                Library("umi" in x["settings"], x.get("templates")) for x in (first, second)
+            ]
+            found = changes(self._alleles.take(at), calls, depth, fdr, libraries)
             for warning in found.warnings(first["sample"], second["sample"]):
                 log.warning("%s", warning)
                 second["warnings"].append(warning)
@@ -69,7 +71,13 @@ class Course:
             name
             for table in self.tables
             for name, change in zip(alleles_in({"calls": table}), table["change"], strict=True)
-            if change != NONE
+            if change in (UP, DOWN)
+        }
+        unclear = {
+            name
+            for table in self.tables
+            for name, change in zip(alleles_in({"calls": table}), table["change"], strict=True)
+            if change == UNCLEAR
         }
         af, labels = ratio(self._calls, self._depth), _labels(self._summaries)
         verdicts = [[own.get(name, "") for own in self._verdicts] for name in self._names]
@@ -81,7 +89,11 @@ class Course:
                 "allele": labels.get(name := self._names[at])
                 or "{}:{} {:.12}>{:.12}".format(*name),
                 "af": float(f"{af[sample, at]:.3g}"),
-                "kind": "Changed" if name in changed else "No clear change",
+                "kind": "Changed"
+                if name in changed
+                else "Unclear"
+                if name in unclear
+                else "No change",
             }
             for sample, summary in enumerate(self._summaries)
             for at in shown[:_MOST_DRAWN]
@@ -93,6 +105,13 @@ class Course:
             "drawn": min(len(shown), _MOST_DRAWN),
             "rows": rows,
         }
+
+
+def no_changes() -> Titled:
+    """Returns the table of changes without rows."""
+    none, labels = np.zeros((2, 0), np.int64), ("patient", "sample_a", "sample_b")
+    table = changes(Names.of([]), none, none, DEFAULT_FDR).table
+    return table | {name: np.empty(0, object) for name in labels}
 
 
 def courses(summaries: Sequence[Summary], paths: Sequence[Path], folder: Path) -> list[Course]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from urllib.parse import urlencode
 
 from outprop.arrays import percent
-from outprop.calling.tracking import DETECTED
+from outprop.calling.tracking import DETECTED, PARTIAL
 from outprop.calling.verdicts import NO_TEXT, PASS, SHALLOW
 from outprop.errors import listing
 from outprop.report.overview import Row
@@ -53,6 +53,8 @@ def found(summaries: Sequence[Summary]) -> Iterator[Line]:
         names = [name for name, verdict in tracked.items() if verdict == DETECTED]
         text = f"detected in {_samples(names) if names else 'no sample'}"
         yield "tracking", "Tracked alleles", text
+        if names := [name for name, verdict in tracked.items() if verdict == PARTIAL]:
+            yield "tracking", "Tracked alleles", f"some are still calls in {_samples(names)}"
         if names := [name for name, verdict in tracked.items() if verdict == SHALLOW]:
             yield "tracking", "Tracked alleles", f"too little depth to tell in {_samples(names)}"
     hotspots, others = defaultdict(list), defaultdict(list)

@@ -53,6 +53,7 @@ class Survey:
 
     def summary(self, settings: dict[str, Any], calls: Titled, warnings: Sequence[str]) -> Summary:
         counts, tracks = self._judge.counts, self.tracks
+        own = counts.first_library or counts
         warnings = [
             x.removeprefix(f"{counts.source}: ").removeprefix(f"{counts.sample}: ")
             for x in warnings
@@ -60,8 +61,8 @@ class Survey:
         keys = make_keys(contig_numbers(calls["chrom"], counts.contigs), calls["pos"] - 1)
         calls = calls | {"offset": tracks.offset(keys)} if tracks.size else calls
         return bare_summary(counts.sample, settings, calls, warnings) | {
-            "reads": counts.reads,
-            "bases": counts.bases,
+            "reads": own.reads,
+            "bases": own.bases,
             "target": tracks.size,
             "covered": tracks.covered(),
             "depth": tracks.depth,
@@ -77,9 +78,9 @@ class Survey:
             "coverage": self._coverage.table(tracks.depth),
             **self._coverage.figures(),
             "diversity": nucleotide_diversity(calls, self._coverage.deep_sites),
-            **molecule_figures(counts.library),
+            **molecule_figures(own.library),
             "pair": self._judge.pair,
-            "families": family_sizes(counts.library),
+            "families": family_sizes(own.library),
             "replicates": libraries_side_by_side(self._judge) if counts.replicates else None,
         }
 

@@ -1,10 +1,11 @@
 """Whether two samples are of one person, by the common alleles of one that the other lacks."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from outprop.arrays import Flags, Ints
 from outprop.counts.blocks import Counts
-from outprop.counts.proportions import find_rows, listed_rows
+from outprop.counts.proportions import Names, find_rows, listed_rows, names_of
 from outprop.counts.spelling import DELETION
 from outprop.counts.streams import Cursor
 from outprop.stats.constants import MINOR
@@ -14,6 +15,7 @@ _LEAST_DEPTH, _ABSENT = 10, 0.05
 _FEWEST_ALLELES, _FEWEST_LACKING = 10, 3
 # Strangers lack about a third of each other's alleles. A tumour loses far fewer outright.
 _LACKED_BY_STRANGERS, _LACKED_BY_ITSELF = 0.2, 0.1
+_MANY_SOMATIC, _MOSTLY = 8, 0.7
 
 
 class Identity(NamedTuple):
@@ -29,6 +31,11 @@ class Identity(NamedTuple):
         )
         return SAME if is_same else UNKNOWN
 
+    @property
+    def is_hardly_shared(self) -> bool:
+        """Whether the other lacks more of a tumour's common alleles than are usually somatic."""
+        return self.lacking >= max(_MANY_SOMATIC, _MOSTLY * self.alleles)
+
 
 def genotypes(calls: Ints, depth: Ints) -> tuple[Flags, Flags, Flags]:
     """Whether each allele is told at all, is common, and is absent."""
@@ -36,14 +43,19 @@ def genotypes(calls: Ints, depth: Ints) -> tuple[Flags, Flags, Flags]:
     return told, told & (calls >= MINOR * depth), told & (calls <= _ABSENT * depth)
 
 
-def identity_of(normal: Counts, sample: Counts) -> Identity:
-    cursor, alleles, lacking = Cursor(sample), 0, 0
-    for block in normal.blocks():
+def identity_of(
+    first: Counts, second: Counts, is_wanted: Callable[[Names], Flags] | None = None
+) -> Identity:
+    """Returns how many of the first sample's common substitutions the second one lacks."""
+    cursor, alleles, lacking = Cursor(second), 0, 0
+    for block in first.blocks():
         rows = listed_rows(block)
         rows = rows.take(genotypes(rows.calls, rows.depth)[1] & (rows.kind < DELETION))
+        if is_wanted and rows.size:
+            rows = rows.take(is_wanted(names_of(block, rows, first.contigs)))
         if rows.size:
             keys = block.sites.key[rows.site]
-            own = find_rows(cursor.alongside(block), keys, rows.kind, rows.sequence, sample)
+            own = find_rows(cursor.alongside(block), keys, rows.kind, rows.sequence, second)
             told, _, absent = genotypes(own.calls, own.depth)
             alleles, lacking = alleles + int(told.sum()), lacking + int(absent.sum())
     return Identity(alleles, lacking)

@@ -18,6 +18,7 @@ from outprop.calling.verdicts import (
     with_mark,
 )
 from outprop.counts.blocks import Block, Counts
+from outprop.counts.evidence import allele_evidence
 from outprop.counts.proportions import Proportions, find_rows, listed_rows, reference_calls
 from outprop.counts.spelling import DELETION
 from outprop.counts.streams import Follower
@@ -36,6 +37,7 @@ from outprop.stats.parts import is_lower
 LOH = "LOH"
 _HETEROZYGOUS, _BALANCED = 0.45, (0.3, 0.7)  # reads with the reference align a little better
 _MOST_ERRORS = 0.02  # a commoner allele says nothing of a library's rate of errors
+_MAPQ_BETWEEN_LIBRARIES = 15
 _NOISIEST_SITE = 0.001
 _SHARES = np.r_[0, np.geomspace(0.001, 0.05, 40, endpoint=False), np.arange(0.05, 1.3, 0.005)]
 _MOST_SHARE = 0.55  # alleles that share a higher one are the person's own
@@ -52,7 +54,7 @@ class _Both(Columnar):
     af: Floats
     theirs: Ints
     depth: Ints
-    lost: Floats  # the normal's poor bases, beyond its usual share
+    lost: Floats  # the normal's poor bases beyond its usual share, or its poorly mapped reads
     rate: Floats  # of the normal's errors
 
     def if_somatic(self, share: Floats | float) -> tuple[Floats, Floats]:
@@ -94,6 +96,7 @@ class Normal:
         self.counts, self._follower = counts, Follower(counts)
         ours, theirs = _shares(judge.counts), _shares(counts)
         self._noisier, self._usually_lost = np.maximum(theirs[:2] / ours[:2], 1), theirs[2]
+        self._doubtful_mapq = counts.settings.get("min_mapq", 0) + _MAPQ_BETWEEN_LIBRARIES
         self.identity: Identity = identity_of(counts, judge.counts)
         empty = Block.concat([])
         found = [self._beside(empty, listed_rows(empty), judge.no_verdicts())[0]]
@@ -160,6 +163,10 @@ class Normal:
             )
             usual = np.maximum(ratio(own, rows.depth), self._usually_lost)
             lost = np.maximum(poor - 2 * usual * theirs.depth, 0).round() * (rows.kind < DELETION)
+        # Where the tumour's reads barely pass the least mapping quality, the normal's may not.
+        is_at_risk = allele_evidence(block, rows).mapq < self._doubtful_mapq
+        poorly_mapped = np.minimum(self.counts.reads.get("low_mapping_quality", 0), theirs.depth)
+        lost = np.maximum(lost, poorly_mapped * is_at_risk)
         rate = np.nan_to_num(verdicts.background) * self._noisier[1 * (rows.kind >= DELETION)]
         af = ratio(rows.calls, rows.depth)
         return _Both(rows.calls, af, theirs.calls, theirs.depth, lost, rate), references

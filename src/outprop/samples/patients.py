@@ -55,20 +55,25 @@ class Identities:
         alleles, lacking = (common @ told.T).astype(int), (common @ absent.T).astype(int)
         # A tumour has alleles of its own, so the way round with fewer lacking tells.
         is_turned = (lacking + 1) * (alleles.T + 2) > (lacking.T + 1) * (alleles + 2)
+        other_way = [np.where(is_turned, x, x.T) for x in (alleles, lacking)]
         alleles, lacking = (np.where(is_turned, x.T, x) for x in (alleles, lacking))
         for at, summary in enumerate(named):
             others = (
-                (x, Identity(alleles[at, n], lacking[at, n]))
+                (
+                    x,
+                    Identity(alleles[at, n], lacking[at, n]),
+                    Identity(*(y[at, n] for y in other_way)),
+                )
                 for n, x in enumerate(named)
                 if n != at
             )
             self.warnings[summary["sample"]] += [*self._held_against(summary, others)][:3]
 
     def _held_against(
-        self, summary: dict[str, Any], others: Iterator[tuple[dict[str, Any], Identity]]
+        self, summary: dict[str, Any], others: Iterator[tuple[dict[str, Any], Identity, Identity]]
     ) -> Iterator[str]:
         name, patient = summary["sample"], summary["settings"]["patient"]
-        for other, identity in others:
+        for other, identity, reverse in others:
             both = " and ".join(sorted((name, other["sample"])))
             if other["settings"]["patient"] != patient:
                 if identity.verdict == SAME:
@@ -80,6 +85,12 @@ class Identities:
                 continue
             verdicts = self.verdicts.get(name, UNKNOWN), identity.verdict
             self.verdicts[name] = min(verdicts, key=(DIFFERENT, SAME, UNKNOWN).index)
+            if identity.verdict == UNKNOWN and reverse.is_hardly_shared:
+                yield (
+                    f"not one person: {both} are given as patient {patient}, but one lacks "
+                    f"{reverse.lacking} of the other's {reverse.alleles} alleles near 50% or 100%. "
+                    "Unless those are all somatic, check for a mix-up"
+                )
             if identity.verdict == DIFFERENT:
                 yield (
                     f"not one person: {both} are given as patient {patient}, but one lacks "

@@ -13,7 +13,7 @@ from outprop.counts.proportions import Names, counts_of
 from outprop.errors import OutpropError
 from outprop.formats.tables.spool import spooled
 from outprop.reference import Reference
-from outprop.samples.changes import DOWN, UP, changes
+from outprop.samples.changes import DOWN, UNCLEAR, UP, Library, changes
 from outprop.settings import DEFAULT_FDR, Counting, Detecting
 from outprop.steps.loading import load_sample, make_judge, warn_of_other_counting
 
@@ -33,8 +33,11 @@ def compare_samples(
     warn_of_other_counting(first, second)
     second = aligned(second, first)
     samples, found = [spooled(first), spooled(second)], set[tuple[int, str, int, str, str]]()
+    libraries = []
     for counts in samples:
-        own = make_judge(counts, settings, reference, controls).phases.alleles
+        judge = make_judge(counts, settings, reference, controls)
+        libraries.append(Library(counts.has_tiers, judge.templates))
+        own = judge.phases.alleles
         found.update(
             zip(own.key.tolist(), own.chrom, own.pos.tolist(), own.ref, own.alt, strict=True)
         )
@@ -48,16 +51,12 @@ def compare_samples(
         log.warning(
             "%d allele(s) have no depth in one of the samples, and are not compared", uncovered
         )
-    table, templates = compared = changes(
-        alleles, calls, depth, fdr or DEFAULT_FDR, all(x.has_tiers for x in samples)
-    )
+    compared = changes(alleles, calls, depth, fdr or DEFAULT_FDR, libraries)
     for warning in compared.warnings(first.sample, second.sample):
         log.warning("%s", warning)
     log.info(
-        "%s to %s: of %d alleles, %d rose and %d fell%s",
+        "%s to %s: of %d alleles, %d rose, %d fell and %d are unclear",
         *(first.sample, second.sample, alleles.size),
-        *((table["change"] == x).sum() for x in (UP, DOWN)),
-        f"; the libraries differ as if from {templates:,.0f} templates"
-        * bool(templates < depth.max(initial=0)),
+        *((compared.table["change"] == x).sum() for x in (UP, DOWN, UNCLEAR)),
     )
-    return table
+    return compared.table

@@ -94,11 +94,8 @@ class SampleResults:
 
     @cached_property
     def tracked(self) -> Tracked | None:
-        alleles = self.known.track
-        judge = self.judge
-        return (
-            tracked(alleles, judge.model, self.known.reference, judge.normal) if alleles else None
-        )
+        alleles, reference = self.known.track, self.known.reference
+        return tracked(alleles, self.judge, reference, self.hotspots()) if alleles else None
 
     def hotspots(self) -> Verdicts | None:
         return self._annotated(self._hotspots.verdicts) if self._hotspots else None

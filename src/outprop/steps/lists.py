@@ -12,11 +12,10 @@ import numpy as np
 from outprop.arrays import Flags, Ints, percent, records
 from outprop.calling.judge import Judge
 from outprop.calling.threshold import Threshold
-from outprop.calling.tracking import Tracked, track
-from outprop.calling.verdicts import NO_TEXT, NOISE, ORIGINS, PASS, SHALLOW, Verdicts
+from outprop.calling.tracking import DETECTED, PARTIAL, Tracked, track
+from outprop.calling.verdicts import CONTAMINATION, NO_TEXT, NOISE, ORIGINS, PASS, SHALLOW, Verdicts
 from outprop.counts.blocks import ADDED_ROW, Counts
 from outprop.counts.keys import contig_numbers, make_keys
-from outprop.counts.molecules import Molecules
 from outprop.counts.proportions import counts_of
 from outprop.errors import OutpropError, listing
 from outprop.files import Input
@@ -33,6 +32,7 @@ from outprop.stats.discoveries import Discoveries
 
 log = logging.getLogger(__name__)
 
+_ALLELE_COUNTS = "{chrom}:{pos} {ref}>{alt} {calls}/{depth} {filter}"
 _MOST_MISFITS = 1 / 3  # on another assembly, three in four do not fit
 _HETEROZYGOUS, _NOTABLE_TRACE = 0.4, 0.001
 _CLEAR_OF_NOISE, _BETWEEN_ALLELES = 10, 0.04  # amplicons of one clone differ by about a fifth
@@ -131,27 +131,40 @@ def _disagree(result: Tracked, calls: Ints, depth: Ints) -> bool:
 
 
 def tracked(
-    alleles: AlleleList, model: Model, reference: Reference | None, normal: Counts | None
+    alleles: AlleleList,
+    judge: Judge,
+    reference: Reference | None,
+    hotspots: Verdicts | None = None,
+    level: float | None = None,
 ) -> Tracked:
-    """Adjacent changes are on the same molecules, so the rarest stands for them all."""
-    sample, found = model.counts.sample, alleles.matched(model.counts, reference)
+    """Returns the test of the set, with each allele's own counts. ``level`` is that of the test."""
+    model, found = judge.model, alleles.matched(judge.counts, reference)
+    sample = model.counts.sample
     if doubtful := sum(verdict not in ORIGINS for verdict in alleles.failed.values()):
         # Our own calls always come with such records, which is no fault of the sample.
         say = log.info if alleles.is_ours else log.warning
         say("%s: %d records that failed a filter are not tracked", alleles.name, doubtful)
     found = found.take(~np.isin(found.line, list(alleles.failed)))
-    most = np.full(found.size, np.iinfo(np.int64).max)
-    if (found.parts > 1).any():
-        most = calls_of_wholes(found, model.counts, Molecules(model.counts))
-    at = np.argsort(most, kind="stable")
+    found = found.take(_not_inherited(found, alleles.name, model, judge.normal))
+    each = judge_components(found, judge, Counter(), alleles.name).verdicts
+    each = each.take(_each_once(_names(each)))
+    own = dict(zip(_names(each), records(each.titled()), strict=True))
+    # Adjacent changes are on the same molecules, so the rarest stands for them all.
+    at = np.argsort(calls_of_wholes(found, model.counts, judge.molecules), kind="stable")
     at = at[_each_once(_names(found.take(at)))]
     at = at[_each_once(zip(found.key[at], found.kind[at], found.sequence[at], strict=True))]
-    at = at[_not_inherited(found.take(at), alleles.name, model, normal)]
-    found = found.take(at := at[np.argsort(found.key[at], kind="stable")])
-    result, aside = track(model, found.key, found.kind, found.sequence, most[at])
-    if _disagree(
-        result, *np.minimum(counts_of(found, model.counts), [most[at], np.full(found.size, 2**32)])
-    ):
+    at = at[np.array([CONTAMINATION not in own[x]["filter"] for x in _names(found.take(at))], bool)]
+    found = found.take(at[np.argsort(found.key[at], kind="stable")])
+    calls, depth = (np.array([own[x][y] for x in _names(found)], int) for y in ("calls", "depth"))
+    result, aside = track(model, found.key, found.kind, found.sequence, calls, level)
+    passed = set(_names(hotspots.take(hotspots.filter == PASS))) if hotspots else set()
+    called = [name for name, row in own.items() if row["filter"] == PASS or name in passed]
+    result = result._replace(
+        verdict=PARTIAL if called and result.verdict != DETECTED else result.verdict,
+        called_alleles="; ".join("{}:{} {}>{}".format(*name) for name in called),
+        allele_counts="; ".join(_ALLELE_COUNTS.format(**row) for row in own.values()),
+    )
+    if _disagree(result, calls, depth):
         log.warning(
             "%s: the tracked alleles disagree beyond chance, so their mean is no one clone's or "
             "lineage's share, and what they are of may be absent. For lineages, use Freyja",
@@ -160,7 +173,7 @@ def tracked(
     if aside:
         log.warning(
             "%s: %d tracked allele(s) stand far above the others, as germline or noisy ones do, "
-            "and were set aside",
+            "so the set was tested without them",
             *(sample, aside),
         )
     if 2 * (covered := result.alleles + aside) < found.size or not covered:

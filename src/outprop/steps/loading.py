@@ -120,7 +120,7 @@ def make_judge(
     model.warnings[:0] = [finding.sentence for finding in judge.findings.found]
     if own:
         _check_overlap(model.counts, own := spooled(own), "normal")
-        use_normal(judge, own)
+        use_normal(judge, own, population)
     elif model.control and not model.control.members and model.control.complete:
         check_control(judge, model.control)
     if population:

@@ -5,9 +5,10 @@ from typing import Any
 
 from outprop.arrays import percent
 from outprop.counts.blocks import Counts
+from outprop.formats.vcf.population import Population
 from outprop.messages import HINT
 from outprop.qc.findings import CheckedJudge
-from outprop.samples.identity import DIFFERENT, UNKNOWN
+from outprop.samples.identity import DIFFERENT, UNKNOWN, identity_of
 from outprop.samples.normal import Normal
 
 log = logging.getLogger(__name__)
@@ -15,7 +16,7 @@ log = logging.getLogger(__name__)
 _NOTABLE_SHARE = 0.05
 
 
-def use_normal(judge: CheckedJudge, counts: Counts) -> None:
+def use_normal(judge: CheckedJudge, counts: Counts, population: Population | None) -> None:
     """From here on, its verdicts say which alleles are somatic."""
     normal, sample = Normal(judge, counts), judge.counts.sample
     judge.normal = counts
@@ -25,6 +26,24 @@ def use_normal(judge: CheckedJudge, counts: Counts) -> None:
     judge.pair["tumour_in_normal"] = share = normal.share_of_tumour
     if normal.identity.verdict == DIFFERENT:
         judge.model.warnings.append(f"{_no_pair(normal, sample)}, so its own pass as somatic")
+    elif (
+        population
+        and (common := identity_of(judge.counts, counts, population.is_common)).verdict == DIFFERENT
+    ):
+        judge.pair["identity"] = DIFFERENT
+        judge.model.warnings.append(
+            f"no pair: {counts.sample} lacks {common.lacking} of the {common.alleles} alleles of "
+            f"{sample} that are common in the population. It is another person's"
+        )
+    elif (
+        normal.identity.verdict == UNKNOWN
+        and (own := identity_of(judge.counts, counts)).is_hardly_shared
+    ):
+        judge.model.warnings.append(
+            f"no pair: {sample} has {own.lacking} alleles near 50% or 100% that its normal "
+            f"{counts.sample} lacks, and the two share only {own.alleles - own.lacking}. Unless "
+            "those are all somatic, the normal is another person's"
+        )
     elif normal.identity.verdict == UNKNOWN:
         log.info(
             "%s%s: the target has too few inherited alleles (%d) to tell whether %s is the same "

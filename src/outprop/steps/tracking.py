@@ -2,16 +2,16 @@
 
 import logging
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from outprop.arrays import Titled
 from outprop.calling.tracking import as_columns
 from outprop.counts.blocks import Counts
-from outprop.counts.panel import aligned
 from outprop.reference import Reference
 from outprop.settings import Counting, Detecting
 from outprop.steps.lists import AlleleList, tracked
-from outprop.steps.loading import counting_of, load_sample, make_model, with_normal
+from outprop.steps.loading import counting_of, load_sample, make_judge
 
 log = logging.getLogger(__name__)
 
@@ -29,14 +29,15 @@ def track_samples(
     for sample in samples:
         counts = load_sample(sample, reference, counting)
         own_counting = counting if counting != Counting() else counting_of(counts)
-        others, own = with_normal(controls, normal, False, reference, own_counting)
-        model = make_model(
+        # Alpha is the level of the set. Each allele is tested as `call` would test it.
+        judge = make_judge(
             counts,
-            settings,
+            replace(settings, alpha=None),
             reference,
-            others,
+            controls,
             counting=own_counting,
+            normal=normal,
         )
-        rows.append(found := tracked(alleles, model, reference, own and aligned(own, counts)))
+        rows.append(found := tracked(alleles, judge, reference, level=settings.alpha))
         log.info("%s: %s", found.sample, found.sentence())
     return as_columns(rows)

@@ -9,10 +9,11 @@ from pathlib import Path
 import numpy as np
 import pysam
 
+from outprop.arrays import Flags, Floats
 from outprop.calling.verdicts import COMMON, POPULATION, Verdicts, is_reported, with_mark
 from outprop.counts.blocks import Block
 from outprop.counts.keys import check_contigs
-from outprop.counts.proportions import Proportions
+from outprop.counts.proportions import Names, Proportions
 from outprop.errors import OutpropError, listing
 from outprop.files import require_file
 from outprop.formats.vcf.alleles import Allele, trimmed
@@ -55,13 +56,17 @@ class Population:
             )
         check_contigs(theirs, [], self._path, ours, source)
 
+    def _frequencies(self, alleles: Names) -> Floats:
+        names = (x.tolist() for x in (alleles.chrom, alleles.pos, alleles.ref, alleles.alt))
+        return np.array([*map(self._frequency, *names)], np.float32)
+
+    def is_common(self, alleles: Names) -> Flags:
+        return self._frequencies(alleles) >= np.float32(COMMON)
+
     def marked(self, _: Block, rows: Proportions, verdicts: Verdicts) -> Verdicts:
-        at, found = (
-            np.flatnonzero(is_reported(verdicts.filter)),
-            np.full(rows.size, np.nan, np.float32),
-        )
-        names = (x[at].tolist() for x in (verdicts.chrom, verdicts.pos, verdicts.ref, verdicts.alt))
-        found[at] = [*map(self._frequency, *names)]
+        at = np.flatnonzero(is_reported(verdicts.filter))
+        found = np.full(rows.size, np.nan, np.float32)
+        found[at] = self._frequencies(verdicts.take(at))
         marks = np.where(found >= np.float32(COMMON), POPULATION, "").astype(object)
         return replace(verdicts, filter=with_mark(verdicts.filter, marks), population_af=found)
 

@@ -11,7 +11,7 @@ function listHotspots({ sentence, filter }) {
 
 function drawTracked() {
   const intervals = data.samples.filter((x) => x.tracked).map(({ short, tracked }) =>
-    ({ ...tracked, label: short, kind: tracked.verdict === "detected" ? "Detected" : "Not detected" }));
+    ({ ...tracked, label: short, kind: { detected: "Detected", partial: "Partial", shallow: "Too shallow" }[tracked.verdict] ?? "Not detected" }));
   const limits = intervals.map((x) => ({ label: x.label, af: x.limit, kind: "Detection limit" }));
   $("#tracking").hidden = !intervals.length;
   if (intervals.length) draw("tracked", { intervals, rows: [...limits, ...intervals] }, { height: 20 * intervals.length });
