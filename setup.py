@@ -1,7 +1,6 @@
 """What pyproject.toml cannot declare: the compiled parts, and the workflow's place in the wheel."""
 
 import runpy
-from contextlib import suppress
 from pathlib import Path
 
 import pysam
@@ -25,9 +24,9 @@ loops = Extension(
     extra_compile_args=["-O3", "-ffp-contract=off"],
 )
 
-with suppress(ImportError):  # each report then bundles it anew
-    bundle = runpy.run_path("src/outprop/report/bundle.py")
-    bundle["STORED"].write_text(bundle["vega"](), "utf-8")
+bundle = runpy.run_path("src/outprop/report/bundle.py")
+if not bundle["STORED"].is_file():
+    bundle["STORED"].write_text(bundle["bundled"](), "utf-8")
 
 setup(
     ext_modules=cythonize([kernel, loops], build_dir="build/cython"),

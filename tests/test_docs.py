@@ -49,7 +49,9 @@ def test_the_commands_work(page, panel, here):
     records = ["chr1 {} . {} {} . PASS . AD 970,30".format(*x) for x in sorted(panel.somatic)]
     write_vcf(here / "calls.vcf", records, header="contig=<ID=chr1>\nFORMAT AD R Integer")
     Path("primers.bed").write_text("chr1\t600\t625\ta_LEFT\nchr1\t975\t1000\ta_RIGHT\n")
+    before = set(here.iterdir())
     run_blocks(page)
+    assert set(here.iterdir()) > before
 
 
 @pytest.mark.slow

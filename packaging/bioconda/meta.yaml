@@ -1,4 +1,4 @@
-{% set version = "0.3.0" %}
+{% set version = "0.4.0" %}
 
 package:
   name: outprop
@@ -42,7 +42,6 @@ requirements:
     - pyyaml >=6
     - scipy >=1.13
     - snakemake-minimal >=9.27,<10
-    - vl-convert-python >=1.9
 
 test:
   commands:

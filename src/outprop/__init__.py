@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from outprop.published.contingency import ompc
     from outprop.published.vote import Detection, detect
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "Detection",
     "OutpropError",

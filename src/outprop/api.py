@@ -34,6 +34,7 @@ def count(
     ref: StrPath,
     *,
     targets: StrPath | None = None,
+    padding: int | None = None,
     primers: StrPath | None = None,
     min_baseq: int = Counting.min_baseq,
     min_mapq: int = Counting.min_mapq,
@@ -56,6 +57,7 @@ def count(
     paths = [alignments] if isinstance(alignments, str | os.PathLike) else alignments
     settings = Counting(
         targets=_path(targets),
+        padding=padding,
         primers=_path(primers),
         min_baseq=min_baseq,
         min_mapq=min_mapq,
@@ -120,7 +122,7 @@ def judge(
         controls: Normals: their counts or alignments, or one panel.
         fdr: The false discovery rate; 0.01 unless ``alpha`` is given or the model is the paper's.
         replicate: Other libraries of the same specimen.
-        hotspots: A VCF of alleles to test as a family of their own. Each gets a row.
+        hotspots: A VCF of alleles, or a table of ``gene`` and ``aa_change``. Each gets a row.
         annotation: Genes, as GFF3 or GTF. It needs ``ref``.
         consensus: A FASTA to write the sample's major sequence to.
         haplotypes: A TSV to write the haplotypes of each window to.
@@ -205,6 +207,7 @@ def track(
     alpha: float | None = None,
     seed: int = Detecting.seed,
     targets: StrPath | None = None,
+    padding: int | None = None,
     primers: StrPath | None = None,
     min_baseq: int = Counting.min_baseq,
     min_mapq: int = Counting.min_mapq,
@@ -228,6 +231,7 @@ def track(
     """
     counting = Counting(
         targets=_path(targets),
+        padding=padding,
         primers=_path(primers),
         min_baseq=min_baseq,
         min_mapq=min_mapq,

@@ -22,6 +22,7 @@ EVIDENCE_MOLECULES = 30
 PLANTED = 100
 MAX_PATTERNS = 100_000
 MAX_THREADS = 1024
+MAX_PADDING = 1_000_000
 MAX_SHARDS = 1000
 MAX_FAMILY = 10_000
 # Samples that are compared should be counted alike in these.
@@ -44,6 +45,7 @@ def check_share(name: str, value: object, zero: bool = False) -> None:
 @dataclass(frozen=True, kw_only=True)
 class Counting:
     targets: Path | None = None
+    padding: int | None = None  # bases added to each side of each target
     primers: Path | None = None
     min_baseq: int = 20
     min_mapq: int = 20
@@ -58,6 +60,10 @@ class Counting:
         check_whole("min_baseq", self.min_baseq, 0, 93)
         check_whole("min_mapq", self.min_mapq, 0, 255)
         check_whole("threads", self.threads, 1, MAX_THREADS)
+        if self.padding is not None:
+            check_whole("padding", self.padding, 0, MAX_PADDING)
+            if self.padding and self.targets is None:
+                raise OutpropError("padding: expected targets with it, found none")
         if self.umi is not None and not re.fullmatch("name|[A-Za-z][A-Za-z0-9]", str(self.umi)):
             raise OutpropError(f"umi: expected a tag such as RX, or name, found {self.umi}")
         if self.min_family is not None:
@@ -129,6 +135,11 @@ class Detecting(Voting):
         if self.alpha is None and self.fdr is None:
             found |= {"alpha": PAPER_ALPHA} if self.model == "paper" else {"fdr": DEFAULT_FDR}
         return {name: value for name, value in found.items() if value is not None}
+
+    @property
+    def is_as_published(self) -> bool:
+        """Whether the model is one of the paper's, which take no controls and have no filters."""
+        return self.model != MODELS[0]
 
     def voting(self) -> dict[str, Any]:
         return {x.name: self.recorded()[x.name] for x in fields(Voting)}

@@ -86,9 +86,9 @@ def test_each_hotspot_is_reported_with_its_limit(panel, succeeds):
         for x in tool("bcftools", "query", "-f", "%OP_HOTSPOT %FILTER\n", "o.vcf").splitlines()
     )
     assert [found[x] for x in ("real", "gap", "KRAS_G12D")] == ["PASS", "PASS", "noise"]
-    assert found["far"] not in ("PASS", "noise") and "far not found, but" in said
+    assert "far" not in found and "far: no result" in said
     assert (
-        "KRAS_G12D not found, and 0." in said
+        "KRAS_G12D: not detected (limit of detection 0." in said
         and calls_in("o.vcf") == panel.somatic | panel.germline
     )
 
@@ -141,7 +141,7 @@ def test_a_set_is_detected_though_none_of_its_alleles_is(blank):
 def test_one_allele_does_not_decide(blank, fraction):
     rng, table, rows, vcf = blank
     found = outprop.track(vcf, planted(rng, table, rows[:1], fraction)).iloc[0]
-    assert (found.verdict, found.alleles) == ("not_detected", len(rows) - 1)
+    assert (found.verdict, found.alleles) == ("partial", len(rows) - 1)
 
 
 def test_track_as_a_command(panel, succeeds):
@@ -154,7 +154,7 @@ def test_track_as_a_command(panel, succeeds):
     succeeds("track", "s.vcf", panel.tumour, "normal.parquet", *panel.options, "-o", "t.tsv")
     table = read_tsv("t.tsv")
     assert (
-        " ".join(table)
+        " ".join(table.columns[:11])
         == "sample alleles calls depth expected af af_low af_high p_value limit verdict"
     )
     assert table["verdict"].tolist() == ["detected", "not_detected"]

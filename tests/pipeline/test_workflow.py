@@ -219,7 +219,7 @@ def test_every_setting_gives_the_same_in_a_chunk_and_in_single_jobs(succeeds, he
                 f"return !!document.querySelector('#{chart} .role-mark path')"
             )
         text = page.execute_script("return document.body.innerText")
-        assert "mine found at" in text and "Dropouts: 4 in all" in text
+        assert "Detected at" in text and "Dropouts: 4 in all" in text
         assert page.get_log("browser") == []
 
 

@@ -120,7 +120,7 @@ def table(page):
 
 
 def listed(page):
-    return {(x["name"], x["Place"]) for x in table(page)}
+    return {(x["name"], x["Position"]) for x in table(page)}
 
 
 def title_of(record):
@@ -152,9 +152,9 @@ def test_every_row_has_the_figures_of_its_record(page, plate):
     rows += table(page)
     assert len(rows) == len(plate.calls) > 15
     for row, record in zip(rows, plate.calls, strict=True):
-        assert (row["name"], row["Place"]) == (record.sample, record.place)
-        assert (row["Count"], row["Depth"]) == (f"{record.AD[1]:,}", f"{record.DP:,}")
-        assert float(row["Fraction"][:-1]) == pytest.approx(100 * record.AF[0], rel=0.006)
+        assert (row["name"], row["Position"]) == (record.sample, record.place)
+        assert (row["Alt reads"], row["Depth"]) == (f"{record.AD[1]:,}", f"{record.DP:,}")
+        assert float(row["VAF"][:-1]) == pytest.approx(100 * record.AF[0], rel=0.006)
     assert len({x["Sample"] for x in rows}) == len(NAMES)
 
 
@@ -201,11 +201,14 @@ def test_a_search_finds_that_sample_that_change_and_that_filtered_call(driver, p
     for words, records in (
         ("a1", [x for x in plate.calls if x.sample == "A1"]),
         (f"A1 S:{coding.info['OP_AA'][0]}", [coding]),
-        (filtered.place, [filtered]),
+        (filtered.place, []),
     ):
         show(driver, plate.page)
         find(driver, "#search")[0].send_keys(words)
         assert listed(driver) == {(x.sample, x.place) for x in records}
+    assert "hidden: 1" in texts(driver, "#shown")[0]
+    find(driver, "#show-filtered")[0].click()
+    assert listed(driver) == {(filtered.sample, filtered.place)}
 
 
 def test_filters_hold_in_the_table_the_download_and_on_paper(page, plate, here):

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from drift import false_changes, found_changes
 
 import outprop
 from outprop.counts.proportions import Names
@@ -19,6 +18,7 @@ from outprop.samples.changes import Library, changes
 from accuracy import Data
 from builders import write_alignments, write_fasta
 from conftest import calls_in, read_tsv
+from drift import false_changes, found_changes
 from noise import noise_table, one_for_each_site, planted, redrawn
 from pairs import halves
 from strains import TEXT, amplicon

@@ -69,7 +69,7 @@ TABLE_OPTIONS = (
     " --limits {output.limits:q} --consensus {output.consensus:q} --codons {output.codons:q}"
     " --haplotypes {output.haplotypes:q} --depths {output.depths:q} --ivar {output.ivar:q}"
     " --evidence {output.evidence:q} --evidence-molecules={params.evidence_molecules:q}"
-    " --reads {input.reads:q} --track {input.track:q}"
+    " --reads {input.reads:q} --track {input.track:q} --hotspots {input.hotspots:q}"
 )
 
 
@@ -130,7 +130,7 @@ rule detect:
         origin=inputs.origin_of_calls,
         outprop=OUTPROP,
     shell:
-        "{params.outprop} job detect {input.counts:q} --hotspots {input.hotspots:q}"
+        "{params.outprop} job detect {input.counts:q}"
         " --split-mnv={params.split_mnv}"
         + TEST_OPTIONS
         + VCF_OPTIONS
@@ -146,6 +146,7 @@ rule filter:
         vcf=inputs.vcf,
         counts="<results>/counts/{sample}.parquet",
         ref="<results>/indexes/reference.fa",
+        hotspots=file("hotspots"),
         track=inputs.track,
         reads=inputs.reads_for_evidence,
         primers=file("primers"),

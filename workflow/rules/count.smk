@@ -3,6 +3,7 @@ ruleorder: merge_shards > count
 
 COUNTING = dict(
     name=inputs.name,
+    padding=setting("padding"),
     min_baseq=setting("min_baseq"),
     min_mapq=setting("min_mapq"),
     umi=setting("umi"),
@@ -14,7 +15,7 @@ COUNT = (
     " --targets {input.targets:q} --primers {input.primers:q} --name={params.name:q}"
     " --min-baseq={params.min_baseq:q} --min-mapq={params.min_mapq:q} --umi={params.umi:q}"
     " --umi-is-optional={params.umi_is_optional} --min-family={params.min_family:q}"
-    " --threads={threads} --failure-notes {output:q}"
+    " --padding={params.padding:q} --threads={threads} --failure-notes {output:q}"
 )
 
 

@@ -47,6 +47,8 @@ rule report:
         "<results>/gaps.tsv",
         if_wanted("track", "<results>/track.tsv"),
         if_wanted("changes", "<results>/changes.tsv"),
+        if_wanted("hotspots", "<results>/hotspots.tsv"),
+        if_wanted("maf", "<results>/mutations.maf"),
     log:
         "<logs>/report.log",
     benchmark:

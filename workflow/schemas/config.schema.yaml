@@ -34,7 +34,7 @@ properties:
   evidence: {title: true or false, type: boolean}
   evidence_molecules: {title: a whole number from 1 to 1000000, type: integer, minimum: 1, maximum: 1000000}
   report_reads: {title: true or false, type: boolean}
-  format: {title: ivar, enum: [ivar]}
+  format: {title: ivar or maf, enum: [ivar, maf]}
   pass_coverage: *up_to_1
   fail_coverage: *up_to_1
   fail_contamination: *up_to_1
@@ -46,6 +46,7 @@ properties:
     title: a list of samples or files
     type: [array, string]
     items: {type: string, minLength: 1}
+  padding: {title: a whole number from 0, type: integer, minimum: 0}
   cross_check: {title: true or false, type: boolean}
   cohort: {title: true or false, type: boolean}
   model: {title: calibrated or paper or exact, enum: [calibrated, paper, exact]}

@@ -74,7 +74,9 @@ class Genes:
         # A transcript that goes on past the origin is also listed a turn earlier.
         self._bins: defaultdict[tuple[str, int], list[tuple[Transcript, int]]] = defaultdict(list)
         transcripts, self._unknown = read_transcripts(path, reference.contigs)
+        self._by_gene: defaultdict[str, list[Transcript]] = defaultdict(list)
         for found in transcripts:
+            self._by_gene[found.gene.casefold()].append(found)
             start, end = _extent(found)
             length = reference.contigs[found.contig]
             for turn in (0, length)[: 1 + (end > length)]:
@@ -122,7 +124,7 @@ class Genes:
         parts: dict[tuple[str, str, str], tuple[str, str]] = {}
         for transcript, turn, result in sorted(found, key=lambda x: x[2].rank):
             edit = _as_one(spellings[0 if transcript.is_reverse else -1], pos - 1, alt)
-            in_rna = in_transcript(transcript, _moved([edit], turn)[0], partial(self._fetch, chrom))
+            in_rna = in_transcript(transcript, _moved([edit], turn)[0], partial(self.fetch, chrom))
             names = in_rna, in_protein(transcript, result) or NO_TEXT
             parts.setdefault((transcript.gene, result.aa_change or NO_TEXT, result.effect), names)
         if not parts:
@@ -137,7 +139,7 @@ class Genes:
             dict.fromkeys(x.gene for x, edit in edits if any(_touches(edit, *y) for y in x.exons))
         )
 
-    def _fetch(self, contig: str, start: int, end: int) -> str:
+    def fetch(self, contig: str, start: int, end: int) -> str:
         """Past its end, a contig starts again."""
         length, fetch = self._reference.contigs[contig], self._reference.fetch
         first = fetch(contig, min(start, length), min(end, length))
@@ -148,15 +150,40 @@ class Genes:
         for transcript, turn in self._near(chrom, pos - 1, pos):
             edit = Edit(pos - 1 + turn, pos + turn, "N")
             if any(_touches(edit, *span) for span in transcript.coding):
-                protein, padding = self._protein(transcript)
-                length = self._reference.contigs[chrom]
+                _, padding = self._protein(transcript)
                 for number in (x.start // 3 for x in _in_frame(transcript, edit, padding)):
-                    places = (_place(transcript, 3 * number + x - padding) for x in range(3))
-                    positions = tuple(-1 if x is None else x % length + 1 for x in places)
                     is_reverse = next(
                         x.is_reverse for x in transcript.parts if _touches(edit, *x[:2])
                     )
-                    yield Codon(transcript.gene, positions, is_reverse, number, protein)
+                    yield self.codon(transcript, number)._replace(is_reverse=is_reverse)
+
+    def codons_in(self, chrom: str, start: int, end: int) -> list[str]:
+        """Returns the codons of a stretch, as in "S 120-210"."""
+        found = []
+        for transcript, turn in self._near(chrom, start, end):
+            if edits := [*_in_frame(transcript, Edit(start + turn, end + turn, ""), 0)]:
+                padding = self._protein(transcript)[1]
+                first = (min(x.start for x in edits) + padding) // 3 + 1
+                last = (max(x.end for x in edits) + padding - 1) // 3 + 1
+                found.append(f"{transcript.gene} {first}-{last}")
+        return list(dict.fromkeys(found))
+
+    def coding_parts(self, stretches: Iterable[tuple[str, int, int]]) -> list[list[object]]:
+        """Returns the gene, contig, missing bases and coding parts of each transcript there."""
+        near = {x: None for stretch in stretches for x, _ in self._near(*stretch) if x.parts}
+        return [[x.gene, x.contig, -x.phase % 3, x.parts] for x in near]
+
+    def transcripts_of(self, gene: str) -> list[Transcript]:
+        """Returns those that code for a protein. The name's letter case does not matter."""
+        return [x for x in self._by_gene.get(gene.casefold(), ()) if x.parts]
+
+    def codon(self, transcript: Transcript, number: int) -> "Codon":
+        """Returns the codon of this number, from 0."""
+        protein, padding = self._protein(transcript)
+        length = self._reference.contigs[transcript.contig]
+        places = (_place(transcript, 3 * number + x - padding) for x in range(3))
+        positions = tuple(-1 if x is None else x % length + 1 for x in places)
+        return Codon(transcript.gene, positions, transcript.is_reverse, number, protein)
 
     def _near(self, chrom: str, start: int, end: int) -> Iterable[tuple[Transcript, int]]:
         bins = range(max(start - 1, 0) >> _BIN_BITS, (end >> _BIN_BITS) + 1)
@@ -201,7 +228,7 @@ class Genes:
     def _read_protein(self, transcript: Transcript) -> tuple[Protein, int]:
         """And how many bases its first codon lacks."""
         contig = transcript.contig
-        pieces = ((self._fetch(contig, start, end), x) for start, end, x in transcript.parts)
+        pieces = ((self.fetch(contig, start, end), x) for start, end, x in transcript.parts)
         bases = "".join(reverse_complement(x) if is_reverse else x for x, is_reverse in pieces)
         tables = MITOCHONDRIAL if MITOCHONDRION.fullmatch(contig) else (STANDARD,)
 

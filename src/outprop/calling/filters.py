@@ -212,7 +212,7 @@ def failed_filters(
     ``fits_the_noise`` marks the rows that are beyond sequencing error, and yet no outliers.
     """
     marks = np.full(rows.size, "", object)
-    if model.settings.model != "calibrated" or not rows.size:
+    if model.settings.is_as_published or not rows.size:
         return marks
     counts, none = model.counts, np.zeros(rows.size, bool)
     independent: Floats | float = independent_share(counts.library)

@@ -74,7 +74,7 @@ class Judge:
         self.normal: Counts | None = None
         self.pair: dict[str, Any] = {}  # what is known of its normal or only control
         self._panel = model.control if model.control and model.control.has_outliers else None
-        if model.settings.model == "calibrated":
+        if not model.settings.is_as_published:
             kept = self.molecules.alleles.key  # these may stand out on a haplotype
             kept = kept[self.molecules.is_linked | (nearby(threshold.suspects, kept) > 1)]
             self.threshold = replace(threshold, suspects=np.union1d(threshold.suspects, kept))
@@ -84,7 +84,7 @@ class Judge:
             self.templates = round(self.counts.templates * len(self.counts.replicates))
         elif model.templates:
             self.templates = model.templates.number
-        if self.linkage.parts and model.settings.model == "calibrated":
+        if self.linkage.parts and not model.settings.is_as_published:
             self._admit_parts_of_replacements()
 
     def _admit_parts_of_replacements(self) -> None:
@@ -157,7 +157,7 @@ class Judge:
     def _suspects(self) -> Iterator[PreparedBlock]:
         suspects = self.threshold.suspects
         found = self.model.blocks(lambda block: block.has_keys(suspects))
-        if self.model.settings.model != "calibrated" or len(suspects) > BLOCK_SITES:
+        if self.model.settings.is_as_published or len(suspects) > BLOCK_SITES:
             return found
         self._kept_suspects = self._kept_suspects or list(found)
         return iter(self._kept_suspects)

@@ -31,7 +31,7 @@ def set_threshold(model: Model) -> Threshold:
     leasts: list[Floats] = [np.empty(0)]
     suspects: list[Ints] = [np.empty(0, np.int64)]
     # A single call is never a discovery, and nearly all of a wide target's alleles are such.
-    fewest = FEWEST_CALLS if model.settings.model == "calibrated" else 0
+    fewest = FEWEST_CALLS if not model.settings.is_as_published else 0
     for prepared, rows in _listed(model, lambda rows: rows.calls >= fewest):
         noise = model.expect(prepared, rows)
         found = model.p_values(rows, noise)

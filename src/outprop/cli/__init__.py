@@ -16,24 +16,33 @@ from outprop import __version__
 from outprop.errors import OutpropError
 from outprop.messages import Messages
 
-COMMANDS = {
-    "demo": "simulate a few samples, run the workflow on them, and compare with the truth",
-    "run": "run the whole workflow: alignments or VCFs in, filtered VCFs and a report out",
-    "call": "count and detect, in one process",
-    "count": "count the alleles in alignments",
-    "detect": "find the outlying rows of counts or of a table",
-    "filter": "judge the alleles of another caller's VCF, or of a list of hotspots",
-    "track": "ask whether a set of known alleles is present, though each is below its own limit",
-    "compare": "find the alleles that rose or fell between two samples",
-    "validate": "measure an assay's limits, by planting alleles in its own reads",
-    "report": "make the report of a folder of results",
-    "simulate": "measure the published method on simulated tables",
-    "panel": "sum the counts of normals into a panel",
-    "merge": "join the shards of one sample's counts",
-    "gather": "put the calls of all samples into one table of proportions",
-    "index": "index a FASTA or alignments, away from the input",
-    "where": "print the path of the Snakefile or of the Slurm profile",
+GROUPS = {
+    "Find variants": {
+        "run": "run the whole workflow: alignments or VCFs in, filtered VCFs and a report out",
+        "call": "call the variants of one sample",
+        "filter": "test the records of another caller's VCF against the sample's noise",
+    },
+    "Ask more of them": {
+        "track": "test whether a set of known variants is present, even below their own limits",
+        "compare": "find the alleles that rose or fell between two samples",
+        "panel": "make a panel of normals",
+        "validate": "measure an assay's limits of detection, by spiking variants into its reads",
+    },
+    "Try it out": {
+        "demo": "simulate a few samples, run the workflow on them, and compare with the truth",
+        "simulate": "measure the published method on simulated tables",
+        "where": "print the path of the Snakefile or of the Slurm profile",
+    },
+    "The workflow's own steps": {
+        "index": "index a FASTA or alignments, away from the input",
+        "count": "count the alleles in alignments",
+        "merge": "join the shards of one sample's counts",
+        "detect": "call the variants in stored counts or in a table",
+        "gather": "put the variants of all samples into one table of proportions",
+        "report": "make the report of a folder of results",
+    },
 }
+COMMANDS = {name: summary for group in GROUPS.values() for name, summary in group.items()}
 # Only the workflow calls these.
 _PRIVATE_COMMANDS = ("each", "cross_check", "mark", "publish", "failures", "plant", "conclude")
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
@@ -45,17 +54,25 @@ class _Parser(argparse.ArgumentParser):
 
 
 def parse(words: list[str]) -> argparse.Namespace:
-    parser = _Parser(prog="outprop", description="Low-frequency variants in deep sequencing.")
+    parser = _Parser(
+        prog="outprop",
+        description="Low-frequency variants in deep sequencing.",
+        epilog="\n\n".join(
+            "\n".join([f"{title}:", *(f"  {name:10}{text}" for name, text in group.items())])
+            for title, group in GROUPS.items()
+        ),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
     parser.add_argument("--version", action="version", version=f"outprop {__version__}")
     _add_common(parser, False)
-    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    commands = parser.add_subparsers(
+        dest="command", metavar="COMMAND", required=True, help="one of those below"
+    )
     chosen = next((word for word in words if not word.startswith("-")), "")
     private = {chosen: "a step of the workflow"} if chosen in _PRIVATE_COMMANDS else {}
     for name, summary in (COMMANDS | private).items():
         description = f"{summary[0].upper()}{summary[1:]}."
-        command = commands.add_parser(
-            name, help=summary, description=description, allow_abbrev=False
-        )
+        command = commands.add_parser(name, description=description, allow_abbrev=False)
         if name == chosen:
             module = import_module(f"outprop.cli.{name}")
             module.add_arguments(command)

@@ -36,7 +36,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_counted_reads(parser)
     options.add_counting(parser)
     options.add_detection(parser)
-    options.add_knowledge(parser, hotspots=False)
+    options.add_knowledge(parser)
 
 
 def run(args: Namespace) -> None:
@@ -59,6 +59,7 @@ def run(args: Namespace) -> None:
         "depths",
         "ivar",
         "track",
+        "hotspots",
         "evidence",
     ):
         if getattr(args, flag) and not (args.bam or args.counts):

@@ -86,7 +86,8 @@ def add_folder(parser: ArgumentParser) -> None:
 
 def add_counting(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("counting").add_argument
-    add("--targets", type=Path, metavar="BED", help="count only here")
+    add("--targets", type=Path, metavar="BED", help="count only here; or an interval_list")
+    add("--padding", type=int, metavar="N", help="bases added to each side of each target (0)")
     add("--primers", type=Path, metavar="BED", help="mask each read's own primers")
     add("--min-baseq", type=int, metavar="Q", help=f"least base quality ({Counting.min_baseq})")
     add("--min-mapq", type=int, metavar="Q", help=f"least mapping quality ({Counting.min_mapq})")
@@ -180,9 +181,9 @@ def add_detection(parser: ArgumentParser, cohort_file: bool = True) -> None:
     add = parser.add_argument_group(
         "the lab's thresholds, each with a FILTER of its name"
     ).add_argument
-    add("--min-af", type=float, metavar="F", help="least fraction to report")
+    add("--min-af", type=float, metavar="F", help="least VAF to report")
     add("--min-depth", type=int, metavar="N", help="least depth to report, and of the consensus")
-    add("--min-calls", type=int, metavar="N", help="least calls to report")
+    add("--min-calls", type=int, metavar="N", help="least alt reads to report")
     group.add_argument(
         "--consensus-threshold",
         type=float,
@@ -192,21 +193,20 @@ def add_detection(parser: ArgumentParser, cohort_file: bool = True) -> None:
     add_voting(parser)
 
 
-def add_knowledge(parser: ArgumentParser, hotspots: bool = True, labels: bool = True) -> None:
+def add_knowledge(parser: ArgumentParser, labels: bool = True) -> None:
     add = parser.add_argument_group("what is known beforehand").add_argument
     add("--annotation", type=Path, metavar="GFF", help="genes as GFF3 or GTF; needs --ref")
-    if hotspots:
-        add(
-            "--hotspots",
-            type=Path,
-            metavar="VCF",
-            help="alleles to test as a family of their own, and to report whatever the verdict",
-        )
+    add(
+        "--hotspots",
+        type=Path,
+        metavar="FILE",
+        help="variants to report whether found or not: a VCF, or a table of gene and aa_change",
+    )
     add("--track", type=Path, metavar="VCF", help="also ask whether this set of alleles is present")
     add(
         "--population", type=Path, metavar="VCF", help="mark common alleles, by an indexed VCF's AF"
     )
-    add("--foreign", type=Path, metavar="VCF", help="mark the alleles of a run's foreign.vcf")
+    add("--foreign", type=Path, metavar="VCF", help="mark the contaminants in a run's foreign.vcf")
     if labels:
         add("--patient", metavar="NAME", help="whose sample it is, for 'outprop report'")
         add("--time", metavar="T", help="a number or a date, for the same")
@@ -272,7 +272,9 @@ def add_results(parser: ArgumentParser, tsv: bool = True) -> None:
     add_output(parser, "OUT", f"{endings}, or - for standard output")
     group = parser.add_argument_group("output")
     add = group.add_argument
-    add("--format", choices=formats + ("ivar",) * tsv, help="if the name of OUT does not tell")
+    add(
+        "--format", choices=formats + ("ivar", "maf") * tsv, help="if the name of OUT does not tell"
+    )
     if tsv:
         add(
             "--alleles",
@@ -282,7 +284,10 @@ def add_results(parser: ArgumentParser, tsv: bool = True) -> None:
         add_split_mnv(parser)
     add("--csi", action="store_true", help="index a VCF by .csi, not .tbi")
     add(
-        "--limits", type=Path, metavar="BEDGRAPH", help="write the detection limit along the target"
+        "--limits",
+        type=Path,
+        metavar="BEDGRAPH",
+        help="write the limit of detection along the target",
     )
     add("--consensus", type=Path, metavar="FASTA", help="write the sample's major sequence")
     add("--depths", type=Path, metavar="TSV", help="write the depth of every position, for Freyja")

@@ -39,6 +39,11 @@ def _of_the_run(folder: Path) -> dict[str, Any]:
     return {}
 
 
+def is_a_pair(pair: dict[str, Any] | None) -> bool:
+    """Whether a sample's normal or only control is the same person's."""
+    return bool(pair and (pair.get("is_normal") or pair["identity"] == "same"))
+
+
 def run(args: Namespace) -> None:
     from outprop import layout
     from outprop.calling.tracking import Tracked, as_columns
@@ -50,6 +55,7 @@ def run(args: Namespace) -> None:
     from outprop.report.dropouts import gaps_of, take_coverage
     from outprop.report.html import render
     from outprop.report.summary import read_summary, status_of, summary_paths
+    from outprop.report.tables import hotspots_of, mutations_of
 
     # A sample's verdict rests on the whole run, also if the page shows only some samples.
     folder, status = args.folder, status_of(args.folder)
@@ -87,6 +93,10 @@ def run(args: Namespace) -> None:
         tracked = [Tracked(**x["tracked"]) for x in summaries if "tracked" in x]
         if tracked or layout.TRACK in expected:
             write_tsv([as_columns(tracked)], draft(layout.TRACK))
+        if any("hotspots" in x for x in summaries) or layout.HOTSPOTS in expected:
+            write_tsv(hotspots_of(summaries, status.failed), draft(layout.HOTSPOTS))
+        if layout.MAF in expected:
+            write_tsv(mutations_of(summaries), draft(layout.MAF))
         patients = courses(summaries, paths, folder)
         if patients or layout.CHANGES in expected:
             tables = [x for course in patients for x in course.tables]
@@ -111,6 +121,7 @@ def run(args: Namespace) -> None:
             [x.drawn() for x in patients if x.patient in of_patients],
             [path if path.is_file() else None for path in evidence],
             shows_reads,
+            {x["pair"]["sample"] for x in summaries if is_a_pair(x.get("pair"))},
         )
         draft(layout.REPORT).write_text(page, "utf-8", "replace")
     if not args.status:

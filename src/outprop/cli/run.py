@@ -57,7 +57,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--evidence", action=BooleanOptionalAction, help="write the reads of each call (yes)")
     options.add_evidence_bound(parser)
     options.add_report_reads(parser)
-    add("--format", choices=["ivar"], help="write each sample's calls also as iVar does")
+    add(
+        "--format", choices=["ivar", "maf"], help="also write the calls as iVar does, or as one MAF"
+    )
     add = parser.add_argument_group("jobs").add_argument
     add("--cores", type=int, metavar="N", help="cores to use on this machine (all)")
     add("--slurm", action="store_true", help="submit the jobs to Slurm; needs outprop[slurm]")

@@ -79,7 +79,9 @@ def open_library(
                 f"the same order and lengths, found {listing(file.contigs)}"
             )
     groups = choose_groups(files, settings.sample, settings.name)
-    all_targets, regions = _checked_targets(files, reference, settings.targets)
+    all_targets, regions = _checked_targets(
+        files, reference, settings.targets, settings.padding or 0
+    )
     listed = read_primers(settings.primers, contigs) if settings.primers else []
     regions = amplicons(listed, list(contigs.values()), settings.primers) or regions
     first = first_reads(files[0], reference, _READS_TO_TELL)
@@ -215,14 +217,14 @@ def report_accounting(counts: Counts) -> None:
 
 
 def _checked_targets(
-    files: list[Alignments], reference: Reference, bed: Path | None
+    files: list[Alignments], reference: Reference, bed: Path | None, padding: int
 ) -> tuple[Array, list[Region]]:
     """The targets, once it is certain that the reference has all that will be read."""
     contigs = files[0].contigs
     names = np.array(list(contigs), object)
     if not contigs.keys() & reference.contigs.keys():
         reference.check(contigs, list(contigs), files[0].name)
-    targets, regions = read_targets(bed, contigs) if bed else (whole_contigs(contigs), [])
+    targets, regions = read_targets(bed, contigs, padding) if bed else (whole_contigs(contigs), [])
     for file in files:
         # Where no index tells which contigs have reads, the kernel refuses the first such read.
         needed = names[:0] if file.reads is None else names[file.reads > 0]

@@ -9,6 +9,7 @@ from outprop.errors import OutpropError, listing
 
 MAX_POSITION = 2**31 - 1
 END_OF_KEYS = 2**62
+_ASSEMBLIES = {249250621: "GRCh37", 248956422: "GRCh38", 195471971: "GRCm38", 195154279: "GRCm39"}
 
 
 def make_keys(contig: Ints | int, position: Ints | int) -> Ints:
@@ -27,6 +28,22 @@ def contig_numbers(names: Iterable[str], contigs: Iterable[str]) -> Ints:
     """Each name's index among the contigs, or -1."""
     index = {name: at for at, name in enumerate(contigs)}
     return np.array([index.get(name, -1) for name in names], np.int64)
+
+
+def assembly_of(contigs: Mapping[str, int]) -> str:
+    """Returns the name of a human or mouse assembly, by the length of chromosome 1, or else NA."""
+    return _ASSEMBLIES.get(contigs.get("chr1", contigs.get("1", 0)), "NA")
+
+
+def plain_name(contig: str) -> str:
+    """Returns the name by which 1 and chr1, or MT and chrM, are one contig."""
+    return "MT" if contig == "chrM" else contig.removeprefix("chr")
+
+
+def matching_names(names: Iterable[str], contigs: Collection[str]) -> dict[str, str]:
+    """Returns the contig that each name stands for. A name that fits none stands for itself."""
+    by_plain_name = {plain_name(contig): contig for contig in contigs}
+    return {x: x if x in contigs else by_plain_name.get(plain_name(x), x) for x in names}
 
 
 def scramble(keys: Ints) -> Floats:

@@ -39,7 +39,7 @@ def judge_by_own_counts(
     make_judge: MakeJudge,
     skipped: Counter[str],
 ) -> list[SampleVerdicts]:
-    header, as_published = source.header, settings.model != "calibrated"
+    header, as_published = source.header, settings.is_as_published
     columns: list[int | None] = [header.samples.index(x) for x in samples if dialect.by_sample]
     columns = columns or [None]
     normals = []

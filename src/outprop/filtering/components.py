@@ -1,6 +1,6 @@
 """A VCF's alleles as the substitutions and indels that counts hold."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 
@@ -82,6 +82,7 @@ def components_of(
     reference: Reference | None,
     skip: Callable[[int, str], None],
     most_misfits: float = 0,
+    renamed: Mapping[str, str] | None = None,
 ) -> Components:
     """An allele that is neither substitutions nor one indel is one row, of the kind COMPLEX.
 
@@ -94,6 +95,7 @@ def components_of(
     found, misfits, linkage = [], {}, Linkage(Molecules(counts))
     for line, cells in source.records():
         contig, pos, (ref, *alternates) = cells[CHROM], int(cells[POS]), alleles_of(cells)
+        contig = renamed[contig] if renamed else contig
         for number, alt in enumerate(alternates, 1):
             if alt in PLACEHOLDERS:
                 continue

@@ -24,7 +24,7 @@ _SOURCE = "OUTPROP_SOURCE"
 _PACKAGE = Path(__file__).resolve().parents[1]
 _FOLDER = Path(".snakemake/outprop-environments")
 _LEFT_BY_A_BUILD = ("__pycache__", ".egg-info", STORED.name)
-_NOT_FOR_JOBS = {"snakemake", "pygments", *["vl-convert-python"] * STORED.is_file()}
+_NOT_FOR_JOBS = {"snakemake", "pygments"}
 
 
 def shared_prefix() -> Path:

@@ -179,7 +179,9 @@ def _wanted_results(
         if sample.bam and sample.patient and sample.time:
             times_by_patient[sample.patient].add(moment(sample.time))
     wanted |= {
-        "ivar": "format" in config,
+        "ivar": config.get("format") == "ivar",
+        "maf": config.get("format") == "maf" or ("annotation" in config and not as_module),
+        "hotspots": "hotspots" in config,
         "validate": validates,
         "report_reads": wanted["evidence"] and config.get("report_reads", True),
         "track": any(x.bam and (x.track or "track" in config) for x in samples),

@@ -35,6 +35,10 @@ def _own_parts(starts: Ints, ends: Ints) -> tuple[Ints, Ints]:
     return np.where(first < last, first, starts), np.where(first < last, last, ends)
 
 
+def _has_dropped(depth: Array, median_depth: int) -> Flags:
+    return np.asarray(depth < max(DROPOUT_DEPTH, DROPOUT_SHARE * median_depth))
+
+
 class Coverage:
     """Only positions of the target count. Without regions, each contig is one."""
 
@@ -122,6 +126,16 @@ class Coverage:
             )
         return found
 
+    def dropouts(self, median_depth: int) -> list[tuple[str, str, int, int]]:
+        """Returns the name of each region that dropped out, and the stretch that only it covers."""
+        size = np.diff(_positions_before(self._target, self._parts), axis=0)[0]
+        at = np.flatnonzero(
+            (size > 0) & _has_dropped(self._sums[1] / np.maximum(size, 1), median_depth)
+        )
+        starts, ends = position_of(self._parts[:, at]).tolist()
+        contigs = [self._contigs[x] for x in contig_of(self._parts[0, at])]
+        return list(zip(self._names[at], contigs, starts, ends, strict=True))
+
     def table(self, median_depth: int) -> dict[str, Any]:
         """A limit is the geometric mean, with 1 for an uncovered position."""
         if not self._target.size:
@@ -137,7 +151,7 @@ class Coverage:
             covered,
             np.exp(log_limit),
             np.where(covered < 1, 1, self._worst_limit),
-            dropout := depth < max(DROPOUT_DEPTH, DROPOUT_SHARE * median_depth),
+            dropout := _has_dropped(depth, median_depth),
             self._lost_genes(dropout),
         )
         return {name: values[size > 0] for name, values in zip(COLUMNS, columns, strict=True)}

@@ -110,10 +110,10 @@ class Findings:
 
     def _tell_templates(self, templates: Templates) -> None:
         sentence = (
-            f"few templates: {templates.alleles} good alleles are in only one of the amplicons "
-            f"over their site, as if each grew from about {templates.number} molecules. Alleles "
-            f"under {percent(templates.highest_error)} may be copying errors: to call them, use "
-            "more input, or replicates"
+            f"few templates: {templates.alleles} alleles of high base quality are in only one of "
+            f"the two amplicons that cover them, as if each grew from about {templates.number} "
+            f"molecules. Alleles under {percent(templates.highest_error)} may be copying errors: "
+            "to call them, use more input, or replicates"
         )
         bars = {"In one amplicon": templates.within, "In the other": templates.without}
         self.found.append(Finding(sentence, bars, "%"))
@@ -130,7 +130,7 @@ class CheckedJudge(Judge):
             self.mark_with(Contaminants(contaminants, self).marked)
         self.findings = Findings(self)
         self._called: Called | None = None
-        if model.settings.model != "calibrated" or not self.counts.has_haplotypes:
+        if model.settings.is_as_published or not self.counts.has_haplotypes:
             return
         # The errors of one template lie on the same molecules too.
         if not self.templates and ROUGH_NOISE not in model.warnings:

@@ -1,4 +1,4 @@
-"""Vega as one script. That takes seconds, so setup.py runs this file and stores it."""
+"""Vega as one script, which setup.py stores when the package is built."""
 
 from pathlib import Path
 
@@ -6,8 +6,10 @@ STORED = Path(__file__).parent / "page" / "vega.js"
 
 
 def vega() -> str:
-    if STORED.is_file():
-        return STORED.read_text("utf-8")
+    return STORED.read_text("utf-8")
+
+
+def bundled() -> str:
     import vl_convert
 
     bundle = vl_convert.javascript_bundle("window.vegaEmbed = vegaEmbed;")

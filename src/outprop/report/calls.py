@@ -1,6 +1,7 @@
 """The calls of all samples as columns for the page, with what shows why each was made."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from outprop.arrays import Array
-from outprop.calling.verdicts import NO_TEXT
-from outprop.names import as_spreadsheet_text
+from outprop.calling.verdicts import NO_TEXT, PASS
+from outprop.names import as_spreadsheet_text, from_spreadsheet_text
 from outprop.report.overview import Row
 from outprop.report.proportions import ALLELE, MOST_OTHERS
 from outprop.report.summary import Summary
@@ -19,7 +20,7 @@ from outprop.stats.search import first_true
 REACH = 0.999
 _ROWS_AT_ONCE = 1_000_000
 _TEXTS = ["gene", "aa_change", "effect", "hotspot", "linked_group", "loh", "hgvs_c", "hgvs_p"]
-_TEXTS += ["replicate_calls", "replicate_depth"]
+_TEXTS += ["phase_set", "replicate_calls", "replicate_depth"]
 _SHOWN = [
     *("calls", "depth", "af_low", "af_high", "background", "q_value", "limit"),
     *("calls_fwd", "depth_fwd", "background_fwd", "background_rev"),
@@ -63,6 +64,24 @@ def page_calls(
         "alleles": {name: alleles[name].tolist() for name in ALLELE},
         "others": _others(alleles, summaries, proportions),
     }
+
+
+def with_reads_only(
+    alleles: Collection[tuple[Any, ...]], proportions: Path
+) -> dict[tuple[Any, ...], list[str]]:
+    """Returns, for each allele, the samples that have reads of it but no call."""
+    found, positions = defaultdict(list), {allele[1] for allele in alleles}
+    if alleles and proportions.is_file():
+        texts = dict.fromkeys(("chrom", "ref", "alt", "sample"), str)
+        with pd.read_csv(
+            proportions, sep="\t", dtype=texts, keep_default_na=False, chunksize=_ROWS_AT_ONCE
+        ) as chunks:
+            for chunk in chunks:
+                rows = chunk[chunk["pos"].isin(positions) & (chunk["filter"] != PASS)]
+                rows = rows[rows["calls"] > 0].sort_values("calls", ascending=False, kind="stable")
+                for *allele, sample in rows[[*ALLELE, "sample"]].itertuples(index=False):
+                    found[tuple(allele)].append(from_spreadsheet_text(sample))
+    return found
 
 
 def _compact(values: Array) -> list[Any]:

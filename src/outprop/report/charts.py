@@ -71,7 +71,7 @@ def _strands() -> Spec:
 def _others() -> Spec:
     return _encoded(
         _mark("bar", height=14),
-        x=_number("af", scale=_ROOT, axis=_fraction_axis("Fraction (square-root scale)")),
+        x=_number("af", scale=_ROOT, axis=_fraction_axis("VAF (square-root scale)")),
         y=_text("label", sort=None, title=None, axis={"labelLimit": 340}),
         color=_text(
             "own", scale={"domain": [True, False], "range": [VERMILION, BLUE]}, legend=None
@@ -92,7 +92,7 @@ def _along() -> dict[str, Spec]:
         "y": _number(
             "value",
             scale={"type": "log", "domain": {"expr": "[least, 1]"}},
-            axis={"title": "Fraction", "labelExpr": _PERCENT, "values": _DECADES, "minExtent": 52},
+            axis={"title": "VAF", "labelExpr": _PERCENT, "values": _DECADES, "minExtent": 52},
         ),
         "color": _text("kind", scale={"domain": kinds, "range": colours}, legend=_LEGEND),
         "tooltip": [_text("kind"), _text("place"), _fraction_tip("value")],
@@ -219,7 +219,7 @@ def _replicates() -> Spec:
 
 
 def _tracked() -> Spec:
-    kinds = ["Detected", "Partial", "Not detected", "Too shallow", "Detection limit"]
+    kinds = ["Detected", "Partial", "Not detected", "Too shallow", "Limit of detection"]
     shared = {
         "y": _text("label", sort=None, title=None, axis={"labelLimit": 200}),
         "color": _text(
@@ -230,7 +230,7 @@ def _tracked() -> Spec:
     }
     shapes = {"domain": kinds, "range": ["diamond", "cross", "circle", "square", "triangle-left"]}
     axis = {
-        "title": "Fraction, with its 95% interval",
+        "title": "VAF, with its 95% interval",
         "labelExpr": _PERCENT,
         "values": [0, *_DECADES[:6]],
     }
@@ -252,7 +252,7 @@ def _tracked() -> Spec:
 
 def _course() -> Spec:
     kinds = ["Changed", "Unclear", "No change"]
-    axis = {"title": "Fraction", "labelExpr": _PERCENT, "values": [0, *_DECADES[:5]]}
+    axis = {"title": "VAF", "labelExpr": _PERCENT, "values": [0, *_DECADES[:5]]}
     return _encoded(
         _mark("line", point=True, strokeWidth=1.5),
         x=_text(

@@ -1,6 +1,6 @@
 """The coverage of all samples: as one table, and as the report's heat map."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from itertools import count
 from sys import intern
@@ -11,6 +11,7 @@ import numpy as np
 from outprop.arrays import Titled
 from outprop.qc.coverage import COLUMNS, GAP_COLUMNS
 from outprop.report.summary import Summary
+from outprop.settings import NEGATIVE
 
 MOST_REGIONS, MOST_SAMPLES = 120, 400  # in the heat map
 _TYPES: dict[str, Any] = dict.fromkeys(COLUMNS, np.float32) | {
@@ -51,10 +52,22 @@ def _numbered(labels: list[str]) -> list[str]:
 
 
 def dropped_regions(summary: Summary) -> list[str] | None:
-    if "regions" not in summary:
+    """Returns their names. A negative should have no reads, so it has no dropouts."""
+    if "regions" not in summary or summary["settings"].get("role") == NEGATIVE:
         return None
     labels, _, dropout = summary["regions"]
     return [labels[at] for at in np.flatnonzero(dropout)]
+
+
+def dropout_rows(summaries: Sequence[Summary]) -> list[tuple[list[str], list[str]]]:
+    """Returns each dropout's name, stretch and codons, with its samples; the commonest first."""
+    samples = defaultdict(list)
+    for summary in summaries:
+        for dropout in summary.get("dropouts", ()) if dropped_regions(summary) else ():
+            samples[tuple(dropout)].append(summary["sample"])
+    return [(list(x), y) for x, y in sorted(samples.items(), key=lambda x: -len(x[1]))][
+        :MOST_REGIONS
+    ]
 
 
 def heat_map(summaries: Sequence[Summary]) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import urlencode
 
@@ -9,6 +10,7 @@ from outprop.arrays import percent
 from outprop.calling.tracking import DETECTED, PARTIAL
 from outprop.calling.verdicts import NO_TEXT, PASS, SHALLOW
 from outprop.errors import listing
+from outprop.report.calls import with_reads_only
 from outprop.report.overview import Row
 from outprop.report.signing_off import kind_of
 from outprop.report.summary import Summary, call_rows
@@ -17,6 +19,7 @@ from outprop.stats.constants import MINOR
 Line = tuple[str, str, str]  # the address that has more, a title, and a text
 _MOST_NAMES, _FEWEST_ALLELES, _MOST_HOTSPOTS = 3, 4, 12
 _WORDS_OF_A_TITLE = 12
+_HIGH_LIMIT = 0.02
 
 
 class Folded(NamedTuple):
@@ -48,7 +51,7 @@ def _address(call: dict[str, Any]) -> str:
     return urlencode({name: call[name] for name in names}, errors="replace")
 
 
-def found(summaries: Sequence[Summary]) -> Iterator[Line]:
+def found(summaries: Sequence[Summary], proportions: Path) -> Iterator[Line]:
     if tracked := {x["sample"]: x["tracked"]["verdict"] for x in summaries if "tracked" in x}:
         names = [name for name, verdict in tracked.items() if verdict == DETECTED]
         text = f"detected in {_samples(names) if names else 'no sample'}"
@@ -68,17 +71,31 @@ def found(summaries: Sequence[Summary]) -> Iterator[Line]:
                 hotspots[name].append(call)
             elif call["af"] < MINOR:
                 others[name].append(call)
-    yield "found", "Calls", f"{minor:,} below {MINOR:.0%}, and {major:,} above"
+    yield (
+        "found",
+        "Calls",
+        f"{minor:,} with a VAF under {MINOR:.0%}, and {major:,} with a higher one",
+    )
     if any("hotspots" in x for x in summaries):
         more = f"; {_MOST_HOTSPOTS} follow" * (len(hotspots) > _MOST_HOTSPOTS)
         yield "listed", "Hotspots", f"{len(hotspots):,} found{more}" if hotspots else "none found"
     room = max(_FEWEST_ALLELES - len(hotspots), 0)
-    for alleles, most in ((hotspots, _MOST_HOTSPOTS), (others, room)):
-        for calls in sorted(alleles.values(), key=lambda x: (-len(x), -x[0]["af"]))[:most]:
-            fractions = [x["af"] for x in calls]
-            ends = dict.fromkeys(map(percent, (min(fractions), max(fractions))))
-            text = f"{' to '.join(ends)} in {_samples([x['sample'] for x in calls])}"
-            yield _address(calls[0]), _label(calls[0]), text
+    shown = [
+        pair
+        for alleles, most in ((hotspots, _MOST_HOTSPOTS), (others, room))
+        for pair in sorted(alleles.items(), key=lambda x: (-len(x[1]), -x[1][0]["af"]))[:most]
+    ]
+    uncalled, names_here = (
+        with_reads_only(dict(shown), proportions),
+        {x["sample"] for x in summaries},
+    )
+    for allele, calls in shown:
+        fractions = [x["af"] for x in calls]
+        ends = dict.fromkeys(map(percent, (min(fractions), max(fractions))))
+        text = f"{' to '.join(ends)} in {_samples([x['sample'] for x in calls])}"
+        if names := [x for x in uncalled.get(allele, ()) if x in names_here]:
+            text += f". Reads but no call in {_samples(names)}"
+        yield _address(calls[0]), _label(calls[0]), text
 
 
 def _title(warning: str, sample: str) -> str:
@@ -114,6 +131,11 @@ def warnings(rows: Sequence[Row], summaries: Sequence[Summary]) -> list[Folded]:
 def wrong(rows: Sequence[Row], failed: Iterable[str], heat_map: dict[str, Any]) -> Iterator[Line]:
     if failed:
         yield "failed", "Failed", _samples(list(failed))
+    if names := [
+        x["sample"] for x in rows if not x["role"] and (x["typical_limit"] or 0) > _HIGH_LIMIT
+    ]:
+        text = f"variants under {_HIGH_LIMIT:.0%} can be missed in {_samples(names)}"
+        yield "missed", "High limit of detection", text
     if total := sum(row["dropouts"] or 0 for row in rows):
         times = sorted(
             zip(heat_map["times"], heat_map["columns"], strict=True), key=lambda x: -x[0]

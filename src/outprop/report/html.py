@@ -1,10 +1,12 @@
 """The report as one page that needs nothing from outside."""
 
 import logging
+import math
 import platform
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from datetime import date
 from importlib import metadata, resources
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 import jinja2
@@ -13,17 +15,19 @@ from markupsafe import Markup
 from outprop.calling.verdicts import REASONS
 from outprop.counts.accounting import describe
 from outprop.formats.vcf.verdicts import NOT_JUDGED
+from outprop.names import without_folders
 from outprop.qc.coverage import DROPOUT_DEPTH, DROPOUT_SHARE
 from outprop.qc.tracks import SHALLOW_SHARE
 from outprop.report import glance
 from outprop.report.bundle import vega
 from outprop.report.calls import REACH, page_calls
 from outprop.report.charts import specifications
-from outprop.report.dropouts import heat_map
-from outprop.report.overview import UNDER, Row
+from outprop.report.dropouts import dropout_rows, heat_map
+from outprop.report.overview import Row
 from outprop.report.packing import MOST_SAMPLES, packed, sample_parts, with_fewer_calls, worst_first
 from outprop.report.proportions import MOST_OTHERS
 from outprop.report.summary import Summary
+from outprop.report.tables import hotspot_grid
 
 log = logging.getLogger(__name__)
 
@@ -42,6 +46,10 @@ _PER_SAMPLE = (
     "role",
     "time",
 )
+_FILES = (
+    *("alignments", "vcf", "control", "normal", "replicate", "targets", "primers", "ref"),
+    *("reference", "hotspots", "track", "annotation", "population"),
+)
 _LIBRARIES = ("pysam", "numpy", "scipy", "pyarrow")
 
 
@@ -53,10 +61,17 @@ def render(
     courses: Sequence[dict[str, Any]],
     evidence: Sequence[Path | None],
     shows_reads: bool,
+    normals: Collection[str],
 ) -> str:
+    """The page gets passed around, so it has no paths, and no reads of a normal."""
+    summaries = [_without_paths(summary) for summary in summaries]
+    rows = [row | {"warnings": [*map(without_folders, row["warnings"])]} for row in rows]
     listed, left_out = with_fewer_calls(summaries)
-    files = evidence if shows_reads else [None] * len(evidence)
-    parts, without_room = sample_parts(listed, rows, files)
+    files = [
+        path if shows_reads and row["sample"] not in normals else None
+        for path, row in zip(evidence, rows, strict=True)
+    ]
+    parts, without_room = sample_parts(listed, rows, files, proportions.parent)
     tabled = sorted(worst_first(rows)[:MOST_SAMPLES])
     left_out += without_room
     if len(tabled) < len(rows):
@@ -67,17 +82,22 @@ def render(
         | {NOT_JUDGED: "Passed through, as there was no background to judge it by"},
         "coverage": heat_map(summaries),
         "courses": [x for x in courses if x["rows"]],
+        "genes": next((x["genes"] for x in summaries if x.get("genes")), []),
+        "contigs": list({x: None for own in summaries for x in own.get("contigs", ())}),
         "charts": specifications(),
     }
     page = template("report.html").render(
+        name=proportions.parent.resolve().name,
+        date=date.today().isoformat(),
+        hotspots=hotspot_grid(summaries),
+        dropouts=dropout_rows(summaries),
         rows=rows,
         tabled=tabled,
         left_out=left_out,
         has_reads=any(name.startswith("reads") for name in parts),
         failed=failed,
         summaries=summaries,
-        under=UNDER,
-        found=list(glance.found(summaries)),
+        found=list(glance.found(summaries, proportions)),
         wrong=list(glance.wrong(rows, failed, data["coverage"])),
         warnings=glance.warnings([rows[x] for x in tabled], [summaries[x] for x in tabled]),
         dropout=(DROPOUT_DEPTH, DROPOUT_SHARE),
@@ -106,7 +126,12 @@ def template(name: str) -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"whole": _whole, "percent": _percent, "fates": describe}
+    environment.filters |= {
+        "whole": _whole,
+        "percent": _percent,
+        "limit": _limit,
+        "fates": describe,
+    }
     return environment.get_template(name)
 
 
@@ -115,13 +140,28 @@ def _sample(summary: Summary, evidence: Path | None) -> dict[str, Any]:
     return {
         "sample": summary["sample"],
         "tracked": summary.get("tracked"),
-        "has_hotspots": "hotspots" in summary,
         "has_background": bool((summary.get("fit") or {}).get("rows")),
         "unit": "molecules" if "umi" in settings else "fragments",
         "libraries": (summary.get("replicates") or {}).get("names"),
         "min_baseq": settings.get("min_baseq", 0),
         "evidence": evidence and f"{evidence.parent.name}/{evidence.name}",
     }
+
+
+def _without_paths(summary: Summary) -> Summary:
+    def named(value: Any) -> Any:
+        return [*map(named, value)] if isinstance(value, list) else PurePath(str(value)).name
+
+    settings = {x: named(y) if x in _FILES else y for x, y in summary["settings"].items()}
+    return summary | {"settings": settings}
+
+
+def _limit(value: float | None) -> str:
+    """Returns a limit as a percentage that is rounded up, so that it promises no more."""
+    if not value or math.isnan(value):
+        return _percent(value and None)
+    step = 10 ** (math.floor(math.log10(value)) - 1)
+    return _percent(math.ceil(value / step - 1e-6) * step)
 
 
 def _whole(value: int | None) -> str:

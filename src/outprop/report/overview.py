@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 Row = dict[str, Any]
 UNDER = {f"limit_under_{100 * limit:g}pct": limit for limit in LIMITS}
 _NOISY_FOLD = 3
-_FEWEST_OTHERS = 2
+_FEWEST_OTHERS, _MOST_PAIRS = 2, 3
 
 
 class Overview:
@@ -50,6 +50,12 @@ class Overview:
             Relations(summaries, proportions),
             Identities(summaries, proportions),
         )
+        for first, second in self.relations.unpaired[:_MOST_PAIRS]:
+            log.warning(
+                "%s and %s look like one person's, but are not paired, so germline alleles pass. "
+                "If one is the normal, give it as --normal, or in the sheet's column normal",
+                *(first, second),
+            )
         strays = {
             x["sample"]: stray_reads(x, summaries, self.relations.genotypes)
             for x in summaries
@@ -85,6 +91,8 @@ class Overview:
             doubts = [f"{x} is a negative with reads" for x in strays if name in strays[x].doubted]
             doubts += doubts_of_the_run
             row["verdict"], row["reasons"] = sign_off(row, summary, doubts, limits)
+            bins = [x for x in (summary.get("tracks") or {}).get("limit", ()) if x]
+            row["typical_limit"] = statistics.median_high(bins) if bins else None
 
     def _add_relations(self, row: Row, summary: Summary) -> None:
         name, relations = row["sample"], self.relations

@@ -1,6 +1,7 @@
 """The page's data within a bound on its size. Each sample's is unpacked only once it is shown."""
 
 import base64
+import csv
 import gzip
 import json
 import logging
@@ -8,6 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from outprop import layout
 from outprop.calling.verdicts import PASS
 from outprop.report.overview import Row
 from outprop.report.reads import page_reads, shown_alleles
@@ -19,8 +21,8 @@ log = logging.getLogger(__name__)
 MOST_CALLS = 100_000
 MOST_SAMPLES = 2000
 # The bytes that all samples may take together, for each part of theirs.
-ROOM = {"charts": 3_000_000, "limits": 4_000_000, "reads": 7_000_000}
-_CHARTED = ("tracks", "shallow", "spectrum", "fit", "families", "replicates", "hotspots")
+ROOM = {"charts": 3_000_000, "limits": 4_000_000, "reads": 7_000_000, "haplotypes": 500_000}
+_CHARTED = ("tracks", "shallow", "spectrum", "fit", "families", "replicates")
 
 
 def packed(value: Any) -> str:
@@ -58,8 +60,18 @@ def with_fewer_calls(summaries: Sequence[Summary]) -> tuple[list[Summary], list[
     ]
 
 
+def _haplotypes(path: Path) -> str | None:
+    if not path.is_file():
+        return None
+    with path.open(encoding="utf-8", newline="") as file:
+        return packed(list(csv.DictReader(file, delimiter="\t")))
+
+
 def sample_parts(
-    summaries: Sequence[Summary], rows: Sequence[Row], evidence: Sequence[Path | None]
+    summaries: Sequence[Summary],
+    rows: Sequence[Row],
+    evidence: Sequence[Path | None],
+    folder: Path,
 ) -> tuple[dict[str, str], list[str]]:
     """By ids such as ``reads-0``; and what found no room."""
     alleles, parts, left_out = shown_alleles(summaries), {}, []
@@ -69,6 +81,8 @@ def sample_parts(
             return packed({name: summaries[at].get(name) for name in _CHARTED})
         if kind == "limits":
             return summaries[at].get("limits")
+        if kind == "haplotypes":
+            return _haplotypes(folder / layout.HAPLOTYPES.format(sample=summaries[at]["sample"]))
         return packed(page_reads(path, alleles[at])) if (path := evidence[at]) else None
 
     for kind, room in ROOM.items():

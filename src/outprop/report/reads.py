@@ -1,16 +1,17 @@
 """The reads around each call, cut down to what the page draws."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import zip_longest
+from itertools import count, zip_longest
 from pathlib import Path
 from typing import Any
 
 import pysam
 
-from outprop.calling.verdicts import NO_TEXT, PASS, own_counts
+from outprop.calling.verdicts import NO_TEXT, ORIGINS, PASS, own_counts
 from outprop.counting.evidence.bam import Drawn, label, read_evidence
 from outprop.report.summary import Summary, call_rows
+from outprop.stats.constants import MINOR
 
 MOST_ALLELES = 4000
 MOST_MOLECULES = 16, 8, 2  # with the allele, without it, and not counted
@@ -22,10 +23,14 @@ _MATCH, _LONGEST_SHOWN = (pysam.CMATCH, pysam.CEQUAL, pysam.CDIFF), 200
 
 
 def shown_alleles(summaries: Sequence[Summary]) -> list[dict[tuple[str, str], tuple[int, int]]]:
-    """The samples take turns, each with its hotspots first and then its lowest fractions."""
+    """Returns the alleles whose reads the page may hold, with their counts, for each sample.
+
+    The samples take turns, each with its hotspots first and then its lowest fractions.
+    """
     queues = []
     for at, summary in enumerate(summaries):
         rows = [x for x in call_rows(summary) if x["filter"] == PASS or _is_hotspot(x)]
+        rows = [x for x in rows if not _may_be_inherited(x, summary)]
         rows.sort(key=lambda x: (not _is_hotspot(x), x["calls"] / max(x["depth"], 1)))
         queues.append([(at, row) for row in rows])
     turns = [x for turn in zip_longest(*queues) for x in turn if x]
@@ -33,6 +38,14 @@ def shown_alleles(summaries: Sequence[Summary]) -> list[dict[tuple[str, str], tu
     for at, row in turns[:MOST_ALLELES]:
         found[at][row["chrom"], label(row["pos"], row["ref"], row["alt"])] = own_counts(row)
     return found
+
+
+def _may_be_inherited(row: dict[str, Any], summary: Summary) -> bool:
+    """Without a normal, a common allele of a person may be."""
+    is_a_person = "patient" in summary["settings"] or summary.get("assembly", "NA") != "NA"
+    if is_a_person and "normal" not in summary["settings"] and row["calls"] >= MINOR * row["depth"]:
+        return True
+    return not ORIGINS.keys().isdisjoint(row["filter"].split(";"))
 
 
 def _is_hotspot(row: dict[str, Any]) -> bool:
@@ -45,7 +58,6 @@ def page_reads(path: Path, alleles: dict[tuple[str, str], tuple[int, int]]) -> d
         " ".join(name): {
             "start": drawn.start + 1,
             "reference": drawn.letters,
-            "drawn": Counter(vote for vote, _, _ in drawn.molecules.values()),
             "molecules": list(_molecules(drawn)),
         }
         for name, drawn in read_evidence(path, alleles).items()
@@ -55,7 +67,7 @@ def page_reads(path: Path, alleles: dict[tuple[str, str], tuple[int, int]]) -> d
 
 def _molecules(drawn: Drawn) -> Iterator[list[Any]]:
     """The file numbers them in the order of their draws, so the first are a fair draw too."""
-    room = list(MOST_MOLECULES)
+    room, numbers = list(MOST_MOLECULES), defaultdict[str | None, int](count(1).__next__)
     start, end = drawn.start, drawn.start + len(drawn.letters)
     for _, (vote, tier, reads) in sorted(drawn.molecules.items()):
         if room[_GROUPS[vote]] <= 0:
@@ -70,7 +82,7 @@ def _molecules(drawn: Drawn) -> Iterator[list[Any]]:
             vote,
             tier,
             reads[0].get_tag("of") if tier else 1,
-            [_read(x, start, drawn.letters) for x in shown],
+            [[numbers[x.query_name], *_read(x, start, drawn.letters)] for x in shown],
         ]
 
 
@@ -101,6 +113,6 @@ def _read(read: pysam.AlignedSegment, start: int, reference: str) -> list[Any]:
     counted: Any = read.get_tag("os")
     between = [max(counted[0] - 1 - start, 0), min(counted[1] - start, len(reference))]
     return [
-        *(read.query_name, read.flag, read.mapping_quality, read.next_reference_start + 1),
+        *(read.flag, read.mapping_quality, read.next_reference_start + 1),
         *(first or 0, bases, qualities, insertions, between),
     ]

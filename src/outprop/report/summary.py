@@ -10,15 +10,16 @@ from typing import Any
 import numpy as np
 
 from outprop import __version__, layout
+from outprop.annotation.genes import Genes
 from outprop.arrays import Array, Titled
 from outprop.calling.limits import TargetPiece
 from outprop.counts.accounting import family_sizes, molecule_figures
-from outprop.counts.keys import contig_numbers, make_keys
+from outprop.counts.keys import assembly_of, contig_numbers, contig_of, make_keys, position_of
 from outprop.errors import OutpropError, listing
 from outprop.files import require_file
 from outprop.formats.tables.bedgraph import PackedLimits
 from outprop.pipeline.status import Status
-from outprop.qc.coverage import Coverage, GenesIn
+from outprop.qc.coverage import Coverage
 from outprop.qc.diagnosis import Diagnosis
 from outprop.qc.diversity import nucleotide_diversity
 from outprop.qc.findings import CheckedJudge
@@ -28,14 +29,16 @@ from outprop.qc.tracks import Tracks
 log = logging.getLogger(__name__)
 
 SUMMARY_VERSION = 1
+_MOST_LISTED, _MOST_TARGETS = 200, 10_000
 Summary = dict[str, Any]
 
 
 class Survey:
     """Takes in the target, piece by piece."""
 
-    def __init__(self, judge: CheckedJudge, target: Array, genes_in: GenesIn | None) -> None:
-        self._judge = judge
+    def __init__(self, judge: CheckedJudge, target: Array, genes: Genes | None) -> None:
+        self._judge, self._genes, self._target = judge, genes, target
+        genes_in = genes.touched if genes else None
         self.tracks = Tracks(judge.counts, target)
         self.diagnosis, self._limits = (
             Diagnosis(judge),
@@ -63,6 +66,8 @@ class Survey:
         return bare_summary(counts.sample, settings, calls, warnings) | {
             "reads": own.reads,
             "bases": own.bases,
+            "contigs": list(counts.contigs)[:_MOST_LISTED],
+            "assembly": assembly_of(counts.contigs),
             "target": tracks.size,
             "covered": tracks.covered(),
             "depth": tracks.depth,
@@ -77,12 +82,34 @@ class Survey:
             "fit": self.diagnosis.fit(),
             "coverage": self._coverage.table(tracks.depth),
             **self._coverage.figures(),
+            "dropouts": self._dropouts(),
+            "genes": self._genes_of_the_target(),
             "diversity": nucleotide_diversity(calls, self._coverage.deep_sites),
             **molecule_figures(own.library),
             "pair": self._judge.pair,
             "families": family_sizes(own.library),
             "replicates": libraries_side_by_side(self._judge) if counts.replicates else None,
         }
+
+    def _dropouts(self) -> list[list[str]]:
+        """Returns each one's name, stretch and lost codons."""
+        found = self._coverage.dropouts(self.tracks.depth) if self._target.size else []
+        return [
+            [name, f"{chrom}:{start + 1}-{end}", ", ".join(self._codons_in(chrom, start, end))]
+            for name, chrom, start, end in found[:_MOST_LISTED]
+        ]
+
+    def _codons_in(self, chrom: str, start: int, end: int) -> list[str]:
+        return self._genes.codons_in(chrom, start, end) if self._genes else []
+
+    def _genes_of_the_target(self) -> list[list[object]]:
+        """Returns what the page needs to find a codon, unless the target is very large."""
+        if not self._genes or self._target.shape[1] > _MOST_TARGETS:
+            return []
+        names = list(self._judge.counts.contigs)
+        contigs = [names[at] for at in contig_of(self._target[0])]
+        stretches = zip(contigs, *position_of(self._target).tolist(), strict=True)
+        return self._genes.coding_parts(stretches)[:_MOST_TARGETS]
 
 
 def bare_summary(

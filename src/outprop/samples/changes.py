@@ -111,13 +111,13 @@ def _drift(calls: Ints, depth: Ints, libraries: Sequence[Library]) -> tuple[floa
     # Recurrent errors are steadier than true alleles, so the rare alleles are taken apart.
     for group in (shared & (vaf.mean(axis=0) < _RARE), shared & (vaf.mean(axis=0) >= _RARE)):
         if group.any():
-            scatter = _DRIFTS[_log_likelihoods(calls[:, group], depth[:, group]).argmax()]
+            scatter = float(_DRIFTS[_log_likelihoods(calls[:, group], depth[:, group]).argmax()])
             freedom = _LEAST_FREEDOM + _levels(vaf[:, group], depth[:, group])
             found.append((scatter, freedom) if scatter <= bound else (bound, _FREEDOM_OF_EVIDENCE))
 
     errors = _size_of_copying_errors(vaf, is_lacking)
     common = shared & (vaf.mean(axis=0) >= _RARE)
-    heterozygous = np.count_nonzero((np.abs(vaf - 0.5) < _OFF_BALANCE).all(axis=0))
+    heterozygous = int((np.abs(vaf - 0.5) < _OFF_BALANCE).all(axis=0).sum())
     if max(_levels(vaf[:, common], depth[:, common]), heterozygous) >= FEWEST_ALIKE:
         errors = min(errors, _most_drift(calls[:, common], depth[:, common]))
     return max([*found, (errors, _FREEDOM_OF_EVIDENCE)])

@@ -30,7 +30,7 @@ _FEWEST_OF_TWINS, _MOST_UNSHARED, _MOST_BARS = 10, 0.05, 8
 FEWEST_TRACE_CALLS, _TRACE_OVER_NOISE = 3, 4
 # Beyond a fifth, an allele may be heterozygous, and none of the source's can hide in the noise.
 _HEAVY, _LEAST_SHARE_SEEN, _LEAST_SHARE_IF_HEAVY = 0.2, 0.6, 0.85
-_NEARLY_FIXED = 0.8
+_NEARLY_FIXED, _ONE_PERSON = 0.8, 0.9
 _MOST_SUSPECTS = 8
 _BETWEEN_SITES = 3  # a contaminant's share differs so much, as amplicons do
 _LEAST_MIXTURE, _FEWEST_OF_A_MIXTURE, _ONE_LEVEL = 0.05, 6, 1.5
@@ -129,7 +129,9 @@ class Relations:
         # A sample is meant to be like its control and its replicates. Patients are checked apart.
         related = {"control", "replicate", "normal", "patient"}
         alone = {x["sample"] for x in wells if related.isdisjoint(x["settings"])}
-        self.twins = self._twins((majors @ majors.T).toarray(), alone)
+        shared = (majors @ majors.T).toarray()
+        self.twins = self._twins(shared, alone)
+        self.unpaired = self._unpaired(shared, alone - self._haploid)
 
     def sources(self) -> dict[str, Mapping[Allele, str]]:
         """Returns, for each contaminated sample, the sample that each foreign allele came from."""
@@ -273,6 +275,13 @@ class Relations:
                 )
                 found[name] = Finding(sentence, {"One genome": 1 - level, "The other": level}, "%")
         return found
+
+    def _unpaired(self, shared: Any, among: set[str]) -> list[tuple[str, str]]:
+        """Returns the pairs in which one has nearly all of the other's germline alleles."""
+        fewer = np.minimum.outer(shared.diagonal(), shared.diagonal())
+        is_alike = (fewer >= _FEWEST_ALLELES) & (shared >= _ONE_PERSON * fewer)
+        pairs = ((self._names[a], self._names[b]) for a, b in np.argwhere(np.triu(is_alike, 1)))
+        return [pair for pair in pairs if among.issuperset(pair)]
 
     def _twins(self, shared: Any, among: set[str]) -> dict[str, Finding]:
         """Only of two: many alike are one strain."""

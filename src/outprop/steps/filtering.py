@@ -140,7 +140,7 @@ class Filtering:
         self.recorded["dialect"] = dialect.name
         # A normal that the header names, and that is not itself judged, is the tumour's control.
         normal = next((name for name in header.in_role("normal") if name not in samples), None)
-        if inputs.controls or settings.model != "calibrated":
+        if inputs.controls or settings.is_as_published:
             normal = None
 
         def judge(counts: Counts, normals: list[Counts]) -> Judge:

@@ -21,7 +21,8 @@ from outprop.qc.findings import CheckedJudge
 from outprop.reference import Reference
 from outprop.settings import Knowledge
 from outprop.steps.codon_records import CodonRecords
-from outprop.steps.lists import AlleleList, Hotspots, tracked
+from outprop.steps.hotspots import HotspotList, Hotspots
+from outprop.steps.lists import AlleleList, tracked
 
 log = logging.getLogger(__name__)
 
@@ -31,14 +32,14 @@ class ListsAndGenes:
 
     def __init__(self, given: Knowledge, reference: Reference | None) -> None:
         self.recorded, self.reference, self.genes = given.recorded(), reference, None
-        self.hotspots = given.hotspots and AlleleList(given.hotspots)
         self.track = given.track and AlleleList(given.track)
-        self.population = Population(given.population) if given.population else None
+        self.population = Population(given.population, reference) if given.population else None
         self._foreign = read_foreign(given.foreign) if given.foreign else {}
         if given.annotation:
             if reference is None:
                 raise OutpropError("expected --ref with --annotation, found none")
             self.genes = Genes(given.annotation, reference)
+        self.hotspots = given.hotspots and HotspotList(given.hotspots, self.genes)
 
     def contaminants(self, sample: str | None) -> Collection[Allele]:
         """Returns the alleles that another sample of the run explains in this one."""
@@ -90,7 +91,9 @@ class SampleResults:
         self._phase_sets = (
             judge.phases.set_numbers(split_mnv) if judge.counts.has_haplotypes else None
         )
-        self._hotspots = known.hotspots and Hotspots(known.hotspots, judge, known.reference)
+        self._hotspots = known.hotspots and Hotspots(
+            known.hotspots, judge, known.reference, self._annotated
+        )
 
     @cached_property
     def tracked(self) -> Tracked | None:
@@ -99,6 +102,10 @@ class SampleResults:
 
     def hotspots(self) -> Verdicts | None:
         return self._annotated(self._hotspots.verdicts) if self._hotspots else None
+
+    def hotspot_table(self) -> Titled | None:
+        """Returns a row for each row of the list of hotspots."""
+        return self._hotspots.table if self._hotspots else None
 
     def empty(self) -> Verdicts:
         found = self.judge.no_verdicts()

@@ -1,9 +1,8 @@
-"""Lists of alleles that a lab looks for: hotspots one by one, and a tracked set as a whole."""
+"""Lists of alleles that a lab looks for: and the test of a tracked set."""
 
 import logging
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -11,38 +10,36 @@ import numpy as np
 
 from outprop.arrays import Flags, Ints, percent, records
 from outprop.calling.judge import Judge
-from outprop.calling.threshold import Threshold
 from outprop.calling.tracking import DETECTED, PARTIAL, Tracked, track
-from outprop.calling.verdicts import CONTAMINATION, NO_TEXT, NOISE, ORIGINS, PASS, SHALLOW, Verdicts
-from outprop.counts.blocks import ADDED_ROW, Counts
-from outprop.counts.keys import contig_numbers, make_keys
+from outprop.calling.verdicts import CONTAMINATION, NO_TEXT, ORIGINS, PASS, Verdicts
+from outprop.counts.blocks import Counts
+from outprop.counts.keys import all_unless_shared, check_contigs, matching_names
 from outprop.counts.proportions import counts_of
 from outprop.errors import OutpropError, listing
-from outprop.files import Input
-from outprop.filtering.by_sample_counts import check_same_reference, judge_components
+from outprop.files import Input, as_input
+from outprop.filtering.by_sample_counts import judge_components
 from outprop.filtering.components import Components, calls_of_wholes, components_of
 from outprop.formats.vcf.source import FILTER, ID, open_vcf
-from outprop.formats.vcf.verdicts import NOT_JUDGED
 from outprop.noise.model import Model
 from outprop.reference import Reference
 from outprop.samples.normal import of_the_tumour
 from outprop.stats import noise
 from outprop.stats.constants import FILTER_LEVEL, MINOR
-from outprop.stats.discoveries import Discoveries
 
 log = logging.getLogger(__name__)
 
 _ALLELE_COUNTS = "{chrom}:{pos} {ref}>{alt} {calls}/{depth} {filter}"
 _MOST_MISFITS = 1 / 3  # on another assembly, three in four do not fit
-_HETEROZYGOUS, _NOTABLE_TRACE = 0.4, 0.001
+_NOTABLE_TRACE = 0.001
 _CLEAR_OF_NOISE, _BETWEEN_ALLELES = 10, 0.04  # amplicons of one clone differ by about a fifth
 
 
 class AlleleList:
     """A VCF that is checked now, and matched with each sample later."""
 
-    def __init__(self, path: Path) -> None:
-        self.name, self._file = str(path), Input(path)
+    def __init__(self, file: Path | Input) -> None:
+        self._file = as_input(file)
+        self.name = path = str(self._file.name)
         with open_vcf(self._file, is_list=True) as source:
             self.is_ours = any(x.startswith("##source=outprop ") for x in source.header.lines)
             self.labels = {line: cells[ID] for line, cells in source.records()}
@@ -64,21 +61,28 @@ class AlleleList:
             skipped[reason][f"line {line}" + f" ({name})" * (name not in (NO_TEXT, ""))] = None
 
         with open_vcf(self._file, is_list=True) as source:
-            check_same_reference(source, counts, reference)
-            found = components_of(source, counts, reference, skip, _MOST_MISFITS)
+            lengths = source.header.contig_lengths()
+            own = matching_names([*source.used.contigs, *lengths], counts.contigs)
+            needed = all_unless_shared([own[x] for x in source.used.contigs], counts.contigs)
+            # A list's mitochondrion of another assembly shows in its REF bases, if it has any.
+            lengths = {
+                own[x]: lengths[x] for x in lengths if x in source.used.contigs or own[x] == x
+            }
+            check_contigs(lengths, needed, source.name, counts.contigs, counts.source)
+            found = components_of(source, counts, reference, skip, _MOST_MISFITS, own)
         for reason, lines in skipped.items():
             log.warning("left out of a list: %s, %s: %s", self.name, listing(lines, 20), reason)
         return found
 
 
-def _each_once(names: Iterable[tuple[Any, ...]]) -> Ints:
+def each_once(names: Iterable[tuple[Any, ...]]) -> Ints:
     first: dict[tuple[Any, ...], int] = {}
     for at, name in enumerate(names):
         first.setdefault(name, at)
     return np.array(list(first.values()), np.intp)
 
 
-def _names(table: Verdicts | Components) -> list[tuple[Any, ...]]:
+def allele_names(table: Verdicts | Components) -> list[tuple[Any, ...]]:
     return list(zip(table.chrom, table.pos.tolist(), table.ref, table.alt, strict=True))
 
 
@@ -100,7 +104,7 @@ def _not_inherited(found: Components, name: str, model: Model, normal: Counts | 
                 "%s: has the tracked alleles at %s, which is taken for tumour in the normal",
                 *(normal.sample, percent(trace)),
             )
-    elif 2 * np.count_nonzero(calls > _HETEROZYGOUS * depth) > np.count_nonzero(depth):
+    elif 2 * np.count_nonzero(calls > MINOR * depth) > np.count_nonzero(depth):
         message = (
             "%s: looks germline, as %s has most of its alleles near 50%% or above. --normal tells"
         )
@@ -147,17 +151,23 @@ def tracked(
     found = found.take(~np.isin(found.line, list(alleles.failed)))
     found = found.take(_not_inherited(found, alleles.name, model, judge.normal))
     each = judge_components(found, judge, Counter(), alleles.name).verdicts
-    each = each.take(_each_once(_names(each)))
-    own = dict(zip(_names(each), records(each.titled()), strict=True))
+    each = each.take(each_once(allele_names(each)))
+    own = dict(zip(allele_names(each), records(each.titled()), strict=True))
     # Adjacent changes are on the same molecules, so the rarest stands for them all.
     at = np.argsort(calls_of_wholes(found, model.counts, judge.molecules), kind="stable")
-    at = at[_each_once(_names(found.take(at)))]
-    at = at[_each_once(zip(found.key[at], found.kind[at], found.sequence[at], strict=True))]
-    at = at[np.array([CONTAMINATION not in own[x]["filter"] for x in _names(found.take(at))], bool)]
+    at = at[each_once(allele_names(found.take(at)))]
+    at = at[each_once(zip(found.key[at], found.kind[at], found.sequence[at], strict=True))]
+    at = at[
+        np.array(
+            [CONTAMINATION not in own[x]["filter"] for x in allele_names(found.take(at))], bool
+        )
+    ]
     found = found.take(at[np.argsort(found.key[at], kind="stable")])
-    calls, depth = (np.array([own[x][y] for x in _names(found)], int) for y in ("calls", "depth"))
+    calls, depth = (
+        np.array([own[x][y] for x in allele_names(found)], int) for y in ("calls", "depth")
+    )
     result, aside = track(model, found.key, found.kind, found.sequence, calls, level)
-    passed = set(_names(hotspots.take(hotspots.filter == PASS))) if hotspots else set()
+    passed = set(allele_names(hotspots.take(hotspots.filter == PASS))) if hotspots else set()
     called = [name for name, row in own.items() if row["filter"] == PASS or name in passed]
     result = result._replace(
         verdict=PARTIAL if called and result.verdict != DETECTED else result.verdict,
@@ -179,74 +189,3 @@ def tracked(
     if 2 * (covered := result.alleles + aside) < found.size or not covered:
         log.warning("%s: covers only %d of the %d tracked alleles", sample, covered, found.size)
     return result
-
-
-class Hotspots:
-    """Their verdicts, with the false discovery rate held among them alone."""
-
-    def __init__(self, alleles: AlleleList, judge: Judge, reference: Reference | None) -> None:
-        wanted = alleles.matched(judge.counts, reference)
-
-        def judged(by: Judge) -> Verdicts:
-            found = judge_components(wanted, by.at(by.threshold), Counter(), alleles.name)
-            labels = np.array([alleles.labels[line] for line in found.line.tolist()], object)
-            unnamed = np.flatnonzero((labels == NO_TEXT) | (labels == ""))
-            labels[unnamed] = [
-                "{}:{}{}>{}".format(*x) for x in _names(found.verdicts.take(unnamed))
-            ]
-            return replace(found.verdicts, hotspot=labels).take(_each_once(_names(found.verdicts)))
-
-        self._contigs, found = judge.counts.contigs, judged(judge)
-        if (asked := judge.model.settings.recorded())["model"] == "calibrated" and "fdr" in asked:
-            sound = np.isin(found.filter, (PASS, NOISE)) & (found.af < MINOR)
-            discoveries = Discoveries(found.p_value[sound], int(np.count_nonzero(found.depth)))
-            alpha = max(discoveries.alpha(asked["fdr"]), judge.threshold.alpha)
-            q_values = found.q_value
-            found = judged(judge.at(Threshold(alpha, discoveries, judge.threshold.suspects)))
-            found = replace(found, q_value=np.minimum(found.q_value, q_values))
-        self.verdicts = found.take(np.argsort(self._keys(found), kind="stable"))
-
-    def _keys(self, table: Verdicts) -> Ints:
-        return make_keys(contig_numbers(table.chrom, self._contigs), table.pos - 1)
-
-    def among(self, tables: Iterable[Verdicts]) -> Iterator[Verdicts]:
-        """The sorted tables, with each hotspot in its place."""
-        own, keys, done, numbered = self.verdicts, self._keys(self.verdicts), 0, False
-        for table in filter(lambda x: x.size, tables):
-            table = replace(table, hotspot=np.full(table.size, NO_TEXT, object))
-            end = int(np.searchsorted(keys, self._keys(table.take(slice(-1, None)))[0], "right"))
-            added, done, numbered = own.take(slice(done, end)), end, table.input_row is not None
-            yield self._merged(table, added) if added.size else table
-        rest = own.take(slice(done, None))
-        yield replace(rest, input_row=np.full(rest.size, ADDED_ROW)) if numbered else rest
-
-    def _merged(self, table: Verdicts, added: Verdicts) -> Verdicts:
-        near = np.flatnonzero(np.isin(table.pos, added.pos))
-        index = dict(zip(_names(table.take(near)), near.tolist(), strict=True))
-        twin = np.array([index.get(name, -1) for name in _names(added)], np.intp)
-        if table.input_row is not None:
-            added = replace(added, input_row=np.where(twin < 0, ADDED_ROW, table.input_row[twin]))
-        # A called MNV has counts of its own, which say more than those of its weakest part.
-        lengths = np.array([min(len(a), len(b)) for a, b in zip(added.ref, added.alt, strict=True)])
-        stays = (twin >= 0) & (lengths > 1) & (table.filter[twin] == PASS)
-        assert table.hotspot is not None and added.hotspot is not None
-        table.hotspot[twin[stays]] = added.hotspot[stays]
-        rest = np.delete(np.arange(table.size), twin[(twin >= 0) & ~stays])
-        both = Verdicts.concat([table.take(rest), added.take(~stays)])
-        return both.take(np.argsort(self._keys(both), kind="stable"))
-
-
-def hotspot_sentences(verdicts: Verdicts) -> Iterator[str]:
-    for row in records(verdicts.titled()):
-        name = row["hotspot"]
-        if row.get("aa_change", NO_TEXT) != NO_TEXT and name.startswith(f"{row['chrom']}:"):
-            name = " ".join(row[x].partition("|")[0] for x in ("gene", "aa_change"))
-        if (verdict := row["filter"]) == PASS:
-            yield f"{name} found at {percent(row['af'])}"
-        elif verdict == NOISE:
-            yield f"{name} not found, and {percent(row['limit'])} would have been"
-        elif verdict in (SHALLOW, NOT_JUDGED):
-            reason = "the depth is too low" if verdict == SHALLOW else "the counts cannot show it"
-            yield f"{name} not found, but {reason}"
-        else:
-            yield f"{name} seen at {percent(row['af'])}, but filtered out ({verdict})"

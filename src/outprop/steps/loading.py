@@ -142,11 +142,11 @@ def make_model(
     replicates: Sequence[Path | Counts] = (),
 ) -> Model:
     """Controls and replicates are opened and checked before the sample is counted."""
-    if (controls or cohort) and settings.model != "calibrated":
+    if (controls or cohort) and settings.is_as_published:
         raise OutpropError(
             f"control: {MODEL_NAMES[settings.model]} takes none; use the calibrated model"
         )
-    if replicates and settings.model != "calibrated":
+    if replicates and settings.is_as_published:
         raise OutpropError(
             f"replicate: {MODEL_NAMES[settings.model]} takes none; use the calibrated model"
         )
@@ -203,6 +203,8 @@ def counting_of(counts: Counts, exactly: bool = False) -> Counting:
     for name in ("targets", "primers"):
         if name in counts.settings and ((bed := Path(counts.settings[name])).is_file() or exactly):
             like[name] = bed
+    if "targets" in like:
+        like["padding"] = counts.settings.get("padding")
     return Counting(**like)
 
 

@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from outprop.arrays import Titled
+from outprop.arrays import Titled, records
 from outprop.calling.limits import Spans, along_target, target_of
 from outprop.calling.verdicts import PASS, Verdicts, is_reported
 from outprop.counts.blocks import Counts
+from outprop.counts.keys import assembly_of
 from outprop.errors import OutpropError
 from outprop.files import Outputs, format_of
 from outprop.formats.tables.fasta import write_fasta
@@ -22,13 +23,13 @@ from outprop.formats.vcf.output import FORMATS, VcfOutput
 from outprop.formats.vcf.verdicts import UNDECIDED
 from outprop.haplotypes.consensus import consensus, contigs_for_consensus
 from outprop.report.summary import Survey, write_summary
+from outprop.steps.hotspots import DETECTED, hotspot_sentence
 from outprop.steps.knowledge import ListsAndGenes, SampleResults
-from outprop.steps.lists import hotspot_sentences
 
 log = logging.getLogger(__name__)
 
 TSV_FORMATS = (".tsv", ".tsv.gz")
-_IVAR = ".ivar"
+_IVAR, _MAF = ".ivar", ".maf"
 _MOST_TOLD = 20
 
 
@@ -43,20 +44,20 @@ class VerdictFile:
         alleles: str | None,
         csi: bool,
     ) -> None:
-        self._path, self._ending = path, ending or format_of(path, (*TSV_FORMATS, *FORMATS))
+        self._path, self._ending = path, ending or format_of(path, (*TSV_FORMATS, *FORMATS, _MAF))
         as_tsv = self._ending in TSV_FORMATS
         self.has_records = not as_tsv
         self._every_allele = alleles == "all" if alleles else as_tsv
         self._output = (
             outputs.draft(path)
-            if as_tsv or self._ending == _IVAR
+            if as_tsv or self._ending in (_IVAR, _MAF)
             else VcfOutput(outputs, path, self._ending, csi)
         )
 
     def check(self, counts: Counts) -> None:
         if isinstance(self._output, VcfOutput):
             check_writable(counts)
-        elif self._ending == _IVAR and not counts.genomic:
+        elif self._ending in (_IVAR, _MAF) and not counts.genomic:
             raise OutpropError(
                 f"{counts.source}: expected chrom, pos, ref and alt, found only counts"
             )
@@ -83,6 +84,8 @@ class VerdictFile:
         elif self._ending == _IVAR:
             _write_ivar(results, self._output, self._every_allele)
             deque(verdicts(), 0)
+        elif self._ending == _MAF:
+            deque(verdicts(), 0)
         else:
             from outprop.formats.tables.tsv import write_tsv
 
@@ -90,10 +93,13 @@ class VerdictFile:
             write_tsv(parts, self._output, self._ending.endswith(".gz"))
         found = Verdicts.concat(outliers)
         log.info("%s: %s", self._path, describe_verdicts(found.filter))
-        if hotspots := results.hotspots():
-            first = hotspots.take(np.argsort(hotspots.filter != PASS, kind="stable")[:_MOST_TOLD])
-            for sentence in hotspot_sentences(first):
-                log.info("%s: %s", judge.counts.sample, sentence)
+        if self._ending == _MAF:
+            from outprop.formats.tables.maf import maf_table
+            from outprop.formats.tables.tsv import write_tsv
+
+            assert isinstance(self._output, Path)
+            names = judge.counts.sample, judge.pair.get("column"), assembly_of(judge.counts.contigs)
+            write_tsv([maf_table(records(found.titled()), *names)], self._output)
         return found.titled()
 
 
@@ -174,6 +180,12 @@ class TargetFiles:
                 from outprop.formats.tables.tsv import write_tsv
 
                 write_tsv([table()], draft, name in self._packed)
+        if hotspots := results.hotspot_table():
+            rows = sorted(
+                records(hotspots), key=lambda x: (x["status"] != DETECTED, not x["depth"])
+            )
+            for row in rows[:_MOST_TOLD]:
+                log.info("%s: %s", judge.counts.sample, hotspot_sentence(row))
         if found_set := results.tracked:
             log.info("%s: %s", found_set.sample, found_set.sentence())
         if not (self._limits or self.summary):
@@ -184,7 +196,7 @@ class TargetFiles:
                 "--summary, found only counts"
             )
         target = target_of(judge.counts)
-        survey = Survey(judge, target, genes.touched if genes else None) if self.summary else None
+        survey = Survey(judge, target, genes) if self.summary else None
 
         def spans() -> Iterator[Spans]:
             for piece in along_target(judge, target):
@@ -204,11 +216,8 @@ class TargetFiles:
             for warning in diagnosed:
                 log.warning("%s: %s", judge.counts.sample, warning)
             summary = survey.summary(recorded or results.recorded, calls, found)
-            if hotspots := results.hotspots():
-                summary["hotspots"] = {
-                    "sentence": list(hotspot_sentences(hotspots)),
-                    "filter": hotspots.filter,
-                }
+            if hotspots:
+                summary["hotspots"] = hotspots
             if found_set:
                 summary["tracked"] = found_set._asdict()
             write_summary(summary | {"command": command}, self.summary)

@@ -21,6 +21,7 @@ _OVERHANG = 5
 _SIDED_NAME = re.compile(
     r"(.*)[_-](?:(LEFT|F|FW|FWD|FORWARD)|(RIGHT)|R|RV|REV|REVERSE)(?:[_-].*)?", re.I
 )
+_PROBE = re.compile(r"[_-]PROBE([_-][^_-]*)?$(?<!LEFT)(?<!RIGHT)(?<![_-][FR])", re.I)
 _ALTERNATIVE = re.compile(r"[_-]alt[0-9]*$", re.I)
 
 
@@ -42,6 +43,8 @@ class Primer(NamedTuple):
 def read_primers(path: Path, contigs: dict[str, int]) -> list[Primer]:
     found, by_name, contradicted = [], [], []
     for line, contig, start, end, rest in read_bed(path, contigs):
+        if rest and _PROBE.search(rest[0]):
+            continue  # it binds between the primers, and no read has its bases from it
         name = _SIDED_NAME.fullmatch(rest[0]) if rest else None
         strand = next((cell for cell in rest[1:3] if cell in ("+", "-")), None)
         if strand is None and name is None:

@@ -1,4 +1,4 @@
-"""BED files."""
+"""BED files, and Picard's interval lists."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,7 +8,7 @@ import numpy as np
 
 from outprop.arrays import Array
 from outprop.counts.blocks import Region
-from outprop.counts.keys import make_keys
+from outprop.counts.keys import make_keys, plain_name
 from outprop.errors import OutpropError, listing
 from outprop.files import rereadable
 from outprop.formats.tables.cells import whole_number
@@ -32,11 +32,17 @@ def _cells(line: str) -> list[str]:
 
 
 def read_bed(path: Path, contigs: dict[str, int]) -> Iterator[Interval]:
-    index = {name: at for at, name in enumerate(contigs)}
+    """Yields 0-based intervals. An interval list is told by its header or by its name."""
+    index = {plain_name(name): at for at, name in enumerate(contigs)}
+    index |= {name: at for at, name in enumerate(contigs)}
+    lengths, is_interval_list = list(contigs.values()), ".interval_list" in path.suffixes
     with rereadable(path) as file:
         for number, line in read_lines(file, path):
             words = line.split()
             if not words or words[0].startswith("#") or words[0] in ("track", "browser"):
+                continue
+            if words[0] in ("@HD", "@SQ", "@PG", "@RG", "@CO"):
+                is_interval_list = True
                 continue
             require_text(line, path, number)
             cells = _cells(line)
@@ -49,20 +55,24 @@ def read_bed(path: Path, contigs: dict[str, int]) -> Iterator[Interval]:
                     f"{place}: expected a contig, a start and an end, separated by tabs, "
                     f"found {line[:80]!r}"
                 )
-            if (name := cells[0]) not in index:
+            if is_interval_list:
+                start, cells = start - 1, cells[:3] + cells[4:]  # its strand precedes the name
+            if (contig := index.get(name := cells[0], index.get(plain_name(name)))) is None:
                 raise OutpropError(
                     f"{place}: expected a contig of the alignments ({listing(contigs)}), "
                     f"found {name}"
                 )
-            if not start <= end <= contigs[name]:
+            if not 0 <= start <= end <= lengths[contig]:
                 raise OutpropError(
-                    f"{place}: expected a 0-based start up to an end of at most {contigs[name]}, "
+                    f"{place}: expected a 0-based start up to an end of at most {lengths[contig]}, "
                     f"the length of {name}; found {start} and {end}"
                 )
-            yield Interval(number, index[name], start, end, cells[3:])
+            yield Interval(number, contig, start, end, cells[3:])
 
 
-def read_targets(path: Path, contigs: dict[str, int]) -> tuple[Array, list[Region]]:
+def read_targets(
+    path: Path, contigs: dict[str, int], padding: int = 0
+) -> tuple[Array, list[Region]]:
     """Starts and ends as keys, sorted and merged; and each line by itself."""
     lines = list(read_bed(path, contigs))
     found = np.array([interval[1:4] for interval in lines], np.int64)
@@ -72,6 +82,8 @@ def read_targets(path: Path, contigs: dict[str, int]) -> tuple[Array, list[Regio
     empty = found[:, 1] == found[:, 2]
     found[empty, 1] = np.maximum(found[empty, 1] - 1, 0)
     found[empty, 2] = found[empty, 1] + 1
+    found[:, 1] = np.maximum(found[:, 1] - padding, 0)
+    found[:, 2] = np.minimum(found[:, 2] + padding, np.array([*contigs.values()])[found[:, 0]])
     keys = make_keys(found[:, 0], found[:, 1:].T)
     starts, ends = keys[:, np.argsort(keys[0])]
     ends = np.maximum.accumulate(ends)

@@ -104,7 +104,11 @@ def _rows(
 def write_ivar(parts: Iterable[Titled], path: Path) -> None:
     """It is for programs, so + and - get no apostrophe."""
     lines = (
-        as_lines(pa.table({x: pa.array(y.tolist()) for x, y in part.items()}))
+        as_lines(
+            pa.table(
+                {x: pa.array(y if y.dtype.kind == "f" else y.tolist()) for x, y in part.items()}
+            )
+        )
         for part in parts
         if len(part["POS"])
     )

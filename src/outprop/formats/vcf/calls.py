@@ -118,6 +118,8 @@ def vcf_lines(
         yield from (definition("INFO", key, "0", "Flag", text) for key, text in _FLAGS.items())
         yield f"##tumor_sample={counts.sample}"
         yield f"##normal_sample={normal}"
+    else:
+        yield from (definition("INFO", *field) for field in _COUNTS if field[0] in ("AF", "DP"))
     for field in own:
         yield definition("FORMAT", *field)
     for key, _, kind, description in STATISTICS:
@@ -160,7 +162,7 @@ def _record(row: dict[str, Any], keys: str, judge: CheckedJudge) -> str:
         values += [row["replicate_calls"], row["replicate_depth"]]
     values += [row[x] for x in ("linked_group", "phase_set") if x in row]
     values += [row[x.column] for x in OF_OTHERS if x.column in row]
-    samples, flags = [":".join(map(cell, values))], []
+    samples, flags = [":".join(map(cell, values))], [f"AF={cell(row['af'])}", f"DP={row['depth']}"]
     if "normal_calls" in row:
         normal = _of_the_normal(row)
         samples.append(":".join(normal.get(key, ".") for key in keys.split(":")))

@@ -12,7 +12,7 @@ function markRead(marks, [name, flag, mapq, mate, first, bases, qualities, inser
   const quality = (at) => 5 * (qualities.charCodeAt(at) - 97);
   const atSite = site - first >= 0 && site - first < bases.length ? quality(site - first) : null;
   const tip = [
-    `${name}: ${reverse ? "reverse" : "forward"}, mapping quality ${mapq}`,
+    `Fragment ${name}: ${reverse ? "reverse" : "forward"}, mapping quality ${mapq}`,
     flag & IS_PAIRED && `read ${flag & IS_SECOND ? 2 : 1}, its mate at ${whole(mate)}`,
     atSite != null && `base quality ${atSite}${atSite < 40 ? ` to ${atSite + 4}` : " or more"}`,
   ].filter(Boolean).join("; ");
@@ -33,7 +33,7 @@ function markRead(marks, [name, flag, mapq, mate, first, bases, qualities, inser
   }
 }
 
-function drawReads(call, { start, reference, drawn, molecules }) {
+function drawReads(call, { start, reference, molecules }) {
   const marks = { boxes: [], letters: [], labels: [] };
   const { unit } = data.samples[call.sample];
   const site = call.pos - start, columns = reference.length;
@@ -44,7 +44,7 @@ function drawReads(call, { start, reference, drawn, molecules }) {
   for (const [vote, title] of Object.entries(GROUPS)) {
     const own = molecules.filter((x) => x[0] === vote).sort((a, b) => strand(a) - strand(b));
     if (!own.length) continue;
-    marks.labels.push({ x: 0, y: y + 0.9, text: `${title}: ${outOf(own.length, drawn[vote])} ${unit} in the file`, colour: INK });
+    marks.labels.push({ x: 0, y: y + 0.9, text: `${title} (${whole(own.length)} ${unit} shown)`, colour: INK });
     y += 1.8;
     for (const [, tier, size, reads] of own) {
       const top = y;

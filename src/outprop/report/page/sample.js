@@ -4,15 +4,10 @@ const ROOMY_CELLS = 48;
 const TICKS = 6;
 const shownSample = { at: null, call: null };
 
-function listHotspots({ sentence, filter }) {
-  const items = sentence.map((text, at) => element("li", `${text}.`, filter[at] === "PASS" ? "found" : ""));
-  $("#hotspots").replaceChildren(...items.filter((x) => x.className), ...items.filter((x) => !x.className));
-}
-
 function drawTracked() {
   const intervals = data.samples.filter((x) => x.tracked).map(({ short, tracked }) =>
     ({ ...tracked, label: short, kind: { detected: "Detected", partial: "Partial", shallow: "Too shallow" }[tracked.verdict] ?? "Not detected" }));
-  const limits = intervals.map((x) => ({ label: x.label, af: x.limit, kind: "Detection limit" }));
+  const limits = intervals.map((x) => ({ label: x.label, af: x.limit, kind: "Limit of detection" }));
   $("#tracking").hidden = !intervals.length;
   if (intervals.length) draw("tracked", { intervals, rows: [...limits, ...intervals] }, { height: 20 * intervals.length });
 }
@@ -151,16 +146,37 @@ async function tellLimit() {
   if (!limits) return answer("This page has no room for each position's limit. The sample's bedGraph in limits/ has it.");
   const contigs = [...new Set(limits.stretches.map(([name]) => name))];
   if (!number || (!chrom && contigs.length > 1)) return answer(`Give a contig and a position, as in ${contigs[0]}:100.`);
-  const pos = Number(number.replaceAll(",", "")), place = `${chrom ?? contigs[0]}:${pos}`;
+  const named = (names) => names.find((x) => x === chrom) ?? names.find((x) => x.toLowerCase() === chrom.toLowerCase());
+  const given = Number(number.replaceAll(",", "")), contig = chrom ? named([...contigs, ...data.contigs]) : contigs[0];
+  const gene = !contig && named(data.genes.map(([name]) => name));
+  if (!contig && !gene) return answer(`This page knows no contig or gene named ${chrom}.`);
+  const places = gene ? placesOfCodon(gene, given) : [[contig, given]];
+  if (!places.length) return answer(`${gene} has no codon ${given}.`);
+  const place = gene ? `codon ${given} of ${gene}` : `${contig}:${given}`, each = places.map((x) => limitAt(limits, ...x));
+  if (each.includes(null)) return answer(`${place} is outside the target, so nothing can be seen there.`);
+  const limit = Math.max(...each);
+  answer(`In ${data.samples[at].sample}, the limit of detection at ${place} is ${percent(limit)}${limit < 1 ? "" : ": nothing can be seen"}.`);
+}
+
+function placesOfCodon(gene, number) {
+  const [, contig, missing, parts] = data.genes.find(([name]) => name === gene);
+  return [0, 1, 2].flatMap((base) => {
+    let offset = 3 * (number - 1) + base - missing;
+    for (const [start, end, isReverse] of parts) {
+      if (offset >= 0 && offset < end - start) return [[contig, isReverse ? end - offset : start + offset + 1]];
+      offset -= end - start;
+    }
+    return [];
+  });
+}
+
+function limitAt(limits, contig, pos) {
   let offset = 0;
   for (const [name, start, length] of limits.stretches) {
-    if (name === (chrom ?? contigs[0]) && start < pos && pos <= start + length) {
-      const limit = limits.limitAt(offset + pos - 1 - start);
-      return answer(`In ${data.samples[at].sample}, the limit at ${place} is ${percent(limit)}${limit < 1 ? "" : ": nothing can be seen"}.`);
-    }
+    if (name === contig && start < pos && pos <= start + length) return limits.limitAt(offset + pos - 1 - start);
     offset += length;
   }
-  answer(`${place} is outside the target, so nothing can be seen there.`);
+  return null;
 }
 
 function showSample(at, call = null) {
@@ -178,7 +194,6 @@ function showSample(at, call = null) {
       note.textContent = data.samples[at].has_background ? "This page has no room for this sample's charts."
         : "This sample has no background to show: it came as a VCF alone, or has no usable reads.";
     }
-    listHotspots(sample.hotspots ?? { sentence: [], filter: [] });
     $("#shallow-part").hidden = !sample.shallow;
     if (sample.shallow) listShallow(sample.shallow);
     if (hasBackground) drawTracks(sample.tracks, own, call);

@@ -15,7 +15,11 @@ for (const chooser of all("select.sample")) {
   chooser.onchange = () => showSample(Number(chooser.value));
 }
 $("#position").oninput = () => inTurn("the limit", tellLimit);
-$("#listed").hidden = !data.samples.some((x) => x.has_hotspots);
+$("#copy-link").onclick = copyLink;
+$("#skip").onclick = (event) => {
+  event.preventDefault();
+  ($("#calls tbody tr") ?? $("#calls")).focus();
+};
 $("#courses").hidden = !data.courses.length;
 $("#patient").append(...data.courses.map((x) => option(x.patient)));
 $("#patient").onchange = drawCourse;

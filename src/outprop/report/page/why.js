@@ -3,12 +3,12 @@ function describe(call) {
   const { unit, libraries: names } = data.samples[call.sample];
   const judged = call.background != null, own = libraries(call);
   const reasons = call.filter.split(";").filter((name) => name !== "PASS");
-  const noise = judged ? `, where noise would give ${digits(call.background * call.depth, 2)}.` : ".";
+  const noise = judged ? `, where errors would give ${digits(call.background * call.depth, 2)}.` : ".";
   return [
     own && `This library has it in ${outOf(...own[0])} ${unit}. The verdict is joint, for ${names?.join(" and ") ?? "all libraries"}.`,
     `${own ? "Together they have" : "Seen in"} ${outOf(call.calls, call.depth)} ${unit}${noise}`,
     call.family_depth != null && `In families: ${outOf(call.family_calls, call.family_depth)}. In duplexes: ${outOf(call.duplex_calls, call.duplex_depth)}.`,
-    judged && `The detection limit here is ${percent(call.limit)}.`,
+    judged && `The limit of detection here is ${percent(call.limit)}.`,
     ...reasons.map((name) => `${name}: ${data.reasons[name] ?? "Set by the caller"}.`),
   ].filter(Boolean).join(" ");
 }
@@ -47,11 +47,27 @@ function drawOthers(call) {
   draw("others", { rows: bars }, { height: 20 * bars.length });
 }
 
+async function showPhased(call) {
+  const others = calls.filter((x) => call.phase_set && x !== call && x.sample === call.sample && x.chrom === call.chrom && x.phase_set === call.phase_set);
+  const windows = (await unpacked(`haplotypes-${call.sample}`)) ?? [];
+  const own = windows.filter((x) => x.chrom === call.chrom && Number(x.start) <= call.pos && call.pos <= Number(x.end));
+  $("#phased").hidden = !others.length;
+  $("#phased-text").textContent = `It is on the same molecules as ${others.map((x) => `${x.pos} ${change(x)}`).join(", ")}.`;
+  $("#haplotypes").hidden = !own.length;
+  $("#haplotypes tbody").replaceChildren(...own.filter((x) => x.start === own[0].start).map((x) => {
+    const row = element("tr");
+    row.append(element("td", x.alleles), element("td", outOf(Number(x.calls), Number(x.depth)), "number"), element("td", percent(Number(x.af)), "number"));
+    return row;
+  }));
+}
+
 function explain(call) {
   const protein = call.aa_change ? `, ${call.gene} ${call.aa_change}` : "";
   $("#why-title").textContent = `${call.name}: ${call.chrom}:${call.pos} ${change(call)}${protein}`;
   $("#why-text").textContent = describe(call);
   inTurn("the call", () => showReads(call));
+  inTurn("its haplotypes", () => showPhased(call));
+  $("#copied").textContent = "";
   drawAgainstNoise(call);
   drawOthers(call);
   showSample(call.sample, call);
