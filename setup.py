@@ -19,8 +19,8 @@ kernel = Extension(
 )
 # Without fused multiply-adds, every processor gives the same sums.
 loops = Extension(
-    "outprop.stats._loops",
-    ["src/outprop/stats/_loops.pyx"],
+    "outprop.model.stats._loops",
+    ["src/outprop/model/stats/_loops.pyx"],
     extra_compile_args=["-O3", "-ffp-contract=off"],
 )
 
@@ -36,9 +36,9 @@ setup(
     package_data={
         "outprop": ["py.typed"],
         "outprop.counting": ["*.pyi"],
-        "outprop.stats": ["*.pyi"],
+        "outprop.model.stats": ["*.pyi"],
         "outprop.report": ["page/*"],
-        "outprop.simulate": ["*.tsv"],
+        "outprop.validation.simulate": ["*.tsv"],
         "outprop.workflow": ["Snakefile", "**/*.smk", "**/*.yaml", "**/*.rst"],
     },
 )

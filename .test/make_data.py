@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from outprop.simulate.reads import Genome, Library, write_bam, write_bed
+from outprop.validation.simulate.reads import Genome, Library, write_bam, write_bed
 
 data, genome, targets = Path(__file__).parent / "data", Genome(1400), [(550, 850)]
 genome.write_fasta(data / "ref.fa")

@@ -17,10 +17,10 @@ import pandas as pd
 from outprop.api import _counts_of
 from outprop.calling.verdicts import Verdicts
 from outprop.counting.counter import count_alignments
-from outprop.formats.tables.spool import spooled
+from outprop.io.tables.spool import spooled
 from outprop.reference import Reference
 from outprop.settings import Counting, Detecting
-from outprop.steps.loading import load_counts, make_judge
+from outprop.steps.loading import load_counts, make_caller
 
 from accuracy import MIXED, MIXTURES, Data, Score, passed, print_table, score
 from noise import KINDS, noise_table, one_for_each_site, planted
@@ -31,8 +31,10 @@ SHAPES = [(1500, 3000, 1e-4), (60, 200_000, 3e-4), (600, 3000, 1.5e-3), (4000, 6
 
 
 def variant_calls(counts, **others):
-    judge = make_judge(counts, Detecting(), **others)
-    return passed(pd.DataFrame(Verdicts.concat([judge.no_verdicts(), *judge.outliers()]).titled()))
+    caller = make_caller(counts, Detecting(), **others)
+    return passed(
+        pd.DataFrame(Verdicts.concat([caller.no_verdicts(), *caller.outliers()]).titled())
+    )
 
 
 class StoredData(Data):

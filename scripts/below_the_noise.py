@@ -19,7 +19,7 @@ from outprop.calling.tracking import DETECTED, track
 from outprop.cli import main as command
 from outprop.counts.accounting import molecule_figures
 from outprop.counts.spelling import base_codes
-from outprop.formats.tables.parquet import read_parquet
+from outprop.io.tables.parquet import read_parquet
 from outprop.settings import Detecting
 from outprop.steps.loading import load_counts, make_model
 

@@ -19,8 +19,8 @@ from scipy import stats
 
 import outprop
 from outprop.counts.blocks import Block
-from outprop.formats.tables.parquet import read_parquet, write_parquet
-from outprop.simulate.reads import Genome, Library, write_bam, write_bed
+from outprop.io.tables.parquet import read_parquet, write_parquet
+from outprop.validation.simulate.reads import Genome, Library, write_bam, write_bed
 
 import peers
 from molecules import write_library

@@ -3,7 +3,7 @@
 import numpy as np
 
 from outprop.counts.proportions import Names
-from outprop.samples.changes import changes
+from outprop.qc.samples.changes import changes
 
 DEPTH, FDR = 1000, 0.01
 

@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 
-from outprop.samples.contamination import Relations
+from outprop.qc.samples.contamination import Relations
 
 
 def genomes(rng, wells):

@@ -9,7 +9,7 @@ from unittest import mock
 import numpy as np
 
 from outprop.calling.filters import FILTERS
-from outprop.noise.design import Level
+from outprop.model.noise.design import Level
 
 
 def patched(*names_and_values):
@@ -68,7 +68,7 @@ SWITCHES = {
     "noisy classes": setting(
         "noise.mixture.Mixture._in_noisy_classes", lambda _, mean, x: np.zeros(len(x), bool)
     ),
-    "clones": setting("noise.mixture.Mixture._given_fractions", lambda _, law, *x: 1.0),
+    "clones": setting("noise.mixture.Mixture._given_fractions", lambda _, distribution, *x: 1.0),
     "widening": setting("noise.variance.Variance.widened", argument(1)),
     "most spread by size": setting("noise.variance.MOST_SPREAD", {0: 4.0}),
     "few indels": setting("noise.features.restrained", argument(0)),

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from outprop.cli import main
-from outprop.simulate.reads import Genome, Library, Variant, write_bam, write_bed
+from outprop.validation.simulate.reads import Genome, Library, Variant, write_bam, write_bed
 
 ROOT = Path(__file__).parents[1]
 SHARED = Path(os.environ.get("OUTPROP_SHARED", ROOT.parent / "shared"))

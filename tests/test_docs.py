@@ -10,9 +10,9 @@ from pathlib import Path
 import pytest
 
 from outprop.calling.verdicts import REASONS
-from outprop.formats.vcf.dialects import NAMES
+from outprop.io.vcf.dialects import NAMES
 from outprop.pipeline.config import schema
-from outprop.simulate.reads import Genome, Library, write_bam
+from outprop.validation.simulate.reads import Genome, Library, write_bam
 
 from builders import other_base, write_vcf
 from conftest import ROOT, calls_in, read_tsv, require_tools, tool

@@ -9,19 +9,19 @@ from conftest import ROOT
 PACKAGE = ROOT / "src/outprop"
 # A module may import only from its own package and from the layers above its line.
 LAYERS = [
-    {"errors", "arrays", "layout", "progress", "messages"},
+    {"errors", "arrays", "layout", "status", "progress", "messages"},
     {"names", "files"},
-    {"settings"},
-    {"stats"},
+    {"settings", "model"},
+    {"model.stats"},
     {"counts"},
-    {"noise", "reference"},
+    {"model.noise", "reference"},
     {"published"},
     {"calling"},
-    {"haplotypes"},
+    {"calling.haplotypes"},
     {"qc"},
-    {"formats", "samples"},
+    {"io", "qc.samples"},
     {"annotation"},
-    {"counting", "filtering", "simulate"},
+    {"counting", "calling.filtering", "validation.simulate"},
     {"report"},
     {"steps", "pipeline"},
     {"validation"},
@@ -29,14 +29,27 @@ LAYERS = [
     {"__init__", "__main__"},
 ]
 LAYER_OF = {name: number for number, layer in enumerate(LAYERS) for name in layer}
-WITHOUT_FILES = ["stats", "counts", "noise", "published", "calling", "haplotypes"]
+WITHOUT_FILES = [
+    "model.stats",
+    "counts",
+    "model.noise",
+    "published",
+    "calling",
+    "calling.haplotypes",
+]
 PURE = {"abc", "bisect", "collections", "copy", "dataclasses", "functools", "itertools", "math"}
 PURE |= {"typing", "numpy", "scipy"}
 
 
+def part_of(names):
+    """A folder's subfolder may be a part of its own."""
+    return ".".join(names[:2]) if ".".join(names[:2]) in LAYER_OF else names[0]
+
+
 def nodes(part):
-    for path in [*PACKAGE.glob(f"{part}.py"), *PACKAGE.glob(f"{part}/**/*.py")]:
-        yield from ast.walk(ast.parse(path.read_text()))
+    for path in PACKAGE.rglob("*.py"):
+        if part_of(path.relative_to(PACKAGE).with_suffix("").parts) == part:
+            yield from ast.walk(ast.parse(path.read_text()))
 
 
 def imported(part):
@@ -49,12 +62,12 @@ def imported(part):
 
 
 def own_imports(part):
-    return {x[1] for x in imported(part) if x[0] == "outprop"} - {part, "__version__"}
+    return {part_of(x[1:]) for x in imported(part) if x[0] == "outprop"} - {part, "__version__"}
 
 
 def test_every_part_has_its_layer():
-    parts = {path.relative_to(PACKAGE).parts[0] for path in PACKAGE.rglob("*.py")}
-    assert {name.removesuffix(".py") for name in parts} == set(LAYER_OF)
+    modules = (path.relative_to(PACKAGE).with_suffix("") for path in PACKAGE.rglob("*.py"))
+    assert {part_of(path.parts) for path in modules} == set(LAYER_OF)
 
 
 @pytest.mark.parametrize("part", sorted(LAYER_OF))

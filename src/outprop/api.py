@@ -13,15 +13,15 @@ from outprop.calling.verdicts import Verdicts
 from outprop.counting.counter import count_alignments
 from outprop.counts.blocks import Counts
 from outprop.files import Outputs
-from outprop.formats.tables.tsv import count_rows
-from outprop.formats.tables.user import read_user_table
-from outprop.formats.tables.verdicts import verdict_columns
+from outprop.io.tables.tsv import count_rows
+from outprop.io.tables.user import read_user_table
+from outprop.io.tables.verdicts import verdict_columns
 from outprop.reference import Reference
 from outprop.settings import Counting, Detecting, Knowledge
 from outprop.steps.comparing import compare_samples
 from outprop.steps.evidence import EvidenceFile
 from outprop.steps.knowledge import ListsAndGenes, SampleResults
-from outprop.steps.loading import load_counts, make_judge
+from outprop.steps.loading import load_counts, make_caller
 from outprop.steps.results import SideFiles, TargetFiles
 from outprop.steps.tracking import track_samples
 
@@ -178,7 +178,7 @@ def judge(
         reads = evidence and EvidenceFile(outputs, Path(evidence), (), evidence_molecules, False)
         if reads:
             reads.check(sample, reference)
-        judging = make_judge(
+        judging = make_caller(
             sample,
             settings,
             reference,

@@ -10,8 +10,8 @@ import pytest
 
 import outprop
 from outprop.annotation.codes import reverse_complement
-from outprop.formats.tables.bed import read_targets
-from outprop.formats.tables.maf import coordinates
+from outprop.annotation.maf import coordinates
+from outprop.io.tables.bed import read_targets
 
 from builders import Read, random_bases, write_alignments, write_fasta, write_vcf
 from conftest import ROOT, read_tsv, tool, vcf_records

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from outprop.arrays import records, stacked
 from outprop.counting.counter import Share, count_alignments
-from outprop.formats.tables.tsv import count_rows
+from outprop.io.tables.tsv import count_rows
 from outprop.reference import Reference
 from outprop.settings import Counting
 

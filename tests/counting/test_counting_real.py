@@ -8,7 +8,7 @@ import pytest
 
 import outprop
 from outprop.counting.counter import count_alignments
-from outprop.formats.tables.tsv import count_rows
+from outprop.io.tables.tsv import count_rows
 from outprop.reference import Reference
 from outprop.settings import Counting
 

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import outprop
+from outprop.model.stats.patterns import Patterns
 from outprop.published.regions import region_edges
 from outprop.published.vote import vote
-from outprop.simulate.scenarios import estimate_error
-from outprop.stats.patterns import Patterns
+from outprop.validation.simulate.scenarios import estimate_error
 
 from conftest import read_tsv
 from oracles import all_patterns, binomial_region, literal_votes

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from outprop.samples.contamination import Relations
+from outprop.qc.samples.contamination import Relations
 
 from builders import Read, other_base, pair, random_bases, write_alignments, write_fasta
 from conftest import read_tsv, tool

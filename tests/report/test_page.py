@@ -12,7 +12,7 @@ import pytest
 from selenium.webdriver import ActionChains, Keys
 
 from outprop.cli import main
-from outprop.simulate.reads import Genome, Library, write_bam, write_bed
+from outprop.validation.simulate.reads import Genome, Library, write_bam, write_bed
 
 import browser
 from browser import find, show, texts, wait

@@ -12,7 +12,7 @@ import pytest
 from selenium.webdriver.support.select import Select
 
 from outprop.cli import main
-from outprop.simulate.reads import Genome, Library, write_bam
+from outprop.validation.simulate.reads import Genome, Library, write_bam
 
 from browser import chromium, find, show, texts, until, wait
 from builders import write_vcf

@@ -13,7 +13,7 @@ from outprop.counting.counter import count_alignments, misread_umis
 from outprop.counting.reads.planting import Plant, Planting
 from outprop.counts.proportions import Names, counts_of
 from outprop.counts.spelling import classify
-from outprop.formats.tables.spool import spooled
+from outprop.io.tables.spool import spooled
 from outprop.reference import Reference
 from outprop.settings import Counting
 

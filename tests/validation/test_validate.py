@@ -8,8 +8,8 @@ import pytest
 from scipy import special, stats
 
 from outprop.cli import main
-from outprop.simulate.reads import Genome, Library, write_bam
 from outprop.validation.design import SPACING, rounds_of
+from outprop.validation.simulate.reads import Genome, Library, write_bam
 from outprop.validation.tables import reaches_power
 from outprop.validation.truth import matches
 

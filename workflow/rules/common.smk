@@ -11,7 +11,7 @@ from outprop.pipeline.locks import held_config
 from outprop.pipeline.naming import any_job, declared_name, working
 from outprop.pipeline.plan import PARTS, Plan
 from outprop.pipeline.rule_inputs import RuleInputs
-from outprop.pipeline.status import Status
+from outprop.status import Status
 
 AS_MODULE = workflow.modifier.parent_modifier is not None
 WITH_CONDA = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method

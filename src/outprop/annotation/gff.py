@@ -13,8 +13,8 @@ from urllib.parse import unquote
 from outprop.annotation.codes import numbers, three_letters
 from outprop.errors import OutpropError, listing
 from outprop.files import rereadable
-from outprop.formats.tables.cells import whole_number
-from outprop.formats.tables.text import read_lines
+from outprop.io.tables.cells import whole_number
+from outprop.io.tables.text import read_lines
 
 log = logging.getLogger(__name__)
 

@@ -2,5 +2,5 @@
 
 1. ``fitting.fit_model`` learns the noise.
 2. ``threshold.set_threshold`` finds the p-value that an outlier needs.
-3. ``judge.Judge`` gives each allele its verdict.
+3. ``caller.Caller`` gives each allele its verdict.
 """

@@ -18,9 +18,9 @@ from outprop.counts.evidence import Evidence, allele_evidence, reference_evidenc
 from outprop.counts.proportions import Proportions
 from outprop.counts.spelling import DELETION
 from outprop.counts.tiers import DUPLEXES, MOLECULES
-from outprop.noise.model import Model, Noise
-from outprop.noise.support import libraries_with_a_say
-from outprop.stats.constants import (
+from outprop.model.noise.model import Model, Noise
+from outprop.model.noise.support import libraries_with_a_say
+from outprop.model.stats.constants import (
     FEWEST_CALLS,
     FILTER_LEVEL,
     FLAWLESS_QUALITY,
@@ -29,8 +29,8 @@ from outprop.stats.constants import (
     MISREAD_FOLD,
     POOR_QUALITY,
 )
-from outprop.stats.law import Law
-from outprop.stats.parts import lacks
+from outprop.model.stats.distribution import ErrorDistribution
+from outprop.model.stats.parts import lacks
 
 
 @dataclass(frozen=True)
@@ -58,11 +58,18 @@ class Filter(ABC):
 
 
 def _missing_in_a_part(
-    calls: Array, depth: Array, rate: Array, law: Law, independent: Floats | float = 1
+    calls: Array,
+    depth: Array,
+    rate: Array,
+    distribution: ErrorDistribution,
+    independent: Floats | float = 1,
 ) -> Flags:
     """Whether a part has the depth to show the allele, and shows only noise at its rate."""
-    laws = (replace(law, mean=mean, depth=x) for mean, x in zip(rate * depth, depth, strict=True))
-    only_noise = np.array([*map(Law.at_least, laws, calls)]) > FILTER_LEVEL
+    distributions = (
+        replace(distribution, mean=mean, depth=x)
+        for mean, x in zip(rate * depth, depth, strict=True)
+    )
+    only_noise = np.array([*map(ErrorDistribution.at_least, distributions, calls)]) > FILTER_LEVEL
     return np.asarray((only_noise & lacks(calls, depth, independent)).any(axis=0))
 
 
@@ -73,7 +80,11 @@ class Strand(Filter):
     def fails(self, outliers: Outliers) -> Flags:
         rows, noise = outliers.rows, outliers.noise
         return _missing_in_a_part(
-            rows.strand_calls, rows.strand_depth, noise.rate, noise.law, outliers.independent
+            rows.strand_calls,
+            rows.strand_depth,
+            noise.rate,
+            noise.distribution,
+            outliers.independent,
         )
 
 
@@ -225,7 +236,7 @@ def failed_filters(
     evidence = allele_evidence(block, rows), reference_evidence(block, rows)
     explained = explained_by_control(rows, noise, alpha)
     if explained.any():
-        explained &= noise.law.at_least(rows.calls) > alpha
+        explained &= noise.distribution.at_least(rows.calls) > alpha
         explained &= model.p_values(rows, noise) > alpha
     is_noise = fits_the_noise | (rows.calls < copying_errors(model) * rows.depth)
     outliers = Outliers(rows, noise, *evidence, independent, explained, none, discordant, is_noise)
@@ -245,14 +256,16 @@ def copying_errors(model: Model) -> float:
 def _disagree(calls: Ints, depth: Ints, noise: Noise, templates: float) -> Flags:
     """A library shows only noise, or far less than its draw of templates can explain."""
     drawn = templates / (templates + depth)
-    missing = _missing_in_a_part(calls, depth, ratio(noise.mean, noise.law.depth), noise.law)
+    missing = _missing_in_a_part(
+        calls, depth, ratio(noise.mean, noise.distribution.depth), noise.distribution
+    )
     return np.asarray(missing | lacks(calls * drawn, depth * drawn).any(axis=0))
 
 
 def _in_their_best_tier(outliers: Outliers) -> Outliers:
     """Errors of single reads at a site must not count against what the duplexes show there."""
     rows, noises = zip(*outliers.noise.by_tier(outliers.rows), strict=True)
-    p_values = np.array([x.law.at_least(x.supported) for x in noises])
+    p_values = np.array([x.distribution.at_least(x.supported) for x in noises])
     best, size = p_values.argmin(axis=0), outliers.rows.size
     at = best * size + np.arange(size)
     chosen = Proportions.concat(rows).take(at)
@@ -286,8 +299,8 @@ def least_p_values(rows: Proportions, noise: Noise, p_values: Floats, level: flo
     """By all calls and without the control: what a filter removes is still shown, with its name."""
     least = p_values.copy()
     if noise.supported is not None:
-        at = noise.law.may_be_rarer_than(rows.calls, 2 * level)
+        at = noise.distribution.may_be_rarer_than(rows.calls, 2 * level)
         at = at[noise.supported[at] < rows.calls[at]]
-        least[at] = np.minimum(least[at], noise.law.take(at).at_least(rows.calls[at]))
+        least[at] = np.minimum(least[at], noise.distribution.take(at).at_least(rows.calls[at]))
     least[explained_by_control(rows, noise, level)] = 0
     return least

@@ -2,9 +2,9 @@
 
 from outprop.counts.blocks import Counts
 from outprop.counts.tiers import tiers_of
-from outprop.noise.calibrated import Calibrated
-from outprop.noise.model import Model
-from outprop.noise.tiered import Tiered
+from outprop.model.noise.calibrated import Calibrated
+from outprop.model.noise.model import Model
+from outprop.model.noise.tiered import Tiered
 from outprop.published.models import Exact, Paper
 from outprop.settings import Detecting
 

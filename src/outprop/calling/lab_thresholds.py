@@ -4,8 +4,8 @@ import numpy as np
 from scipy import special
 
 from outprop.arrays import Array, Floats, Ints, Texts, ratio
+from outprop.model.stats.limits import POWER
 from outprop.settings import Detecting
-from outprop.stats.limits import POWER
 
 THRESHOLDS = {
     "min_af": "Its fraction is below the least that the lab reports",

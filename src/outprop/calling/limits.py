@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from outprop.arrays import Array, Columnar, Flags, Floats, Ints, ratio
-from outprop.calling.judge import Judge
+from outprop.calling.caller import Caller
 from outprop.counts.blocks import Block, Counts, Sites
 from outprop.counts.keys import END_OF_KEYS, touching
 
@@ -55,15 +55,18 @@ def target_of(counts: Counts) -> Ints:
     return np.sort(np.hstack([targets[:, is_whole], covered[:, ~is_whole[own]]]), axis=1)
 
 
-def along_target(judge: Judge, target: Ints) -> Iterator[TargetPiece]:
+def along_target(caller: Caller, target: Ints) -> Iterator[TargetPiece]:
     """A site's limit is that of its hardest substitution. It is 1 where nothing can be seen."""
     done = 0
-    for prepared in judge.model.blocks():
+    for prepared in caller.model.blocks():
         block, sites = prepared.block, prepared.block.sites
-        site, laws = judge.model.substitutions(prepared)
-        limit = _by_site(np.maximum, judge.limits(laws), site, sites.size)
+        site, distributions = caller.model.substitutions(prepared)
+        limit = _by_site(np.maximum, caller.limits(distributions), site, sites.size)
         limit[limit == 0] = 1
-        mean, depth = (_by_site(np.add, x, site, sites.size) for x in (laws[0].mean, laws[0].depth))
+        mean, depth = (
+            _by_site(np.add, x, site, sites.size)
+            for x in (distributions[0].mean, distributions[0].depth)
+        )
         background = ratio(mean, depth, np.nan)
         if (outside := _before_a_target(sites, target)).any():
             block, limit, background = (

@@ -9,8 +9,8 @@ from outprop.calling.filters import SingleFragment
 from outprop.calling.verdicts import NOISE, NOT_MINOR, PASS, UNTESTED
 from outprop.counts.proportions import Proportions, reference_calls, unseen_rows
 from outprop.counts.spelling import DELETION, UNKNOWN_BASE, base_at
-from outprop.noise.model import Model, PreparedBlock
-from outprop.stats.constants import FEWEST_CALLS
+from outprop.model.noise.model import Model, PreparedBlock
+from outprop.model.stats.constants import FEWEST_CALLS
 
 _CENTRE = 6  # the bit at which a context has the site's own base
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from outprop.arrays import Floats, ratio
 from outprop.counts.blocks import Counts
-from outprop.stats.constants import FEWEST_ALIKE, PRIVATE_SHARE, USUAL_TEMPLATES
-from outprop.stats.parts import lacks
+from outprop.model.stats.constants import FEWEST_ALIKE, PRIVATE_SHARE, USUAL_TEMPLATES
+from outprop.model.stats.parts import lacks
 
 
 def with_templates(counts: Counts) -> Counts:

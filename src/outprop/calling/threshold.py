@@ -10,10 +10,10 @@ from outprop.calling.filters import failed_filters, least_p_values
 from outprop.counts.blocks import Block
 from outprop.counts.proportions import Proportions, listed_rows
 from outprop.counts.spelling import COMPLEX
-from outprop.noise.model import Model, PreparedBlock
-from outprop.noise.sequencing_error import is_beyond_error
-from outprop.stats.constants import FEWEST_CALLS, MINOR
-from outprop.stats.discoveries import Discoveries
+from outprop.model.noise.model import Model, PreparedBlock
+from outprop.model.noise.sequencing_error import is_beyond_error
+from outprop.model.stats.constants import FEWEST_CALLS, MINOR
+from outprop.model.stats.discoveries import Discoveries
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,11 @@ from outprop.counts.blocks import Block
 from outprop.counts.keys import scramble
 from outprop.counts.proportions import Proportions, all_rows, find_rows, with_calls
 from outprop.counts.spelling import DELETION
-from outprop.noise.model import Model, Noise, PreparedBlock
+from outprop.model.noise.model import Model, Noise, PreparedBlock
+from outprop.model.stats.discoveries import LEAST_P_VALUE
+from outprop.model.stats.distribution import ErrorDistribution
+from outprop.model.stats.sets import Decoys, judge_set
 from outprop.settings import DEFAULT_FDR
-from outprop.stats.discoveries import LEAST_P_VALUE
-from outprop.stats.law import Law
-from outprop.stats.sets import Decoys, judge_set
 
 DETECTED, PARTIAL, NOT_DETECTED = "detected", "partial", "not_detected"
 _DECOYS = 40_000
@@ -56,7 +56,7 @@ class Tracked(NamedTuple):
 class _Seen(Columnar):
     name: Ints  # a number that differs between alleles
     calls: Ints
-    law: Law
+    distribution: ErrorDistribution
 
 
 def track(
@@ -86,8 +86,10 @@ def track(
     level = level or settings.alpha or settings.fdr or DEFAULT_FDR
     for tier in range(model.tiers):
         seen, others = (_Seen.concat([x[tier] for x in parts]) for parts in (listed, decoys))
-        noise = Decoys(others.calls, others.law, scramble(others.name))
-        outcomes.append((judge_set(seen.calls, seen.law, noise, level, settings.seed), seen))
+        noise = Decoys(others.calls, others.distribution, scramble(others.name))
+        outcomes.append(
+            (judge_set(seen.calls, seen.distribution, noise, level, settings.seed), seen)
+        )
     # The choice of the tier with the lowest limit does not rest on the p-values.
     outcome, seen = min(outcomes, key=lambda pair: pair[0].limit)
     used = seen.take(outcome.used)
@@ -96,8 +98,8 @@ def track(
         model.counts.sample,
         used.size,
         int(used.calls.sum()),
-        int(used.law.depth.sum()),
-        float(used.law.mean.sum()),
+        int(used.distribution.depth.sum()),
+        float(used.distribution.mean.sum()),
         outcome.fraction,
         outcome.low,
         outcome.high,
@@ -113,7 +115,7 @@ def _by_tier(model: Model, prepared: PreparedBlock, rows: Proportions) -> list[_
 
     def seen(rows: Proportions, noise: Noise) -> _Seen:
         calls = rows.calls if noise.supported is None else noise.supported
-        return _Seen(names, calls, noise.law).take(rows.depth > 0)
+        return _Seen(names, calls, noise.distribution).take(rows.depth > 0)
 
     return [seen(*pair) for pair in model.expect(prepared, rows).by_tier(rows)]
 

@@ -17,11 +17,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    from outprop.cli.detect import judge_and_write
+    from outprop.cli.detect import call_and_write
     from outprop.counting.counter import count_alignments
 
     counting, files = options.counting(args), [Input(path) for path in args.alignments]
-    judge_and_write(
+    call_and_write(
         args,
         args.alignments,
         lambda reference: count_alignments(files, reference, counting),

@@ -18,7 +18,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    from outprop.formats.tables.tsv import write_tsv
+    from outprop.io.tables.tsv import write_tsv
     from outprop.reference import Reference
     from outprop.steps.comparing import compare_samples
 

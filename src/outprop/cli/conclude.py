@@ -19,7 +19,7 @@ def run(args: Namespace) -> None:
     import pandas as pd
 
     from outprop import layout
-    from outprop.formats.tables.tsv import write_tsv
+    from outprop.io.tables.tsv import write_tsv
     from outprop.reference import Reference
     from outprop.report.summary import read_summary, summary_paths
     from outprop.validation import tables

@@ -46,7 +46,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     from outprop.counting.counter import Share, count_alignments
-    from outprop.formats.tables.parquet import write_parquet
+    from outprop.io.tables.parquet import write_parquet
     from outprop.reference import Reference
 
     settings, ending = (
@@ -62,6 +62,6 @@ def run(args: Namespace) -> None:
         if ending == ".parquet":
             write_parquet(counts, draft)
         else:
-            from outprop.formats.tables.tsv import count_rows, write_tsv
+            from outprop.io.tables.tsv import count_rows, write_tsv
 
             write_tsv(count_rows(counts), draft, ending.endswith(".gz"))

@@ -4,10 +4,10 @@ from pathlib import Path
 
 from outprop import layout
 from outprop.files import Outputs
-from outprop.formats.vcf.foreign import Sources, foreign_lines
+from outprop.io.vcf.foreign import Sources, foreign_lines
 from outprop.pipeline.naming import job_name
-from outprop.pipeline.status import Status, failure_noted_in
 from outprop.settings import NEGATIVE
+from outprop.status import Status, failure_noted_in
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -44,10 +44,10 @@ def run(args: Namespace) -> None:
 
 
 def _contaminants(folder: Path, summaries: list[Path]) -> dict[str, Sources]:
-    from outprop.formats.tables.tsv import write_tsv
+    from outprop.io.tables.tsv import write_tsv
+    from outprop.qc.samples.contamination import Relations
     from outprop.report.proportions import proportions
     from outprop.report.summary import read_summary
-    from outprop.samples.contamination import Relations
 
     with tempfile.NamedTemporaryFile(prefix="outprop-") as file:
         write_tsv(proportions(folder, summaries, False), Path(file.name))

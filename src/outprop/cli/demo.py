@@ -19,7 +19,7 @@ def run(args: Namespace) -> None:
     from outprop import layout
     from outprop.pipeline.launch import Run, usable_cores
     from outprop.pipeline.paths import absolute
-    from outprop.simulate.demo import compare, write_inputs
+    from outprop.validation.simulate.demo import compare, write_inputs
 
     inputs = args.output / "demo-inputs"
     if (args.output / layout.CONFIG).exists() and not inputs.is_dir():

@@ -35,10 +35,10 @@ def run(args: Namespace) -> None:
         counts = load_counts(args.table, reference)
         return counts if args.name is None else replace(counts, sample=check_name(args.name))
 
-    judge_and_write(args, [args.table], load, None, args.reads)
+    call_and_write(args, [args.table], load, None, args.reads)
 
 
-def judge_and_write(
+def call_and_write(
     args: Namespace,
     sample: list[Path],
     load: Callable[[Any], "Counts"],
@@ -50,7 +50,7 @@ def judge_and_write(
     from outprop.reference import Reference
     from outprop.steps.evidence import EvidenceFile
     from outprop.steps.knowledge import ListsAndGenes, SampleResults
-    from outprop.steps.loading import make_judge
+    from outprop.steps.loading import make_caller
     from outprop.steps.results import SideFiles, TargetFiles, VerdictFile
 
     settings = options.detecting(args, sample)
@@ -69,11 +69,11 @@ def judge_and_write(
         if evidence:
             evidence.check(counts, reference)
         if stored:
-            from outprop.formats.tables.parquet import write_parquet
-            from outprop.formats.tables.spool import spooled
+            from outprop.io.tables.parquet import write_parquet
+            from outprop.io.tables.spool import spooled
 
             write_parquet(counts := spooled(counts), stored)
-        judge = make_judge(
+        caller = make_caller(
             counts,
             settings,
             reference,
@@ -85,7 +85,7 @@ def judge_and_write(
             known.population,
             known.contaminants(counts.sample),
         )
-        results = SampleResults(judge, known, bool(args.split_mnv))
+        results = SampleResults(caller, known, bool(args.split_mnv))
         outliers = verdicts.write(results, args.command_line)
         if evidence:
             evidence.write(outliers, results.hotspots(), verdicts.has_records)

@@ -3,7 +3,7 @@ from pathlib import Path
 
 from outprop import layout
 from outprop.errors import OutpropError
-from outprop.pipeline.status import Status, failure_noted_in
+from outprop.status import Status, failure_noted_in
 
 
 def add_arguments(parser: ArgumentParser) -> None:

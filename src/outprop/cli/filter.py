@@ -25,7 +25,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         default=[],
         dest="samples",
         metavar="NAME",
-        help="the sample to judge (the tumour, or else all); repeatable for a VCF alone",
+        help="the sample to test (the tumour, or else all); repeatable for a VCF alone",
     )
     options.add_name(parser)
     parser.add_argument(
@@ -40,8 +40,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    from outprop.formats.vcf.output import VcfOutput
-    from outprop.formats.vcf.source import open_vcf
+    from outprop.io.vcf.output import VcfOutput
+    from outprop.io.vcf.source import open_vcf
     from outprop.reference import Reference
     from outprop.report.summary import bare_summary, write_summary
     from outprop.steps.evidence import EvidenceFile
@@ -98,11 +98,11 @@ def run(args: Namespace) -> None:
                 output, args.pass_only, args.sort, keep_reported=bool(args.summary or evidence)
             )
         recorded, warnings = filtering.recorded | {"vcf": str(args.vcf)}, args.messages.warnings
-        if filtering.judge:
-            along_target.check(filtering.judge.counts, inputs.known)
-            results = SampleResults(filtering.judge, inputs.known)
+        if filtering.caller:
+            along_target.check(filtering.caller.counts, inputs.known)
+            results = SampleResults(filtering.caller, inputs.known)
             if evidence:
-                evidence.check(filtering.judge.counts, reference)
+                evidence.check(filtering.caller.counts, reference)
                 evidence.write(filtering.reported(), None, False)
             along_target.write(results, filtering.reported(), warnings, args.words, recorded)
         elif along_target.summary:

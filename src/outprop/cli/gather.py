@@ -13,7 +13,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     from outprop import layout
-    from outprop.formats.tables.tsv import write_tsv
+    from outprop.io.tables.tsv import write_tsv
     from outprop.pipeline.record import note_rewritten
     from outprop.report.proportions import proportions
     from outprop.report.summary import summary_paths

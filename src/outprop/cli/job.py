@@ -11,7 +11,7 @@ from pathlib import Path
 
 from outprop.cli import execute, explain, options, parse
 from outprop.errors import OutpropError
-from outprop.pipeline.status import failure_noted_in, write_failure_note
+from outprop.status import failure_noted_in, write_failure_note
 
 _SWITCHES = ("--csi", "--no-report-reads", "--sort", "--split-mnv", "--umi-is-optional")
 _NOTES = "--failure-notes="

@@ -15,7 +15,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     from outprop.counting.counter import report_accounting
     from outprop.counting.jobs.shards import merged
-    from outprop.formats.tables.parquet import read_parquet, write_parquet
+    from outprop.io.tables.parquet import read_parquet, write_parquet
 
     format_of(args.output, [".parquet"])
     allow_many_open_files()

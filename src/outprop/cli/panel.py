@@ -19,7 +19,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    from outprop.formats.tables.parquet import write_parquet
+    from outprop.io.tables.parquet import write_parquet
     from outprop.reference import Reference
     from outprop.steps.loading import load_sample
     from outprop.steps.panels import panel_of

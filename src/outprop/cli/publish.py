@@ -5,7 +5,7 @@ from pathlib import Path
 from outprop.errors import OutpropError
 from outprop.files import Outputs
 from outprop.pipeline.naming import declared_name, job_name
-from outprop.pipeline.status import failure_noted_in
+from outprop.status import failure_noted_in
 
 
 def add_arguments(parser: ArgumentParser) -> None:

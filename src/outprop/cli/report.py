@@ -47,8 +47,8 @@ def is_a_pair(pair: dict[str, Any] | None) -> bool:
 def run(args: Namespace) -> None:
     from outprop import layout
     from outprop.calling.tracking import Tracked, as_columns
-    from outprop.formats.tables.tsv import write_tsv
-    from outprop.formats.vcf.foreign import foreign_lines
+    from outprop.io.tables.tsv import write_tsv
+    from outprop.io.vcf.foreign import foreign_lines
     from outprop.pipeline.record import note_rewritten
     from outprop.report import overview
     from outprop.report.courses import courses, no_changes

@@ -42,7 +42,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     from outprop.progress import Progress
     from outprop.settings import check_whole
-    from outprop.simulate.scenarios import (
+    from outprop.validation.simulate.scenarios import (
         Case,
         Scenario,
         Score,

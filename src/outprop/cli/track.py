@@ -36,7 +36,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    from outprop.formats.tables.tsv import write_tsv
+    from outprop.io.tables.tsv import write_tsv
     from outprop.reference import Reference
     from outprop.steps.tracking import track_samples
 

@@ -32,7 +32,7 @@ from outprop.counts.keys import contig_of
 from outprop.counts.molecules import LONGEST_SPAN
 from outprop.errors import OutpropError, listing
 from outprop.files import Input, as_input
-from outprop.formats.tables.bed import read_targets
+from outprop.io.tables.bed import read_targets
 from outprop.messages import HINT
 from outprop.names import one_line, sample_name
 from outprop.progress import Progress

@@ -14,15 +14,15 @@ from outprop.counts.spelling import base_at
 from outprop.counts.streams import Cursor, even_blocks, with_contigs
 from outprop.counts.summing import every_allele
 from outprop.errors import OutpropError, listing
-from outprop.settings import SHARED_COUNTING
-from outprop.stats import noise
-from outprop.stats.constants import (
+from outprop.model.stats import noise
+from outprop.model.stats.constants import (
     BETWEEN_RUNS,
     CARRIER_FOLD,
     CARRIER_LEVEL,
     FEWEST_CALLS,
     GROSS_CARRIER_FOLD,
 )
+from outprop.settings import SHARED_COUNTING
 
 _MOST = 2**32 - 1
 # A rough test, as fitting each normal's noise would take many times as long as the sum.

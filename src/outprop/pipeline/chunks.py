@@ -68,8 +68,8 @@ def chunks(plan: Plan, rules: Any, workflow: Any) -> Iterator[Chunk]:
             bam, vcf = plan.samples[sample].bam, plan.samples[sample].vcf
             if bam:
                 counting.add(rules.count.rule, sample)
-            judge = rules.filter_alone if not bam else rules.filter if vcf else rules.detect
-            judging.add(judge.rule, sample)
+            caller = rules.filter_alone if not bam else rules.filter if vcf else rules.detect
+            judging.add(caller.rule, sample)
         yield from (chunk for chunk in (counting, judging) if chunk.outputs)
 
 

@@ -15,7 +15,7 @@ import yaml
 
 from outprop.errors import OutpropError
 from outprop.files import rereadable
-from outprop.formats.tables.text import read_lines, require_text
+from outprop.io.tables.text import read_lines, require_text
 from outprop.pipeline.location import snakefile
 
 log = logging.getLogger(__name__)

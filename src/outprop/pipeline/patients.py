@@ -11,7 +11,7 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from outprop.errors import OutpropError, listing
-from outprop.formats.tables.text import Table
+from outprop.io.tables.text import Table
 from outprop.names import moment
 from outprop.settings import NEGATIVE
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from outprop.errors import OutpropError
 from outprop.files import rereadable
-from outprop.formats.tables.text import open_table
+from outprop.io.tables.text import open_table
 from outprop.pipeline.config import check
 from outprop.pipeline.patients import check_patients, joined_lanes, places_of, settle_columns
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from outprop.arrays import Flags, Floats, Ints
-from outprop.stats.binomial import binomial_log_mass
+from outprop.model.stats.binomial import binomial_log_mass
 
 MOST_ROWS, MOST_DEPTH = 3_000, 10**9 - 1
 _MOST_WORK_OF_A_SUM = 1e8
@@ -114,8 +114,8 @@ def _share_with_an_outlier(rows: list[_Row], depth: Ints, total: int, alpha: flo
 def _least_p_values(rows: list[_Row], depth: Ints, total: int, seed: int) -> Floats:
     """Of tables on a walk along the Markov basis, whose moves shift calls between two rows.
 
-    A step goes as far along its move as the law of that pair says, so none is rejected. The
-    chains start from the law itself, and need no burn-in.
+    A step goes as far along its move as the model of that pair says, so none is rejected. The
+    chains start from the distribution itself, and need no burn-in.
     """
     rng, found = np.random.default_rng(seed), np.ones((_SWEEPS, _CHAINS))
     tables = rng.multivariate_hypergeometric(depth, total, _CHAINS).T.copy()

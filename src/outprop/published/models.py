@@ -10,15 +10,15 @@ from outprop.counts.blocks import Block, Counts
 from outprop.counts.proportions import Fractions, Proportions, all_rows
 from outprop.counts.spelling import DELETION
 from outprop.errors import OutpropError
-from outprop.noise.checks import poor_fit
-from outprop.noise.damage import Damage
-from outprop.noise.model import Noise, PreparedBlock, each_substitution
-from outprop.noise.templates import Templates
+from outprop.model.noise.checks import poor_fit
+from outprop.model.noise.damage import Damage
+from outprop.model.noise.model import Noise, PreparedBlock, each_substitution
+from outprop.model.noise.templates import Templates
+from outprop.model.stats.distribution import ErrorDistribution
 from outprop.published import exact
 from outprop.published.regions import binomial_p_value
 from outprop.published.vote import detect
 from outprop.settings import Detecting
-from outprop.stats.law import Law
 
 
 class _OneRate(ABC):
@@ -51,9 +51,9 @@ class _OneRate(ABC):
     @abstractmethod
     def p_values(self, rows: Proportions, noise: Noise) -> Floats: ...
 
-    def _law(self, depth: Ints) -> Law:
+    def _law(self, depth: Ints) -> ErrorDistribution:
         zero = np.zeros(len(depth))
-        return Law(self._rate * depth, depth, zero, zero, ceiling=zero + 1)
+        return ErrorDistribution(self._rate * depth, depth, zero, zero, ceiling=zero + 1)
 
     @abstractmethod
     def _check_size(self) -> None: ...
@@ -72,7 +72,7 @@ class _OneRate(ABC):
     def expect(self, prepared: PreparedBlock, rows: Proportions) -> Noise:
         return Noise(np.full((2, rows.size), self._rate), self._law(rows.depth))
 
-    def substitutions(self, prepared: PreparedBlock) -> tuple[Ints, list[Law]]:
+    def substitutions(self, prepared: PreparedBlock) -> tuple[Ints, list[ErrorDistribution]]:
         return each_substitution(self, prepared)
 
     def least_chance(self, rows: Proportions) -> Floats:

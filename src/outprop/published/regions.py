@@ -10,8 +10,8 @@ import numpy as np
 from scipy import special
 
 from outprop.arrays import Array
-from outprop.stats.binomial import binomial_at_least, binomial_at_most, binomial_log_mass
-from outprop.stats.search import first_true
+from outprop.model.stats.binomial import binomial_at_least, binomial_at_most, binomial_log_mass
+from outprop.model.stats.search import first_true
 
 # Relative slack for rounding, so that a mass that equals alpha is inside the region.
 _SLACK = 1 + 1e-12

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from outprop.arrays import Array
 from outprop.errors import OutpropError
+from outprop.model.stats._loops import MOST_IN_32_BITS, sums_of_patterns
+from outprop.model.stats.patterns import Patterns, pattern_size
 from outprop.published.regions import may_be_outlying, verdict_between
 from outprop.settings import PAPER_ALPHA, Voting
-from outprop.stats._loops import MOST_IN_32_BITS, sums_of_patterns
-from outprop.stats.patterns import Patterns, pattern_size
 
 MAX_COUNT = 10**12
 _SPLITS = 6

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from outprop.arrays import Array, Flags, Ints, locate, ratio
-from outprop.calling.judge import Judge
+from outprop.calling.caller import Caller
 from outprop.calling.verdicts import is_reported
 from outprop.counts.blocks import Block
 from outprop.counts.keys import scramble
 from outprop.counts.proportions import all_rows, listed_rows
 from outprop.counts.spelling import BASES, DELETION, base_at
-from outprop.stats.binomial import binomial_at_least
+from outprop.model.stats.binomial import binomial_at_least
 
 _SITES_FOR_THE_FIT = 30_000
 _BASES = [np.minimum(base_at(np.arange(8**5), step), 4) for step in (0, -1, 1)]
@@ -25,10 +25,10 @@ _LEVEL = 1e-6
 
 
 class Diagnosis:
-    def __init__(self, judge: Judge) -> None:
-        self._model = judge.model
+    def __init__(self, caller: Caller) -> None:
+        self._model = caller.model
         found: list[Ints] = [np.empty(0, np.int64)]
-        for block, verdicts in judge.at_suspect_sites():
+        for block, verdicts in caller.at_suspect_sites():
             found.append(
                 _names(block.alleles.key, block.alleles.kind)[is_reported(verdicts.filter)]
             )
@@ -66,8 +66,8 @@ class Diagnosis:
             kept = (rows.kind < DELETION) & (rows.depth > 0) & drawn(prepared.block)[rows.site]
             kept &= ~locate(self._outliers, names)[1]
             rows = rows.take(kept)
-            law = model.expect(prepared, rows).law
-            high, low = (law.at_least(rows.calls + step) for step in (0, 1))
+            distribution = model.expect(prepared, rows).distribution
+            high, low = (distribution.at_least(rows.calls + step) for step in (0, 1))
             # Counts are whole, so p-values are uniform only when spread over their step.
             yield low + (high - low) * scramble(-names[kept] - 1)
 

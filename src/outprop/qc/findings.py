@@ -5,22 +5,22 @@ from functools import cached_property
 from typing import NamedTuple
 
 from outprop.arrays import percent
+from outprop.calling.caller import Caller
 from outprop.calling.contaminants import Contaminants
 from outprop.calling.filters import Control
+from outprop.calling.haplotypes.called import Called, called_alleles
+from outprop.calling.haplotypes.phase import Phases
+from outprop.calling.haplotypes.windows import linked_discoveries
 from outprop.calling.joined import Name
-from outprop.calling.judge import Judge
 from outprop.calling.threshold import Threshold
 from outprop.calling.verdicts import Verdicts
 from outprop.counts.accounting import independent_share, is_shotgun
 from outprop.counts.spelling import BASES, DELETION
-from outprop.haplotypes.called import Called, called_alleles
-from outprop.haplotypes.phase import Phases
-from outprop.haplotypes.windows import linked_discoveries
-from outprop.noise.checks import ROUGH_NOISE
-from outprop.noise.damage import Damage
-from outprop.noise.model import Model
-from outprop.noise.templates import Templates
-from outprop.stats.constants import MINOR
+from outprop.model.noise.checks import ROUGH_NOISE
+from outprop.model.noise.damage import Damage
+from outprop.model.noise.model import Model
+from outprop.model.noise.templates import Templates
+from outprop.model.stats.constants import MINOR
 
 _MOST_COPIES = 0.3
 _FAR_SHARE, _FEWEST_FAR = 0.07, 30
@@ -38,20 +38,20 @@ class Finding(NamedTuple):
 class Findings:
     """The figures are None where the library cannot show them."""
 
-    def __init__(self, judge: Judge) -> None:
-        counts, damage = judge.counts, judge.model.damage
+    def __init__(self, caller: Caller) -> None:
+        counts, damage = caller.counts, caller.model.damage
         self.found: list[Finding] = []
         self.damage = None if damage is None else float(damage.folds().max())
         self.duplicates: float | None = None
-        self.templates = judge.templates
+        self.templates = caller.templates
         self.linked_alleles = 0
         self.groups: dict[int, str] = {}  # the number of each, by the rows of the called alleles
         if damage:
             self._tell_damage(damage)
         if is_shotgun(counts.library) and not counts.has_tiers:
             self._tell_duplicates(counts.library)
-        if judge.model.templates:
-            self._tell_templates(judge.model.templates)
+        if caller.model.templates:
+            self._tell_templates(caller.model.templates)
 
     def figures(self) -> dict[str, float | None]:
         names = "damage", "duplicates", "templates", "linked_alleles"
@@ -119,7 +119,7 @@ class Findings:
         self.found.append(Finding(sentence, bars, "%"))
 
 
-class CheckedJudge(Judge):
+class SampleCaller(Caller):
     """With its haplotypes, and the findings on its library, which its limits allow for."""
 
     def __init__(
@@ -155,6 +155,6 @@ def hidden_by_cohort(outliers: Iterable[Verdicts]) -> list[str]:
         return []
     return [
         f"the cohort shares {hidden} minor allele(s) of {_ABOVE_SITE_NOISE:.0%} or more with this "
-        "sample, so they are marked 'control' and not called. If the samples are related, judge "
+        "sample, so they are marked 'control' and not called. If the samples are related, call "
         "them alone or against true controls"
     ]

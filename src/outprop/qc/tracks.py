@@ -9,7 +9,7 @@ from outprop.calling.limits import Spans, TargetPiece
 from outprop.counts.blocks import Counts
 from outprop.counts.keys import contig_of, position_of, touching
 from outprop.counts.proportions import listed_rows
-from outprop.stats._loops import distinct
+from outprop.model.stats._loops import distinct
 
 BINS = 400
 LIMITS = (0.01, 0.005, 0.001)

@@ -10,12 +10,12 @@ import pandas as pd
 
 from outprop.arrays import Array
 from outprop.calling.verdicts import NO_TEXT, PASS
+from outprop.model.stats import noise
+from outprop.model.stats.search import first_true
 from outprop.names import as_spreadsheet_text, from_spreadsheet_text
 from outprop.report.overview import Row
 from outprop.report.proportions import ALLELE, MOST_OTHERS
 from outprop.report.summary import Summary
-from outprop.stats import noise
-from outprop.stats.search import first_true
 
 REACH = 0.999
 _ROWS_AT_ONCE = 1_000_000

@@ -11,14 +11,14 @@ import numpy as np
 
 from outprop import layout
 from outprop.arrays import Titled, ratio
+from outprop.calling.haplotypes.called import is_real
 from outprop.calling.verdicts import INHERITED, PASS
 from outprop.counts.proportions import Names, counts_of
-from outprop.formats.tables.parquet import read_parquet
-from outprop.haplotypes.called import is_real
+from outprop.io.tables.parquet import read_parquet
 from outprop.names import moment
+from outprop.qc.samples.changes import DOWN, UNCLEAR, UP, Library, changes
 from outprop.report.proportions import alleles_in
 from outprop.report.summary import Summary
-from outprop.samples.changes import DOWN, UNCLEAR, UP, Library, changes
 from outprop.settings import DEFAULT_FDR
 
 log = logging.getLogger(__name__)

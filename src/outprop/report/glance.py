@@ -10,11 +10,11 @@ from outprop.arrays import percent
 from outprop.calling.tracking import DETECTED, PARTIAL
 from outprop.calling.verdicts import NO_TEXT, PASS, SHALLOW
 from outprop.errors import listing
+from outprop.model.stats.constants import MINOR
 from outprop.report.calls import with_reads_only
 from outprop.report.overview import Row
 from outprop.report.signing_off import kind_of
 from outprop.report.summary import Summary, call_rows
-from outprop.stats.constants import MINOR
 
 Line = tuple[str, str, str]  # the address that has more, a title, and a text
 _MOST_NAMES, _FEWEST_ALLELES, _MOST_HOTSPOTS = 3, 4, 12

@@ -14,7 +14,7 @@ from markupsafe import Markup
 
 from outprop.calling.verdicts import REASONS
 from outprop.counts.accounting import describe
-from outprop.formats.vcf.verdicts import NOT_JUDGED
+from outprop.io.vcf.verdicts import NOT_JUDGED
 from outprop.names import without_folders
 from outprop.qc.coverage import DROPOUT_DEPTH, DROPOUT_SHARE
 from outprop.qc.tracks import SHALLOW_SHARE

@@ -13,17 +13,17 @@ from typing import Any
 from outprop import __version__
 from outprop.calling.verdicts import PASS
 from outprop.counts.accounting import dropped
-from outprop.formats.vcf.verdicts import NOT_JUDGED
+from outprop.io.vcf.verdicts import NOT_JUDGED
 from outprop.names import as_spreadsheet_text, one_line
-from outprop.pipeline.status import Status
+from outprop.qc.samples.contamination import Relations, named
+from outprop.qc.samples.negatives import stray_reads
+from outprop.qc.samples.patients import Identities
 from outprop.qc.tracks import LIMITS
 from outprop.report.dropouts import dropped_regions
 from outprop.report.signing_off import FAILS, sign_off
 from outprop.report.summary import Summary
-from outprop.samples.contamination import Relations, named
-from outprop.samples.negatives import stray_reads
-from outprop.samples.patients import Identities
 from outprop.settings import NEGATIVE, SignOff
+from outprop.status import Status
 
 log = logging.getLogger(__name__)
 

@@ -12,10 +12,10 @@ from outprop import layout
 from outprop.arrays import Ints, Texts, Titled, ratio, transposed
 from outprop.calling.verdicts import NO_TEXT, own_counts
 from outprop.counts.proportions import Names, counts_of
-from outprop.formats.tables.parquet import read_parquet
+from outprop.io.tables.parquet import read_parquet
+from outprop.model.stats.constants import MINOR
+from outprop.qc.samples.contamination import FEWEST_TRACE_CALLS
 from outprop.report.summary import Summary, call_rows, read_summary
-from outprop.samples.contamination import FEWEST_TRACE_CALLS
-from outprop.stats.constants import MINOR
 
 log = logging.getLogger(__name__)
 

@@ -10,8 +10,8 @@ import pysam
 
 from outprop.calling.verdicts import NO_TEXT, ORIGINS, PASS, own_counts
 from outprop.counting.evidence.bam import Drawn, label, read_evidence
+from outprop.model.stats.constants import MINOR
 from outprop.report.summary import Summary, call_rows
-from outprop.stats.constants import MINOR
 
 MOST_ALLELES = 4000
 MOST_MOLECULES = 16, 8, 2  # with the allele, without it, and not counted

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from outprop.arrays import Titled
-from outprop.formats.tables.maf import maf_table
-from outprop.formats.vcf.verdicts import NOT_JUDGED, UNDECIDED
+from outprop.annotation.maf import maf_table
+from outprop.arrays import Titled, percent
+from outprop.calling.tracking import DETECTED, NOT_DETECTED
+from outprop.calling.verdicts import SHALLOW
+from outprop.io.vcf.verdicts import NOT_JUDGED, UNDECIDED
 from outprop.report.summary import Summary, call_rows
-from outprop.steps.hotspots import NOT_DETECTED, hotspot_sentence
 
 _MOST_CELLS = 5000
 _TYPES: dict[str, Any] = {
@@ -25,6 +26,18 @@ _TYPES: dict[str, Any] = {
 def hotspot_rows(summary: Summary) -> Iterator[dict[str, Any]]:
     columns = (summary.get("hotspots", {}).get(name, ()) for name in _TYPES)
     return (dict(zip(_TYPES, row, strict=True)) for row in zip(*columns, strict=True))
+
+
+def hotspot_sentence(row: dict[str, Any]) -> str:
+    """Returns what a row of a table of hotspots says."""
+    if (status := row["status"]) == DETECTED:
+        return f"{row['hotspot']}: detected at {percent(row['af'])}"
+    if status == NOT_DETECTED:
+        return f"{row['hotspot']}: not detected (limit of detection {percent(row['limit'])})"
+    if status in UNDECIDED:
+        reason = "the depth is too low" if status == SHALLOW else "it could not be tested"
+        return f"{row['hotspot']}: no result, as {reason}"
+    return f"{row['hotspot']}: seen at {percent(row['af'])}, but filtered out ({status})"
 
 
 def hotspot_grid(summaries: Sequence[Summary]) -> dict[str, Any]:

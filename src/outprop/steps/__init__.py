@@ -1,1 +1,1 @@
-"""What the command and the API do with files: load, judge and write."""
+"""What the command and the API do with files: load, call and write."""

@@ -11,9 +11,9 @@ from dataclasses import replace
 import numpy as np
 
 from outprop.arrays import Titled
+from outprop.calling.haplotypes.codons import Variant
+from outprop.calling.haplotypes.windows import judged_fractions
 from outprop.calling.verdicts import NO_TEXT, NOT_MINOR, PASS, ByTier, Verdicts
-from outprop.haplotypes.codons import Variant
-from outprop.haplotypes.windows import judged_fractions
 from outprop.reference import Reference
 from outprop.settings import Detecting
 

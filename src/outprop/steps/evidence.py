@@ -13,8 +13,8 @@ from outprop.counting.evidence.drawing import Wanted, drawn_molecules
 from outprop.counts.blocks import Counts
 from outprop.errors import OutpropError, listing
 from outprop.files import Input, Outputs, format_of, is_stream
-from outprop.formats.vcf.alleles import Allele, is_plain
-from outprop.formats.vcf.output import TABIX_LIMIT
+from outprop.io.vcf.alleles import Allele, is_plain
+from outprop.io.vcf.output import TABIX_LIMIT
 from outprop.messages import HINT
 from outprop.reference import Reference
 from outprop.settings import EVIDENCE_MOLECULES, check_whole
@@ -62,7 +62,9 @@ class EvidenceFile:
                 f"({listing(recorded['alignments'])}), found {len(given)}"
             )
         self._outputs.spare(x.name if isinstance(x, Input) else x for x in given)
-        like = replace(counting_of(counts, exactly=True), targets=None, name=counts.sample)
+        like = replace(
+            counting_of(counts, exactly=True), targets=None, padding=None, name=counts.sample
+        )
         self._library, self._counts = open_library(given, reference, like), counts
         files = self._library.files
         if list(files[0].contigs.items()) != list(counts.contigs.items()):

@@ -10,27 +10,31 @@ from typing import Any
 import numpy as np
 
 from outprop.arrays import Titled
-from outprop.calling.judge import Judge
+from outprop.calling.caller import Caller
+from outprop.calling.filtering.annotating import annotated, describe_annotations
+from outprop.calling.filtering.by_own_counts import NO_BACKGROUND, judge_by_own_counts
+from outprop.calling.filtering.by_sample_counts import (
+    check_same_reference,
+    judge_by_counts,
+    sample_column,
+)
+from outprop.calling.filtering.marking import Marker
 from outprop.calling.verdicts import PASS
 from outprop.counting.counter import count_alignments
 from outprop.counting.decoding.alignments import inspect
 from outprop.counts.blocks import Counts
 from outprop.errors import OutpropError, listing
 from outprop.files import Input
-from outprop.filtering.annotating import annotated, describe_annotations
-from outprop.filtering.by_own_counts import NO_BACKGROUND, judge_by_own_counts
-from outprop.filtering.by_sample_counts import check_same_reference, judge_by_counts, sample_column
-from outprop.filtering.marking import Marker
-from outprop.formats.vcf.dialects import choose_dialect
-from outprop.formats.vcf.header import warn_of_contig_names
-from outprop.formats.vcf.output import VcfOutput
-from outprop.formats.vcf.source import CHROM, FILTER, POS, VcfSource
-from outprop.formats.vcf.verdicts import NOT_JUDGED, SampleVerdicts
-from outprop.qc.findings import CheckedJudge
+from outprop.io.vcf.dialects import choose_dialect
+from outprop.io.vcf.header import warn_of_contig_names
+from outprop.io.vcf.output import VcfOutput
+from outprop.io.vcf.source import CHROM, FILTER, POS, VcfSource
+from outprop.io.vcf.verdicts import NOT_JUDGED, SampleVerdicts
+from outprop.qc.findings import SampleCaller
 from outprop.reference import Reference
 from outprop.settings import Counting, Detecting
 from outprop.steps.knowledge import Annotator, ListsAndGenes
-from outprop.steps.loading import load_counts, make_judge
+from outprop.steps.loading import load_counts, make_caller
 
 log = logging.getLogger(__name__)
 
@@ -57,7 +61,7 @@ class Filtering:
     ) -> None:
         self._source, self._inputs = source, inputs
         self._skipped: Counter[str] = Counter()
-        self.judge: CheckedJudge | None = None
+        self.caller: SampleCaller | None = None
         self.recorded: dict[str, Any] = settings.recorded()
         columns = source.header.samples
         if columns and (unknown := [name for name in inputs.samples if name not in columns]):
@@ -68,11 +72,11 @@ class Filtering:
             self.verdicts = self._by_counts(counting, settings)
         else:
             self.verdicts = self._by_itself(counting, settings)
-        own = self.judge.counts.sample if self.judge else next(iter(inputs.samples), None)
+        own = self.caller.counts.sample if self.caller else next(iter(inputs.samples), None)
         self._name = counting.name or own
         self.recorded |= inputs.known.recorded
-        self._annotator = inputs.known.genes and Annotator(inputs.known.genes, self.judge)
-        self._marker = Marker(source, self.verdicts, marks_unjudged=self.judge is not None)
+        self._annotator = inputs.known.genes and Annotator(inputs.known.genes, self.caller)
+        self._marker = Marker(source, self.verdicts, marks_unjudged=self.caller is not None)
 
     def _counts(self, counting: Counting) -> tuple[Counts, list[str]]:
         """And the names that the sample goes by."""
@@ -105,7 +109,7 @@ class Filtering:
         column = sample_column(source, next(iter(inputs.samples), None), names)
         if len(source.header.samples) > 1 and column is not None:
             log.info("%s: judging the sample %s", source.name, source.header.samples[column])
-        self.judge = make_judge(
+        self.caller = make_caller(
             counts,
             settings,
             inputs.reference,
@@ -117,8 +121,8 @@ class Filtering:
             inputs.known.population,
             inputs.known.contaminants(counting.name or counts.sample),
         )
-        self.recorded = self.judge.recorded()
-        tables = judge_by_counts(source, self.judge, inputs.reference, self._skipped)
+        self.recorded = self.caller.recorded()
+        tables = judge_by_counts(source, self.caller, inputs.reference, self._skipped)
         return [SampleVerdicts(column, tables)]
 
     def _by_itself(self, counting: Counting, settings: Detecting) -> list[SampleVerdicts]:
@@ -143,9 +147,9 @@ class Filtering:
         if inputs.controls or settings.is_as_published:
             normal = None
 
-        def judge(counts: Counts, normals: list[Counts]) -> Judge:
+        def caller(counts: Counts, normals: list[Counts]) -> Caller:
             controls: list[Path | Counts] = [*inputs.controls, *normals]
-            return make_judge(
+            return make_caller(
                 counts,
                 settings,
                 inputs.reference,
@@ -163,14 +167,14 @@ class Filtering:
             normal,
             settings,
             inputs.reference,
-            judge,
+            caller,
             self._skipped,
         )
 
     def write(self, output: VcfOutput, pass_only: bool, sort: bool, keep_reported: bool) -> None:
         source, header, reference = self._source, self._source.header, self._inputs.reference
         lengths = (
-            self.judge.counts.contigs if self.judge else reference.contigs if reference else {}
+            self.caller.counts.contigs if self.caller else reference.contigs if reference else {}
         )
         warn_of_contig_names(source.used.contigs, source.name)
         header.mend(source.used, lengths)

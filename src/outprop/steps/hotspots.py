@@ -12,20 +12,21 @@ import numpy as np
 
 from outprop.annotation.genes import Genes
 from outprop.annotation.protein_changes import ProteinChange, UnknownChangeError, protein_change
-from outprop.arrays import Ints, Titled, percent, records, transposed
-from outprop.calling.judge import Judge
+from outprop.arrays import Ints, Titled, records, transposed
+from outprop.calling.caller import Caller
+from outprop.calling.filtering.by_sample_counts import judge_components
 from outprop.calling.threshold import Threshold
-from outprop.calling.verdicts import NO_TEXT, NOISE, PASS, SHALLOW, Verdicts
+from outprop.calling.tracking import DETECTED, NOT_DETECTED
+from outprop.calling.verdicts import NO_TEXT, NOISE, PASS, Verdicts
 from outprop.counts.blocks import ADDED_ROW
 from outprop.counts.keys import contig_numbers, make_keys
 from outprop.errors import OutpropError, listing
 from outprop.files import Input, first_bytes
-from outprop.filtering.by_sample_counts import judge_components
-from outprop.formats.tables.text import open_table, read_lines
-from outprop.formats.vcf.verdicts import NOT_JUDGED, UNDECIDED
+from outprop.io.tables.text import open_table, read_lines
+from outprop.io.vcf.verdicts import NOT_JUDGED, UNDECIDED
+from outprop.model.stats.constants import MINOR
+from outprop.model.stats.discoveries import Discoveries
 from outprop.reference import Reference
-from outprop.stats.constants import MINOR
-from outprop.stats.discoveries import Discoveries
 from outprop.steps.lists import AlleleList, allele_names, each_once
 
 log = logging.getLogger(__name__)
@@ -33,7 +34,6 @@ log = logging.getLogger(__name__)
 Row = dict[str, Any]
 COLUMNS = {"hotspot": object, "calls": int, "depth": int, "af": float, "limit": float}
 COLUMNS["status"] = object
-DETECTED, NOT_DETECTED = "detected", "not_detected"
 _GENE = ("gene", "genename", "genesymbol", "hugosymbol")
 _CHANGE = ("aachange", "proteinchange", "hgvsp", "hgvspshort", "aamutation", "mutationaa")
 _VCF_HEADER = ["##fileformat=VCFv4.2", "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO"]
@@ -110,12 +110,12 @@ class Hotspots:
     def __init__(
         self,
         listed: HotspotList,
-        judge: Judge,
+        caller: Caller,
         reference: Reference | None,
         annotated: Callable[[Verdicts], Verdicts],
     ) -> None:
-        self._contigs = judge.counts.contigs
-        found, lines = _tested(listed.alleles, judge, reference)
+        self._contigs = caller.counts.contigs
+        found, lines = _tested(listed.alleles, caller, reference)
         lines = [listed.row_of[x] for x in lines]
         # What is known of a change that only other changes of its codon were seen of.
         unseen = {
@@ -123,7 +123,7 @@ class Hotspots:
             for line, depth, limit in zip(lines, found.depth, found.limit, strict=True)
         }
         if listed.changes:
-            found, lines = _by_protein(listed.changes, found, lines, judge, annotated)
+            found, lines = _by_protein(listed.changes, found, lines, caller, annotated)
         labels = np.array([listed.labels[line] for line in lines], object)
         unnamed = np.flatnonzero((labels == NO_TEXT) | (labels == ""))
         labels[unnamed] = ["{}:{}{}>{}".format(*x) for x in allele_names(found.take(unnamed))]
@@ -183,20 +183,20 @@ class Hotspots:
 
 
 def _tested(
-    alleles: AlleleList, judge: Judge, reference: Reference | None
+    alleles: AlleleList, caller: Caller, reference: Reference | None
 ) -> tuple[Verdicts, list[int]]:
     """Returns the verdicts on the list's alleles, and the line of each."""
-    wanted = alleles.matched(judge.counts, reference)
-    first = judge_components(wanted, judge.at(judge.threshold), Counter(), alleles.name)
-    found, asked = first.verdicts, judge.model.settings.recorded()
-    if judge.model.settings.is_as_published or "fdr" not in asked:
+    wanted = alleles.matched(caller.counts, reference)
+    first = judge_components(wanted, caller.at(caller.threshold), Counter(), alleles.name)
+    found, asked = first.verdicts, caller.model.settings.recorded()
+    if caller.model.settings.is_as_published or "fdr" not in asked:
         return found, first.line.tolist()
     found = found.take(each_once(allele_names(found)))
     sound = np.isin(found.filter, (PASS, NOISE)) & (found.af < MINOR)
     discoveries = Discoveries(found.p_value[sound], int(np.count_nonzero(found.depth)))
-    alpha = max(discoveries.alpha(asked["fdr"]), judge.threshold.alpha)
-    threshold = Threshold(alpha, discoveries, judge.threshold.suspects)
-    second = judge_components(wanted, judge.at(threshold), Counter(), alleles.name)
+    alpha = max(discoveries.alpha(asked["fdr"]), caller.threshold.alpha)
+    threshold = Threshold(alpha, discoveries, caller.threshold.suspects)
+    second = judge_components(wanted, caller.at(threshold), Counter(), alleles.name)
     q_values = np.minimum(second.verdicts.q_value, first.verdicts.q_value)
     return replace(second.verdicts, q_value=q_values), second.line.tolist()
 
@@ -205,14 +205,14 @@ def _by_protein(
     changes: dict[int, ProteinChange],
     listed: Verdicts,
     lines: list[int],
-    judge: Judge,
+    caller: Caller,
     annotated: Callable[[Verdicts], Verdicts],
 ) -> tuple[Verdicts, list[int]]:
     """Returns the sample's own records that make each change, and then the listed alleles.
 
     A listed allele does not count if its molecules have another change of the same codon.
     """
-    own = Verdicts.concat([judge.no_verdicts(), *judge.records(False, False)])
+    own = Verdicts.concat([caller.no_verdicts(), *caller.records(False, False)])
     both = Verdicts.concat([replace(own, input_row=None), listed])
     seen = np.flatnonzero(_is_seen(both.filter))
     notes = annotated(both.take(seen))
@@ -248,15 +248,3 @@ def _table(rows: Iterable[Row]) -> Titled:
     rows = (row | {"status": statuses.get(row["filter"], row["filter"])} for row in rows)
     cells = transposed([[row[x] for x in COLUMNS] for row in rows], COLUMNS.values())
     return dict(zip(COLUMNS, cells, strict=True))
-
-
-def hotspot_sentence(row: Row) -> str:
-    """Returns what a row of the table says."""
-    if (status := row["status"]) == DETECTED:
-        return f"{row['hotspot']}: detected at {percent(row['af'])}"
-    if status == NOT_DETECTED:
-        return f"{row['hotspot']}: not detected (limit of detection {percent(row['limit'])})"
-    if status in UNDECIDED:
-        reason = "the depth is too low" if status == SHALLOW else "it could not be tested"
-        return f"{row['hotspot']}: no result, as {reason}"
-    return f"{row['hotspot']}: seen at {percent(row['af'])}, but filtered out ({status})"

@@ -10,14 +10,14 @@ import numpy as np
 
 from outprop.annotation.genes import Annotation, Genes
 from outprop.arrays import Titled, transposed
+from outprop.calling.haplotypes.codons import Variant, codon_table, codon_variants
+from outprop.calling.haplotypes.windows import haplotype_table
 from outprop.calling.tracking import Tracked
 from outprop.calling.verdicts import FIXED, Verdicts
 from outprop.errors import OutpropError
-from outprop.formats.vcf.foreign import Allele, read_foreign, with_sources
-from outprop.formats.vcf.population import Population
-from outprop.haplotypes.codons import Variant, codon_table, codon_variants
-from outprop.haplotypes.windows import haplotype_table
-from outprop.qc.findings import CheckedJudge
+from outprop.io.vcf.foreign import Allele, read_foreign, with_sources
+from outprop.io.vcf.population import Population
+from outprop.qc.findings import SampleCaller
 from outprop.reference import Reference
 from outprop.settings import Knowledge
 from outprop.steps.codon_records import CodonRecords
@@ -51,17 +51,17 @@ class ListsAndGenes:
 
 
 class Annotator:
-    """Without a judge, no allele is known to share its molecules with another."""
+    """Without a caller, no allele is known to share its molecules with another."""
 
-    def __init__(self, genes: Genes, judge: CheckedJudge | None) -> None:
-        self._genes, self._phases = genes, judge and judge.phases
-        if judge and not judge.counts.has_haplotypes:
-            called = judge.phases.alleles
+    def __init__(self, genes: Genes, caller: SampleCaller | None) -> None:
+        self._genes, self._phases = genes, caller and caller.phases
+        if caller and not caller.counts.has_haplotypes:
+            called = caller.phases.alleles
             if np.isin(np.diff(called.key[called.af <= FIXED]), (1, 2)).any():
                 log.warning(
                     "%s: holds no haplotypes, so calls that share a codon are annotated apart. "
                     "Count the reads again",
-                    judge.counts.source,
+                    caller.counts.source,
                 )
 
     def __call__(
@@ -79,26 +79,26 @@ class Annotator:
 class SampleResults:
     """One sample's verdicts as they are written."""
 
-    def __init__(self, judge: CheckedJudge, known: ListsAndGenes, split_mnv: bool = False) -> None:
-        self.judge, self.known, self._split_mnv = judge, known, split_mnv
-        self.recorded: dict[str, Any] = judge.recorded() | known.recorded
-        if known.genes and not judge.counts.genomic:
+    def __init__(self, caller: SampleCaller, known: ListsAndGenes, split_mnv: bool = False) -> None:
+        self.caller, self.known, self._split_mnv = caller, known, split_mnv
+        self.recorded: dict[str, Any] = caller.recorded() | known.recorded
+        if known.genes and not caller.counts.genomic:
             raise OutpropError(
-                f"{judge.counts.source}: expected chrom, pos, ref and alt to annotate, "
+                f"{caller.counts.source}: expected chrom, pos, ref and alt to annotate, "
                 "found only counts"
             )
-        self._annotator = known.genes and Annotator(known.genes, judge)
+        self._annotator = known.genes and Annotator(known.genes, caller)
         self._phase_sets = (
-            judge.phases.set_numbers(split_mnv) if judge.counts.has_haplotypes else None
+            caller.phases.set_numbers(split_mnv) if caller.counts.has_haplotypes else None
         )
         self._hotspots = known.hotspots and Hotspots(
-            known.hotspots, judge, known.reference, self._annotated
+            known.hotspots, caller, known.reference, self._annotated
         )
 
     @cached_property
     def tracked(self) -> Tracked | None:
         alleles, reference = self.known.track, self.known.reference
-        return tracked(alleles, self.judge, reference, self.hotspots()) if alleles else None
+        return tracked(alleles, self.caller, reference, self.hotspots()) if alleles else None
 
     def hotspots(self) -> Verdicts | None:
         return self._annotated(self._hotspots.verdicts) if self._hotspots else None
@@ -108,45 +108,47 @@ class SampleResults:
         return self._hotspots.table if self._hotspots else None
 
     def empty(self) -> Verdicts:
-        found = self.judge.no_verdicts()
+        found = self.caller.no_verdicts()
         names = np.empty(0, object) if self._hotspots else None
         return self._annotated(replace(found, hotspot=names))
 
     def records(self, every_allele: bool) -> Iterator[Verdicts]:
         """For a VCF."""
-        found = self._completed(self.judge.records(every_allele, self._split_mnv))
-        reference, settings = self.known.reference, self.judge.model.settings
+        found = self._completed(self.caller.records(every_allele, self._split_mnv))
+        reference, settings = self.known.reference, self.caller.model.settings
         if self._split_mnv or not (self.known.genes and reference and self._phase_sets is not None):
             return found
         return CodonRecords(self._codons(2), reference, self._annotated, settings).among(found)
 
     def haplotypes(self) -> Titled:
-        judge = self.judge
-        alpha, settings = judge.threshold.alpha, judge.model.settings
-        return haplotype_table(judge.phases.alleles, judge.molecules, alpha, settings)
+        caller = self.caller
+        alpha, settings = caller.threshold.alpha, caller.model.settings
+        return haplotype_table(caller.phases.alleles, caller.molecules, alpha, settings)
 
     def codons(self) -> Titled:
-        return codon_table(self._codons(1), self.judge.model.settings)
+        return codon_table(self._codons(1), self.caller.model.settings)
 
     def _codons(self, fewest_sites: int) -> Iterator[list[Variant]]:
         assert self.known.genes
-        judge, codons_at = self.judge, self.known.genes.codons
-        return codon_variants(judge, judge.phases.alleles, codons_at, fewest_sites)
+        caller, codons_at = self.caller, self.known.genes.codons
+        return codon_variants(caller, caller.phases.alleles, codons_at, fewest_sites)
 
     def rows(self, every_allele: bool) -> Iterator[Verdicts]:
         """For a table, which has adjacent changes both as a whole and base by base."""
         if self._split_mnv:
             return self.records(every_allele)
-        return self._completed(self.judge.every_allele() if every_allele else self.judge.outliers())
+        return self._completed(
+            self.caller.every_allele() if every_allele else self.caller.outliers()
+        )
 
     def _completed(self, tables: Iterable[Verdicts]) -> Iterator[Verdicts]:
         return map(self._annotated, self._hotspots.among(tables) if self._hotspots else tables)
 
     def _annotated(self, table: Verdicts) -> Verdicts:
-        if groups := self.judge.findings.groups:
-            table = replace(table, linked_group=self.judge.phases.column(table, groups))
+        if groups := self.caller.findings.groups:
+            table = replace(table, linked_group=self.caller.phases.column(table, groups))
         if self._phase_sets is not None:
-            table = replace(table, phase_set=self.judge.phases.column(table, self._phase_sets))
+            table = replace(table, phase_set=self.caller.phases.column(table, self._phase_sets))
         if not self._annotator:
             return table
         found: dict[str, Any] = self._annotator.columns(table.titled())

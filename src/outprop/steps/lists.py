@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 
 from outprop.arrays import Flags, Ints, percent, records
-from outprop.calling.judge import Judge
+from outprop.calling.caller import Caller
+from outprop.calling.filtering.by_sample_counts import judge_components
+from outprop.calling.filtering.components import Components, calls_of_wholes, components_of
 from outprop.calling.tracking import DETECTED, PARTIAL, Tracked, track
 from outprop.calling.verdicts import CONTAMINATION, NO_TEXT, ORIGINS, PASS, Verdicts
 from outprop.counts.blocks import Counts
@@ -17,14 +19,12 @@ from outprop.counts.keys import all_unless_shared, check_contigs, matching_names
 from outprop.counts.proportions import counts_of
 from outprop.errors import OutpropError, listing
 from outprop.files import Input, as_input
-from outprop.filtering.by_sample_counts import judge_components
-from outprop.filtering.components import Components, calls_of_wholes, components_of
-from outprop.formats.vcf.source import FILTER, ID, open_vcf
-from outprop.noise.model import Model
+from outprop.io.vcf.source import FILTER, ID, open_vcf
+from outprop.model.noise.model import Model
+from outprop.model.stats import noise
+from outprop.model.stats.constants import FILTER_LEVEL, MINOR
+from outprop.qc.samples.normal import of_the_tumour
 from outprop.reference import Reference
-from outprop.samples.normal import of_the_tumour
-from outprop.stats import noise
-from outprop.stats.constants import FILTER_LEVEL, MINOR
 
 log = logging.getLogger(__name__)
 
@@ -136,25 +136,25 @@ def _disagree(result: Tracked, calls: Ints, depth: Ints) -> bool:
 
 def tracked(
     alleles: AlleleList,
-    judge: Judge,
+    caller: Caller,
     reference: Reference | None,
     hotspots: Verdicts | None = None,
     level: float | None = None,
 ) -> Tracked:
     """Returns the test of the set, with each allele's own counts. ``level`` is that of the test."""
-    model, found = judge.model, alleles.matched(judge.counts, reference)
+    model, found = caller.model, alleles.matched(caller.counts, reference)
     sample = model.counts.sample
     if doubtful := sum(verdict not in ORIGINS for verdict in alleles.failed.values()):
         # Our own calls always come with such records, which is no fault of the sample.
         say = log.info if alleles.is_ours else log.warning
         say("%s: %d records that failed a filter are not tracked", alleles.name, doubtful)
     found = found.take(~np.isin(found.line, list(alleles.failed)))
-    found = found.take(_not_inherited(found, alleles.name, model, judge.normal))
-    each = judge_components(found, judge, Counter(), alleles.name).verdicts
+    found = found.take(_not_inherited(found, alleles.name, model, caller.normal))
+    each = judge_components(found, caller, Counter(), alleles.name).verdicts
     each = each.take(each_once(allele_names(each)))
     own = dict(zip(allele_names(each), records(each.titled()), strict=True))
     # Adjacent changes are on the same molecules, so the rarest stands for them all.
-    at = np.argsort(calls_of_wholes(found, model.counts, judge.molecules), kind="stable")
+    at = np.argsort(calls_of_wholes(found, model.counts, caller.molecules), kind="stable")
     at = at[each_once(allele_names(found.take(at)))]
     at = at[each_once(zip(found.key[at], found.kind[at], found.sequence[at], strict=True))]
     at = at[

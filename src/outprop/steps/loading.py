@@ -1,4 +1,4 @@
-"""Counts from any file that holds them, and a judge for them."""
+"""Counts from any file that holds them, and a caller for them."""
 
 import logging
 from collections.abc import Collection, Sequence
@@ -23,11 +23,11 @@ from outprop.counts.spelling import base_at
 from outprop.counts.streams import Cursor
 from outprop.errors import OutpropError
 from outprop.files import Input, as_input, first_bytes
-from outprop.formats.tables.spool import spooled
-from outprop.formats.vcf.foreign import Allele
-from outprop.formats.vcf.population import Population
-from outprop.noise.model import Model
-from outprop.qc.findings import CheckedJudge, hidden_by_cohort
+from outprop.io.tables.spool import spooled
+from outprop.io.vcf.foreign import Allele
+from outprop.io.vcf.population import Population
+from outprop.model.noise.model import Model
+from outprop.qc.findings import SampleCaller, hidden_by_cohort
 from outprop.reference import Reference
 from outprop.settings import MODEL_NAMES, SHARED_COUNTING, Counting, Detecting
 from outprop.steps.pairs import check_control, use_normal
@@ -41,7 +41,7 @@ def load_counts(given: Path | Input, reference: Reference | None) -> Counts:
     file = as_input(given)
     name, start = file.name, first_bytes(file.path, 16)
     if start.startswith(b"PAR1"):
-        from outprop.formats.tables.parquet import read_parquet
+        from outprop.io.tables.parquet import read_parquet
 
         counts = read_parquet(file.path, str(name))
         if reference:
@@ -54,7 +54,7 @@ def load_counts(given: Path | Input, reference: Reference | None) -> Counts:
         )
     if start.startswith((b"##fileformat=VCF", b"BCF\2")):
         raise OutpropError(f"{name}: expected counts, found a VCF; use 'outprop filter'")
-    from outprop.formats.tables.user import read_user_table
+    from outprop.io.tables.user import read_user_table
 
     return read_user_table(file.path, name, reference)
 
@@ -92,7 +92,7 @@ def with_normal(
     return others, own
 
 
-def make_judge(
+def make_caller(
     counts: Counts,
     settings: Detecting,
     reference: Reference | None = None,
@@ -103,7 +103,7 @@ def make_judge(
     normal: Path | Counts | None = None,
     population: Population | None = None,
     contaminants: Collection[Allele] = (),
-) -> CheckedJudge:
+) -> SampleCaller:
     counting = counting or counting_of(counts)
     others, own = with_normal(controls, normal, bool(cohort), reference, counting)
     if own:
@@ -116,20 +116,20 @@ def make_judge(
             )
         population.check(counts.contigs, counts.source)
     model = make_model(counts, settings, reference, others, cohort, counting, replicates)
-    judge = CheckedJudge(model, set_threshold(model), contaminants)
-    model.warnings[:0] = [finding.sentence for finding in judge.findings.found]
+    caller = SampleCaller(model, set_threshold(model), contaminants)
+    model.warnings[:0] = [finding.sentence for finding in caller.findings.found]
     if own:
         _check_overlap(model.counts, own := spooled(own), "normal")
-        use_normal(judge, own, population)
+        use_normal(caller, own, population)
     elif model.control and not model.control.members and model.control.complete:
-        check_control(judge, model.control)
+        check_control(caller, model.control)
     if population:
-        judge.mark_with(population.marked)
+        caller.mark_with(population.marked)
     if cohort:
-        model.warnings += hidden_by_cohort(judge.outliers())
+        model.warnings += hidden_by_cohort(caller.outliers())
     for warning in model.warnings:
         log.warning("%s: %s", counts.sample, warning)
-    return judge
+    return caller
 
 
 def make_model(

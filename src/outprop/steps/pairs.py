@@ -5,41 +5,42 @@ from typing import Any
 
 from outprop.arrays import percent
 from outprop.counts.blocks import Counts
-from outprop.formats.vcf.population import Population
+from outprop.io.vcf.population import Population
 from outprop.messages import HINT
-from outprop.qc.findings import CheckedJudge
-from outprop.samples.identity import DIFFERENT, UNKNOWN, identity_of
-from outprop.samples.normal import Normal
+from outprop.qc.findings import SampleCaller
+from outprop.qc.samples.identity import DIFFERENT, UNKNOWN, identity_of
+from outprop.qc.samples.normal import Normal
 
 log = logging.getLogger(__name__)
 
 _NOTABLE_SHARE = 0.05
 
 
-def use_normal(judge: CheckedJudge, counts: Counts, population: Population | None) -> None:
+def use_normal(caller: SampleCaller, counts: Counts, population: Population | None) -> None:
     """From here on, its verdicts say which alleles are somatic."""
-    normal, sample = Normal(judge, counts), judge.counts.sample
-    judge.normal = counts
-    judge.mark_with(normal.marked)
+    normal, sample = Normal(caller, counts), caller.counts.sample
+    caller.normal = counts
+    caller.mark_with(normal.marked)
     name = counts.sample + "_normal" * (counts.sample == sample)
-    judge.pair = _described(normal) | {"is_normal": True, "source": counts.source, "column": name}
-    judge.pair["tumour_in_normal"] = share = normal.share_of_tumour
+    caller.pair = _described(normal) | {"is_normal": True, "source": counts.source, "column": name}
+    caller.pair["tumour_in_normal"] = share = normal.share_of_tumour
     if normal.identity.verdict == DIFFERENT:
-        judge.model.warnings.append(f"{_no_pair(normal, sample)}, so its own pass as somatic")
+        caller.model.warnings.append(f"{_no_pair(normal, sample)}, so its own pass as somatic")
     elif (
         population
-        and (common := identity_of(judge.counts, counts, population.is_common)).verdict == DIFFERENT
+        and (common := identity_of(caller.counts, counts, population.is_common)).verdict
+        == DIFFERENT
     ):
-        judge.pair["identity"] = DIFFERENT
-        judge.model.warnings.append(
+        caller.pair["identity"] = DIFFERENT
+        caller.model.warnings.append(
             f"no pair: {counts.sample} lacks {common.lacking} of the {common.alleles} alleles of "
             f"{sample} that are common in the population. It is another person's"
         )
     elif (
         normal.identity.verdict == UNKNOWN
-        and (own := identity_of(judge.counts, counts)).is_hardly_shared
+        and (own := identity_of(caller.counts, counts)).is_hardly_shared
     ):
-        judge.model.warnings.append(
+        caller.model.warnings.append(
             f"no pair: {sample} has {own.lacking} alleles near 50% or 100% that its normal "
             f"{counts.sample} lacks, and the two share only {own.alleles - own.lacking}. Unless "
             "those are all somatic, the normal is another person's"
@@ -56,17 +57,17 @@ def use_normal(judge: CheckedJudge, counts: Counts, population: Population | Non
             f"of their fractions in {sample}. That is allowed for"
         )
         if share >= _NOTABLE_SHARE:
-            judge.model.warnings.append(sentence)
+            caller.model.warnings.append(sentence)
         else:
             log.info("%s: %s", sample, sentence)
 
 
-def check_control(judge: CheckedJudge, counts: Counts) -> None:
+def check_control(caller: SampleCaller, counts: Counts) -> None:
     """It need not be the same person's, so the verdicts stay as they are."""
-    normal, warnings = Normal(judge, counts), judge.model.warnings
-    judge.pair = _described(normal)
+    normal, warnings = Normal(caller, counts), caller.model.warnings
+    caller.pair = _described(normal)
     if normal.identity.verdict == DIFFERENT:
-        warnings.append(f"{_no_pair(normal, judge.counts.sample)}, if it is meant as its normal")
+        warnings.append(f"{_no_pair(normal, caller.counts.sample)}, if it is meant as its normal")
     if undecided := normal.undecided():
         warnings.append(
             f"the control {counts.sample} has too few good bases at {undecided} common call(s) to "

@@ -10,7 +10,7 @@ from outprop.counts.blocks import Block, Counts
 from outprop.counts.panel import build_panel
 from outprop.counts.streams import even_blocks
 from outprop.errors import OutpropError
-from outprop.formats.tables.shelf import shelved
+from outprop.io.tables.shelf import shelved
 
 log = logging.getLogger(__name__)
 

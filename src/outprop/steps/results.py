@@ -10,20 +10,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from outprop.arrays import Titled, records
+from outprop.calling.haplotypes.consensus import consensus, contigs_for_consensus
 from outprop.calling.limits import Spans, along_target, target_of
+from outprop.calling.tracking import DETECTED
 from outprop.calling.verdicts import PASS, Verdicts, is_reported
 from outprop.counts.blocks import Counts
 from outprop.counts.keys import assembly_of
 from outprop.errors import OutpropError
 from outprop.files import Outputs, format_of
-from outprop.formats.tables.fasta import write_fasta
-from outprop.formats.tables.verdicts import verdict_columns
-from outprop.formats.vcf.calls import check_writable, vcf_lines
-from outprop.formats.vcf.output import FORMATS, VcfOutput
-from outprop.formats.vcf.verdicts import UNDECIDED
-from outprop.haplotypes.consensus import consensus, contigs_for_consensus
+from outprop.io.tables.fasta import write_fasta
+from outprop.io.tables.verdicts import verdict_columns
+from outprop.io.vcf.calls import check_writable, vcf_lines
+from outprop.io.vcf.output import FORMATS, VcfOutput
+from outprop.io.vcf.verdicts import UNDECIDED
 from outprop.report.summary import Survey, write_summary
-from outprop.steps.hotspots import DETECTED, hotspot_sentence
+from outprop.report.tables import hotspot_sentence
 from outprop.steps.knowledge import ListsAndGenes, SampleResults
 
 log = logging.getLogger(__name__)
@@ -64,7 +65,7 @@ class VerdictFile:
 
     def write(self, results: SampleResults, command: str) -> Titled:
         """Returns the outliers."""
-        judge, outliers, furthest = results.judge, [results.empty()], 0
+        caller, outliers, furthest = results.caller, [results.empty()], 0
 
         def verdicts() -> Iterator[Verdicts]:
             nonlocal furthest
@@ -73,13 +74,13 @@ class VerdictFile:
                 reported = table.take(is_reported(table.filter))
                 reported = reported.take(~np.isin(reported.filter, list(UNDECIDED)))
                 outliers.append(replace(reported, input_row=None))
-                if table.size and judge.counts.genomic:
+                if table.size and caller.counts.genomic:
                     furthest = max(furthest, int(table.pos.max()))
                 yield table
 
         if isinstance(self._output, VcfOutput):
-            lines = vcf_lines(judge, verdicts(), command, results.recorded)
-            self._output.write(results.known.with_sources(lines, judge.counts.sample))
+            lines = vcf_lines(caller, verdicts(), command, results.recorded)
+            self._output.write(results.known.with_sources(lines, caller.counts.sample))
             self._output.index(furthest)
         elif self._ending == _IVAR:
             _write_ivar(results, self._output, self._every_allele)
@@ -87,27 +88,31 @@ class VerdictFile:
         elif self._ending == _MAF:
             deque(verdicts(), 0)
         else:
-            from outprop.formats.tables.tsv import write_tsv
+            from outprop.io.tables.tsv import write_tsv
 
-            parts = verdict_columns(verdicts(), judge.counts, outliers[0])
+            parts = verdict_columns(verdicts(), caller.counts, outliers[0])
             write_tsv(parts, self._output, self._ending.endswith(".gz"))
         found = Verdicts.concat(outliers)
         log.info("%s: %s", self._path, describe_verdicts(found.filter))
         if self._ending == _MAF:
-            from outprop.formats.tables.maf import maf_table
-            from outprop.formats.tables.tsv import write_tsv
+            from outprop.annotation.maf import maf_table
+            from outprop.io.tables.tsv import write_tsv
 
             assert isinstance(self._output, Path)
-            names = judge.counts.sample, judge.pair.get("column"), assembly_of(judge.counts.contigs)
+            names = (
+                caller.counts.sample,
+                caller.pair.get("column"),
+                assembly_of(caller.counts.contigs),
+            )
             write_tsv([maf_table(records(found.titled()), *names)], self._output)
         return found.titled()
 
 
 def _write_ivar(results: SampleResults, path: Path, every_allele: bool) -> None:
-    from outprop.formats.tables.ivar import ivar_rows, write_ivar
+    from outprop.io.tables.ivar import ivar_rows, write_ivar
 
     genes = results.known.genes
-    write_ivar(ivar_rows(results.judge, genes.codons if genes else None, every_allele), path)
+    write_ivar(ivar_rows(results.caller, genes.codons if genes else None, every_allele), path)
 
 
 def describe_verdicts(filters: Iterable[str]) -> str:
@@ -160,24 +165,26 @@ class TargetFiles:
         command: Sequence[str] = (),
         recorded: dict[str, Any] | None = None,
     ) -> None:
-        judge, genes, reference = results.judge, results.known.genes, results.known.reference
+        caller, genes, reference = results.caller, results.known.genes, results.known.reference
         if self._drafts.ivar:
             _write_ivar(results, self._drafts.ivar, False)
         if draft := self._drafts.depths:
-            from outprop.formats.tables.ivar import write_depths
+            from outprop.io.tables.ivar import write_depths
 
             contigs, fetch = (
-                contigs_for_consensus(judge.counts),
+                contigs_for_consensus(caller.counts),
                 reference.fetch if reference else None,
             )
-            write_depths(judge.counts, contigs, fetch, draft, "depths" in self._packed)
+            write_depths(caller.counts, contigs, fetch, draft, "depths" in self._packed)
         if fasta := self._drafts.consensus:
-            sequences = consensus(judge.counts, judge.linkage, judge.model.settings)
-            several = len(contigs_for_consensus(judge.counts)) > 1
-            write_fasta(sequences, judge.counts.sample, several, fasta, "consensus" in self._packed)
+            sequences = consensus(caller.counts, caller.linkage, caller.model.settings)
+            several = len(contigs_for_consensus(caller.counts)) > 1
+            write_fasta(
+                sequences, caller.counts.sample, several, fasta, "consensus" in self._packed
+            )
         for name, table in (("haplotypes", results.haplotypes), ("codons", results.codons)):
             if draft := getattr(self._drafts, name):
-                from outprop.formats.tables.tsv import write_tsv
+                from outprop.io.tables.tsv import write_tsv
 
                 write_tsv([table()], draft, name in self._packed)
         if hotspots := results.hotspot_table():
@@ -185,36 +192,36 @@ class TargetFiles:
                 records(hotspots), key=lambda x: (x["status"] != DETECTED, not x["depth"])
             )
             for row in rows[:_MOST_TOLD]:
-                log.info("%s: %s", judge.counts.sample, hotspot_sentence(row))
+                log.info("%s: %s", caller.counts.sample, hotspot_sentence(row))
         if found_set := results.tracked:
             log.info("%s: %s", found_set.sample, found_set.sentence())
         if not (self._limits or self.summary):
             return
-        if not judge.counts.genomic:
+        if not caller.counts.genomic:
             raise OutpropError(
-                f"{judge.counts.source}: expected chrom, pos, ref and alt for --limits and "
+                f"{caller.counts.source}: expected chrom, pos, ref and alt for --limits and "
                 "--summary, found only counts"
             )
-        target = target_of(judge.counts)
-        survey = Survey(judge, target, genes) if self.summary else None
+        target = target_of(caller.counts)
+        survey = Survey(caller, target, genes) if self.summary else None
 
         def spans() -> Iterator[Spans]:
-            for piece in along_target(judge, target):
+            for piece in along_target(caller, target):
                 if survey:
                     survey.add(piece)
                 yield piece.spans
 
         if self._limits:
-            from outprop.formats.tables.bedgraph import write_bedgraph
+            from outprop.io.tables.bedgraph import write_bedgraph
 
-            write_bedgraph(spans(), judge.counts.contigs, self._limits, "limits" in self._packed)
+            write_bedgraph(spans(), caller.counts.contigs, self._limits, "limits" in self._packed)
         else:
             for _ in spans():
                 pass
         if survey and self.summary:
-            found = [*warnings, *judge.model.warnings, *(diagnosed := survey.diagnosis.warnings())]
+            found = [*warnings, *caller.model.warnings, *(diagnosed := survey.diagnosis.warnings())]
             for warning in diagnosed:
-                log.warning("%s: %s", judge.counts.sample, warning)
+                log.warning("%s: %s", caller.counts.sample, warning)
             summary = survey.summary(recorded or results.recorded, calls, found)
             if hotspots:
                 summary["hotspots"] = hotspots

@@ -11,7 +11,7 @@ from outprop.counts.blocks import Counts
 from outprop.counts.keys import scramble
 from outprop.counts.spelling import BASES
 from outprop.errors import OutpropError
-from outprop.formats.vcf.alleles import Allele, components
+from outprop.io.vcf.alleles import Allele, components
 from outprop.qc.tracks import SHALLOW_SHARE, median_depth
 from outprop.report.summary import Summary
 

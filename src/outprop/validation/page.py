@@ -10,11 +10,11 @@ import pandas as pd
 from jinja2.utils import htmlsafe_json_dumps
 from markupsafe import Markup
 
+from outprop.model.stats.limits import POWER
 from outprop.report.bundle import vega
 from outprop.report.charts import sensitivity_curves
 from outprop.report.html import asset, shared_settings, template, versions
 from outprop.report.summary import Summary
-from outprop.stats.limits import POWER
 from outprop.validation import design
 
 MOST_ROWS = 200

@@ -11,10 +11,10 @@ from scipy import optimize, special
 from outprop.arrays import Floats, transposed
 from outprop.calling.verdicts import PASS
 from outprop.counts.proportions import Names, counts_of
-from outprop.formats.tables.parquet import read_parquet
+from outprop.io.tables.parquet import read_parquet
+from outprop.model.stats.constants import MINOR
+from outprop.model.stats.limits import POWER, wilson_interval
 from outprop.report.summary import Summary, call_rows
-from outprop.stats.constants import MINOR
-from outprop.stats.limits import POWER, wilson_interval
 from outprop.validation.design import KINDS, Fetch
 from outprop.validation.truth import Listed, Name, atoms, matches
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from outprop.errors import OutpropError, listing
-from outprop.formats.vcf.alleles import (
+from outprop.io.vcf.alleles import (
     PLACEHOLDERS,
     Allele,
     alleles_of,
@@ -17,7 +17,7 @@ from outprop.formats.vcf.alleles import (
     spelled,
     trimmed,
 )
-from outprop.formats.vcf.source import CHROM, FIRST_SAMPLE, FORMAT, INFO, POS, open_vcf
+from outprop.io.vcf.source import CHROM, FIRST_SAMPLE, FORMAT, INFO, POS, open_vcf
 from outprop.reference import Reference
 from outprop.validation.design import Fetch
 

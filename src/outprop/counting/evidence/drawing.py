@@ -9,7 +9,7 @@ import numpy as np
 
 from outprop.counting.jobs.job import Job, Library
 from outprop.counts.spelling import BASES, COMPLEX, DELETION, classify
-from outprop.formats.vcf.alleles import Allele, components, trimmed
+from outprop.io.vcf.alleles import Allele, components, trimmed
 from outprop.reference import Reference
 
 VOTES = ("alt", "ref", "other", "none")

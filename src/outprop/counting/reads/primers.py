@@ -11,7 +11,7 @@ import numpy as np
 from outprop.arrays import Ints
 from outprop.counts.blocks import Region
 from outprop.errors import OutpropError, listing
-from outprop.formats.tables.bed import read_bed
+from outprop.io.tables.bed import read_bed
 
 log = logging.getLogger(__name__)
 

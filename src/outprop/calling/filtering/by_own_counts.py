@@ -1,0 +1,113 @@
+"""Judges a VCF's alleles by the counts in its own fields."""
+
+import logging
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from outprop.calling.caller import Caller
+from outprop.calling.filtering.own_counts import OwnCounts, has_background, read_own_counts
+from outprop.calling.lab_thresholds import with_thresholds
+from outprop.calling.verdicts import Verdicts
+from outprop.counts.blocks import Counts
+from outprop.counts.proportions import Fractions
+from outprop.counts.streams import even_blocks
+from outprop.errors import listing
+from outprop.io.tables.assemble import ListedAlleles, assemble, plain_proportions, unstranded
+from outprop.io.vcf.dialects import Dialect
+from outprop.io.vcf.source import VcfSource
+from outprop.io.vcf.verdicts import NOT_JUDGED, JudgedAlleles, SampleVerdicts, settled
+from outprop.reference import Reference
+from outprop.settings import MODEL_NAMES, Detecting
+
+log = logging.getLogger(__name__)
+
+NO_BACKGROUND = "without a background of their kind"
+# From a sample's counts, and those of a normal in the same file.
+MakeJudge = Callable[[Counts, list[Counts]], Caller]
+
+
+def judge_by_own_counts(
+    source: VcfSource,
+    dialect: Dialect,
+    samples: Sequence[str],
+    normal: str | None,
+    settings: Detecting,
+    reference: Reference | None,
+    make_caller: MakeJudge,
+    skipped: Counter[str],
+) -> list[SampleVerdicts]:
+    header, as_published = source.header, settings.is_as_published
+    columns: list[int | None] = [header.samples.index(x) for x in samples if dialect.by_sample]
+    columns = columns or [None]
+    normals = []
+    if normal and dialect.by_sample:
+        normals = read_own_counts(source, dialect, [header.samples.index(normal)], Counter())
+
+    found, without = [], []
+    for column, rows in zip(
+        columns, read_own_counts(source, dialect, columns, skipped), strict=True
+    ):
+        name = "the file" if column is None else header.samples[column]
+        usable = has_background(rows)
+        if (rows.number > 0).any() and not usable.any():
+            without.append(name)
+        usable |= as_published
+        left = rows.take(~usable & (rows.number > 0))
+        unjudged = Verdicts.without_statistics(left, left.calls, left.depth, NOT_JUDGED)
+        failed = with_thresholds(np.full(left.size, "", object), left.calls, left.depth, settings)
+        unjudged.filter[failed != ""] = failed[failed != ""]
+        tables = [JudgedAlleles(left.line, left.number, unjudged)]
+        skipped[NO_BACKGROUND] += left.size
+        if usable.any():
+            rows = rows.take(usable)
+            counts = _as_counts(rows, source, name, reference, as_published)
+            theirs = [
+                _as_counts(x, source, str(normal), reference, False) for x in normals if x.size
+            ]
+            tables.append(_judged(rows, make_caller(counts, theirs)))
+        found.append(SampleVerdicts(column, tables))
+    if without or as_published:
+        _warn(source.name, without, settings.model)
+    return found
+
+
+def _judged(rows: OwnCounts, caller: Caller) -> JudgedAlleles:
+    verdicts = Verdicts.concat(list(caller.every_allele()))
+    assert verdicts.input_row is not None
+    rows = rows.take(verdicts.input_row)
+    verdicts = replace(verdicts, chrom=rows.chrom, pos=rows.pos, ref=rows.ref, alt=rows.alt)
+    return JudgedAlleles(rows.line, rows.number, settled(verdicts)).take(rows.number > 0)
+
+
+def _warn(source: str, without: list[str], model: str) -> None:
+    lack = f"holds no background for {listing(without)}: it lists variants, not noise"
+    if model == "calibrated":
+        outcome = f"{lack}, so these pass through unjudged"
+    elif without:
+        name = MODEL_NAMES[model].capitalize()
+        outcome = f"{lack}. {name} takes most rows for noise, and will mark real variants"
+    else:
+        outcome = f"{MODEL_NAMES[model]} takes this file's rows for a fair sample of the noise"
+    log.warning(
+        "%s: %s. Give the alignments with --bam and --ref to learn the noise", source, outcome
+    )
+
+
+def _as_counts(
+    rows: OwnCounts, source: VcfSource, sample: str, reference: Reference | None, plain: bool
+) -> Counts:
+    counts = Counts(source.name, sample, {}, lambda: even_blocks([block]))
+    if plain:
+        block = plain_proportions(rows.calls, rows.depth, counts)
+        return counts
+    calls = np.array([rows.calls_fwd, rows.calls - rows.calls_fwd])
+    depth = np.array([rows.depth_fwd, rows.depth - rows.depth_fwd])
+    counts.stranded = bool((calls >= 0).all() and (depth >= calls).all())
+    counts.complete = counts.has_indels = False
+    fractions = Fractions(calls, depth) if counts.stranded else unstranded(rows.calls, rows.depth)
+    listed = ListedAlleles(rows.chrom, rows.pos, rows.ref, rows.alt, rows.line, fractions)
+    block, counts.contigs = assemble(listed, reference, source.error)
+    return counts

@@ -1,0 +1,108 @@
+"""Judges a VCF's alleles by the counts of the whole sample."""
+
+import logging
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from outprop.arrays import locate
+from outprop.calling.caller import Caller
+from outprop.calling.filtering.blind_spots import blind_spots
+from outprop.calling.filtering.components import (
+    Components,
+    calls_of_wholes,
+    components_of,
+    counted_rows,
+)
+from outprop.calling.verdicts import NOISE, PASS, Verdicts
+from outprop.counts.blocks import Counts
+from outprop.counts.keys import all_unless_shared, check_contigs
+from outprop.errors import OutpropError, listing
+from outprop.io.vcf.source import VcfSource
+from outprop.io.vcf.verdicts import NOT_JUDGED, JudgedAlleles, settled
+from outprop.reference import Reference
+
+log = logging.getLogger(__name__)
+
+
+def check_same_reference(source: VcfSource, counts: Counts, reference: Reference | None) -> None:
+    used, lengths = source.used.contigs, source.header.contig_lengths()
+    needed = all_unless_shared(used, counts.contigs)
+    check_contigs(lengths, needed, source.name, counts.contigs, counts.source)
+    if reference:
+        reference.check(lengths, all_unless_shared(used, reference.contigs), source.name)
+
+
+def judge_by_counts(
+    source: VcfSource, caller: Caller, reference: Reference | None, skipped: Counter[str]
+) -> list[JudgedAlleles]:
+    wanted = components_of(source, caller.counts, reference, lambda _, why: skipped.update([why]))
+    return [judge_components(wanted, caller, skipped, source.name)]
+
+
+def judge_components(
+    wanted: Components, caller: Caller, skipped: Counter[str], source: str
+) -> JudgedAlleles:
+    counts = caller.counts
+    wanted = wanted.take(np.argsort(wanted.key, kind="stable"))
+    found, places, most = [], [], calls_of_wholes(wanted, counts, caller.molecules)
+    for prepared in caller.model.blocks(lambda block: locate(wanted.key, block.sites.key)[1]):
+        if not (keys := prepared.block.sites.key).size:
+            continue
+        at = np.arange(*np.searchsorted(wanted.key, [keys[0], keys[-1] + 1]))
+        places.append(at := at[locate(keys, wanted.key[at])[1]])
+        rows = counted_rows(wanted.take(at), most[at], prepared.block, counts)
+        found.append(replace(caller.verdicts(prepared, rows), input_row=None))
+    covered = np.concatenate([np.empty(0, int), *places])
+    if wanted.size and not covered.size:
+        log.warning("%s: %s covers none of its alleles", source, counts.source)
+    # An allele that the counts do not cover is judged as one of depth 0.
+    rest = np.delete(np.arange(wanted.size), covered)
+    found.append(caller.uncovered(wanted.take(rest)))
+    wanted = wanted.take(np.concatenate([covered, rest]))
+    verdicts = replace(
+        settled(Verdicts.concat(found)),
+        chrom=wanted.chrom,
+        pos=wanted.pos,
+        ref=wanted.ref,
+        alt=wanted.alt,
+    )
+
+    for reason, unseen in blind_spots(wanted, verdicts, caller):
+        new = unseen & (verdicts.filter != NOT_JUDGED)
+        skipped[reason] += len({*zip(wanted.line[new], wanted.number[new], strict=True)})
+        verdicts.filter[unseen] = NOT_JUDGED
+    return _weakest(JudgedAlleles(wanted.line, wanted.number, verdicts))
+
+
+def _weakest(table: JudgedAlleles) -> JudgedAlleles:
+    """An MNV is no more present than its weakest substitution, which therefore speaks for it."""
+    verdict = table.verdicts.filter
+    strength = (verdict != NOISE).astype(int) + (verdict == PASS)
+    table = table.take(
+        np.lexsort((np.nan_to_num(table.verdicts.af), strength, table.number, table.line))
+    )
+    first = np.ones(table.size, bool)
+    first[1:] = (np.diff(table.line) != 0) | (np.diff(table.number) != 0)
+    return table.take(first)
+
+
+def sample_column(source: VcfSource, sample: str | None, names: list[str]) -> int | None:
+    """The column that the alignments belong to. ``names`` are what they go by."""
+    header = source.header
+    if not header.samples:
+        return None
+    if sample is not None:
+        return header.samples.index(sample)
+    for choice in (
+        [x for x in names if x in header.samples][:1],
+        header.in_role("tumour"),
+        header.samples,
+    ):
+        if len(choice) == 1:
+            return header.samples.index(choice[0])
+    raise OutpropError(
+        f"{source.name}: expected to know which of its samples the counts belong to, found "
+        f"{listing(header.samples, 20)}; choose one with --sample"
+    )

@@ -1,0 +1,218 @@
+"""Writes verdicts into a VCF's records, and leaves all else as it was."""
+
+from collections import Counter
+from collections.abc import Container, Iterator, Sequence
+from heapq import merge
+from itertools import groupby
+from typing import Any
+
+from outprop import __version__
+from outprop.calling.filters import FILTERS
+from outprop.calling.lab_thresholds import THRESHOLDS
+from outprop.calling.verdicts import CONTAMINATION, NOISE, ORIGINS, PASS, REASONS, SHALLOW
+from outprop.io.vcf.alleles import PLACEHOLDERS, alleles_of
+from outprop.io.vcf.fields import (
+    OF_OTHERS,
+    OF_THE_NORMAL,
+    STATISTICS,
+    VERDICT,
+    Field,
+    cell,
+    definition,
+    filter_definition,
+    settings_line,
+    verdict_of_word,
+    verdict_word,
+)
+from outprop.io.vcf.header import Header
+from outprop.io.vcf.source import FILTER, FIRST_SAMPLE, FORMAT, INFO, VcfSource
+from outprop.io.vcf.verdicts import NOT_JUDGED, UNDECIDED, JudgedAllele, SampleVerdicts
+
+# Only `filter` writes this one, so it tells its fields from those of `call`.
+_CALLS = Field("OP_CALLS", "calls", "Integer", "Calls by which the allele was judged")
+_FIELDS = [
+    VERDICT,
+    _CALLS,
+    Field("OP_DEPTH", "depth", "Integer", "Depth by which the allele was judged"),
+    *STATISTICS,
+]
+_WAS_FT = "OP_WAS_FT"
+_KEYS = {field.key for field in (*_FIELDS, *OF_OTHERS, *OF_THE_NORMAL)} | {_WAS_FT}
+_ADDED, _WAS_PASS = "OP_FILTER", "OP_WAS_PASS"
+_REASONS = {
+    NOISE: REASONS[NOISE],
+    SHALLOW: UNDECIDED[SHALLOW],
+    **{rule.name: rule.description for rule in FILTERS},
+    **THRESHOLDS,
+    **ORIGINS,
+    CONTAMINATION: REASONS[CONTAMINATION],
+}
+
+Judged = dict[int | None, dict[int, JudgedAllele]]  # by sample column, then by allele
+
+
+class Marker:
+    def __init__(
+        self, source: VcfSource, verdicts: Sequence[SampleVerdicts], marks_unjudged: bool
+    ) -> None:
+        """Without ``marks_unjudged``, a record none of whose alleles was judged is left bare."""
+        self._source, self._verdicts, self._marks_unjudged = source, verdicts, marks_unjudged
+        self.outcomes: Counter[str] = Counter()
+        self.reported: list[dict[str, Any]] = []  # all but the absent, with the caller's filters
+
+    def describe(self, header: Header, settings: dict[str, Any]) -> None:
+        for name, description in _REASONS.items():
+            header.define(filter_definition(name, description))
+        header.define(definition("INFO", _ADDED, ".", "String", "The FILTERs that outprop added"))
+        header.define(definition("INFO", _WAS_PASS, "0", "Flag", "FILTER was PASS before those"))
+        for sample in self._verdicts:
+            section = "INFO" if sample.column is None else "FORMAT"
+            for key, _, kind, description in _fields(
+                {x for table in sample.tables for x in table.verdicts.titled()}
+            ):
+                header.define(definition(section, key, "A", kind, description))
+            if sample.column is not None:
+                header.define(definition(section, _WAS_FT, "1", "String", "FT before outprop's"))
+        header.set(settings_line("outprop_filter", {"version": __version__} | settings))
+
+    def records(self, keep_reported: bool) -> Iterator[list[str]]:
+        def tagged(sample: SampleVerdicts) -> Iterator[tuple[int, int | None, JudgedAllele]]:
+            return ((row.line, sample.column, row) for row in sample.by_line())
+
+        rows = merge(*map(tagged, self._verdicts), key=lambda entry: entry[0])
+        by_line = groupby(rows, lambda entry: entry[0])
+        ahead = next(by_line, None)
+        for line, cells in self._source.records():
+            found = []
+            if ahead and ahead[0] == line:
+                found, ahead = list(ahead[1]), next(by_line, None)
+            judged: Judged = {sample.column: {} for sample in self._verdicts}
+            for _, column, row in found:
+                if row.verdict != NOT_JUDGED or self._marks_unjudged:
+                    judged[column][row.number] = row
+            _unmark(cells, list(judged))
+            callers = [name for name in cells[FILTER].split(";") if name not in (PASS, ".", "")]
+            self.outcomes[_mark(cells, judged, callers)] += 1
+            for _, _, row in found if keep_reported else ():
+                if row.verdict not in (NOISE, SHALLOW) and row.columns["calls"]:
+                    filters = callers if row.verdict == PASS else [*callers, row.verdict]
+                    self.reported.append(row.columns | {"filter": ";".join(filters) or PASS})
+            yield cells
+
+
+def _fields(columns: Container[str]) -> list[Field]:
+    return _FIELDS + [x for x in (*OF_OTHERS, *OF_THE_NORMAL) if x.column in columns]
+
+
+def _sample_fields(cells: list[str], column: int) -> dict[str, str]:
+    keys = [] if cells[FORMAT] == "." else cells[FORMAT].split(":")
+    return dict(zip(keys, cells[FIRST_SAMPLE + column].split(":"), strict=False))
+
+
+def _marked_columns(cells: list[str]) -> list[int]:
+    if len(cells) <= FIRST_SAMPLE or _CALLS.key not in cells[FORMAT]:
+        return []
+    columns = range(len(cells) - FIRST_SAMPLE)
+    return [x for x in columns if _sample_fields(cells, x).get(VERDICT.key, ".").strip(".,")]
+
+
+def _unmark(cells: list[str], columns: list[int | None]) -> None:
+    """Undo what an earlier run wrote, except the verdicts on samples that are not judged now."""
+    if "OP_" in cells[INFO]:
+        entries = [entry.partition("=") for entry in cells[INFO].split(";")]
+        info = {key: value for key, _, value in entries}
+        if _ADDED in info:
+            left = [x for x in cells[FILTER].split(";") if x not in info[_ADDED].split(",")]
+            cells[FILTER] = ";".join(left) or (PASS if _WAS_PASS in info else ".")
+        ours = {*_KEYS, _ADDED, _WAS_PASS}
+        cells[INFO] = ";".join("".join(x) for x in entries if x[0] not in ours) or "."
+    if not (marked := _marked_columns(cells)):
+        return
+    stale = [column for column in marked if column in columns or None in columns]
+    for column in stale:
+        if (before := _sample_fields(cells, column).get(_WAS_FT, ".")) != ".":
+            _set_sample(cells, column, {"FT": before})
+        _set_sample(cells, column, dict.fromkeys(_KEYS & {*cells[FORMAT].split(":")}, "."))
+    if stale == marked:
+        samples = [_sample_fields(cells, x) for x in range(len(cells) - FIRST_SAMPLE)]
+        # Another sample may have such fields from `call`.
+        idle = {key for key in _KEYS if all(x.get(key, ".") == "." for x in samples)}
+        cells[FORMAT] = ":".join(x for x in cells[FORMAT].split(":") if x not in idle) or "."
+        cells[FIRST_SAMPLE:] = [
+            ":".join(value for key, value in fields.items() if key not in idle) or "."
+            for fields in samples
+        ]
+
+
+def _mark(cells: list[str], judged: Judged, callers: list[str]) -> str:
+    others = _marked_columns(cells)
+    if not (others or any(judged.values())):
+        return NOT_JUDGED
+    alleles = alleles_of(cells)
+    real = [number for number, alt in enumerate(alleles) if number and alt not in PLACEHOLDERS]
+    found = [
+        rows[number].verdict if number in rows else NOT_JUDGED
+        for column, rows in judged.items()
+        if rows or column is None or cells[FIRST_SAMPLE + column].strip(".:,/|")
+        for number in real
+    ]
+    for other in others:
+        words = dict(enumerate(_sample_fields(cells, other)[VERDICT.key].split(","), 1))
+        found += [verdict_of_word(words.get(x, ".").replace(".", NOT_JUDGED)) for x in real]
+    outcome, reasons = _outcome(found)
+
+    added, info = [name for name in reasons if name not in callers], []
+    if outcome == PASS and not callers and cells[FILTER] != PASS:
+        added = [PASS]
+    if added:
+        info = [f"{_ADDED}={','.join(added)}", *[_WAS_PASS] * (cells[FILTER] == PASS)]
+        cells[FILTER] = ";".join([*callers, *added])
+    for column, rows in judged.items():
+        if rows and column is None:
+            info += [f"{key}={value}" for key, value in _values(rows, len(alleles)).items()]
+        elif rows and column is not None:
+            _set_sample(cells, column, _values(rows, len(alleles)))
+            own = [rows[x].verdict if x in rows else NOT_JUDGED for x in real]
+            _fail_sample(cells, column, _outcome(own)[1])
+    cells[INFO] = ";".join([cells[INFO]] * (cells[INFO] != ".") + info) or "."
+    return outcome
+
+
+def _fail_sample(cells: list[str], column: int, reasons: list[str]) -> None:
+    """FT is what is left of FILTER once files are merged, so it must not stay PASS."""
+    before = _sample_fields(cells, column).get("FT", ".")
+    names = [name for name in before.split(";") if name != PASS]
+    if before not in (".", "") and (added := [name for name in reasons if name not in names]):
+        _set_sample(cells, column, {"FT": ";".join(names + added), _WAS_FT: before})
+
+
+def _outcome(verdicts: list[str]) -> tuple[str, list[str]]:
+    """One allele that is present, or might be, keeps the record from failing."""
+    if PASS in verdicts:
+        return PASS, []
+    if NOT_JUDGED in verdicts or not verdicts:
+        return NOT_JUDGED, []
+    if not (others := [name for text in verdicts if text != NOISE for name in text.split(";")]):
+        return NOISE, [NOISE]
+    return SHALLOW if set(others) == {SHALLOW} else "artefact", list(dict.fromkeys(others))
+
+
+def _values(rows: dict[int, JudgedAllele], alleles: int) -> dict[str, str]:
+    columns = {
+        number: {"verdict": verdict_word(row.verdict)}
+        | ({} if row.verdict == NOT_JUDGED else row.columns)
+        for number, row in rows.items()
+    }
+    return {
+        field.key: ",".join(cell(columns.get(n, {}).get(field.column)) for n in range(1, alleles))
+        for field in _fields(next(iter(rows.values())).columns)
+    }
+
+
+def _set_sample(cells: list[str], column: int, values: dict[str, str]) -> None:
+    """Other samples need no change, since trailing fields may be left out."""
+    fields = _sample_fields(cells, column) | values
+    keys = [] if cells[FORMAT] == "." else cells[FORMAT].split(":")
+    keys += [key for key in values if key not in keys]
+    cells[FORMAT] = ":".join(keys)
+    cells[FIRST_SAMPLE + column] = ":".join(fields.get(key, ".") for key in keys)

@@ -1,0 +1,38 @@
+"""Tables that leave out their rows without calls, and so look far less variable than they are."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from outprop.counts.proportions import Fractions
+from outprop.model.noise.model import Noise
+
+# In a table that is merely deep, hardly any row has the least count.
+_SHARE_AT_THE_CUT = 0.1
+_NOISE_ABOVE_THE_CUT = 10
+
+
+class Truncation(NamedTuple):
+    fraction: float  # of the typical row
+    clumping: float
+
+    def allowed_for(self, noise: Noise) -> Noise:
+        least = np.minimum(
+            np.maximum(self.fraction * noise.distribution.depth, 1), noise.distribution.depth
+        )
+        distribution = replace(
+            noise.distribution, clumping=np.maximum(noise.distribution.clumping, self.clumping)
+        )
+        return replace(noise, distribution=distribution).raised_to(least)
+
+
+def truncation_of(rows: Fractions) -> Truncation | None:
+    if not rows.size or not rows.calls.all():
+        return None
+    excess = rows.calls - rows.calls.min()
+    if np.mean(excess == 0) < _SHARE_AT_THE_CUT:
+        return None
+    # At worst each row is one clump of errors, and the mean excess is half of the clumping.
+    clumping = 2 * excess[excess <= _NOISE_ABOVE_THE_CUT].mean()
+    return Truncation(float(np.median(rows.calls / rows.depth)), float(clumping))
