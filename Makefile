@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-KERNEL := $(wildcard $(addprefix src/outprop/counting/,*.pyx */*.pxi */*.h ../stats/*.pyx))
+KERNEL := $(wildcard $(addprefix src/outprop/counting/,*.pyx */*.pxi */*.h ../model/stats/*.pyx))
 
 .PHONY: demo test lint install lock
 

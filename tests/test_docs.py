@@ -18,29 +18,40 @@ from builders import other_base, write_vcf
 from conftest import ROOT, calls_in, read_tsv, require_tools, tool
 from molecules import write_library
 
-PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "CHANGELOG.md",
+    ROOT / "config/README.md",
+    *sorted(ROOT.glob("docs/*.md")),
+]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 
 
 def blocks(page):
     found = BLOCK.findall(page.read_text())
-    return [block for block in found if block[1] or block[0] in ("sh", "python")]
+    return [block for block in found if block[1] or block[0] in ("sh", "python", "output")]
 
 
 def run_blocks(page):
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    printed = ""
     for language, title, text in blocks(page):
+        if language == "output":
+            assert [x.split() for x in printed.splitlines()] == [
+                x.split() for x in text.splitlines()
+            ]
+            continue
         if title:
             Path(title).write_text(text)
             continue
         require_tools(*re.findall("bcftools", text))
         program = ["bash", "-eo", "pipefail"] if language == "sh" else [sys.executable]
-        subprocess.run([*program, "-c", text], env=environment, check=True)
+        printed = subprocess.check_output([*program, "-c", text], env=environment, text=True)
 
 
 @pytest.mark.parametrize(
     "page",
-    [x for x in PAGES if blocks(x) and "# Walk-through" not in x.read_text()],
+    [x for x in PAGES if blocks(x) and x.stem not in ("ctdna", "viruses", "mtdna")],
     ids=lambda x: x.name,
 )
 def test_the_commands_work(page, panel, here):
@@ -89,8 +100,8 @@ def test_the_walk_through_of_ctdna(here):
     Path("panel.bed").write_text("chr1\t100\t200\n")
     hotspot = f"chr1 111 G12D {text[110]} {other_base(text[110])} . . ."
     write_vcf(here / "hotspots.vcf", [hotspot], samples=())
-    run_blocks(ROOT / "docs/cancer.md")
-    assert Path("after.tsv").read_text().startswith("G12D\tnoise\t")
+    run_blocks(ROOT / "docs/ctdna.md")
+    assert set(read_tsv("results/hotspots.tsv")["status"]) == {"not_detected"}
     assert read_tsv("results/track.tsv")["verdict"].tolist() == ["detected"]
     assert read_tsv("results/changes.tsv")["change"].tolist() == ["down"] * 10
     assert (
@@ -139,8 +150,8 @@ def test_links_lead_somewhere(page):
 @pytest.mark.parametrize(
     ("page", "names"),
     [
-        ("docs/reference.md", REASONS),
-        ("docs/reference.md", NAMES),
+        ("docs/filters.md", REASONS),
+        ("docs/other-callers.md", NAMES),
         ("config/README.md", schema("config")["properties"]),
     ],
 )

@@ -66,7 +66,7 @@ class ByTier(Columnar):
 
 @dataclass(frozen=True, eq=False)
 class Verdicts(Names):
-    """The fields are the columns of the TSV, in its order; docs/reference.md explains them."""
+    """The fields are the columns of the TSV, in its order; docs/outputs.md explains them."""
 
     calls: Ints
     depth: Ints

@@ -1,4 +1,4 @@
-"""Samples of a run that hold some of another, or look like one. docs/reference.md has the rules."""
+"""Samples of a run that hold some of another, or look like one. docs/outputs.md has the rules."""
 
 import math
 import statistics

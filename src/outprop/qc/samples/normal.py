@@ -1,4 +1,4 @@
-"""What a person's normal says of the alleles of their tumour. docs/reference.md has the rules."""
+"""What a person's normal says of the alleles of their tumour."""
 
 from dataclasses import dataclass, replace
 
