@@ -20,7 +20,7 @@ from outprop.counting.counter import count_alignments
 from outprop.io.tables.spool import spooled
 from outprop.reference import Reference
 from outprop.settings import Counting, Detecting
-from outprop.steps.loading import load_counts, make_caller
+from outprop.steps.loading import call_sample, load_counts
 
 from accuracy import MIXED, MIXTURES, Data, Score, passed, print_table, score
 from noise import KINDS, noise_table, one_for_each_site, planted
@@ -31,9 +31,9 @@ SHAPES = [(1500, 3000, 1e-4), (60, 200_000, 3e-4), (600, 3000, 1.5e-3), (4000, 6
 
 
 def variant_calls(counts, **others):
-    caller = make_caller(counts, Detecting(), **others)
+    called = call_sample(counts, Detecting(), **others)
     return passed(
-        pd.DataFrame(Verdicts.concat([caller.no_verdicts(), *caller.outliers()]).titled())
+        pd.DataFrame(Verdicts.concat([called.caller.empty_table(), *called.outliers()]).titled())
     )
 
 

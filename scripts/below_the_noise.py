@@ -15,13 +15,15 @@ import pandas as pd
 import pysam
 
 import outprop
+from outprop.calling.fitting import fit_model
 from outprop.calling.tracking import DETECTED, track
 from outprop.cli import main as command
 from outprop.counts.accounting import molecule_figures
 from outprop.counts.spelling import base_codes
 from outprop.io.tables.parquet import read_parquet
+from outprop.io.tables.spool import spooled
 from outprop.settings import Detecting
-from outprop.steps.loading import load_counts, make_model
+from outprop.steps.loading import load_counts
 
 from accuracy import passed, print_table, records_of
 from noise import one_for_each_site, planted
@@ -93,7 +95,7 @@ def tracking(root, work, lists, alleles=30, fraction=4e-5):
 
     def fitted(rows):
         rows.to_csv(work / "t.tsv", sep="\t", index=False)
-        return make_model(load_counts(work / "t.tsv", None), Detecting())
+        return fit_model(spooled(load_counts(work / "t.tsv", None)), None, Detecting())
 
     def tracked(model, rows, counted=table):
         rows = counted.loc[np.sort(rows)]

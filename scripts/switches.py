@@ -29,7 +29,7 @@ def argument(number):
 
 
 def without_levels(design_name, *numbers):
-    name = f"noise.features.{design_name}_design"
+    name = f"model.noise.features.{design_name}_design"
     whole = resolve_name(f"outprop.{name}")
 
     def design(*arguments):
@@ -48,10 +48,10 @@ rate_of_substitutions = partial(without_levels, "substitution")
 rate_of_indels = partial(without_levels, "indel")
 
 SWITCHES = {
-    "strand cap": setting("noise.support.supported_calls", argument(0)),
-    "damage cap": setting("noise.damage.Damage.undone", argument(2)),
-    "own context": setting("noise.features._own_contexts", lambda block: block.sites.context),
-    "dips": setting("noise.features._dips", lambda s: 0 * s.strand_depth),
+    "strand cap": setting("model.noise.support.supported_calls", argument(0)),
+    "damage cap": setting("model.noise.damage.Damage.undone", argument(2)),
+    "own context": setting("model.noise.features._own_contexts", lambda block: block.sites.context),
+    "dips": setting("model.noise.features._dips", lambda s: 0 * s.strand_depth),
     "level: run": rate_of_substitutions(1),
     "level: neighbours": rate_of_substitutions(2),
     "level: strand": rate_of_substitutions(3),
@@ -62,22 +62,28 @@ SWITCHES = {
     "indel level: unit": rate_of_indels(3),
     "indel level: base": rate_of_indels(4),
     "spread by strand balance": setting(
-        "noise.features.strand_balance", lambda depth: Level(0 * depth[0].astype(int), 3)
+        "model.noise.features.strand_balance", lambda depth: Level(0 * depth[0].astype(int), 3)
     ),
-    "ceiling in the fit": setting("noise.mixture.under_the_ceiling", argument(2)),
+    "ceiling in the fit": setting("model.noise.mixture.under_the_ceiling", argument(2)),
     "noisy classes": setting(
-        "noise.mixture.Mixture._in_noisy_classes", lambda _, mean, x: np.zeros(len(x), bool)
+        "model.noise.mixture.Mixture._in_noisy_classes", lambda _, mean, x: np.zeros(len(x), bool)
     ),
-    "clones": setting("noise.mixture.Mixture._given_fractions", lambda _, distribution, *x: 1.0),
-    "widening": setting("noise.variance.Variance.widened", argument(1)),
-    "most spread by size": setting("noise.variance.MOST_SPREAD", {0: 4.0}),
-    "few indels": setting("noise.features.restrained", argument(0)),
-    "lone peaks": setting("noise.few_indels._without_lone_peaks", lambda design, _: design.calls),
-    "consensus bounds": setting("noise.features.as_independent", argument(0)),
-    "stutter": setting("noise.calibrated.with_stutter", argument(0)),
-    "shadows": setting("noise.features.shadow_rates", lambda block: np.zeros(block.sites.size)),
-    "sample's share in the control": setting("noise.fitted.trace_of", lambda *_: 0.0),
-    "few templates": setting("noise.calibrated.few_templates", lambda _: None),
-    "haplotypes": setting("qc.findings.linked_discoveries", lambda *_: {}),
+    "clones": setting(
+        "model.noise.mixture.Mixture._given_fractions", lambda _, distribution, *x: 1.0
+    ),
+    "widening": setting("model.noise.variance.Variance.widened", argument(1)),
+    "most spread by size": setting("model.noise.variance.MOST_SPREAD", {0: 4.0}),
+    "few indels": setting("model.noise.features.restrained", argument(0)),
+    "lone peaks": setting(
+        "model.noise.few_indels._without_lone_peaks", lambda design, _: design.calls
+    ),
+    "consensus bounds": setting("model.noise.features.as_independent", argument(0)),
+    "stutter": setting("model.noise.calibrated.with_stutter", argument(0)),
+    "shadows": setting(
+        "model.noise.features.shadow_rates", lambda block: np.zeros(block.sites.size)
+    ),
+    "sample's share in the control": setting("model.noise.fitted.trace_of", lambda *_: 0.0),
+    "few templates": setting("model.noise.calibrated.few_templates", lambda _: None),
+    "haplotypes": setting("calling.sample.linked_discoveries", lambda *_: {}),
     **{f"filter: {rule.name}": without_filter(rule) for rule in FILTERS[:6]},
 }

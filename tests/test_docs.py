@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from outprop.calling.verdicts import REASONS
+from outprop.calling.verdicts import status_descriptions
 from outprop.io.vcf.dialects import NAMES
 from outprop.pipeline.config import schema
 from outprop.validation.simulate.reads import Genome, Library, write_bam
@@ -150,7 +150,7 @@ def test_links_lead_somewhere(page):
 @pytest.mark.parametrize(
     ("page", "names"),
     [
-        ("docs/filters.md", REASONS),
+        ("docs/filters.md", status_descriptions()),
         ("docs/other-callers.md", NAMES),
         ("config/README.md", schema("config")["properties"]),
     ],

@@ -18,6 +18,7 @@ LAYERS = [
     {"published"},
     {"calling"},
     {"calling.haplotypes"},
+    {"calling.sample"},
     {"qc"},
     {"io", "qc.samples"},
     {"annotation"},
@@ -36,6 +37,7 @@ WITHOUT_FILES = [
     "published",
     "calling",
     "calling.haplotypes",
+    "calling.sample",
 ]
 PURE = {"abc", "bisect", "collections", "copy", "dataclasses", "functools", "itertools", "math"}
 PURE |= {"typing", "numpy", "scipy"}

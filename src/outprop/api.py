@@ -21,7 +21,7 @@ from outprop.settings import Counting, Detecting, Knowledge
 from outprop.steps.comparing import compare_samples
 from outprop.steps.evidence import EvidenceFile
 from outprop.steps.knowledge import ListsAndGenes, SampleResults
-from outprop.steps.loading import load_counts, make_caller
+from outprop.steps.loading import call_sample, load_counts
 from outprop.steps.results import SideFiles, TargetFiles
 from outprop.steps.tracking import track_samples
 
@@ -178,7 +178,7 @@ def judge(
         reads = evidence and EvidenceFile(outputs, Path(evidence), (), evidence_molecules, False)
         if reads:
             reads.check(sample, reference)
-        judging = make_caller(
+        judging = call_sample(
             sample,
             settings,
             reference,

@@ -1,4 +1,4 @@
-"""Step 1: learn the noise."""
+"""Chooses the model of the background error, and fits it."""
 
 from outprop.counts.blocks import Counts
 from outprop.counts.tiers import tiers_of

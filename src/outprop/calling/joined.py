@@ -4,12 +4,14 @@ Each part has a row of its own, with all of its fragments. This only decides how
 """
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from outprop.arrays import Flags, Ints, records
-from outprop.calling.verdicts import CONTAMINATION, NOISE, PASS, Verdicts, is_reported
+from outprop.calling.filters.origins import Contamination
+from outprop.calling.verdicts import NOISE, PASS, Verdicts, is_reported
 from outprop.counts.blocks import Block
 from outprop.counts.linkage import Linkage
 from outprop.counts.proportions import Proportions, with_calls
@@ -18,7 +20,7 @@ from outprop.counts.spelling import BASES
 # A difference under this share of a part's limit is a real change beside an error.
 _SHARE_OF_THE_LIMIT = 0.5
 _MOST_SHARE_APART = 0.1  # of a part's molecules; so many can lack the others by misalignment
-_JOINED = (PASS, CONTAMINATION)  # other filters apply to each part by itself
+_JOINED = (PASS, Contamination.name)  # other filters apply to each part by itself
 Name = tuple[str, int, str, str]
 Row = dict[str, Any]
 
@@ -116,11 +118,12 @@ class Joined:
             for part in names:
                 self._calls_in_mnvs[part] = self._calls_in_mnvs.get(part, 0) + whole["calls"]
 
-    def settle(self, verdicts: Verdicts, at: Ints) -> None:
-        """Gives these MNVs the verdicts of their parts."""
-        for row, name in zip(at, row_names(verdicts.take(at)), strict=True):
-            mnv = self._mnvs.get(name, Mnv(NOISE, 1.0, 1.0))
-            verdicts.filter[row], verdicts.p_value[row], verdicts.q_value[row] = mnv
+    def settled(self, table: Verdicts, mnvs: Ints) -> Verdicts:
+        """Returns the table in which these MNVs have the FILTER and the p-value of their parts."""
+        status, p_values, q_values = table.filter.copy(), table.p_value.copy(), table.q_value.copy()
+        for row, name in zip(mnvs, row_names(table.take(mnvs)), strict=True):
+            status[row], p_values[row], q_values[row] = self._mnvs.get(name, Mnv(NOISE, 1.0, 1.0))
+        return replace(table, filter=status, p_value=p_values, q_value=q_values)
 
     def has_a_record(self, verdicts: Verdicts, mnvs: Ints, split: bool) -> Flags:
         """Returns the rows that a VCF writes. With ``split``, it has only simple changes."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from outprop.arrays import Texts
-from outprop.calling.filters import SingleFragment
+from outprop.calling.filters.artefacts import SingleFragment
 from outprop.calling.verdicts import NOISE, NOT_MINOR, PASS, UNTESTED
 from outprop.counts.proportions import Proportions, reference_calls, unseen_rows
 from outprop.counts.spelling import DELETION, UNKNOWN_BASE, base_at

@@ -1,4 +1,4 @@
-"""Step 2: find the p-value that an outlier needs."""
+"""Finds the p-value that an outlier needs."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from outprop.arrays import Flags, Floats, Ints
-from outprop.calling.filters import failed_filters, least_p_values
+from outprop.calling.filters import failed_filters, fails_any
+from outprop.calling.filters.artefacts import artefact_evidence, least_p_values
 from outprop.counts.blocks import Block
 from outprop.counts.proportions import Proportions, listed_rows
 from outprop.counts.spelling import COMPLEX
@@ -38,8 +39,8 @@ def set_threshold(model: Model) -> Threshold:
         sound = noise.is_exceeded_by(rows) & (rows.calls < MINOR * rows.depth)
         sound &= rows.kind != COMPLEX  # its parts may be discoveries too
         at = np.flatnonzero(found <= loosest)
-        failed = failed_filters(model, prepared.block, rows.take(at), noise.take(at), loosest)
-        sound[at] &= failed == ""
+        evidence = artefact_evidence(model, prepared.block, rows.take(at), noise.take(at), loosest)
+        sound[at] &= ~fails_any(failed_filters(evidence), len(at))
         p_values.append(found[sound])
         least = least_p_values(rows, noise, found, loosest)
         least[is_beyond_error(model.error_p_values(prepared, rows))] = 0

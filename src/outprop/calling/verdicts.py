@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from outprop.arrays import Columnar, Flags, Floats, Ints, Texts, Titled, ratio
-from outprop.calling.filters import FILTERS
-from outprop.calling.lab_thresholds import THRESHOLDS
+from outprop.calling import filters
+from outprop.calling.filters import PASS as PASS
 from outprop.counts.proportions import Names
 
-PASS, NOISE, ANTITYPE, UNTESTED = "PASS", "noise", "antitype", "untested"
+NOISE, ANTITYPE, UNTESTED = "noise", "antitype", "untested"
 SHALLOW = "shallow"
 # Where even a heterozygous variant could be missed, finding nothing says nothing.
 SHALLOW_LIMIT = 0.5
@@ -19,29 +19,16 @@ FIXED = 0.9  # above it, an allele is on every haplotype that matters
 NOT_MINOR = "."  # in the place of a verdict on the reference base
 NO_TEXT = "."
 UNREPORTED = (NOISE, ANTITYPE, UNTESTED)
-INHERITED, NORMAL_DEPTH, IN_NORMAL, POPULATION = (
-    "germline",
-    "normal_depth",
-    "in_normal",
-    "population",
-)
-COMMON = 0.001  # drivers of clonal haematopoiesis reach a third of this in gnomAD
-ORIGINS = {
-    INHERITED: "Inherited, as the matched normal has it too",
-    NORMAL_DEPTH: "The matched normal has too few good bases to tell whether it is inherited",
-    IN_NORMAL: "The matched normal has it at a low fraction, as in CHIP or at a noisy site",
-    POPULATION: f"At least {COMMON:.1%} of the population's chromosomes have it",
-}
-CONTAMINATION = "contamination"
-REASONS = {
-    NOISE: "Fits the noise of the sample",
-    ANTITYPE: "An outlier, but below its expected count",
-    UNTESTED: "Never checked: no depth, or no other rows to estimate the noise from",
-    **{rule.name: rule.description for rule in FILTERS},
-    **THRESHOLDS,
-    **ORIGINS,
-    CONTAMINATION: "Explained by another sample of the run",
-}
+
+
+def status_descriptions() -> dict[str, str]:
+    """Returns what each value of FILTER means, other than PASS."""
+    return {
+        NOISE: "Fits the noise of the sample",
+        ANTITYPE: "An outlier, but below its expected count",
+        UNTESTED: "Never checked: no depth, or no other rows to estimate the noise from",
+        **filters.descriptions(),
+    }
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,15 +127,6 @@ def own_counts(row: Mapping[str, Any]) -> tuple[int, int]:
     if NO_TEXT in (calls, depth):
         return row["calls"], row["depth"]
     return int(calls.partition(",")[0]), int(depth.partition(",")[0])
-
-
-def with_mark(verdicts: Texts, marks: Texts) -> Texts:
-    """An empty mark is none."""
-    found, at = verdicts.copy(), np.flatnonzero(marks != "")
-    found[at] = [
-        x if old == PASS else f"{old};{x}" for old, x in zip(verdicts[at], marks[at], strict=True)
-    ]
-    return found
 
 
 def is_reported(verdicts: Texts) -> Flags:

@@ -50,7 +50,7 @@ def call_and_write(
     from outprop.reference import Reference
     from outprop.steps.evidence import EvidenceFile
     from outprop.steps.knowledge import ListsAndGenes, SampleResults
-    from outprop.steps.loading import make_caller
+    from outprop.steps.loading import call_sample
     from outprop.steps.results import SideFiles, TargetFiles, VerdictFile
 
     settings = options.detecting(args, sample)
@@ -73,7 +73,7 @@ def call_and_write(
             from outprop.io.tables.spool import spooled
 
             write_parquet(counts := spooled(counts), stored)
-        caller = make_caller(
+        called = call_sample(
             counts,
             settings,
             reference,
@@ -85,7 +85,7 @@ def call_and_write(
             known.population,
             known.contaminants(counts.sample),
         )
-        results = SampleResults(caller, known, bool(args.split_mnv))
+        results = SampleResults(called, known, bool(args.split_mnv))
         outliers = verdicts.write(results, args.command_line)
         if evidence:
             evidence.write(outliers, results.hotspots(), verdicts.has_records)

@@ -98,11 +98,11 @@ def run(args: Namespace) -> None:
                 output, args.pass_only, args.sort, keep_reported=bool(args.summary or evidence)
             )
         recorded, warnings = filtering.recorded | {"vcf": str(args.vcf)}, args.messages.warnings
-        if filtering.caller:
-            along_target.check(filtering.caller.counts, inputs.known)
-            results = SampleResults(filtering.caller, inputs.known)
+        if filtering.called:
+            along_target.check(filtering.called.counts, inputs.known)
+            results = SampleResults(filtering.called, inputs.known)
             if evidence:
-                evidence.check(filtering.caller.counts, reference)
+                evidence.check(filtering.called.counts, reference)
                 evidence.write(filtering.reported(), None, False)
             along_target.write(results, filtering.reported(), warnings, args.words, recorded)
         elif along_target.summary:

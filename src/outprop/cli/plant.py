@@ -26,7 +26,7 @@ def run(args: Namespace) -> None:
 
     from outprop.reference import Reference
     from outprop.report.summary import read_summary
-    from outprop.steps.loading import load_counts, make_caller
+    from outprop.steps.loading import call_sample, load_counts
     from outprop.validation.design import usual_fractions
     from outprop.validation.rounds import Rounds
 
@@ -35,10 +35,10 @@ def run(args: Namespace) -> None:
     with Outputs(options.inputs(args)) as outputs:
         draft = outputs.draft(args.output)
         own, *others = (load_counts(x, reference) for x in (args.counts, *args.replicate))
-        caller = make_caller(
+        called = call_sample(
             own, settings, reference, args.control, args.cohort, None, others, args.normal
         )
-        rounds = Rounds(caller, [own, *others], args.reads, reference)
+        rounds = Rounds(called, [own, *others], args.reads, reference)
         fractions = args.fractions or usual_fractions([*map(read_summary, args.around)])
         design = rounds.design(fractions, args.planted, settings.seed)
         found = []

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from outprop.arrays import Array, Flags, Ints, locate, ratio
-from outprop.calling.caller import Caller
+from outprop.calling.sample import CalledSample
 from outprop.calling.verdicts import is_reported
 from outprop.counts.blocks import Block
 from outprop.counts.keys import scramble
@@ -25,10 +25,10 @@ _LEVEL = 1e-6
 
 
 class Diagnosis:
-    def __init__(self, caller: Caller) -> None:
-        self._model = caller.model
+    def __init__(self, called: CalledSample) -> None:
+        self._model = called.caller.model
         found: list[Ints] = [np.empty(0, np.int64)]
-        for block, verdicts in caller.at_suspect_sites():
+        for block, verdicts in called.at_candidate_sites():
             found.append(
                 _names(block.alleles.key, block.alleles.kind)[is_reported(verdicts.filter)]
             )

@@ -1,24 +1,17 @@
 """Signs that the library, and not the sample, made variants."""
 
-from collections.abc import Collection, Iterable
-from functools import cached_property
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from outprop.arrays import percent
-from outprop.calling.caller import Caller
-from outprop.calling.contaminants import Contaminants
-from outprop.calling.filters import Control
-from outprop.calling.haplotypes.called import Called, called_alleles
+from outprop.calling.filters.artefacts import Control
+from outprop.calling.haplotypes.called import Called
 from outprop.calling.haplotypes.phase import Phases
-from outprop.calling.haplotypes.windows import linked_discoveries
-from outprop.calling.joined import Name
-from outprop.calling.threshold import Threshold
+from outprop.calling.sample import CalledSample
 from outprop.calling.verdicts import Verdicts
 from outprop.counts.accounting import independent_share, is_shotgun
 from outprop.counts.spelling import BASES, DELETION
-from outprop.model.noise.checks import ROUGH_NOISE
 from outprop.model.noise.damage import Damage
-from outprop.model.noise.model import Model
 from outprop.model.noise.templates import Templates
 from outprop.model.stats.constants import MINOR
 
@@ -38,7 +31,8 @@ class Finding(NamedTuple):
 class Findings:
     """The figures are None where the library cannot show them."""
 
-    def __init__(self, caller: Caller) -> None:
+    def __init__(self, called: CalledSample) -> None:
+        caller = called.caller
         counts, damage = caller.counts, caller.model.damage
         self.found: list[Finding] = []
         self.damage = None if damage is None else float(damage.folds().max())
@@ -52,6 +46,9 @@ class Findings:
             self._tell_duplicates(counts.library)
         if caller.model.templates:
             self._tell_templates(caller.model.templates)
+        if counts.has_haplotypes and not called.settings.is_as_published:
+            self._tell_linked(called.phases)
+            self._tell_distance(called.phases.alleles, caller.model.tests // 4)
 
     def figures(self) -> dict[str, float | None]:
         names = "damage", "duplicates", "templates", "linked_alleles"
@@ -79,7 +76,7 @@ class Findings:
             bars = {"Fragments": fragments, "Molecules": round(fragments * (1 - self.duplicates))}
             self.found.append(Finding(sentence, {**bars}, ""))
 
-    def tell_distance(self, called: Called, sites: int) -> None:
+    def _tell_distance(self, called: Called, sites: int) -> None:
         major = int(((called.af > 0.5) & (called.kind < DELETION)).sum())
         if major >= max(_FAR_SHARE * sites, _FEWEST_FAR):
             sentence = (
@@ -89,7 +86,7 @@ class Findings:
             )
             self.found.append(Finding(sentence, {"Sites": sites, "That differ": major}, ""))
 
-    def tell_linked(self, phases: Phases) -> None:
+    def _tell_linked(self, phases: Phases) -> None:
         groups = phases.groups
         self.linked_alleles = sum(map(len, groups))
         if self.linked_alleles >= _FEWEST_ALLELES:
@@ -117,33 +114,6 @@ class Findings:
         )
         bars = {"In one amplicon": templates.within, "In the other": templates.without}
         self.found.append(Finding(sentence, bars, "%"))
-
-
-class SampleCaller(Caller):
-    """With its haplotypes, and the findings on its library, which its limits allow for."""
-
-    def __init__(
-        self, model: Model, threshold: Threshold, contaminants: Collection[Name] = ()
-    ) -> None:
-        super().__init__(model, threshold)
-        if contaminants:
-            self.mark_with(Contaminants(contaminants, self).marked)
-        self.findings = Findings(self)
-        self._called: Called | None = None
-        if model.settings.is_as_published or not self.counts.has_haplotypes:
-            return
-        # The errors of one template lie on the same molecules too.
-        if not self.templates and ROUGH_NOISE not in model.warnings:
-            self._called = called_alleles(self)
-            if found := linked_discoveries(self._called, self.molecules, threshold.alpha):
-                self.admit(found)
-                self._called = None
-        self.findings.tell_linked(self.phases)
-        self.findings.tell_distance(self.phases.alleles, model.tests // 4)
-
-    @cached_property
-    def phases(self) -> Phases:
-        return Phases(self._called or called_alleles(self), self.linkage)
 
 
 def hidden_by_cohort(outliers: Iterable[Verdicts]) -> list[str]:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from outprop.arrays import ratio
-from outprop.calling.caller import Caller
+from outprop.calling.sample import CalledSample
 from outprop.calling.verdicts import PASS, is_reported
 from outprop.counts.proportions import listed_rows
 from outprop.counts.replicates import by_library
@@ -13,11 +13,11 @@ from outprop.counts.replicates import by_library
 _MOST_POINTS = 2000
 
 
-def libraries_side_by_side(caller: Caller) -> dict[str, Any]:
+def libraries_side_by_side(called: CalledSample) -> dict[str, Any]:
     """Of the outliers: the sample's own fraction, and that of its other libraries together."""
-    names = caller.counts.replicates
+    names = called.counts.replicates
     points: list[tuple[str, float, float, str]] = []
-    for block, verdicts in caller.at_suspect_sites():
+    for block, verdicts in called.at_candidate_sites():
         kept = is_reported(verdicts.filter)
         calls, depth = by_library(block, listed_rows(block).take(kept), len(names))
         verdicts = verdicts.take(kept)

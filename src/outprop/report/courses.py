@@ -11,8 +11,9 @@ import numpy as np
 
 from outprop import layout
 from outprop.arrays import Titled, ratio
+from outprop.calling.filters.origins import Germline
 from outprop.calling.haplotypes.called import is_real
-from outprop.calling.verdicts import INHERITED, PASS
+from outprop.calling.verdicts import PASS
 from outprop.counts.proportions import Names, counts_of
 from outprop.io.tables.parquet import read_parquet
 from outprop.names import moment
@@ -81,7 +82,7 @@ class Course:
         }
         af, labels = ratio(self._calls, self._depth), _labels(self._summaries)
         verdicts = [[own.get(name, "") for own in self._verdicts] for name in self._names]
-        shown = [at for at, x in enumerate(verdicts) if PASS in x and INHERITED not in x]
+        shown = [at for at, x in enumerate(verdicts) if PASS in x and Germline.name not in x]
         shown.sort(key=lambda at: (self._names[at] not in changed, -af[:, at].max()))
         rows = [
             {

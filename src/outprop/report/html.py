@@ -12,7 +12,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from outprop.calling.verdicts import REASONS
+from outprop.calling.verdicts import status_descriptions
 from outprop.counts.accounting import describe
 from outprop.io.vcf.verdicts import NOT_JUDGED
 from outprop.names import without_folders
@@ -78,7 +78,7 @@ def render(
         left_out.append(f"the rows of {len(rows) - len(tabled):,} samples, the sound ones first")
     data: dict[str, Any] = page_calls(listed, rows, proportions) | {
         "samples": [*map(_sample, summaries, evidence)],
-        "reasons": REASONS
+        "reasons": status_descriptions()
         | {NOT_JUDGED: "Passed through, as there was no background to judge it by"},
         "coverage": heat_map(summaries),
         "courses": [x for x in courses if x["rows"]],

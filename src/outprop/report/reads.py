@@ -8,7 +8,8 @@ from typing import Any
 
 import pysam
 
-from outprop.calling.verdicts import NO_TEXT, ORIGINS, PASS, own_counts
+from outprop.calling.filters.origins import NOT_SOMATIC
+from outprop.calling.verdicts import NO_TEXT, PASS, own_counts
 from outprop.counting.evidence.bam import Drawn, label, read_evidence
 from outprop.model.stats.constants import MINOR
 from outprop.report.summary import Summary, call_rows
@@ -45,7 +46,7 @@ def _may_be_inherited(row: dict[str, Any], summary: Summary) -> bool:
     is_a_person = "patient" in summary["settings"] or summary.get("assembly", "NA") != "NA"
     if is_a_person and "normal" not in summary["settings"] and row["calls"] >= MINOR * row["depth"]:
         return True
-    return not ORIGINS.keys().isdisjoint(row["filter"].split(";"))
+    return not set(NOT_SOMATIC).isdisjoint(row["filter"].split(";"))
 
 
 def _is_hotspot(row: dict[str, Any]) -> bool:

@@ -18,10 +18,10 @@ from outprop.counts.keys import assembly_of, contig_numbers, contig_of, make_key
 from outprop.errors import OutpropError, listing
 from outprop.files import require_file
 from outprop.io.tables.bedgraph import PackedLimits
+from outprop.qc.checked import CheckedSample
 from outprop.qc.coverage import Coverage
 from outprop.qc.diagnosis import Diagnosis
 from outprop.qc.diversity import nucleotide_diversity
-from outprop.qc.findings import SampleCaller
 from outprop.qc.replicates import libraries_side_by_side
 from outprop.qc.tracks import Tracks
 from outprop.status import Status
@@ -36,15 +36,15 @@ Summary = dict[str, Any]
 class Survey:
     """Takes in the target, piece by piece."""
 
-    def __init__(self, caller: SampleCaller, target: Array, genes: Genes | None) -> None:
-        self._caller, self._genes, self._target = caller, genes, target
+    def __init__(self, called: CheckedSample, target: Array, genes: Genes | None) -> None:
+        self._called, self._genes, self._target = called, genes, target
         genes_in = genes.touched if genes else None
-        self.tracks = Tracks(caller.counts, target)
+        self.tracks = Tracks(called.counts, target)
         self.diagnosis, self._limits = (
-            Diagnosis(caller),
-            PackedLimits(caller.counts.contigs, self.tracks.size),
+            Diagnosis(called),
+            PackedLimits(called.counts.contigs, self.tracks.size),
         )
-        self._coverage = Coverage(caller.counts, target, genes_in, caller.model.settings.min_depth)
+        self._coverage = Coverage(called.counts, target, genes_in, called.settings.min_depth)
 
     def add(self, piece: TargetPiece) -> None:
         is_noise = np.empty(0, bool)
@@ -55,7 +55,7 @@ class Survey:
         self._limits.add(piece.spans)
 
     def summary(self, settings: dict[str, Any], calls: Titled, warnings: Sequence[str]) -> Summary:
-        counts, tracks = self._caller.counts, self.tracks
+        counts, tracks = self._called.counts, self.tracks
         own = counts.first_library or counts
         warnings = [
             x.removeprefix(f"{counts.source}: ").removeprefix(f"{counts.sample}: ")
@@ -72,8 +72,8 @@ class Survey:
             "covered": tracks.covered(),
             "depth": tracks.depth,
             "noise": self.diagnosis.noise_level(),
-            **self._caller.findings.figures(),
-            "pictures": {x.sentence: [x.bars, x.unit] for x in self._caller.findings.found},
+            **self._called.findings.figures(),
+            "pictures": {x.sentence: [x.bars, x.unit] for x in self._called.findings.found},
             "under_limit": tracks.shares_under_limits(),
             "tracks": tracks.binned(),
             "limits": self._limits.packed(),
@@ -86,9 +86,9 @@ class Survey:
             "genes": self._genes_of_the_target(),
             "diversity": nucleotide_diversity(calls, self._coverage.deep_sites),
             **molecule_figures(own.library),
-            "pair": self._caller.pair,
+            "pair": self._called.pair,
             "families": family_sizes(own.library),
-            "replicates": libraries_side_by_side(self._caller) if counts.replicates else None,
+            "replicates": libraries_side_by_side(self._called) if counts.replicates else None,
         }
 
     def _dropouts(self) -> list[list[str]]:
@@ -106,7 +106,7 @@ class Survey:
         """Returns what the page needs to find a codon, unless the target is very large."""
         if not self._genes or self._target.shape[1] > _MOST_TARGETS:
             return []
-        names = list(self._caller.counts.contigs)
+        names = list(self._called.counts.contigs)
         contigs = [names[at] for at in contig_of(self._target[0])]
         stretches = zip(contigs, *position_of(self._target).tolist(), strict=True)
         return self._genes.coding_parts(stretches)[:_MOST_TARGETS]

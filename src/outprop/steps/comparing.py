@@ -15,7 +15,7 @@ from outprop.io.tables.spool import spooled
 from outprop.qc.samples.changes import DOWN, UNCLEAR, UP, Library, changes
 from outprop.reference import Reference
 from outprop.settings import DEFAULT_FDR, Counting, Detecting
-from outprop.steps.loading import load_sample, make_caller, warn_of_other_counting
+from outprop.steps.loading import call_sample, load_sample, warn_of_other_counting
 
 log = logging.getLogger(__name__)
 
@@ -35,9 +35,9 @@ def compare_samples(
     samples, found = [spooled(first), spooled(second)], set[tuple[int, str, int, str, str]]()
     libraries = []
     for counts in samples:
-        caller = make_caller(counts, settings, reference, controls)
-        libraries.append(Library(counts.has_tiers, caller.templates))
-        own = caller.phases.alleles
+        called = call_sample(counts, settings, reference, controls)
+        libraries.append(Library(counts.has_tiers, called.caller.templates))
+        own = called.phases.alleles
         found.update(
             zip(own.key.tolist(), own.chrom, own.pos.tolist(), own.ref, own.alt, strict=True)
         )

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from outprop.arrays import Titled
-from outprop.calling.caller import Caller
 from outprop.calling.filtering.annotating import annotated, describe_annotations
 from outprop.calling.filtering.by_own_counts import NO_BACKGROUND, judge_by_own_counts
 from outprop.calling.filtering.by_sample_counts import (
@@ -19,6 +18,7 @@ from outprop.calling.filtering.by_sample_counts import (
     sample_column,
 )
 from outprop.calling.filtering.marking import Marker
+from outprop.calling.sample import CalledSample
 from outprop.calling.verdicts import PASS
 from outprop.counting.counter import count_alignments
 from outprop.counting.decoding.alignments import inspect
@@ -30,11 +30,11 @@ from outprop.io.vcf.header import warn_of_contig_names
 from outprop.io.vcf.output import VcfOutput
 from outprop.io.vcf.source import CHROM, FILTER, POS, VcfSource
 from outprop.io.vcf.verdicts import NOT_JUDGED, SampleVerdicts
-from outprop.qc.findings import SampleCaller
+from outprop.qc.checked import CheckedSample
 from outprop.reference import Reference
 from outprop.settings import Counting, Detecting
 from outprop.steps.knowledge import Annotator, ListsAndGenes
-from outprop.steps.loading import load_counts, make_caller
+from outprop.steps.loading import call_sample, load_counts
 
 log = logging.getLogger(__name__)
 
@@ -61,7 +61,7 @@ class Filtering:
     ) -> None:
         self._source, self._inputs = source, inputs
         self._skipped: Counter[str] = Counter()
-        self.caller: SampleCaller | None = None
+        self.called: CheckedSample | None = None
         self.recorded: dict[str, Any] = settings.recorded()
         columns = source.header.samples
         if columns and (unknown := [name for name in inputs.samples if name not in columns]):
@@ -72,11 +72,11 @@ class Filtering:
             self.verdicts = self._by_counts(counting, settings)
         else:
             self.verdicts = self._by_itself(counting, settings)
-        own = self.caller.counts.sample if self.caller else next(iter(inputs.samples), None)
+        own = self.called.counts.sample if self.called else next(iter(inputs.samples), None)
         self._name = counting.name or own
         self.recorded |= inputs.known.recorded
-        self._annotator = inputs.known.genes and Annotator(inputs.known.genes, self.caller)
-        self._marker = Marker(source, self.verdicts, marks_unjudged=self.caller is not None)
+        self._annotator = inputs.known.genes and Annotator(inputs.known.genes, self.called)
+        self._marker = Marker(source, self.verdicts, marks_unjudged=self.called is not None)
 
     def _counts(self, counting: Counting) -> tuple[Counts, list[str]]:
         """And the names that the sample goes by."""
@@ -109,7 +109,7 @@ class Filtering:
         column = sample_column(source, next(iter(inputs.samples), None), names)
         if len(source.header.samples) > 1 and column is not None:
             log.info("%s: judging the sample %s", source.name, source.header.samples[column])
-        self.caller = make_caller(
+        self.called = call_sample(
             counts,
             settings,
             inputs.reference,
@@ -121,8 +121,8 @@ class Filtering:
             inputs.known.population,
             inputs.known.contaminants(counting.name or counts.sample),
         )
-        self.recorded = self.caller.recorded()
-        tables = judge_by_counts(source, self.caller, inputs.reference, self._skipped)
+        self.recorded = self.called.recorded()
+        tables = judge_by_counts(source, self.called, inputs.reference, self._skipped)
         return [SampleVerdicts(column, tables)]
 
     def _by_itself(self, counting: Counting, settings: Detecting) -> list[SampleVerdicts]:
@@ -147,9 +147,9 @@ class Filtering:
         if inputs.controls or settings.is_as_published:
             normal = None
 
-        def caller(counts: Counts, normals: list[Counts]) -> Caller:
+        def call(counts: Counts, normals: list[Counts]) -> CalledSample:
             controls: list[Path | Counts] = [*inputs.controls, *normals]
-            return make_caller(
+            return call_sample(
                 counts,
                 settings,
                 inputs.reference,
@@ -167,14 +167,14 @@ class Filtering:
             normal,
             settings,
             inputs.reference,
-            caller,
+            call,
             self._skipped,
         )
 
     def write(self, output: VcfOutput, pass_only: bool, sort: bool, keep_reported: bool) -> None:
         source, header, reference = self._source, self._source.header, self._inputs.reference
         lengths = (
-            self.caller.counts.contigs if self.caller else reference.contigs if reference else {}
+            self.called.counts.contigs if self.called else reference.contigs if reference else {}
         )
         warn_of_contig_names(source.used.contigs, source.name)
         header.mend(source.used, lengths)

@@ -13,8 +13,8 @@ import numpy as np
 from outprop.annotation.genes import Genes
 from outprop.annotation.protein_changes import ProteinChange, UnknownChangeError, protein_change
 from outprop.arrays import Ints, Titled, records, transposed
-from outprop.calling.caller import Caller
 from outprop.calling.filtering.by_sample_counts import judge_components
+from outprop.calling.sample import CalledSample
 from outprop.calling.threshold import Threshold
 from outprop.calling.tracking import DETECTED, NOT_DETECTED
 from outprop.calling.verdicts import NO_TEXT, NOISE, PASS, Verdicts
@@ -110,12 +110,12 @@ class Hotspots:
     def __init__(
         self,
         listed: HotspotList,
-        caller: Caller,
+        called: CalledSample,
         reference: Reference | None,
         annotated: Callable[[Verdicts], Verdicts],
     ) -> None:
-        self._contigs = caller.counts.contigs
-        found, lines = _tested(listed.alleles, caller, reference)
+        self._contigs = called.counts.contigs
+        found, lines = _tested(listed.alleles, called, reference)
         lines = [listed.row_of[x] for x in lines]
         # What is known of a change that only other changes of its codon were seen of.
         unseen = {
@@ -123,7 +123,7 @@ class Hotspots:
             for line, depth, limit in zip(lines, found.depth, found.limit, strict=True)
         }
         if listed.changes:
-            found, lines = _by_protein(listed.changes, found, lines, caller, annotated)
+            found, lines = _by_protein(listed.changes, found, lines, called, annotated)
         labels = np.array([listed.labels[line] for line in lines], object)
         unnamed = np.flatnonzero((labels == NO_TEXT) | (labels == ""))
         labels[unnamed] = ["{}:{}{}>{}".format(*x) for x in allele_names(found.take(unnamed))]
@@ -183,20 +183,21 @@ class Hotspots:
 
 
 def _tested(
-    alleles: AlleleList, caller: Caller, reference: Reference | None
+    alleles: AlleleList, called: CalledSample, reference: Reference | None
 ) -> tuple[Verdicts, list[int]]:
     """Returns the verdicts on the list's alleles, and the line of each."""
-    wanted = alleles.matched(caller.counts, reference)
-    first = judge_components(wanted, caller.at(caller.threshold), Counter(), alleles.name)
-    found, asked = first.verdicts, caller.model.settings.recorded()
-    if caller.model.settings.is_as_published or "fdr" not in asked:
+    wanted = alleles.matched(called.counts, reference)
+    first = judge_components(wanted, called, Counter(), alleles.name)
+    found, asked = first.verdicts, called.settings.recorded()
+    if called.settings.is_as_published or "fdr" not in asked:
         return found, first.line.tolist()
     found = found.take(each_once(allele_names(found)))
     sound = np.isin(found.filter, (PASS, NOISE)) & (found.af < MINOR)
     discoveries = Discoveries(found.p_value[sound], int(np.count_nonzero(found.depth)))
-    alpha = max(discoveries.alpha(asked["fdr"]), caller.threshold.alpha)
-    threshold = Threshold(alpha, discoveries, caller.threshold.suspects)
-    second = judge_components(wanted, caller.at(threshold), Counter(), alleles.name)
+    alpha = max(discoveries.alpha(asked["fdr"]), called.caller.threshold.alpha)
+    threshold = Threshold(alpha, discoveries, called.caller.threshold.suspects)
+    among_hotspots = replace(called, caller=called.caller.at(threshold))
+    second = judge_components(wanted, among_hotspots, Counter(), alleles.name)
     q_values = np.minimum(second.verdicts.q_value, first.verdicts.q_value)
     return replace(second.verdicts, q_value=q_values), second.line.tolist()
 
@@ -205,14 +206,14 @@ def _by_protein(
     changes: dict[int, ProteinChange],
     listed: Verdicts,
     lines: list[int],
-    caller: Caller,
+    called: CalledSample,
     annotated: Callable[[Verdicts], Verdicts],
 ) -> tuple[Verdicts, list[int]]:
     """Returns the sample's own records that make each change, and then the listed alleles.
 
     A listed allele does not count if its molecules have another change of the same codon.
     """
-    own = Verdicts.concat([caller.no_verdicts(), *caller.records(False, False)])
+    own = Verdicts.concat([called.caller.empty_table(), *called.records()])
     both = Verdicts.concat([replace(own, input_row=None), listed])
     seen = np.flatnonzero(_is_seen(both.filter))
     notes = annotated(both.take(seen))

@@ -17,7 +17,7 @@ from outprop.calling.verdicts import FIXED, Verdicts
 from outprop.errors import OutpropError
 from outprop.io.vcf.foreign import Allele, read_foreign, with_sources
 from outprop.io.vcf.population import Population
-from outprop.qc.findings import SampleCaller
+from outprop.qc.checked import CheckedSample
 from outprop.reference import Reference
 from outprop.settings import Knowledge
 from outprop.steps.codon_records import CodonRecords
@@ -53,15 +53,15 @@ class ListsAndGenes:
 class Annotator:
     """Without a caller, no allele is known to share its molecules with another."""
 
-    def __init__(self, genes: Genes, caller: SampleCaller | None) -> None:
-        self._genes, self._phases = genes, caller and caller.phases
-        if caller and not caller.counts.has_haplotypes:
-            called = caller.phases.alleles
-            if np.isin(np.diff(called.key[called.af <= FIXED]), (1, 2)).any():
+    def __init__(self, genes: Genes, called: CheckedSample | None) -> None:
+        self._genes, self._phases = genes, called and called.phases
+        if called and not called.counts.has_haplotypes:
+            alleles = called.phases.alleles
+            if np.isin(np.diff(alleles.key[alleles.af <= FIXED]), (1, 2)).any():
                 log.warning(
                     "%s: holds no haplotypes, so calls that share a codon are annotated apart. "
                     "Count the reads again",
-                    caller.counts.source,
+                    called.counts.source,
                 )
 
     def __call__(
@@ -79,26 +79,28 @@ class Annotator:
 class SampleResults:
     """One sample's verdicts as they are written."""
 
-    def __init__(self, caller: SampleCaller, known: ListsAndGenes, split_mnv: bool = False) -> None:
-        self.caller, self.known, self._split_mnv = caller, known, split_mnv
-        self.recorded: dict[str, Any] = caller.recorded() | known.recorded
-        if known.genes and not caller.counts.genomic:
+    def __init__(
+        self, called: CheckedSample, known: ListsAndGenes, split_mnv: bool = False
+    ) -> None:
+        self.called, self.known, self._split_mnv = called, known, split_mnv
+        self.recorded: dict[str, Any] = called.recorded() | known.recorded
+        if known.genes and not called.counts.genomic:
             raise OutpropError(
-                f"{caller.counts.source}: expected chrom, pos, ref and alt to annotate, "
+                f"{called.counts.source}: expected chrom, pos, ref and alt to annotate, "
                 "found only counts"
             )
-        self._annotator = known.genes and Annotator(known.genes, caller)
+        self._annotator = known.genes and Annotator(known.genes, called)
         self._phase_sets = (
-            caller.phases.set_numbers(split_mnv) if caller.counts.has_haplotypes else None
+            called.phases.set_numbers(split_mnv) if called.counts.has_haplotypes else None
         )
         self._hotspots = known.hotspots and Hotspots(
-            known.hotspots, caller, known.reference, self._annotated
+            known.hotspots, called, known.reference, self._annotated
         )
 
     @cached_property
     def tracked(self) -> Tracked | None:
         alleles, reference = self.known.track, self.known.reference
-        return tracked(alleles, self.caller, reference, self.hotspots()) if alleles else None
+        return tracked(alleles, self.called, reference, self.hotspots()) if alleles else None
 
     def hotspots(self) -> Verdicts | None:
         return self._annotated(self._hotspots.verdicts) if self._hotspots else None
@@ -108,47 +110,49 @@ class SampleResults:
         return self._hotspots.table if self._hotspots else None
 
     def empty(self) -> Verdicts:
-        found = self.caller.no_verdicts()
+        found = self.called.caller.empty_table()
         names = np.empty(0, object) if self._hotspots else None
         return self._annotated(replace(found, hotspot=names))
 
     def records(self, every_allele: bool) -> Iterator[Verdicts]:
         """For a VCF."""
-        found = self._completed(self.caller.records(every_allele, self._split_mnv))
-        reference, settings = self.known.reference, self.caller.model.settings
+        found = self._completed(self.called.records(every_allele, self._split_mnv))
+        reference, settings = self.known.reference, self.called.settings
         if self._split_mnv or not (self.known.genes and reference and self._phase_sets is not None):
             return found
         return CodonRecords(self._codons(2), reference, self._annotated, settings).among(found)
 
     def haplotypes(self) -> Titled:
-        caller = self.caller
-        alpha, settings = caller.threshold.alpha, caller.model.settings
-        return haplotype_table(caller.phases.alleles, caller.molecules, alpha, settings)
+        called = self.called
+        alpha, settings = called.caller.threshold.alpha, called.settings
+        return haplotype_table(called.phases.alleles, called.caller.molecules, alpha, settings)
 
     def codons(self) -> Titled:
-        return codon_table(self._codons(1), self.caller.model.settings)
+        return codon_table(self._codons(1), self.called.settings)
 
     def _codons(self, fewest_sites: int) -> Iterator[list[Variant]]:
         assert self.known.genes
-        caller, codons_at = self.caller, self.known.genes.codons
-        return codon_variants(caller, caller.phases.alleles, codons_at, fewest_sites)
+        called, codons_at = self.called, self.known.genes.codons
+        return codon_variants(
+            called.caller, called.joined, called.phases.alleles, codons_at, fewest_sites
+        )
 
     def rows(self, every_allele: bool) -> Iterator[Verdicts]:
         """For a table, which has adjacent changes both as a whole and base by base."""
         if self._split_mnv:
             return self.records(every_allele)
         return self._completed(
-            self.caller.every_allele() if every_allele else self.caller.outliers()
+            self.called.every_allele() if every_allele else self.called.outliers()
         )
 
     def _completed(self, tables: Iterable[Verdicts]) -> Iterator[Verdicts]:
         return map(self._annotated, self._hotspots.among(tables) if self._hotspots else tables)
 
     def _annotated(self, table: Verdicts) -> Verdicts:
-        if groups := self.caller.findings.groups:
-            table = replace(table, linked_group=self.caller.phases.column(table, groups))
+        if groups := self.called.findings.groups:
+            table = replace(table, linked_group=self.called.phases.column(table, groups))
         if self._phase_sets is not None:
-            table = replace(table, phase_set=self.caller.phases.column(table, self._phase_sets))
+            table = replace(table, phase_set=self.called.phases.column(table, self._phase_sets))
         if not self._annotator:
             return table
         found: dict[str, Any] = self._annotator.columns(table.titled())

@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from outprop.arrays import Flags, Ints, percent, records
-from outprop.calling.caller import Caller
 from outprop.calling.filtering.by_sample_counts import judge_components
 from outprop.calling.filtering.components import Components, calls_of_wholes, components_of
+from outprop.calling.filters.origins import NOT_SOMATIC, Contamination
+from outprop.calling.normal import of_the_tumour
+from outprop.calling.sample import CalledSample
 from outprop.calling.tracking import DETECTED, PARTIAL, Tracked, track
-from outprop.calling.verdicts import CONTAMINATION, NO_TEXT, ORIGINS, PASS, Verdicts
+from outprop.calling.verdicts import NO_TEXT, PASS, Verdicts
 from outprop.counts.blocks import Counts
 from outprop.counts.keys import all_unless_shared, check_contigs, matching_names
 from outprop.counts.proportions import counts_of
@@ -23,7 +25,6 @@ from outprop.io.vcf.source import FILTER, ID, open_vcf
 from outprop.model.noise.model import Model
 from outprop.model.stats import noise
 from outprop.model.stats.constants import FILTER_LEVEL, MINOR
-from outprop.qc.samples.normal import of_the_tumour
 from outprop.reference import Reference
 
 log = logging.getLogger(__name__)
@@ -136,30 +137,32 @@ def _disagree(result: Tracked, calls: Ints, depth: Ints) -> bool:
 
 def tracked(
     alleles: AlleleList,
-    caller: Caller,
+    called: CalledSample,
     reference: Reference | None,
     hotspots: Verdicts | None = None,
     level: float | None = None,
 ) -> Tracked:
     """Returns the test of the set, with each allele's own counts. ``level`` is that of the test."""
-    model, found = caller.model, alleles.matched(caller.counts, reference)
-    sample = model.counts.sample
-    if doubtful := sum(verdict not in ORIGINS for verdict in alleles.failed.values()):
+    model, found = called.caller.model, alleles.matched(called.counts, reference)
+    sample, normal = model.counts.sample, called.caller.normal
+    if doubtful := sum(verdict not in NOT_SOMATIC for verdict in alleles.failed.values()):
         # Our own calls always come with such records, which is no fault of the sample.
         say = log.info if alleles.is_ours else log.warning
         say("%s: %d records that failed a filter are not tracked", alleles.name, doubtful)
     found = found.take(~np.isin(found.line, list(alleles.failed)))
-    found = found.take(_not_inherited(found, alleles.name, model, caller.normal))
-    each = judge_components(found, caller, Counter(), alleles.name).verdicts
+    found = found.take(
+        _not_inherited(found, alleles.name, model, normal.counts if normal else None)
+    )
+    each = judge_components(found, called, Counter(), alleles.name).verdicts
     each = each.take(each_once(allele_names(each)))
     own = dict(zip(allele_names(each), records(each.titled()), strict=True))
     # Adjacent changes are on the same molecules, so the rarest stands for them all.
-    at = np.argsort(calls_of_wholes(found, model.counts, caller.molecules), kind="stable")
+    at = np.argsort(calls_of_wholes(found, model.counts, called.caller.molecules), kind="stable")
     at = at[each_once(allele_names(found.take(at)))]
     at = at[each_once(zip(found.key[at], found.kind[at], found.sequence[at], strict=True))]
     at = at[
         np.array(
-            [CONTAMINATION not in own[x]["filter"] for x in allele_names(found.take(at))], bool
+            [Contamination.name not in own[x]["filter"] for x in allele_names(found.take(at))], bool
         )
     ]
     found = found.take(at[np.argsort(found.key[at], kind="stable")])
@@ -168,10 +171,10 @@ def tracked(
     )
     result, aside = track(model, found.key, found.kind, found.sequence, calls, level)
     passed = set(allele_names(hotspots.take(hotspots.filter == PASS))) if hotspots else set()
-    called = [name for name, row in own.items() if row["filter"] == PASS or name in passed]
+    passing = [name for name, row in own.items() if row["filter"] == PASS or name in passed]
     result = result._replace(
-        verdict=PARTIAL if called and result.verdict != DETECTED else result.verdict,
-        called_alleles="; ".join("{}:{} {}>{}".format(*name) for name in called),
+        verdict=PARTIAL if passing and result.verdict != DETECTED else result.verdict,
+        called_alleles="; ".join("{}:{} {}>{}".format(*name) for name in passing),
         allele_counts="; ".join(_ALLELE_COUNTS.format(**row) for row in own.values()),
     )
     if _disagree(result, calls, depth):

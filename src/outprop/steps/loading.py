@@ -1,4 +1,4 @@
-"""Counts from any file that holds them, and a caller for them."""
+"""Counts from any file that holds them, and the samples that they are tested beside."""
 
 import logging
 from collections.abc import Collection, Sequence
@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from outprop.calling.fitting import fit_model
 from outprop.calling.replicates import with_templates
-from outprop.calling.threshold import set_threshold
+from outprop.calling.sample import call_variants
 from outprop.counting.counter import count_alignments
 from outprop.counting.decoding.alignments import is_alignments
 from outprop.counts.accounting import counting_warnings
@@ -26,11 +25,11 @@ from outprop.files import Input, as_input, first_bytes
 from outprop.io.tables.spool import spooled
 from outprop.io.vcf.foreign import Allele
 from outprop.io.vcf.population import Population
-from outprop.model.noise.model import Model
-from outprop.qc.findings import SampleCaller, hidden_by_cohort
+from outprop.qc.checked import CheckedSample
+from outprop.qc.findings import Findings, hidden_by_cohort
 from outprop.reference import Reference
 from outprop.settings import MODEL_NAMES, SHARED_COUNTING, Counting, Detecting
-from outprop.steps.pairs import check_control, use_normal
+from outprop.steps.pairs import check_pair
 from outprop.steps.panels import panel_of
 
 log = logging.getLogger(__name__)
@@ -92,7 +91,7 @@ def with_normal(
     return others, own
 
 
-def make_caller(
+def call_sample(
     counts: Counts,
     settings: Detecting,
     reference: Reference | None = None,
@@ -103,7 +102,8 @@ def make_caller(
     normal: Path | Counts | None = None,
     population: Population | None = None,
     contaminants: Collection[Allele] = (),
-) -> SampleCaller:
+) -> CheckedSample:
+    """Loads the other samples, calls the sample's variants, and warns of what is amiss."""
     counting = counting or counting_of(counts)
     others, own = with_normal(controls, normal, bool(cohort), reference, counting)
     if own:
@@ -115,24 +115,25 @@ def make_caller(
                 "found only counts"
             )
         population.check(counts.contigs, counts.source)
-    model = make_model(counts, settings, reference, others, cohort, counting, replicates)
-    caller = SampleCaller(model, set_threshold(model), contaminants)
-    model.warnings[:0] = [finding.sentence for finding in caller.findings.found]
+    counts, control = with_control(
+        counts, settings, reference, others, cohort, counting, replicates
+    )
     if own:
-        _check_overlap(model.counts, own := spooled(own), "normal")
-        use_normal(caller, own, population)
-    elif model.control and not model.control.members and model.control.complete:
-        check_control(caller, model.control)
-    if population:
-        caller.mark_with(population.marked)
+        _check_overlap(counts, own := spooled(own), "normal")
+    frequencies = population.frequencies if population else None
+
+    called = call_variants(counts, settings, control, own, frequencies, contaminants)
+
+    findings, pair = Findings(called), check_pair(called, population)
+    warnings = [x.sentence for x in findings.found] + called.caller.model.warnings + pair.warnings
     if cohort:
-        model.warnings += hidden_by_cohort(caller.outliers())
-    for warning in model.warnings:
+        warnings += hidden_by_cohort(called.outliers())
+    for warning in warnings:
         log.warning("%s: %s", counts.sample, warning)
-    return caller
+    return CheckedSample(**vars(called), findings=findings, pair=pair.facts, warnings=warnings)
 
 
-def make_model(
+def with_control(
     counts: Counts,
     settings: Detecting,
     reference: Reference | None = None,
@@ -140,8 +141,11 @@ def make_model(
     cohort: Path | None = None,
     counting: Counting | None = None,
     replicates: Sequence[Path | Counts] = (),
-) -> Model:
-    """Controls and replicates are opened and checked before the sample is counted."""
+) -> tuple[Counts, Counts | None]:
+    """Returns the sample summed with its replicates, and the sum of its controls.
+
+    Controls and replicates are opened and checked before the sample is counted.
+    """
     if (controls or cohort) and settings.is_as_published:
         raise OutpropError(
             f"control: {MODEL_NAMES[settings.model]} takes none; use the calibrated model"
@@ -181,7 +185,7 @@ def make_model(
     if control:
         control = spooled(control)
         _check_overlap(counts, control)
-    return fit_model(counts, control, settings)
+    return counts, control
 
 
 def _with_replicates(counts: Counts, replicates: list[Counts]) -> Counts:

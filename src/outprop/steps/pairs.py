@@ -1,87 +1,103 @@
-"""A sample beside its matched normal, or beside a single control that may be one."""
+"""Checks a sample against its matched normal, or against a single control that may be one."""
 
 import logging
-from typing import Any
+from typing import Any, NamedTuple
 
 from outprop.arrays import percent
+from outprop.calling.normal import Normal
+from outprop.calling.sample import CalledSample
 from outprop.counts.blocks import Counts
 from outprop.io.vcf.population import Population
 from outprop.messages import HINT
-from outprop.qc.findings import SampleCaller
-from outprop.qc.samples.identity import DIFFERENT, UNKNOWN, identity_of
-from outprop.qc.samples.normal import Normal
+from outprop.qc.samples.identity import DIFFERENT, UNKNOWN, Identity, identity_of
 
 log = logging.getLogger(__name__)
 
 _NOTABLE_SHARE = 0.05
 
 
-def use_normal(caller: SampleCaller, counts: Counts, population: Population | None) -> None:
-    """From here on, its verdicts say which alleles are somatic."""
-    normal, sample = Normal(caller, counts), caller.counts.sample
-    caller.normal = counts
-    caller.mark_with(normal.marked)
-    name = counts.sample + "_normal" * (counts.sample == sample)
-    caller.pair = _described(normal) | {"is_normal": True, "source": counts.source, "column": name}
-    caller.pair["tumour_in_normal"] = share = normal.share_of_tumour
-    if normal.identity.verdict == DIFFERENT:
-        caller.model.warnings.append(f"{_no_pair(normal, sample)}, so its own pass as somatic")
-    elif (
-        population
-        and (common := identity_of(caller.counts, counts, population.is_common)).verdict
-        == DIFFERENT
-    ):
-        caller.pair["identity"] = DIFFERENT
-        caller.model.warnings.append(
-            f"no pair: {counts.sample} lacks {common.lacking} of the {common.alleles} alleles of "
-            f"{sample} that are common in the population. It is another person's"
-        )
-    elif (
-        normal.identity.verdict == UNKNOWN
-        and (own := identity_of(caller.counts, counts)).is_hardly_shared
-    ):
-        caller.model.warnings.append(
-            f"no pair: {sample} has {own.lacking} alleles near 50% or 100% that its normal "
-            f"{counts.sample} lacks, and the two share only {own.alleles - own.lacking}. Unless "
-            "those are all somatic, the normal is another person's"
-        )
-    elif normal.identity.verdict == UNKNOWN:
-        log.info(
-            "%s%s: the target has too few inherited alleles (%d) to tell whether %s is the same "
-            "person's",
-            *(HINT, sample, normal.identity.alleles, counts.sample),
-        )
+class PairCheck(NamedTuple):
+    facts: dict[str, Any]  # for the summary
+    warnings: list[str]
+
+
+def check_pair(called: CalledSample, population: Population | None) -> PairCheck:
+    control = called.caller.model.control
+    if called.caller.normal:
+        return _check_normal(called.counts, called.caller.normal, population)
+    if control and not control.members and control.complete:
+        return _check_control(called, control)
+    return PairCheck({}, [])
+
+
+def _check_normal(tumour: Counts, matched: Normal, population: Population | None) -> PairCheck:
+    normal, share = matched.counts, matched.share_of_tumour
+    identity, warnings = _same_person(tumour, normal, population)
     if share:
         sentence = (
-            f"tumour in the normal: {counts.sample} has the somatic alleles at {percent(share)} "
-            f"of their fractions in {sample}. That is allowed for"
+            f"tumour in the normal: {normal.sample} has the somatic alleles at {percent(share)} "
+            f"of their fractions in {tumour.sample}. That is allowed for"
         )
         if share >= _NOTABLE_SHARE:
-            caller.model.warnings.append(sentence)
+            warnings.append(sentence)
         else:
-            log.info("%s: %s", sample, sentence)
+            log.info("%s: %s", tumour.sample, sentence)
+    facts = {
+        "sample": normal.sample,
+        "identity": identity,
+        "is_normal": True,
+        "source": normal.source,
+        "column": f"{normal.sample}_normal" if normal.sample == tumour.sample else normal.sample,
+        "tumour_in_normal": share,
+    }
+    return PairCheck(facts, warnings)
 
 
-def check_control(caller: SampleCaller, counts: Counts) -> None:
-    """It need not be the same person's, so the verdicts stay as they are."""
-    normal, warnings = Normal(caller, counts), caller.model.warnings
-    caller.pair = _described(normal)
-    if normal.identity.verdict == DIFFERENT:
-        warnings.append(f"{_no_pair(normal, caller.counts.sample)}, if it is meant as its normal")
-    if undecided := normal.undecided():
+def _same_person(
+    tumour: Counts, normal: Counts, population: Population | None
+) -> tuple[str, list[str]]:
+    """Returns whether the two are the same person's, and a warning if they may not be."""
+    germline = identity_of(normal, tumour)
+    if germline.verdict == DIFFERENT:
+        return DIFFERENT, [f"{_no_pair(germline, tumour, normal)}, so its own pass as somatic"]
+    common = population and identity_of(tumour, normal, population.is_common)
+    if common and common.verdict == DIFFERENT:
+        return DIFFERENT, [
+            f"no pair: {normal.sample} lacks {common.lacking} of the {common.alleles} alleles of "
+            f"{tumour.sample} that are common in the population. It is another person's"
+        ]
+    if germline.verdict != UNKNOWN:
+        return germline.verdict, []
+    if (own := identity_of(tumour, normal)).is_hardly_shared:
+        return UNKNOWN, [
+            f"no pair: {tumour.sample} has {own.lacking} alleles near 50% or 100% that its normal "
+            f"{normal.sample} lacks, and the two share only {own.alleles - own.lacking}. Unless "
+            "those are all somatic, the normal is another person's"
+        ]
+    log.info(
+        "%s%s: the target has too few inherited alleles (%d) to tell whether %s is the same "
+        "person's",
+        *(HINT, tumour.sample, germline.alleles, normal.sample),
+    )
+    return UNKNOWN, []
+
+
+def _check_control(called: CalledSample, control: Counts) -> PairCheck:
+    """A control need not be the same person's, so this only warns."""
+    germline, warnings = identity_of(control, called.counts), []
+    if germline.verdict == DIFFERENT:
+        no_pair = _no_pair(germline, called.counts, control)
+        warnings.append(f"{no_pair}, if it is meant as its normal")
+    if undecided := Normal(called.counts, called.candidates.by_block(), control).undecided():
         warnings.append(
-            f"the control {counts.sample} has too few good bases at {undecided} common call(s) to "
+            f"the control {control.sample} has too few good bases at {undecided} common call(s) to "
             "show that they are not inherited. If it is a matched normal, give it as --normal"
         )
+    return PairCheck({"sample": control.sample, "identity": germline.verdict}, warnings)
 
 
-def _described(normal: Normal) -> dict[str, Any]:
-    return {"sample": normal.counts.sample, "identity": normal.identity.verdict}
-
-
-def _no_pair(normal: Normal, sample: str) -> str:
-    alleles, lacking = normal.identity
+def _no_pair(germline: Identity, tumour: Counts, normal: Counts) -> str:
     return (
-        f"no pair: {sample} lacks {lacking} of the {alleles} inherited alleles of "
-        f"{normal.counts.sample}. That is another person's"
+        f"no pair: {tumour.sample} lacks {germline.lacking} of the {germline.alleles} inherited "
+        f"alleles of {normal.sample}. That is another person's"
     )

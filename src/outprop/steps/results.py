@@ -65,7 +65,7 @@ class VerdictFile:
 
     def write(self, results: SampleResults, command: str) -> Titled:
         """Returns the outliers."""
-        caller, outliers, furthest = results.caller, [results.empty()], 0
+        called, outliers, furthest = results.called, [results.empty()], 0
 
         def verdicts() -> Iterator[Verdicts]:
             nonlocal furthest
@@ -74,13 +74,13 @@ class VerdictFile:
                 reported = table.take(is_reported(table.filter))
                 reported = reported.take(~np.isin(reported.filter, list(UNDECIDED)))
                 outliers.append(replace(reported, input_row=None))
-                if table.size and caller.counts.genomic:
+                if table.size and called.counts.genomic:
                     furthest = max(furthest, int(table.pos.max()))
                 yield table
 
         if isinstance(self._output, VcfOutput):
-            lines = vcf_lines(caller, verdicts(), command, results.recorded)
-            self._output.write(results.known.with_sources(lines, caller.counts.sample))
+            lines = vcf_lines(called, verdicts(), command, results.recorded)
+            self._output.write(results.known.with_sources(lines, called.counts.sample))
             self._output.index(furthest)
         elif self._ending == _IVAR:
             _write_ivar(results, self._output, self._every_allele)
@@ -90,7 +90,7 @@ class VerdictFile:
         else:
             from outprop.io.tables.tsv import write_tsv
 
-            parts = verdict_columns(verdicts(), caller.counts, outliers[0])
+            parts = verdict_columns(verdicts(), called.counts, outliers[0])
             write_tsv(parts, self._output, self._ending.endswith(".gz"))
         found = Verdicts.concat(outliers)
         log.info("%s: %s", self._path, describe_verdicts(found.filter))
@@ -100,9 +100,9 @@ class VerdictFile:
 
             assert isinstance(self._output, Path)
             names = (
-                caller.counts.sample,
-                caller.pair.get("column"),
-                assembly_of(caller.counts.contigs),
+                called.counts.sample,
+                called.pair.get("column"),
+                assembly_of(called.counts.contigs),
             )
             write_tsv([maf_table(records(found.titled()), *names)], self._output)
         return found.titled()
@@ -112,7 +112,7 @@ def _write_ivar(results: SampleResults, path: Path, every_allele: bool) -> None:
     from outprop.io.tables.ivar import ivar_rows, write_ivar
 
     genes = results.known.genes
-    write_ivar(ivar_rows(results.caller, genes.codons if genes else None, every_allele), path)
+    write_ivar(ivar_rows(results.called, genes.codons if genes else None, every_allele), path)
 
 
 def describe_verdicts(filters: Iterable[str]) -> str:
@@ -165,22 +165,22 @@ class TargetFiles:
         command: Sequence[str] = (),
         recorded: dict[str, Any] | None = None,
     ) -> None:
-        caller, genes, reference = results.caller, results.known.genes, results.known.reference
+        called, genes, reference = results.called, results.known.genes, results.known.reference
         if self._drafts.ivar:
             _write_ivar(results, self._drafts.ivar, False)
         if draft := self._drafts.depths:
             from outprop.io.tables.ivar import write_depths
 
             contigs, fetch = (
-                contigs_for_consensus(caller.counts),
+                contigs_for_consensus(called.counts),
                 reference.fetch if reference else None,
             )
-            write_depths(caller.counts, contigs, fetch, draft, "depths" in self._packed)
+            write_depths(called.counts, contigs, fetch, draft, "depths" in self._packed)
         if fasta := self._drafts.consensus:
-            sequences = consensus(caller.counts, caller.linkage, caller.model.settings)
-            several = len(contigs_for_consensus(caller.counts)) > 1
+            sequences = consensus(called.counts, called.caller.linkage, called.settings)
+            several = len(contigs_for_consensus(called.counts)) > 1
             write_fasta(
-                sequences, caller.counts.sample, several, fasta, "consensus" in self._packed
+                sequences, called.counts.sample, several, fasta, "consensus" in self._packed
             )
         for name, table in (("haplotypes", results.haplotypes), ("codons", results.codons)):
             if draft := getattr(self._drafts, name):
@@ -192,21 +192,21 @@ class TargetFiles:
                 records(hotspots), key=lambda x: (x["status"] != DETECTED, not x["depth"])
             )
             for row in rows[:_MOST_TOLD]:
-                log.info("%s: %s", caller.counts.sample, hotspot_sentence(row))
+                log.info("%s: %s", called.counts.sample, hotspot_sentence(row))
         if found_set := results.tracked:
             log.info("%s: %s", found_set.sample, found_set.sentence())
         if not (self._limits or self.summary):
             return
-        if not caller.counts.genomic:
+        if not called.counts.genomic:
             raise OutpropError(
-                f"{caller.counts.source}: expected chrom, pos, ref and alt for --limits and "
+                f"{called.counts.source}: expected chrom, pos, ref and alt for --limits and "
                 "--summary, found only counts"
             )
-        target = target_of(caller.counts)
-        survey = Survey(caller, target, genes) if self.summary else None
+        target = target_of(called.counts)
+        survey = Survey(called, target, genes) if self.summary else None
 
         def spans() -> Iterator[Spans]:
-            for piece in along_target(caller, target):
+            for piece in along_target(called.caller, target):
                 if survey:
                     survey.add(piece)
                 yield piece.spans
@@ -214,14 +214,14 @@ class TargetFiles:
         if self._limits:
             from outprop.io.tables.bedgraph import write_bedgraph
 
-            write_bedgraph(spans(), caller.counts.contigs, self._limits, "limits" in self._packed)
+            write_bedgraph(spans(), called.counts.contigs, self._limits, "limits" in self._packed)
         else:
             for _ in spans():
                 pass
         if survey and self.summary:
-            found = [*warnings, *caller.model.warnings, *(diagnosed := survey.diagnosis.warnings())]
+            found = [*warnings, *called.warnings, *(diagnosed := survey.diagnosis.warnings())]
             for warning in diagnosed:
-                log.warning("%s: %s", caller.counts.sample, warning)
+                log.warning("%s: %s", called.counts.sample, warning)
             summary = survey.summary(recorded or results.recorded, calls, found)
             if hotspots:
                 summary["hotspots"] = hotspots

@@ -11,7 +11,7 @@ from outprop.counts.blocks import Counts
 from outprop.reference import Reference
 from outprop.settings import Counting, Detecting
 from outprop.steps.lists import AlleleList, tracked
-from outprop.steps.loading import counting_of, load_sample, make_caller
+from outprop.steps.loading import call_sample, counting_of, load_sample
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +30,7 @@ def track_samples(
         counts = load_sample(sample, reference, counting)
         own_counting = counting if counting != Counting() else counting_of(counts)
         # Alpha is the level of the set. Each allele is tested as `call` would test it.
-        caller = make_caller(
+        called = call_sample(
             counts,
             replace(settings, alpha=None),
             reference,
@@ -38,6 +38,6 @@ def track_samples(
             counting=own_counting,
             normal=normal,
         )
-        rows.append(found := tracked(alleles, caller, reference, level=settings.alpha))
+        rows.append(found := tracked(alleles, called, reference, level=settings.alpha))
         log.info("%s: %s", found.sample, found.sentence())
     return as_columns(rows)

@@ -20,9 +20,9 @@ from outprop.counts.keys import contig_numbers, make_keys
 from outprop.counts.proportions import Names, counts_of, find_rows
 from outprop.counts.spelling import classify
 from outprop.errors import OutpropError
-from outprop.qc.findings import SampleCaller
+from outprop.qc.checked import CheckedSample
 from outprop.reference import Reference
-from outprop.steps.loading import counting_of, make_caller
+from outprop.steps.loading import call_sample, counting_of
 from outprop.validation.design import KINDS, Drawn, Sites, rounds_of
 from outprop.validation.truth import atoms
 
@@ -58,30 +58,30 @@ class _Library:
 
 
 class Rounds:
-    """``caller`` is of the sample as it is. All jobs of a sample draw the same alleles."""
+    """``called`` is of the sample as it is. All jobs of a sample draw the same alleles."""
 
     def __init__(
         self,
-        caller: SampleCaller,
+        called: CheckedSample,
         libraries: Sequence[Counts],
         reads: Sequence[Path],
         reference: Reference,
     ) -> None:
-        self._caller, self._reference = caller, reference
+        self._called, self._reference = called, reference
         own, *others = libraries
         self._libraries = [
             _Library(own, reads, reference),
             *(_Library(x, (), reference) for x in others),
         ]
-        self._sites = Sites(caller.counts, self._own_alleles())
+        self._sites = Sites(called.counts, self._own_alleles())
         # Planted calls would loosen a false discovery rate for each other.
-        self._settings = replace(caller.model.settings, fdr=None, alpha=caller.threshold.alpha)
+        self._settings = replace(called.settings, fdr=None, alpha=called.caller.threshold.alpha)
 
     def _own_alleles(self) -> Array:
         keys: list[int] = []
-        for table in self._caller.outliers():
+        for table in self._called.outliers():
             starts = make_keys(
-                contig_numbers(table.chrom, self._caller.counts.contigs), table.pos - 1
+                contig_numbers(table.chrom, self._called.counts.contigs), table.pos - 1
             )
             for start, row in zip(starts.tolist(), records(table.titled()), strict=True):
                 if is_real(row["filter"], row["af"]):
@@ -90,18 +90,18 @@ class Rounds:
 
     def _stated(self, alleles: Sequence[Drawn]) -> Floats:
         """The limit that the sample as it is gives each."""
-        caller, keys = self._caller, np.array([x.key for x in alleles], np.int64)
+        called, keys = self._called, np.array([x.key for x in alleles], np.int64)
         kind, letters = transposed([classify(x.ref, x.alt) for x in alleles], (np.uint8, object))
         found, order = np.ones(len(keys)), np.argsort(keys, kind="stable")
-        for prepared in caller.model.blocks(lambda block: block.has_keys(keys[order])):
+        for prepared in called.caller.model.blocks(lambda block: block.has_keys(keys[order])):
             at = order[np.isin(keys[order], prepared.block.sites.key)]
-            rows = find_rows(prepared.block, keys[at], kind[at], letters[at], caller.counts)
-            found[at] = caller.verdicts(prepared, rows).limit
+            rows = find_rows(prepared.block, keys[at], kind[at], letters[at], called.counts)
+            found[at] = called.call(prepared, rows).limit
         return found
 
     def design(self, fractions: Sequence[float], each: int, seed: int) -> Titled:
         """Of each kind, ``each`` alleles for every fraction, and as many at their own limits."""
-        sites, counts = self._sites, self._caller.counts
+        sites, counts = self._sites, self._called.counts
         sites.check(fractions)
         rng = np.random.default_rng([seed, zlib.crc32(counts.sample.encode(errors="replace"))])
         streams = [sites.drawn(kind, self._reference.fetch, rng) for kind in KINDS]
@@ -128,15 +128,16 @@ class Rounds:
         for row in records(table):
             kind, letters = classify(row["ref"], row["alt"])
             plants.append(Plant(row["key"], kind, letters or row["ref"], row["fraction"]))
-        base, fetch = self._caller, self._reference.fetch
+        base, fetch = self._called.caller, self._reference.fetch
         seeds = (zlib.crc32(f"{seed} {table['round'][0]} {n}".encode()) for n in range(1 << 16))
         with _quietly():
             own, *others = (x.planted(sorted(plants), next(seeds)) for x in self._libraries)
             controls = [base.model.control] if base.model.control else []
-            caller = make_caller(
-                own, self._settings, self._reference, controls, None, None, others, base.normal
+            normal = base.normal.counts if base.normal else None
+            called = call_sample(
+                own, self._settings, self._reference, controls, None, None, others, normal
             )
-            found = Verdicts.concat([caller.no_verdicts(), *caller.records(False, False)])
+            found = Verdicts.concat([called.caller.empty_table(), *called.records()])
         verdicts = {
             atom: row["filter"]
             for row in sorted(records(found.titled()), key=lambda x: x["filter"] == PASS)
@@ -144,7 +145,7 @@ class Rounds:
         }
         names = Names(table["chrom"], table["pos"], table["ref"], table["alt"])
         each = zip(names.chrom, names.pos.tolist(), names.ref, names.alt, strict=True)
-        calls, depth = counts_of(names, caller.counts)
+        calls, depth = counts_of(names, called.counts)
         filters = np.array([verdicts.get(name, NOISE) for name in each], object)
         return table | {"calls": calls, "depth": depth, "filter": filters}
 

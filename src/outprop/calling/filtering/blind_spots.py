@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from outprop.arrays import Flags, Ints, locate
-from outprop.calling.caller import Caller
 from outprop.calling.filtering.components import Components
+from outprop.calling.sample import CalledSample
 from outprop.calling.verdicts import NOISE, SHALLOW, Verdicts
 from outprop.counts.blocks import Counts
 from outprop.counts.keys import make_keys
@@ -21,10 +21,10 @@ _MARGIN = 5
 
 
 def blind_spots(
-    wanted: Components, verdicts: Verdicts, caller: Caller
+    wanted: Components, verdicts: Verdicts, called: CalledSample
 ) -> Iterator[tuple[str, Flags]]:
     """Each reason why a verdict that finds nothing cannot stand, with the rows that it is for."""
-    counts, noise = caller.counts, verdicts.filter == NOISE
+    counts, noise = called.counts, verdicts.filter == NOISE
     nothing, indel = noise | (verdicts.filter == SHALLOW), is_indel(wanted.kind)
     length = np.array([len(sequence) for sequence in wanted.sequence], int)
     unseen_indel = noise & indel & (verdicts.calls == 0)
@@ -45,7 +45,7 @@ def blind_spots(
         unspanned = (wanted.repeat > LONGEST_REPEAT) | (2 * beyond < verdicts.depth)
         yield "an indel in a repeat that few reads span", unseen_indel & unspanned
     if (doubtful := unseen_indel | (noise & (wanted.parts > 1))).any():
-        yield "perhaps another spelling of the gaps there", doubtful & _beside_gaps(wanted, caller)
+        yield "perhaps another spelling of the gaps there", doubtful & _beside_gaps(wanted, called)
 
 
 def _in_targets(keys: Ints, counts: Counts) -> Flags:
@@ -67,11 +67,11 @@ def _depth_at(keys: Ints, counts: Counts) -> Ints:
     return np.where(_in_targets(keys, counts), depth, 2**32)
 
 
-def _beside_gaps(wanted: Components, caller: Caller) -> Flags:
+def _beside_gaps(wanted: Components, called: CalledSample) -> Flags:
     """Whether outlying indels lie there: one for substitutions, and two for an indel."""
-    index = {name: at for at, name in enumerate(caller.counts.contigs)}
+    index = {name: at for at, name in enumerate(called.counts.contigs)}
     keys: list[int] = []
-    for found in caller.outliers():
+    for found in called.outliers():
         gaps = found.take(np.array([*map(len, found.ref)]) != np.array([*map(len, found.alt)]))
         keys += (
             int(make_keys(index[x], pos - 1)) for x, pos in zip(gaps.chrom, gaps.pos, strict=True)

@@ -7,10 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from outprop.calling.caller import Caller
 from outprop.calling.filtering.own_counts import OwnCounts, has_background, read_own_counts
-from outprop.calling.lab_thresholds import with_thresholds
-from outprop.calling.verdicts import Verdicts
+from outprop.calling.filters import failed_filters, with_filters
+from outprop.calling.filters.thresholds import ThresholdEvidence
+from outprop.calling.sample import CalledSample
+from outprop.calling.verdicts import PASS, Verdicts
 from outprop.counts.blocks import Counts
 from outprop.counts.proportions import Fractions
 from outprop.counts.streams import even_blocks
@@ -26,7 +27,7 @@ log = logging.getLogger(__name__)
 
 NO_BACKGROUND = "without a background of their kind"
 # From a sample's counts, and those of a normal in the same file.
-MakeJudge = Callable[[Counts, list[Counts]], Caller]
+CallSample = Callable[[Counts, list[Counts]], CalledSample]
 
 
 def judge_by_own_counts(
@@ -36,7 +37,7 @@ def judge_by_own_counts(
     normal: str | None,
     settings: Detecting,
     reference: Reference | None,
-    make_caller: MakeJudge,
+    call: CallSample,
     skipped: Counter[str],
 ) -> list[SampleVerdicts]:
     header, as_published = source.header, settings.is_as_published
@@ -57,8 +58,9 @@ def judge_by_own_counts(
         usable |= as_published
         left = rows.take(~usable & (rows.number > 0))
         unjudged = Verdicts.without_statistics(left, left.calls, left.depth, NOT_JUDGED)
-        failed = with_thresholds(np.full(left.size, "", object), left.calls, left.depth, settings)
-        unjudged.filter[failed != ""] = failed[failed != ""]
+        failed = failed_filters(ThresholdEvidence(left.calls, left.depth, settings))
+        status = with_filters(np.full(left.size, PASS, object), failed)
+        unjudged = replace(unjudged, filter=np.where(status == PASS, unjudged.filter, status))
         tables = [JudgedAlleles(left.line, left.number, unjudged)]
         skipped[NO_BACKGROUND] += left.size
         if usable.any():
@@ -67,15 +69,15 @@ def judge_by_own_counts(
             theirs = [
                 _as_counts(x, source, str(normal), reference, False) for x in normals if x.size
             ]
-            tables.append(_judged(rows, make_caller(counts, theirs)))
+            tables.append(_judged(rows, call(counts, theirs)))
         found.append(SampleVerdicts(column, tables))
     if without or as_published:
         _warn(source.name, without, settings.model)
     return found
 
 
-def _judged(rows: OwnCounts, caller: Caller) -> JudgedAlleles:
-    verdicts = Verdicts.concat(list(caller.every_allele()))
+def _judged(rows: OwnCounts, called: CalledSample) -> JudgedAlleles:
+    verdicts = Verdicts.concat(list(called.every_allele()))
     assert verdicts.input_row is not None
     rows = rows.take(verdicts.input_row)
     verdicts = replace(verdicts, chrom=rows.chrom, pos=rows.pos, ref=rows.ref, alt=rows.alt)

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from outprop.arrays import locate
-from outprop.calling.caller import Caller
 from outprop.calling.filtering.blind_spots import blind_spots
 from outprop.calling.filtering.components import (
     Components,
@@ -15,6 +14,7 @@ from outprop.calling.filtering.components import (
     components_of,
     counted_rows,
 )
+from outprop.calling.sample import CalledSample
 from outprop.calling.verdicts import NOISE, PASS, Verdicts
 from outprop.counts.blocks import Counts
 from outprop.counts.keys import all_unless_shared, check_contigs
@@ -35,31 +35,33 @@ def check_same_reference(source: VcfSource, counts: Counts, reference: Reference
 
 
 def judge_by_counts(
-    source: VcfSource, caller: Caller, reference: Reference | None, skipped: Counter[str]
+    source: VcfSource, called: CalledSample, reference: Reference | None, skipped: Counter[str]
 ) -> list[JudgedAlleles]:
-    wanted = components_of(source, caller.counts, reference, lambda _, why: skipped.update([why]))
-    return [judge_components(wanted, caller, skipped, source.name)]
+    wanted = components_of(source, called.counts, reference, lambda _, why: skipped.update([why]))
+    return [judge_components(wanted, called, skipped, source.name)]
 
 
 def judge_components(
-    wanted: Components, caller: Caller, skipped: Counter[str], source: str
+    wanted: Components, called: CalledSample, skipped: Counter[str], source: str
 ) -> JudgedAlleles:
-    counts = caller.counts
+    counts = called.counts
     wanted = wanted.take(np.argsort(wanted.key, kind="stable"))
-    found, places, most = [], [], calls_of_wholes(wanted, counts, caller.molecules)
-    for prepared in caller.model.blocks(lambda block: locate(wanted.key, block.sites.key)[1]):
+    found, places, most = [], [], calls_of_wholes(wanted, counts, called.caller.molecules)
+    for prepared in called.caller.model.blocks(
+        lambda block: locate(wanted.key, block.sites.key)[1]
+    ):
         if not (keys := prepared.block.sites.key).size:
             continue
         at = np.arange(*np.searchsorted(wanted.key, [keys[0], keys[-1] + 1]))
         places.append(at := at[locate(keys, wanted.key[at])[1]])
         rows = counted_rows(wanted.take(at), most[at], prepared.block, counts)
-        found.append(replace(caller.verdicts(prepared, rows), input_row=None))
+        found.append(replace(called.call(prepared, rows), input_row=None))
     covered = np.concatenate([np.empty(0, int), *places])
     if wanted.size and not covered.size:
         log.warning("%s: %s covers none of its alleles", source, counts.source)
     # An allele that the counts do not cover is judged as one of depth 0.
     rest = np.delete(np.arange(wanted.size), covered)
-    found.append(caller.uncovered(wanted.take(rest)))
+    found.append(called.caller.uncovered(wanted.take(rest)))
     wanted = wanted.take(np.concatenate([covered, rest]))
     verdicts = replace(
         settled(Verdicts.concat(found)),
@@ -69,7 +71,7 @@ def judge_components(
         alt=wanted.alt,
     )
 
-    for reason, unseen in blind_spots(wanted, verdicts, caller):
+    for reason, unseen in blind_spots(wanted, verdicts, called):
         new = unseen & (verdicts.filter != NOT_JUDGED)
         skipped[reason] += len({*zip(wanted.line[new], wanted.number[new], strict=True)})
         verdicts.filter[unseen] = NOT_JUDGED

@@ -7,9 +7,8 @@ from itertools import groupby
 from typing import Any
 
 from outprop import __version__
-from outprop.calling.filters import FILTERS
-from outprop.calling.lab_thresholds import THRESHOLDS
-from outprop.calling.verdicts import CONTAMINATION, NOISE, ORIGINS, PASS, REASONS, SHALLOW
+from outprop.calling import filters
+from outprop.calling.verdicts import NOISE, PASS, SHALLOW, status_descriptions
 from outprop.io.vcf.alleles import PLACEHOLDERS, alleles_of
 from outprop.io.vcf.fields import (
     OF_OTHERS,
@@ -39,14 +38,6 @@ _FIELDS = [
 _WAS_FT = "OP_WAS_FT"
 _KEYS = {field.key for field in (*_FIELDS, *OF_OTHERS, *OF_THE_NORMAL)} | {_WAS_FT}
 _ADDED, _WAS_PASS = "OP_FILTER", "OP_WAS_PASS"
-_REASONS = {
-    NOISE: REASONS[NOISE],
-    SHALLOW: UNDECIDED[SHALLOW],
-    **{rule.name: rule.description for rule in FILTERS},
-    **THRESHOLDS,
-    **ORIGINS,
-    CONTAMINATION: REASONS[CONTAMINATION],
-}
 
 Judged = dict[int | None, dict[int, JudgedAllele]]  # by sample column, then by allele
 
@@ -61,7 +52,8 @@ class Marker:
         self.reported: list[dict[str, Any]] = []  # all but the absent, with the caller's filters
 
     def describe(self, header: Header, settings: dict[str, Any]) -> None:
-        for name, description in _REASONS.items():
+        unseen = {NOISE: status_descriptions()[NOISE], SHALLOW: UNDECIDED[SHALLOW]}
+        for name, description in (unseen | filters.descriptions()).items():
             header.define(filter_definition(name, description))
         header.define(definition("INFO", _ADDED, ".", "String", "The FILTERs that outprop added"))
         header.define(definition("INFO", _WAS_PASS, "0", "Flag", "FILTER was PASS before those"))
@@ -95,8 +87,8 @@ class Marker:
             self.outcomes[_mark(cells, judged, callers)] += 1
             for _, _, row in found if keep_reported else ():
                 if row.verdict not in (NOISE, SHALLOW) and row.columns["calls"]:
-                    filters = callers if row.verdict == PASS else [*callers, row.verdict]
-                    self.reported.append(row.columns | {"filter": ";".join(filters) or PASS})
+                    names = callers if row.verdict == PASS else [*callers, row.verdict]
+                    self.reported.append(row.columns | {"filter": ";".join(names) or PASS})
             yield cells
 
 

@@ -6,10 +6,13 @@ import numpy as np
 
 from outprop.arrays import Flags, Floats, Ints, Texts
 from outprop.calling.caller import Caller
-from outprop.calling.filters import Control, failed_filters
+from outprop.calling.candidates import Candidates
+from outprop.calling.filters import failed_filters, fails_any
+from outprop.calling.filters.artefacts import Control, artefact_evidence
+from outprop.calling.filters.origins import NOT_SOMATIC
+from outprop.calling.filters.thresholds import THRESHOLDS
 from outprop.calling.joined import is_adjacent
-from outprop.calling.lab_thresholds import THRESHOLDS
-from outprop.calling.verdicts import NOISE, ORIGINS, PASS, Verdicts
+from outprop.calling.verdicts import NOISE, PASS, Verdicts, is_reported
 from outprop.counts.blocks import Block
 from outprop.counts.proportions import Names, listed_rows
 from outprop.counts.spelling import DELETION
@@ -43,18 +46,20 @@ class Called(Names):
         return np.arange(*np.searchsorted(self.key, [start, end]))
 
 
-def called_alleles(caller: Caller) -> Called:
+def called_alleles(candidates: Candidates) -> Called:
     """Returns them by key. An MNV or a replacement is there as its simple changes."""
+    caller = candidates.caller
     empty = caller.model.prepare(Block.concat([]), Block.concat([]))
-    parts = [_of_block(caller, *x) for x in caller.one_by_one()]
-    return Called.concat(parts or [_of_block(caller, empty, caller.no_verdicts())])
+    parts = [_of_block(caller, *x) for x in candidates]
+    return Called.concat(parts or [_of_block(caller, empty, caller.empty_table())])
 
 
 def _of_block(caller: Caller, prepared: PreparedBlock, verdicts: Verdicts) -> Called:
     block, molecules = prepared.block, caller.molecules
     alleles = block.alleles
     numbers = molecules.numbers(alleles.key, alleles.kind, alleles.sequence)
-    real = np.array([*map(is_real, verdicts.filter, verdicts.af.tolist())], bool)
+    real = is_reported(verdicts.filter) | (verdicts.af > 0.5)
+    real[real] = [*map(is_real, verdicts.filter[real], verdicts.af[real].tolist())]
     is_candidate = ~real & (verdicts.filter == NOISE) & (numbers >= 0) & (alleles.kind < DELETION)
     is_joined = is_adjacent(verdicts) | np.isin(numbers, [*caller.linkage.parts])
     at = np.flatnonzero((real | is_candidate) & ~is_joined)
@@ -62,7 +67,8 @@ def _of_block(caller: Caller, prepared: PreparedBlock, verdicts: Verdicts) -> Ca
     noise = caller.model.expect(prepared, rows)
     is_sound = real[at]
     if not is_sound.all():
-        is_sound |= failed_filters(caller.model, block, rows, noise, caller.threshold.alpha) == ""
+        evidence = artefact_evidence(caller.model, block, rows, noise, caller.threshold.alpha)
+        is_sound |= ~fails_any(failed_filters(evidence), rows.size)
     has_minor_reference = (verdicts.ref_verdict == PASS) & (rows.kind < DELETION)
     return Called(
         *(verdicts.chrom, verdicts.pos, verdicts.ref, verdicts.alt),
@@ -83,5 +89,5 @@ def _of_block(caller: Caller, prepared: PreparedBlock, verdicts: Verdicts) -> Ca
 
 def is_real(verdict: str, af: float) -> bool:
     """Neither a lab's thresholds nor its being inherited make it false."""
-    allowed = {PASS, *THRESHOLDS, *ORIGINS, *[Control.name] * (af > GERMLINE)}
+    allowed = {PASS, *THRESHOLDS, *NOT_SOMATIC, *[Control.name] * (af > GERMLINE)}
     return af > 0.5 or allowed.issuperset(verdict.split(";"))

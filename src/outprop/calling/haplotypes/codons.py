@@ -11,6 +11,7 @@ from outprop.calling.caller import Caller
 from outprop.calling.haplotypes.called import Called
 from outprop.calling.haplotypes.resolving import resolve
 from outprop.calling.haplotypes.windows import judged_fractions
+from outprop.calling.joined import Joined
 from outprop.calling.verdicts import PASS
 from outprop.counts.spelling import DELETION
 from outprop.settings import Detecting
@@ -53,7 +54,7 @@ class Variant(NamedTuple):
 
 
 def codon_variants(
-    caller: Caller, called: Called, codons_at: CodonsAt, fewest_sites: int = 1
+    caller: Caller, joined: Joined, called: Called, codons_at: CodonsAt, fewest_sites: int = 1
 ) -> Iterator[list[Variant]]:
     """Yields those of each codon with calls at so many of its sites, the commonest first."""
     rows: defaultdict[tuple[str, Codon], list[int]] = defaultdict(list)
@@ -72,7 +73,7 @@ def codon_variants(
                 np.array([breaks(codon, *x) for x in zip(near.pos, near.ref, strict=True)], bool)
             )
             shares = _on_molecules(caller, own, breaking) or _on_the_major_codon(own)
-            if variants := [_counted(caller, codon, own, x, shares) for x in shares]:
+            if variants := [_counted(joined, codon, own, x, shares) for x in shares]:
                 yield sorted(variants, key=lambda x: -x.calls)
 
 
@@ -108,7 +109,7 @@ def _on_molecules(caller: Caller, alleles: Called, indels: Called) -> list[Spell
 
 
 def _counted(
-    caller: Caller, codon: Codon, alleles: Called, spelling: Spelling, all_of_them: list[Spelling]
+    joined: Joined, codon: Codon, alleles: Called, spelling: Spelling, all_of_them: list[Spelling]
 ) -> Variant:
     """Shares out an allele's own alt reads, so that the table agrees with the VCF."""
     own = spelling.own
@@ -122,7 +123,7 @@ def _counted(
     changes = alleles.take(own)
     names = [*zip(changes.chrom, changes.pos.tolist(), changes.ref, changes.alt, strict=True)]
     is_commonest = all(x.share <= spelling.share for x in all_of_them if own[0] in x.own)
-    if (counts := caller.joined().counts_of(names)) and (is_commonest or len(own) > 1):
+    if (counts := joined.counts_of(names)) and (is_commonest or len(own) > 1):
         return Variant(codon, alleles, own, *counts, ref_calls)
     rarest = own[np.argmin(changes.calls)]
     with_it = sum(x.share for x in all_of_them if rarest in x.own)

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from outprop.arrays import Ints, Titled, ratio, transposed
+from outprop.calling.filters import failed_filters, with_filters
+from outprop.calling.filters.thresholds import ThresholdEvidence
 from outprop.calling.haplotypes.called import Called
 from outprop.calling.haplotypes.resolving import resolve
-from outprop.calling.lab_thresholds import with_thresholds
 from outprop.calling.verdicts import FIXED, NO_TEXT, PASS
 from outprop.counts.molecules import LONGEST_SPAN, NO_VOTE, Molecules, nearby
 from outprop.model.stats.limits import wilson_interval
@@ -89,7 +90,7 @@ def haplotype_table(
 
 def judged_fractions(calls: Ints, depth: Ints, verdicts: np.ndarray, settings: Detecting) -> Titled:
     """The last columns of a table of haplotypes or codons, with the lab's thresholds."""
-    marks = with_thresholds(np.where(verdicts == PASS, "", verdicts), calls, depth, settings)
+    failed = failed_filters(ThresholdEvidence(calls, depth, settings))
     fractions = ratio(calls, depth), *wilson_interval(calls, depth)
     return {
         "calls": calls,
@@ -98,5 +99,5 @@ def judged_fractions(calls: Ints, depth: Ints, verdicts: np.ndarray, settings: D
             x: y.astype(np.float32)
             for x, y in zip(("af", "af_low", "af_high"), fractions, strict=True)
         },
-        "filter": np.where(marks == "", PASS, marks),
+        "filter": with_filters(verdicts, failed),
     }

@@ -19,7 +19,7 @@ from outprop.counts.spelling import DELETION, base_at
 from outprop.counts.streams import BLOCK_SITES, Cursor
 from outprop.io.tables.tsv import as_lines, write_parts
 from outprop.names import as_spreadsheet_text
-from outprop.qc.findings import SampleCaller
+from outprop.qc.checked import CheckedSample
 
 _COLUMNS: dict[str, type] = {
     **{"REGION": object, "POS": int, "REF": object, "ALT": object},
@@ -34,18 +34,18 @@ _LETTERS = np.array([*"ACGTNNNN"], object)
 
 
 def ivar_rows(
-    caller: SampleCaller, codons_at: CodonsAt | None, every_allele: bool
+    called: CheckedSample, codons_at: CodonsAt | None, every_allele: bool
 ) -> Iterator[Titled]:
     """Yields each simple change, as iVar has them, with a row for each gene."""
     yield _table([])
-    judged = caller.one_by_one()
+    judged = iter(called.candidates)
     if every_allele:
-        judged = ((x, caller.verdicts(x, listed_rows(x.block))) for x in caller.model.blocks())
+        judged = ((x, called.call(x, listed_rows(x.block))) for x in called.caller.model.blocks())
     for prepared, verdicts in judged:
         shown = (is_reported(verdicts.filter) | every_allele) & (verdicts.calls > 0)
         block, alleles = prepared.block, prepared.block.alleles
-        numbers = caller.molecules.numbers(alleles.key, alleles.kind, alleles.sequence)
-        shown &= ~is_adjacent(verdicts) & ~np.isin(numbers, [*caller.linkage.parts])
+        numbers = called.caller.molecules.numbers(alleles.key, alleles.kind, alleles.sequence)
+        shown &= ~is_adjacent(verdicts) & ~np.isin(numbers, [*called.caller.linkage.parts])
         rows = listed_rows(block).take(shown)
         table = verdicts.take(shown).titled()
         for side, evidence in (("ref", reference_evidence), ("alt", allele_evidence)):
@@ -57,7 +57,7 @@ def ivar_rows(
         with_a_base = table["ref_calls"] + others[rows.site].astype(int)
         table["depth"] = np.where(rows.kind < DELETION, with_a_base, rows.depth)
         table["af"] = ratio(rows.calls, table["depth"])
-        yield _table([x for row in records(table) for x in _rows(row, caller, codons_at)])
+        yield _table([x for row in records(table) for x in _rows(row, called, codons_at)])
 
 
 def _table(rows: list[tuple[Any, ...]]) -> Titled:
@@ -65,11 +65,11 @@ def _table(rows: list[tuple[Any, ...]]) -> Titled:
 
 
 def _translations(
-    row: dict[str, Any], caller: SampleCaller, codons_at: CodonsAt
+    row: dict[str, Any], called: CheckedSample, codons_at: CodonsAt
 ) -> Iterator[tuple[str, ...]]:
     """Yields a substitution's codon in each gene, as most of its molecules have it."""
     name = row["chrom"], row["pos"], row["ref"], row["alt"]
-    beside = [*caller.phases.companions(name, None)]
+    beside = [*called.phases.companions(name, None)]
     bases = {pos: alt for pos, ref, alt in (*beside, name[1:]) if len(ref) == len(alt)}
     for codon in codons_at(*name[:2]):
         (old, _, _), (new, change, _) = codon.changed({}), codon.changed(bases)
@@ -80,13 +80,13 @@ def _translations(
 
 
 def _rows(
-    row: dict[str, Any], caller: SampleCaller, codons_at: CodonsAt | None
+    row: dict[str, Any], called: CheckedSample, codons_at: CodonsAt | None
 ) -> Iterator[tuple[Any, ...]]:
     """A replacement whose parts are not known is a deletion and an insertion."""
     pos, ref, alt, genes = row["pos"], row["ref"], row["alt"], list[tuple[str, ...]]()
     if len(ref) == len(alt):
         changes = [alt]
-        genes += _translations(row, caller, codons_at) if codons_at else ()
+        genes += _translations(row, called, codons_at) if codons_at else ()
     else:
         if ref[0] != alt[0]:
             pos, ref, alt = pos - 1, row["before"] + ref, row["before"] + alt

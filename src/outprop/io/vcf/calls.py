@@ -8,16 +8,15 @@ from typing import Any
 
 from outprop import __version__
 from outprop.arrays import records
+from outprop.calling.filters.origins import Germline, NormalDepth
 from outprop.calling.verdicts import (
     FIXED,
-    INHERITED,
     NO_TEXT,
-    NORMAL_DEPTH,
     PASS,
-    REASONS,
     UNREPORTED,
     UNTESTED,
     Verdicts,
+    status_descriptions,
 )
 from outprop.counts.blocks import Counts
 from outprop.errors import OutpropError, listing
@@ -37,7 +36,7 @@ from outprop.io.vcf.header import warn_of_contig_names
 from outprop.io.vcf.verdicts import UNDECIDED
 from outprop.model.stats.constants import MINOR
 from outprop.names import one_line
-from outprop.qc.findings import SampleCaller
+from outprop.qc.checked import CheckedSample
 
 log = logging.getLogger(__name__)
 
@@ -91,9 +90,9 @@ def check_writable(counts: Counts) -> None:
 
 
 def vcf_lines(
-    caller: SampleCaller, verdicts: Iterable[Verdicts], command: str, recorded: dict[str, Any]
+    called: CheckedSample, verdicts: Iterable[Verdicts], command: str, recorded: dict[str, Any]
 ) -> Iterator[str]:
-    counts = caller.counts
+    counts = called.counts
     own = _COUNTS + _STRANDS * counts.stranded
     yield "##fileformat=VCFv4.2"
     yield f"##source=outprop {__version__}"
@@ -102,18 +101,22 @@ def vcf_lines(
     for name, length in counts.contigs.items():
         yield f"##contig=<ID={name},length={length}>" if length else f"##contig=<ID={name}>"
     undecided = UNDECIDED if "hotspots" in recorded else {}
-    for name, description in {PASS: "All filters passed", **REASONS, **undecided}.items():
+    for name, description in {
+        PASS: "All filters passed",
+        **status_descriptions(),
+        **undecided,
+    }.items():
         yield filter_definition(name, description)
     if "hotspots" in recorded:
         yield definition("INFO", "OP_HOTSPOT", "1", "String", "Its name in the list of hotspots")
     for key, _, kind, description in ANNOTATIONS * ("annotation" in recorded):
         yield definition("INFO", key, "A", kind, description)
     further = _TIERS * counts.has_tiers + _REPLICATES * bool(counts.replicates)
-    further += _LINKAGE * bool(caller.findings.groups) + _PHASE * counts.has_haplotypes
-    known = caller.no_verdicts().titled()
+    further += _LINKAGE * bool(called.findings.groups) + _PHASE * counts.has_haplotypes
+    known = called.caller.empty_table().titled()
     further += [(x.key, "A", x.kind, x.description) for x in OF_OTHERS if x.column in known]
     columns = [counts.sample]
-    if normal := caller.pair.get("column"):
+    if normal := called.pair.get("column"):
         columns.append(normal)
         yield from (definition("INFO", key, "0", "Flag", text) for key, text in _FLAGS.items())
         yield f"##tumor_sample={counts.sample}"
@@ -132,7 +135,7 @@ def vcf_lines(
     for table in verdicts:
         for row in records(table.titled()):
             if _ALLELE.fullmatch(row["ref"]) and _ALLELE.fullmatch(row["alt"]):
-                yield _record(row, keys, caller)
+                yield _record(row, keys, called)
             else:
                 left_out.append("{chrom}:{pos} {ref}>{alt}".format(**row))
     if left_out:
@@ -142,15 +145,15 @@ def vcf_lines(
         )
 
 
-def _record(row: dict[str, Any], keys: str, caller: SampleCaller) -> str:
-    counts = caller.counts
+def _record(row: dict[str, Any], keys: str, called: CheckedSample) -> str:
+    counts = called.counts
     seen = row["calls"] > 0 and row["filter"] not in (*UNREPORTED, *UNDECIDED)
     genotype = "0/0" if not seen else "1/1" if row["af"] > FIXED else "0/1"
     if not row["depth"] or row["filter"] in (UNTESTED, *UNDECIDED):
         genotype = "./."
     if row.get("phase_set", NO_TEXT) != NO_TEXT:
         name = row["chrom"], row["pos"], row["ref"], row["alt"]
-        genotype = caller.phases.phased_genotype(*name) if genotype == "0/1" else "1|1"
+        genotype = called.phases.phased_genotype(*name) if genotype == "0/1" else "1|1"
     values = [genotype, f"{row['ref_calls']},{row['calls']}", row["depth"], row["af"]]
     if counts.stranded:
         values += [f"{row[f'ref_{x}']},{row[f'calls_{x}']}" for x in ("fwd", "rev")]
@@ -189,8 +192,10 @@ def _record(row: dict[str, Any], keys: str, caller: SampleCaller) -> str:
 
 def _of_the_normal(row: dict[str, Any]) -> dict[str, str]:
     calls, depth, filters = row["normal_calls"], row["normal_depth"], row["filter"].split(";")
-    genotype = "./." if NORMAL_DEPTH in filters or not depth else "0/0"
-    if INHERITED in filters or (calls > max(MINOR * depth, 1) and NORMAL_DEPTH not in filters):
+    genotype = "./." if NormalDepth.name in filters or not depth else "0/0"
+    if Germline.name in filters or (
+        calls > max(MINOR * depth, 1) and NormalDepth.name not in filters
+    ):
         genotype = "1/1" if calls > FIXED * depth else "0/1"
     fraction = cell(calls / depth if depth else None)
     return {

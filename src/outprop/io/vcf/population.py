@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
@@ -10,10 +9,9 @@ import numpy as np
 import pysam
 
 from outprop.arrays import Flags, Floats
-from outprop.calling.verdicts import COMMON, POPULATION, Verdicts, is_reported, with_mark
-from outprop.counts.blocks import Block
+from outprop.calling.filters.origins import COMMON
 from outprop.counts.keys import check_contigs, plain_name
-from outprop.counts.proportions import Names, Proportions
+from outprop.counts.proportions import Names
 from outprop.errors import OutpropError, listing
 from outprop.files import require_file
 from outprop.io.vcf.alleles import Allele, components, is_plain, trimmed
@@ -61,19 +59,12 @@ class Population:
             self._contigs.pop("MT", None)
         check_contigs(theirs, [], self._path, ours, source)
 
-    def _frequencies(self, alleles: Names) -> Floats:
+    def frequencies(self, alleles: Names) -> Floats:
         names = (x.tolist() for x in (alleles.chrom, alleles.pos, alleles.ref, alleles.alt))
         return np.array([*map(self._frequency, *names)], np.float32)
 
     def is_common(self, alleles: Names) -> Flags:
-        return self._frequencies(alleles) >= np.float32(COMMON)
-
-    def marked(self, _: Block, rows: Proportions, verdicts: Verdicts) -> Verdicts:
-        at = np.flatnonzero(is_reported(verdicts.filter))
-        found = np.full(rows.size, np.nan, np.float32)
-        found[at] = self._frequencies(verdicts.take(at))
-        marks = np.where(found >= np.float32(COMMON), POPULATION, "").astype(object)
-        return replace(verdicts, filter=with_mark(verdicts.filter, marks), population_af=found)
+        return self.frequencies(alleles) >= np.float32(COMMON)
 
     def _look_up(self, chrom: str, pos: int, ref: str, alt: str) -> float:
         if (contig := self._contigs.get(plain_name(chrom))) is None:

@@ -14,13 +14,14 @@ import pandas as pd
 from scipy import sparse
 
 from outprop.arrays import percent
-from outprop.calling.filters import Control
-from outprop.calling.verdicts import CONTAMINATION, INHERITED, ORIGINS, PASS
+from outprop.calling.filters import origins
+from outprop.calling.filters.artefacts import Control
+from outprop.calling.normal import LOH
+from outprop.calling.verdicts import PASS
 from outprop.errors import listing
 from outprop.model.stats.constants import MINOR
 from outprop.names import as_spreadsheet_text
 from outprop.qc.findings import Finding
-from outprop.qc.samples.normal import LOH
 from outprop.qc.samples.patients import persons
 from outprop.settings import NEGATIVE
 
@@ -72,10 +73,12 @@ def _genotype(summary: dict[str, Any]) -> Genotype:
     found = Genotype({}, {}, sorted(spans), {}, set(), set())
     columns = (calls.get(x, ()) for x in ("chrom", "pos", "ref", "alt", "af", "filter"))
     for at, (chrom, pos, ref, alt, af, verdict) in enumerate(zip(*columns, strict=False)):
-        if af and {PASS, Control.name, CONTAMINATION, *ORIGINS}.issuperset(verdict.split(";")):
+        if af and {PASS, Control.name, origins.Contamination.name, *origins.NOT_SOMATIC}.issuperset(
+            verdict.split(";")
+        ):
             allele = chrom, pos, ref, alt
             found.fractions[allele], found.depths[allele] = af, calls["depth"][at]
-            if INHERITED in verdict.split(";"):
+            if origins.Germline.name in verdict.split(";"):
                 found.germline.add(allele)
             if "loh" in calls and calls["loh"][at] == LOH:
                 found.heterozygous.add(allele)

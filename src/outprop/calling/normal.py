@@ -1,22 +1,14 @@
 """What a person's normal says of the alleles of their tumour."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from outprop.arrays import Columnar, Flags, Floats, Ints, Texts, ratio
-from outprop.calling.caller import Caller
-from outprop.calling.verdicts import (
-    IN_NORMAL,
-    INHERITED,
-    NO_TEXT,
-    NORMAL_DEPTH,
-    PASS,
-    Verdicts,
-    is_reported,
-    with_mark,
-)
+from outprop.calling.filters.origins import NormalEvidence
+from outprop.calling.verdicts import NO_TEXT, PASS, Verdicts
 from outprop.counts.blocks import Block, Counts
 from outprop.counts.evidence import allele_evidence
 from outprop.counts.proportions import Proportions, find_rows, listed_rows, reference_calls
@@ -32,7 +24,6 @@ from outprop.model.stats.constants import (
     TRACE_SLACK,
 )
 from outprop.model.stats.parts import is_lower
-from outprop.qc.samples.identity import Identity, identity_of
 
 LOH = "LOH"
 _HETEROZYGOUS, _BALANCED = 0.45, (0.3, 0.7)  # reads with the reference align a little better
@@ -47,13 +38,15 @@ _FEWEST_TELLING, _MOST_TELLING, _CLEAR_OF_NOISE, _CLEAR_GAIN = 3, 5000, 10, 5
 
 
 @dataclass(frozen=True, eq=False)
-class _Both(Columnar):
+class Pair(Columnar):
     """Alleles in the tumour, and in the normal."""
 
     calls: Ints
-    af: Floats
-    theirs: Ints
     depth: Ints
+    af: Floats
+    normal_calls: Ints
+    normal_depth: Ints
+    normal_ref_calls: Ints
     lost: Floats  # the normal's poor bases beyond its usual share, or its poorly mapped reads
     rate: Floats  # of the normal's errors
 
@@ -63,95 +56,69 @@ class _Both(Columnar):
         rate = np.maximum(self.rate + trace, 1e-9)
         of_trace = _BETWEEN_ALLELES + 1 / np.maximum(self.calls, 1)
         dispersion = (self.rate**2 * BETWEEN_RUNS + trace**2 * of_trace) / rate**2
-        return rate * self.depth, np.maximum(dispersion, 1e-4)
+        return rate * self.normal_depth, np.maximum(dispersion, 1e-4)
 
     def log_chance(self, share: Floats) -> Floats:
         mean, dispersion = self.if_somatic(share[:, None])
         size, odds = 1 / dispersion, np.maximum(mean * dispersion, 1e-12)
-        ways = special.gammaln(self.theirs + size) - special.gammaln(size)
-        ways -= special.gammaln(self.theirs + 1)
-        return np.asarray(ways + self.theirs * np.log(odds) - (self.theirs + size) * np.log1p(odds))
+        ways = special.gammaln(self.normal_calls + size) - special.gammaln(size)
+        ways -= special.gammaln(self.normal_calls + 1)
+        return np.asarray(
+            ways + self.normal_calls * np.log(odds) - (self.normal_calls + size) * np.log1p(odds)
+        )
 
     def log_chance_if_inherited(self) -> Floats:
-        others = self.depth - self.theirs
-        ways = -np.log(self.depth + 1) - special.betaln(self.theirs + 1, others + 1)
+        others = self.normal_depth - self.normal_calls
+        ways = -np.log(self.normal_depth + 1) - special.betaln(self.normal_calls + 1, others + 1)
         each = [
-            special.betaln(self.theirs + a, others + b) - special.betaln(a, b)
+            special.betaln(self.normal_calls + a, others + b) - special.betaln(a, b)
             for a, b in ((24, 26), (30, 1))
         ]
         return np.asarray(ways + np.max(each, axis=0))
 
     def may_be_inherited(self) -> Flags:
-        depth = self.depth + self.lost
+        depth = self.normal_depth + self.lost
         chance = noise.at_most(
-            self.theirs + self.lost, *noise.moments(_HETEROZYGOUS * depth, depth, 0)
+            self.normal_calls + self.lost, *noise.moments(_HETEROZYGOUS * depth, depth, 0)
         )
         return np.asarray(chance > FILTER_LEVEL)
 
 
 class Normal:
-    """It must have the sample's contigs, and allow many passes."""
+    """A matched normal. Its counts must have the tumour's contigs, and allow many passes."""
 
-    def __init__(self, caller: Caller, counts: Counts) -> None:
+    def __init__(
+        self, tumour: Counts, tested: Iterable[tuple[Block, Verdicts]], counts: Counts
+    ) -> None:
         self.counts, self._follower = counts, Follower(counts)
-        ours, theirs = _shares(caller.counts), _shares(counts)
+        ours, theirs = _shares(tumour), _shares(counts)
         self._noisier, self._usually_lost = np.maximum(theirs[:2] / ours[:2], 1), theirs[2]
         self._doubtful_mapq = counts.settings.get("min_mapq", 0) + _MAPQ_BETWEEN_LIBRARIES
-        self.identity: Identity = identity_of(counts, caller.counts)
         empty = Block.concat([])
-        found = [self._beside(empty, listed_rows(empty), caller.no_verdicts())[0]]
-        for prepared, verdicts in caller.one_by_one():
-            rows, called = listed_rows(prepared.block), verdicts.filter == PASS
-            found.append(self._beside(prepared.block, rows.take(called), verdicts.take(called))[0])
-        self._calls = _Both.concat(found)
-        self.share_of_tumour = _share_of_tumour(self._calls)
+        found = [self.beside(empty, listed_rows(empty), np.empty(0, np.float32))]
+        for block, table in tested:
+            passed = table.filter == PASS
+            rows = listed_rows(block).take(passed)
+            found.append(self.beside(block, rows, table.background[passed]))
+        self._variants = Pair.concat(found)
+        self.share_of_tumour = _share_of_tumour(self._variants)
 
     def undecided(self) -> int:
-        """How many common calls of the sample could be inherited."""
-        return int((self._calls.may_be_inherited() & (self._calls.af > GERMLINE)).sum())
+        """Returns how many of the tumour's common variants could be germline."""
+        return int((self._variants.may_be_inherited() & (self._variants.af > GERMLINE)).sum())
 
-    def marked(self, block: Block, rows: Proportions, verdicts: Verdicts) -> Verdicts:
-        both, references = self._beside(block, rows, verdicts)
-        at = np.flatnonzero(is_reported(verdicts.filter))
-        marks, loh = np.full(rows.size, "", object), np.full(rows.size, NO_TEXT, object)
-        own, depth = both.take(at), rows.depth[at]
-        marks[at], af = self._marks(own), ratio(own.theirs, own.depth)
-        calls, depths = np.array([own.calls, own.theirs]), np.array([depth, own.depth])
-        is_lost = (marks[at] == INHERITED) & (af > _BALANCED[0]) & (af < _BALANCED[1])
-        is_lost &= np.where(
-            own.af < af,
-            (own.af < _BALANCED[0]) & is_lower(calls, depths),
-            (own.af > _BALANCED[1]) & is_lower(depths - calls, depths),
-        )
-        loh[at[is_lost]] = LOH
-        return replace(
-            verdicts,
-            filter=with_mark(verdicts.filter, marks),
-            normal_calls=both.theirs,
-            normal_depth=both.depth,
-            normal_ref_calls=references,
-            loh=loh,
-        )
+    def evidence(self, pair: Pair) -> NormalEvidence:
+        """Returns what the filters need to know of these alleles."""
+        share, af = self.share_of_tumour or 0.0, ratio(pair.normal_calls, pair.normal_depth)
+        mean, dispersion = pair.if_somatic(share)
+        moments = noise.moments(mean, pair.normal_depth, dispersion)
+        has_allele = noise.at_least(pair.normal_calls, *moments) < FILTER_LEVEL
+        has_allele &= pair.normal_calls >= FEWEST_CALLS
+        exceeds_tumour_share = has_allele & (af > (share + TRACE_SLACK) * pair.af)
+        return NormalEvidence(af, has_allele, exceeds_tumour_share, pair.may_be_inherited())
 
-    def _marks(self, both: _Both) -> Texts:
-        share, af = self.share_of_tumour or 0.0, ratio(both.theirs, both.depth)
-        mean, dispersion = both.if_somatic(share)
-        has_it = noise.at_least(both.theirs, *noise.moments(mean, both.depth, dispersion))
-        has_it = (has_it < FILTER_LEVEL) & (both.theirs >= FEWEST_CALLS)
-        may_be_inherited = both.may_be_inherited()
-        is_beyond_a_trace = has_it & (af > (share + TRACE_SLACK) * both.af)
-        return np.select(
-            [
-                (has_it & may_be_inherited) | (is_beyond_a_trace & (af > GERMLINE)),
-                may_be_inherited,
-                is_beyond_a_trace,
-            ],
-            [INHERITED, NORMAL_DEPTH, IN_NORMAL],
-            "",
-        ).astype(object)
-
-    def _beside(self, block: Block, rows: Proportions, verdicts: Verdicts) -> tuple[_Both, Ints]:
-        """Also gives the normal's calls of the reference."""
+    def beside(self, block: Block, rows: Proportions, background: Floats) -> Pair:
+        """Returns the tumour's alleles with their counts in the normal."""
         there, keys = self._follower.at_sites_of(block), block.sites.key[rows.site]
         theirs = find_rows(there, keys, rows.kind, rows.sequence, self.counts)
         lost, references = np.zeros(rows.size), np.zeros(rows.size, np.int64)
@@ -167,9 +134,24 @@ class Normal:
         is_at_risk = allele_evidence(block, rows).mapq < self._doubtful_mapq
         poorly_mapped = np.minimum(self.counts.reads.get("low_mapping_quality", 0), theirs.depth)
         lost = np.maximum(lost, poorly_mapped * is_at_risk)
-        rate = np.nan_to_num(verdicts.background) * self._noisier[1 * (rows.kind >= DELETION)]
+        rate = np.nan_to_num(background) * self._noisier[1 * (rows.kind >= DELETION)]
         af = ratio(rows.calls, rows.depth)
-        return _Both(rows.calls, af, theirs.calls, theirs.depth, lost, rate), references
+        in_normal = theirs.calls, theirs.depth, references
+        return Pair(rows.calls, rows.depth, af, *in_normal, lost, rate)
+
+
+def loss_of_heterozygosity(pair: Pair, is_germline: Flags) -> Texts:
+    """Returns LOH for each germline allele that is balanced in the normal, but not the tumour."""
+    af = ratio(pair.normal_calls, pair.normal_depth)
+    calls = np.array([pair.calls, pair.normal_calls])
+    depths = np.array([pair.depth, pair.normal_depth])
+    is_heterozygous = is_germline & (af > _BALANCED[0]) & (af < _BALANCED[1])
+    is_unbalanced = np.where(
+        pair.af < af,
+        (pair.af < _BALANCED[0]) & is_lower(calls, depths),
+        (pair.af > _BALANCED[1]) & is_lower(depths - calls, depths),
+    )
+    return np.where(is_heterozygous & is_unbalanced, LOH, NO_TEXT).astype(object)
 
 
 def _shares(counts: Counts) -> Floats:
@@ -185,13 +167,15 @@ def _shares(counts: Counts) -> Floats:
     return np.asarray(sums[:3] / sums[3])
 
 
-def _share_of_tumour(calls: _Both) -> float | None:
+def _share_of_tumour(calls: Pair) -> float | None:
     """The likeliest, where each call has the likeliest of three causes. None without somatic calls.
 
     Most calls may be inherited, and after a loss of heterozygosity look like a share of a half.
     """
-    calls = calls.take((calls.depth > 0) & (calls.af > _CLEAR_OF_NOISE * calls.rate))
-    calls = calls.take(np.argsort(ratio(calls.theirs, calls.depth * calls.af))[:_MOST_TELLING])
+    calls = calls.take((calls.normal_depth > 0) & (calls.af > _CLEAR_OF_NOISE * calls.rate))
+    calls = calls.take(
+        np.argsort(ratio(calls.normal_calls, calls.normal_depth * calls.af))[:_MOST_TELLING]
+    )
     somatic = calls.log_chance(_SHARES)
     otherwise = np.max(
         [
@@ -208,7 +192,7 @@ def _share_of_tumour(calls: _Both) -> float | None:
         return _share_of_tumour(calls.take(~is_somatic))
     if (
         totals[best] - totals[0] > _CLEAR_GAIN
-        and (is_somatic & (calls.theirs > 0)).sum() >= _FEWEST_TELLING
+        and (is_somatic & (calls.normal_calls > 0)).sum() >= _FEWEST_TELLING
     ):
         return round(float(_SHARES[best]), 4)
     return 0.0 if (somatic[0] > otherwise).any() else None

@@ -1,17 +1,18 @@
-"""The one list of rules that writes FILTER. Each is silent where it cannot test.
+"""Filters for artefacts of the library, the sequencer and the aligner.
 
 A filter needs both significance and an effect size: at great depth any small difference is
 significant, and with few calls any large one can be chance.
 """
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 from scipy import special
 
-from outprop.arrays import Array, Flags, Floats, Ints, Texts, ratio
+from outprop.arrays import Array, Flags, Floats, Ints, ratio
+from outprop.calling.filters.rule import Filter
 from outprop.counts.accounting import independent_share
 from outprop.counts.blocks import Block
 from outprop.counts.evidence import Evidence, allele_evidence, reference_evidence
@@ -34,9 +35,7 @@ from outprop.model.stats.parts import lacks
 
 
 @dataclass(frozen=True)
-class Outliers:
-    """What a filter sees."""
-
+class ArtefactEvidence:
     rows: Proportions
     noise: Noise
     allele: Evidence
@@ -48,13 +47,8 @@ class Outliers:
     within_library_noise: Flags
 
 
-class Filter(ABC):
-    name: ClassVar[str]
-    description: ClassVar[str]
-    is_last_resort: ClassVar[bool] = False  # it is named only where no earlier one is
-
-    @abstractmethod
-    def fails(self, outliers: Outliers) -> Flags: ...
+class ArtefactFilter(Filter[ArtefactEvidence]):
+    evidence_type = ArtefactEvidence
 
 
 def _missing_in_a_part(
@@ -73,11 +67,11 @@ def _missing_in_a_part(
     return np.asarray((only_noise & lacks(calls, depth, independent)).any(axis=0))
 
 
-class Strand(Filter):
+class Strand(ArtefactFilter):
     name = "strand"
     description = "One strand has the depth to show the allele, but shows only noise"
 
-    def fails(self, outliers: Outliers) -> Flags:
+    def fails(self, outliers: ArtefactEvidence) -> Flags:
         rows, noise = outliers.rows, outliers.noise
         return _missing_in_a_part(
             rows.strand_calls,
@@ -88,17 +82,17 @@ class Strand(Filter):
         )
 
 
-class Orientation(Filter):
+class Orientation(ArtefactFilter):
     name = "orientation"
     description = "Nearly all in one pair orientation, as after oxidation or FFPE damage"
 
-    def fails(self, outliers: Outliers) -> Flags:
+    def fails(self, outliers: ArtefactEvidence) -> Flags:
         calls = outliers.allele.oriented
         depth = calls + outliers.reference.oriented
         return np.asarray(lacks(calls, depth, outliers.independent).any(axis=0))
 
 
-class _LowerMean(Filter):
+class _LowerMean(ArtefactFilter):
     """The allele's fragments score lower than the reference's on one measure."""
 
     measure: ClassVar[str]
@@ -107,7 +101,7 @@ class _LowerMean(Filter):
     @abstractmethod
     def much_lower(self, allele: Floats, reference: Floats, rows: Proportions) -> Flags: ...
 
-    def fails(self, outliers: Outliers) -> Flags:
+    def fails(self, outliers: ArtefactEvidence) -> Flags:
         sides = outliers.allele, outliers.reference
         allele, reference = (getattr(side, self.measure) for side in sides)
         fragments = np.maximum([side.fragments * outliers.independent for side in sides], 1)
@@ -150,11 +144,11 @@ class MappingQuality(_LowerMean):
         return allele < reference - 15
 
 
-class Control(Filter):
+class Control(ArtefactFilter):
     name = "control"
     description = "Present in the control"
 
-    def fails(self, outliers: Outliers) -> Flags:
+    def fails(self, outliers: ArtefactEvidence) -> Flags:
         rows, control = outliers.rows, outliers.noise.control
         if control is None:
             return outliers.explained
@@ -163,68 +157,53 @@ class Control(Filter):
         return np.asarray(outliers.explained | ((control.calls > 2) & is_common))
 
 
-class SingleFragment(Filter):
+class SingleFragment(ArtefactFilter):
     name = "single_fragment"
     description = "Seen in one fragment only, which cannot tell a variant from a rare error"
 
-    def fails(self, outliers: Outliers) -> Flags:
+    def fails(self, outliers: ArtefactEvidence) -> Flags:
         return np.asarray(outliers.rows.calls < FEWEST_CALLS)
 
 
-class Unconfirmed(Filter):
+class Unconfirmed(ArtefactFilter):
     name = "unconfirmed"
     description = "UMI families or duplexes have the depth to show the allele, but show only noise"
 
-    def fails(self, outliers: Outliers) -> Flags:
+    def fails(self, outliers: ArtefactEvidence) -> Flags:
         return outliers.unconfirmed
 
 
-class Replicate(Filter):
+class Replicate(ArtefactFilter):
     name = "replicate"
     description = "The libraries of the specimen disagree on it beyond chance"
 
-    def fails(self, outliers: Outliers) -> Flags:
+    def fails(self, outliers: ArtefactEvidence) -> Flags:
         return outliers.discordant
 
 
-class LibraryNoise(Filter):
+class LibraryNoise(ArtefactFilter):
     name = "library_noise"
     description = "Beyond sequencing error, but within this library's own noise"
     is_last_resort = True
 
-    def fails(self, outliers: Outliers) -> Flags:
+    def fails(self, outliers: ArtefactEvidence) -> Flags:
         return outliers.within_library_noise
 
 
-FILTERS: list[Filter] = [
-    Strand(),
-    ReadPosition(),
-    BaseQuality(),
-    MappingQuality(),
-    Orientation(),
-    Control(),
-    SingleFragment(),
-    Unconfirmed(),
-    Replicate(),
-    LibraryNoise(),
-]
-
-
-def failed_filters(
+def artefact_evidence(
     model: Model,
     block: Block,
     rows: Proportions,
     noise: Noise,
     alpha: float,
     fits_the_noise: Flags | bool = False,
-) -> Texts:
-    """Returns the names of the filters that each row fails, joined by semicolons.
+) -> ArtefactEvidence | None:
+    """Returns what the artefact filters need. The published methods have no such filters.
 
     ``fits_the_noise`` marks the rows that are beyond sequencing error, and yet no outliers.
     """
-    marks = np.full(rows.size, "", object)
     if model.settings.is_as_published or not rows.size:
-        return marks
+        return None
     counts, none = model.counts, np.zeros(rows.size, bool)
     independent: Floats | float = independent_share(counts.library)
     if counts.has_private_errors:
@@ -239,13 +218,10 @@ def failed_filters(
         explained &= noise.distribution.at_least(rows.calls) > alpha
         explained &= model.p_values(rows, noise) > alpha
     is_noise = fits_the_noise | (rows.calls < copying_errors(model) * rows.depth)
-    outliers = Outliers(rows, noise, *evidence, independent, explained, none, discordant, is_noise)
-    if noise.narrower:
-        outliers = _in_their_best_tier(outliers)
-    for rule in FILTERS:
-        failed = np.flatnonzero(rule.fails(outliers) & ((marks == "") | (not rule.is_last_resort)))
-        marks[failed] = [f"{x};{rule.name}" if x else rule.name for x in marks[failed]]
-    return marks
+    outliers = ArtefactEvidence(
+        rows, noise, *evidence, independent, explained, none, discordant, is_noise
+    )
+    return _in_their_best_tier(outliers) if noise.narrower else outliers
 
 
 def copying_errors(model: Model) -> float:
@@ -262,7 +238,7 @@ def _disagree(calls: Ints, depth: Ints, noise: Noise, templates: float) -> Flags
     return np.asarray(missing | lacks(calls * drawn, depth * drawn).any(axis=0))
 
 
-def _in_their_best_tier(outliers: Outliers) -> Outliers:
+def _in_their_best_tier(outliers: ArtefactEvidence) -> ArtefactEvidence:
     """Errors of single reads at a site must not count against what the duplexes show there."""
     rows, noises = zip(*outliers.noise.by_tier(outliers.rows), strict=True)
     p_values = np.array([x.distribution.at_least(x.supported) for x in noises])
@@ -286,7 +262,7 @@ def _in_their_best_tier(outliers: Outliers) -> Outliers:
 
 
 def explained_by_control(rows: Proportions, noise: Noise, alpha: float) -> Flags:
-    """Outliers by the sample's own noise, at sites where the control shows more."""
+    """ArtefactEvidence by the sample's own noise, at sites where the control shows more."""
     found = np.zeros(rows.size, bool)
     if (control := noise.control) is not None:
         at = control.without.may_be_rarer_than(rows.calls, alpha)
