@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from outprop.api import _counts_of
-from outprop.calling.verdicts import Verdicts
+from outprop.calling.allele_table import AlleleTable
 from outprop.counting.counter import count_alignments
 from outprop.io.tables.spool import spooled
 from outprop.reference import Reference
@@ -33,7 +33,9 @@ SHAPES = [(1500, 3000, 1e-4), (60, 200_000, 3e-4), (600, 3000, 1.5e-3), (4000, 6
 def variant_calls(counts, **others):
     called = call_sample(counts, Detecting(), **others)
     return passed(
-        pd.DataFrame(Verdicts.concat([called.caller.empty_table(), *called.outliers()]).titled())
+        pd.DataFrame(
+            AlleleTable.concat([called.caller.empty_table(), *called.outliers()]).flat_columns()
+        )
     )
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from outprop.calling.verdicts import status_descriptions
+from outprop.calling.allele_table import status_descriptions
 from outprop.io.vcf.dialects import NAMES
 from outprop.pipeline.config import schema
 from outprop.validation.simulate.reads import Genome, Library, write_bam

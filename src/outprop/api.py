@@ -1,4 +1,4 @@
-"""Counts and verdicts as pandas DataFrames."""
+"""The Python functions, which give counts and variant calls as pandas DataFrames."""
 
 import os
 from collections.abc import Iterable, Sequence
@@ -9,13 +9,13 @@ from typing import Literal
 import pandas as pd
 
 from outprop.arrays import stacked
-from outprop.calling.verdicts import Verdicts
+from outprop.calling.allele_table import AlleleTable
 from outprop.counting.counter import count_alignments
 from outprop.counts.blocks import Counts
 from outprop.files import Outputs
+from outprop.io.tables.tested_alleles import output_columns
 from outprop.io.tables.tsv import count_rows
 from outprop.io.tables.user import read_user_table
-from outprop.io.tables.verdicts import verdict_columns
 from outprop.reference import Reference
 from outprop.settings import Counting, Detecting, Knowledge
 from outprop.steps.comparing import compare_samples
@@ -128,7 +128,7 @@ def judge(
         haplotypes: A TSV to write the haplotypes of each window to.
         codons: A TSV to write each changed amino acid to. It needs ``annotation``.
         normal: The same person's normal, beside any controls.
-        population: An indexed VCF whose INFO/AF tells common inherited alleles.
+        population: An indexed VCF whose INFO/AF tells common germline alleles.
         depths: A TSV to write the depth of every position to, as Freyja reads it.
         ivar: A TSV to write the outliers to, as iVar does.
         evidence: A BAM to write reads of each call to. It needs ``ref``, and a file of counts.
@@ -178,7 +178,7 @@ def judge(
         reads = evidence and EvidenceFile(outputs, Path(evidence), (), evidence_molecules, False)
         if reads:
             reads.check(sample, reference)
-        judging = call_sample(
+        calling = call_sample(
             sample,
             settings,
             reference,
@@ -187,15 +187,15 @@ def judge(
             normal=next(iter(own), None),
             population=known.population,
         )
-        results = SampleResults(judging, known, split_mnv)
-        parts = verdict_columns(results.rows(True), judging.counts, results.empty())
-        verdicts = pd.DataFrame(stacked(list(parts)))
+        results = SampleResults(calling, known, split_mnv)
+        parts = output_columns(results.rows(True), calling.counts, results.empty())
+        tested = pd.DataFrame(stacked(list(parts)))
         beside.write(results, {}, [])
         if reads:
-            calls = Verdicts.concat([results.empty(), *results.rows(False)])
-            reads.write(calls.titled(), results.hotspots(), False)
-    verdicts.attrs["settings"] = results.recorded
-    return verdicts
+            variants = AlleleTable.concat([results.empty(), *results.rows(False)])
+            reads.write(variants.flat_columns(), results.hotspots(), False)
+    tested.attrs["settings"] = results.recorded
+    return tested
 
 
 def track(
@@ -300,7 +300,10 @@ def _frame_of(counts: Counts) -> pd.DataFrame:
 
 
 def _counts_of(frame: pd.DataFrame, name: str, reference: Reference | None) -> Counts:
-    """By way of text, so that a DataFrame gets the very checks that a file does."""
+    """Returns the DataFrame's counts.
+
+    It is read as text, so that it gets the same checks as a file.
+    """
     with TemporaryDirectory(prefix="outprop-") as folder:
         frame.to_csv(path := Path(folder, "table.tsv"), sep="\t", index=False)
         counts = read_user_table(path, Path(name), reference)

@@ -14,7 +14,7 @@ Flags = NDArray[np.bool_]
 Texts = NDArray[np.object_]
 Selection = Ints | Flags | slice
 # Columns by their titles. Only for what is read from a file, or is about to be written to one.
-Titled = dict[str, Array]
+Columns = dict[str, Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class Columnar:
         return int(getattr(self, next(iter(self.__dataclass_fields__))).shape[-1])
 
     def columns(self) -> dict[str, Any]:
-        """The fields that are not None."""
+        """Returns the fields that are not None."""
         values = ((name, getattr(self, name)) for name in self.__dataclass_fields__)
         return {name: value for name, value in values if value is not None}
 
@@ -58,7 +58,7 @@ def _concat(values: list[Any]) -> Any:
 
 
 def transposed(rows: Sequence[Sequence[Any]], types: Iterable[type]) -> list[Array]:
-    """An array for each column of these rows."""
+    """Returns an array for each column of these rows."""
     return [np.array([row[at] for row in rows], kind) for at, kind in enumerate(types)]
 
 
@@ -67,19 +67,19 @@ def records(table: Mapping[str, Array]) -> Iterator[dict[str, Any]]:
         yield dict(zip(table, values, strict=True))
 
 
-def stacked(parts: Sequence[Titled]) -> Titled:
+def stacked(parts: Sequence[Columns]) -> Columns:
     return {title: np.concatenate([part[title] for part in parts]) for title in parts[0]}
 
 
 def ratio(top: Array, bottom: Array, otherwise: float = 0.0) -> Floats:
-    """Divide, with a stated value where the denominator is not positive."""
+    """Returns the quotient, or ``otherwise`` where the denominator is not positive."""
     result = np.full(np.broadcast(top, bottom).shape, otherwise)
     np.divide(top, bottom, out=result, where=bottom > 0)
     return result
 
 
 def locate(keys: Array, wanted: Array) -> tuple[Ints, Flags]:
-    """Where each wanted value stands among sorted keys, and whether it is there at all."""
+    """Returns where each wanted value stands among sorted keys, and whether it is there at all."""
     if not len(keys):
         return np.zeros(len(wanted), np.intp), np.zeros(len(wanted), bool)
     index = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
@@ -87,5 +87,5 @@ def locate(keys: Array, wanted: Array) -> tuple[Ints, Flags]:
 
 
 def percent(fraction: float) -> str:
-    """With two digits, and no exponent."""
+    """Returns the fraction as a percentage with two digits and no exponent."""
     return np.format_float_positional(float(f"{100 * fraction:.2g}"), trim="-") + "%"

@@ -9,6 +9,6 @@ class OutpropError(ValueError):
 
 
 def listing(names: Iterable[object], most: int = 5) -> str:
-    """Join the first few names for a message."""
+    """Returns the first few names, joined for a message."""
     shown = [str(name) for name in islice(names, most + 1)]
     return ", ".join([*shown[:most], "..."] if len(shown) > most else shown) or "none"

@@ -21,7 +21,7 @@ DAMAGED_GZIP = (EOFError, gzip.BadGzipFile, zlib.error)
 
 
 def require_file(path: Path) -> Path:
-    """The absolute path of a regular file. htslib cannot mistake that for a URL."""
+    """Returns the absolute path of a regular file. htslib cannot mistake that for a URL."""
     if not path.is_file():
         found = "a folder" if path.is_dir() else "a pipe" if path.exists() else "no such file"
         raise OutpropError(f"{path}: expected a file, found {found}")
@@ -58,7 +58,7 @@ def rereadable(path: Path) -> Iterator[Path]:
 
 
 def index_names(alignments: Path) -> list[Path]:
-    """Where an index may be: beside the file, or beside what it links to."""
+    """Returns where an index may be: beside the file, or beside what it links to."""
     return [
         name
         for file in (alignments, alignments.resolve())
@@ -68,7 +68,7 @@ def index_names(alignments: Path) -> list[Path]:
 
 
 def open_unpacked(path: Path) -> IO[bytes]:
-    """Open a file that may be gzipped, whatever its name."""
+    """Opens a file that may be gzipped, whatever its name."""
     with path.open("rb") as file:
         packed = file.read(2) == b"\x1f\x8b"
     return cast(IO[bytes], gzip.open(path)) if packed else path.open("rb")
@@ -83,7 +83,9 @@ def first_bytes(path: Path, count: int = 4096) -> bytes:
 
 
 def allow_many_open_files() -> None:
-    """For reading a thousand samples side by side: the usual soft limit is 1,024."""
+    """Raises the soft limit of 1,024 open files, so that a thousand samples can be read side by
+    side.
+    """
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     with suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_NOFILE, (hard if hard > 0 else max(soft, 10_240), hard))
@@ -98,7 +100,10 @@ class Outputs:
         self._outdated: list[Path] = []
 
     def draft(self, path: Path) -> Path:
-        """An empty file to write in the place of path. Fails now if path cannot be written."""
+        """Returns an empty file to write in the place of path.
+
+        It fails now if path cannot be written.
+        """
         if path.is_dir():
             raise OutpropError(f"{path}: expected a file name for the output, found a folder")
         self._refuse_an_input(path)
@@ -115,7 +120,7 @@ class Outputs:
         return draft
 
     def spare(self, inputs: Iterable[Path]) -> None:
-        """For inputs that come to light after the drafts."""
+        """Protects inputs that come to light after the drafts."""
         self._inputs += (path for path in inputs if path.is_file())
         for path in self._drafts:
             self._refuse_an_input(path)
@@ -125,7 +130,7 @@ class Outputs:
             raise OutpropError(f"{path}: expected a new name for the output, found an input's")
 
     def outdate(self, path: Path) -> None:
-        """Remove a file that the new outputs make wrong, such as an old index."""
+        """Removes a file that the new outputs make wrong, such as an old index."""
         self._outdated.append(path)
 
     def __enter__(self) -> "Outputs":
@@ -168,14 +173,16 @@ class Outputs:
 
 
 def is_stream(path: Path) -> bool:
-    """Standard output, a pipe or a device: written to, never replaced."""
+    """Returns whether it is standard output, a pipe or a device, which is written to and never
+    replaced.
+    """
     if path in (STANDARD_STREAM, Path("/dev/stdout")):
         return True
     return path.exists() and not path.is_file()
 
 
 def format_of(path: Path, formats: Iterable[str]) -> str:
-    """The ending that decides an output's format. A stream gets the first."""
+    """Returns the ending that decides an output's format. A stream gets the first."""
     endings = list(formats)
     for ending in endings:
         if path.name.lower().endswith(ending):

@@ -67,7 +67,7 @@ JOB_NAMES = ("panel", "cross_check", "failed_samples", "proportions", "report", 
 
 
 def read_record(folder: Path) -> dict[str, Any]:
-    """What the last run noted of itself, if there was one."""
+    """Returns what the last run noted of itself, if there was one."""
     try:
         return dict(json.loads((folder / RECORD).read_bytes()))
     except (OSError, ValueError, TypeError):

@@ -12,7 +12,7 @@ _log = logging.getLogger("outprop")
 
 
 def _say(line: str) -> None:
-    """A log on a full disk must not hide an error, or become one."""
+    """Writes a line. A log on a full disk must not hide an error, or become one."""
     for stream in (sys.stderr, sys.stdout)[: 1 + line.startswith(ERROR)]:
         with suppress(OSError):
             print(line, file=stream, flush=True)

@@ -14,7 +14,7 @@ _UNPRINTABLE = re.compile("[\0-\x1f\x7f\ud800-\udfff]")
 
 
 def sample_name(path: Path) -> str:
-    """A file's stem, less .gz."""
+    """Returns a file's stem, less .gz."""
     return one_line((path.with_suffix("") if path.suffix.lower() in (".gz", ".bgz") else path).stem)
 
 
@@ -25,7 +25,10 @@ def check_name(name: str) -> str:
 
 
 def moment(text: str) -> tuple[bool, float] | None:
-    """Whether a time is a date, and its place in order. None unless it is that or a number."""
+    """Returns whether a time is a date, and its place in order.
+
+    None unless it is that or a number.
+    """
     if _THOUSANDS_OR_DECIMALS.fullmatch(text):
         return None
     if _NUMBER.fullmatch(text):
@@ -43,12 +46,12 @@ def without_folders(message: str) -> str:
 
 
 def one_line(text: str) -> str:
-    """Escape what would end a line or a column."""
+    """Returns the text with all that would end a line or a column escaped."""
     return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def as_spreadsheet_text(text: str) -> str:
-    """A leading apostrophe keeps a spreadsheet from running the text as a formula."""
+    """Returns the text with an apostrophe in front if a spreadsheet would run it as a formula."""
     return f"'{text}" if _FORMULA.match(text) else text
 
 

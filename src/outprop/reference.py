@@ -26,7 +26,10 @@ def _beside(path: Path, ending: str) -> Path:
 
 
 def _has_current_index(path: Path, packed: bool) -> bool:
-    """Copying upsets timestamps, so the file is held against each entry of its index."""
+    """Returns whether each entry of the index fits the file.
+
+    Copying upsets timestamps, so they cannot tell.
+    """
     try:
         entries = [line.split(b"\t") for line in _beside(path, ".fai").read_bytes().splitlines()]
         with path.open("rb") as file:
@@ -50,7 +53,9 @@ def _has_current_index(path: Path, packed: bool) -> bool:
 
 
 def _reader(file: BinaryIO, block_index: Path | None) -> Callable[[int, int], bytes]:
-    """Of so many bytes from a place in the text, which may be in bgzip's blocks."""
+    """Returns a function that reads so many bytes from a place in the text, which may be in bgzip's
+    blocks.
+    """
     blocks = [
         (0, 0),
         *struct.iter_unpack("<QQ", block_index.read_bytes()[8:] if block_index else b""),
@@ -67,7 +72,7 @@ def _reader(file: BinaryIO, block_index: Path | None) -> Callable[[int, int], by
 
 
 def link_indexed(path: Path, link: Path) -> None:
-    """Make a link to the FASTA with indexes beside it: copies if they are current, or new ones."""
+    """Makes a link to the FASTA with indexes beside it: copies if they are current, or new ones."""
     source, packed = require_file(path), _is_packed(path)
     made = [link, _beside(link, ".fai"), _beside(link, ".gzi")]
     link.symlink_to(source.resolve())
@@ -122,7 +127,7 @@ class Reference:
         self.contigs = dict(zip(self._fasta.references, self._fasta.lengths, strict=True))
 
     def fetch(self, contig: str, start: int, end: int) -> str:
-        """Upper-case bases from 0-based start to end, with N beyond the contig."""
+        """Returns upper-case bases from 0-based start to end, with N beyond the contig."""
         inside = self._fasta.fetch(contig, max(start, 0), max(end, 0)).upper()
         return ("N" * (min(end, 0) - start) + inside).ljust(end - start, "N")
 

@@ -75,7 +75,7 @@ class Counting:
                 check_name(name)
 
     def recorded(self) -> dict[str, Any]:
-        """Those that can change the counts."""
+        """Returns the settings that can change the counts."""
         return {
             name: str(value) if isinstance(value, Path) else value
             for name, value in asdict(self).items()
@@ -130,7 +130,7 @@ class Detecting(Voting):
                 raise OutpropError("fdr: the paper's model takes a fixed alpha; give that instead")
 
     def recorded(self) -> dict[str, Any]:
-        """With the threshold that applies filled in."""
+        """Returns the settings, with the threshold that applies filled in."""
         found = {"model": self.model} | asdict(self)
         if self.alpha is None and self.fdr is None:
             found |= {"alpha": PAPER_ALPHA} if self.model == "paper" else {"fdr": DEFAULT_FDR}
@@ -138,7 +138,9 @@ class Detecting(Voting):
 
     @property
     def is_as_published(self) -> bool:
-        """Whether the model is one of the paper's, which take no controls and have no filters."""
+        """Returns whether the model is one of the paper's, which take no controls and have no
+        filters.
+        """
         return self.model != MODELS[0]
 
     def voting(self) -> dict[str, Any]:
@@ -167,14 +169,14 @@ class Knowledge:
             )
 
     def recorded(self) -> dict[str, str]:
-        """Those that can change a verdict or the report."""
+        """Returns the files that can change a FILTER or the report."""
         given = asdict(self) | {"foreign": None}
         return {name: str(path) for name, path in given.items() if path is not None}
 
 
 @dataclass(frozen=True, kw_only=True)
 class SignOff:
-    """The thresholds of each sample's verdict. Coverage is the share of the target at 10x."""
+    """The thresholds of each sample's QC status. Coverage is the share of the target at 10x."""
 
     pass_coverage: float = 0.9
     fail_coverage: float = 0.5

@@ -120,7 +120,7 @@ def test_plain_proportions_keep_their_order_and_other_columns(succeeds, fails):
 
 def test_a_table_without_zero_calls_gets_a_warning(succeeds):
     Path("t.tsv").write_text(text([TITLES, *(row for row in ROWS if row[4] != "0")]))
-    assert "no row has zero calls" in succeeds("detect", "t.tsv", "-o", "out.tsv")
+    assert "no row has zero alt reads" in succeeds("detect", "t.tsv", "-o", "out.tsv")
 
 
 def test_ivars_table(here):

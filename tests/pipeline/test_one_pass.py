@@ -169,5 +169,5 @@ def test_a_negative_or_a_replicate_that_cannot_be_read_improves_no_verdict(plate
     rows = "oak,{0}/oak.bam,,", "water,{0}/cut.bam,ntc,", "a,{0}/one.bam,,", "b,{0}/cut.bam,,a"
     Path("s.csv").write_text("\n".join(["sample,bam,role,replicate_of", *rows]).format(plate))
     done = start(".", "outprop", "run", "--samples", "s.csv", "--ref", plate / "ref.fa", "-o", "x")
-    assert "a: was not judged, as its replicate failed" in done.stderr
+    assert "a: was not called, as its replicate failed" in done.stderr
     assert read_tsv("x/summary.tsv")["verdict"].tolist() == ["review", "fail", "fail", "fail"]

@@ -14,7 +14,7 @@ pytestmark = pytest.mark.slow
 
 def test_slurm_gives_the_local_result_though_a_job_is_cancelled(panel, succeeds, on_slurm):
     run = ["run", panel.tumour, *panel.options, "--control", panel.normal, "--threads", "1"]
-    grouped = ["--groups", "count_shard=shards", "--group-components", "shards=2"]
+    grouped = ["--groups", "count_shard=shards", "--group-components", "shards=2", "--cores", "2"]
     command = [
         sys.executable,
         "-m",

@@ -190,7 +190,7 @@ def test_tracking_allows_for_a_normals_trace_and_leaves_out_its_own_alleles(here
 
     files = "list.vcf", sample("left.tsv", 0.003), sample("clean.tsv", 0), "-o", "t.tsv"
     said = succeeds("track", *files, "--normal", sample("normal.tsv", 0.01))
-    assert "2 tracked allele(s) are inherited" in said
+    assert "2 tracked allele(s) are germline" in said
     assert read_tsv("t.tsv")[["alleles", "verdict"]].to_numpy().tolist() == [
         [10, "detected"],
         [10, "not_detected"],

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from outprop.counting.reads.primers import amplicons, read_primers
-from outprop.io.vcf.foreign import foreign_lines, read_foreign, with_sources
+from outprop.io.vcf.contaminants import contaminant_lines, read_contaminants, with_sources
 from outprop.qc.samples.contamination import Relations
 
 from builders import Read, other_base, random_bases, write_alignments, write_fasta, write_vcf
@@ -93,8 +93,8 @@ def test_a_plate_is_signed_off(here, succeeds):
 
 def test_another_callers_records_are_marked_by_allele(here):
     listed = {"a b": {("chr1", 21, TEXT[20], other_base(TEXT[20])): "x;y"}}
-    Path("foreign.vcf").write_text("\n".join(foreign_lines(listed)) + "\n")
-    assert read_foreign(Path("foreign.vcf")) == listed
+    Path("foreign.vcf").write_text("\n".join(contaminant_lines(listed)) + "\n")
+    assert read_contaminants(Path("foreign.vcf")) == listed
     record = f"chr1\t21\t.\t{TEXT[20:22]}\t{TEXT[20]},{other_base(TEXT[20])}{TEXT[21]}\t.\t.\t"
     found = list(with_sources(["#CHROM", f"{record}DP=3;OP_FOREIGN=z,."], listed["a b"]))
     assert found[1:] == ["#CHROM", f"{record}DP=3;OP_FOREIGN=.,x%3By"]

@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 from outprop.counting.counter import count_alignments, misread_umis
-from outprop.counting.reads.planting import Plant, Planting
+from outprop.counting.reads.spiking import SpikeIn, Spiking
 from outprop.counts.proportions import Names, counts_of
 from outprop.counts.spelling import classify
 from outprop.io.tables.spool import spooled
@@ -31,10 +31,10 @@ def planted(bam, ref, alleles, fraction, settings, seed=1):
     for chrom, pos, old, new in alleles:
         kind, letters = classify(old, new)
         plants.append(
-            Plant((header.get_tid(chrom) << 32) + pos - 1, kind, letters or old, fraction)
+            SpikeIn((header.get_tid(chrom) << 32) + pos - 1, kind, letters or old, fraction)
         )
-    planting = Planting(plants, seed, misread_umis([bam], reference, settings), records)
-    counts = spooled(count_alignments([bam], reference, settings, planting=planting))
+    spiking = Spiking(plants, seed, misread_umis([bam], reference, settings), records)
+    counts = spooled(count_alignments([bam], reference, settings, spiking=spiking))
     pysam.AlignmentFile("only.bam", "wb", header=header).close()
     raw = gzip.decompress(Path("only.bam").read_bytes())
     with pysam.BGZFile("only.bam", "wb") as file:

@@ -116,7 +116,7 @@ def test_molecules_replicates_and_a_control_are_all_used(here, succeeds):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        (["--fractions", "0.0001"], "too little depth for the fraction 0.0001"),
+        (["--fractions", "0.0001"], "too little depth for the VAF 0.0001"),
         (["--targets", "t.bed"], "too little target"),
     ],
 )

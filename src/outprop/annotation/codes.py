@@ -8,7 +8,10 @@ _COMPLEMENTS = str.maketrans("ACGT", "TGCA")
 
 @cache
 def _tables() -> dict[int, tuple[dict[str, str], list[str]]]:
-    """The residues and the start codons. A codon that may also be a stop has its residue."""
+    """Returns the residues and the start codons of each genetic code.
+
+    A codon that may also be a stop has its residue.
+    """
     from Bio.Data.CodonTable import unambiguous_dna_by_id
 
     return {
@@ -29,7 +32,7 @@ def numbers() -> list[int]:
 
 
 def translate(bases: str, table: int) -> str:
-    """Whole codons only; X where one has another letter."""
+    """Returns the residues of the whole codons, with X for a codon that has an ambiguous base."""
     residues = _tables()[table][0]
     return "".join(residues.get(bases[at : at + 3], "X") for at in range(0, len(bases) - 2, 3))
 

@@ -20,7 +20,7 @@ from outprop.annotation.codes import (
 from outprop.annotation.gff import MITOCHONDRION, Transcript, read_transcripts
 from outprop.annotation.hgvs import in_protein, in_transcript
 from outprop.annotation.proteins import Consequence, Edit, Protein
-from outprop.calling.verdicts import NO_TEXT
+from outprop.calling.allele_table import NO_TEXT
 from outprop.counts.spelling import BASES
 from outprop.reference import Reference
 
@@ -52,7 +52,7 @@ class Codon(NamedTuple):
     protein: Protein
 
     def changed(self, bases: Mapping[int, str]) -> tuple[str, str, bool]:
-        """Its letters, the change of amino acid, and whether that is the reference's."""
+        """Returns its letters, the change of amino acid, and whether that is the reference's."""
         first, edits = 3 * self.number, []
         for at, position in enumerate(self.positions, first):
             new = bases.get(position, "")
@@ -93,7 +93,10 @@ class Genes:
         alt: str,
         companions: Iterable[tuple[int, str, str]] = (),
     ) -> Annotation:
-        """``companions`` are alleles on the same molecules: their POS, REF and ALT."""
+        """Returns the allele's genes and effects.
+
+        ``companions`` are alleles on the same molecules: their POS, REF and ALT.
+        """
         is_known = chrom in self._reference.contigs and chrom not in self._unknown
         if not is_known or ref == alt or (ref + alt).strip(BASES):
             return Annotation()
@@ -132,7 +135,7 @@ class Genes:
         return Annotation(*map("|".join, zip(*((*x, *y) for x, y in parts.items()), strict=True)))
 
     def touched(self, chrom: str, start: int, end: int) -> list[str]:
-        """The genes with an exon in this stretch."""
+        """Returns the genes with an exon in this stretch."""
         near = sorted(self._near(chrom, start, end), key=lambda x: _extent(x[0]))
         edits = ((x, Edit(start + turn, end + turn, "")) for x, turn in near)
         return list(
@@ -140,13 +143,13 @@ class Genes:
         )
 
     def fetch(self, contig: str, start: int, end: int) -> str:
-        """Past its end, a contig starts again."""
+        """Returns the bases of a stretch. Past its end, a contig starts again."""
         length, fetch = self._reference.contigs[contig], self._reference.fetch
         first = fetch(contig, min(start, length), min(end, length))
         return first + fetch(contig, max(start - length, 0), max(end - length, 0))
 
     def codons(self, chrom: str, pos: int) -> Iterator["Codon"]:
-        """Those that read the base at this 1-based position."""
+        """Yields the codons that read the base at this 1-based position."""
         for transcript, turn in self._near(chrom, pos - 1, pos):
             edit = Edit(pos - 1 + turn, pos + turn, "N")
             if any(_touches(edit, *span) for span in transcript.coding):
@@ -190,7 +193,9 @@ class Genes:
         return dict.fromkeys(x for n in bins for x in self._bins.get((chrom, n), ()))
 
     def _spellings(self, chrom: str, start: int, ref: str, alt: str) -> list[list[Edit]]:
-        """Substitutions base by base; or an indel at its leftmost place and at its rightmost."""
+        """Returns the allele as substitutions base by base, or as an indel at its leftmost and its
+        rightmost position.
+        """
         if len(ref) == len(alt):
             pairs = enumerate(zip(ref, alt, strict=True), start)
             return [[Edit(at, at + 1, new) for at, (old, new) in pairs if old != new]]
@@ -226,7 +231,7 @@ class Genes:
         return min(found, key=lambda x: x.rank, default=Consequence("intergenic"))
 
     def _read_protein(self, transcript: Transcript) -> tuple[Protein, int]:
-        """And how many bases its first codon lacks."""
+        """Returns the transcript's protein, and how many bases its first codon lacks."""
         contig = transcript.contig
         pieces = ((self.fetch(contig, start, end), x) for start, end, x in transcript.parts)
         bases = "".join(reverse_complement(x) if is_reverse else x for x, is_reverse in pieces)
@@ -281,7 +286,7 @@ def _as_one(edits: Sequence[Edit], first: int, alt: str) -> Edit:
 
 
 def _place(transcript: Transcript, offset: int) -> int | None:
-    """Of a base of the CDS."""
+    """Returns the position in the genome of a base of the CDS."""
     for start, end, is_reverse in transcript.parts:
         if 0 <= offset < end - start:
             return end - 1 - offset if is_reverse else start + offset
@@ -294,12 +299,15 @@ def _moved(edits: Sequence[Edit], by: int) -> list[Edit]:
 
 
 def _touches(edit: Edit, start: int, end: int) -> bool:
-    """An insertion must lie between two of the bases."""
+    """Returns whether the edit changes the stretch.
+
+    An insertion must lie between two of the bases.
+    """
     return edit.start < end and start < edit.end
 
 
 def _places(transcript: Transcript, edit: Edit) -> Iterator[str]:
-    """The effects that need no protein."""
+    """Yields the effects that can be told without the protein."""
     for (_, start), (end, _) in pairwise(transcript.exons) if transcript.has_introns else ():
         if end - start >= _SHORTEST_INTRON and _touches(edit, start - 1, end + 1):
             sites = ("splice_donor", "splice_acceptor")[:: -1 if transcript.is_reverse else 1]
@@ -322,7 +330,10 @@ def _places(transcript: Transcript, edit: Edit) -> Iterator[str]:
 
 
 def _in_frame(transcript: Transcript, edit: Edit, padding: int) -> Iterator[Edit]:
-    """As edits of the protein's bases. Where a ribosome slips back, a base is read twice."""
+    """Yields the edit in the coordinates of the protein's bases.
+
+    Where a ribosome slips back, a base is read twice.
+    """
     offset, letters = padding, edit.letters
     for start, end, is_reverse in transcript.parts:
         if _touches(edit, start, end):

@@ -68,13 +68,18 @@ class Transcript:
 
     @property
     def has_introns(self) -> bool:
-        """Not if its parts are spliced in trans."""
+        """Returns whether the gaps between its parts are introns.
+
+        They are not if the parts are spliced in trans.
+        """
         read = [Part(*x, self.is_reverse) for x in self.coding[:: -1 if self.is_reverse else 1]]
         return self.parts == read
 
 
 def read_transcripts(path: Path, contigs: dict[str, int]) -> tuple[list[Transcript], set[str]]:
-    """On the reference's contigs, by their names there; and those whose genes are unknown."""
+    """Returns the transcripts under the reference's contig names, and the contigs whose genes are
+    unknown.
+    """
     features, lengths, circular = _read_features(path)
     names = _matching_contigs(lengths, contigs, path)
     unknown: set[str] = set()
@@ -133,7 +138,9 @@ def _across_origins(
 
 
 def _read_features(path: Path) -> tuple[list[Feature], dict[str, int], set[str]]:
-    """Also returns the contigs' lengths, 0 unless the file states them, and the circular ones."""
+    """Returns the features, the contigs' lengths (0 unless the file states them), and the circular
+    contigs.
+    """
     features, lengths, circular = [], {}, set()
     with rereadable(path) as file:
         for number, line in read_lines(file, path):
@@ -195,13 +202,19 @@ def _feature(cells: list[str], place: str) -> Feature:
 
 
 def _matching_contigs(own: dict[str, int], known: dict[str, int], path: Path) -> dict[str, str]:
-    """By name, with or without "chr" or a version. A single contig may also match by its length."""
+    """Returns the reference's contig for each of the file's.
+
+    Names may differ by "chr" or a version, and a single contig may match by its length.
+    """
 
     def bare(name: str) -> str:
         return "MT" if MITOCHONDRION.fullmatch(name) else name.removeprefix("chr")
 
     def spellings(name: str) -> Iterator[str | None]:
-        """Two versions of one accession are different sequences."""
+        """Yields the contigs that a name may stand for.
+
+        Two versions of one accession are different sequences.
+        """
         yield name if name in known else by_bare.get(bare(name))
         yield by_bare.get(_VERSION.sub("", name)) or unversioned.get(name)
         if human := _HUMAN.fullmatch(name):
@@ -275,7 +288,10 @@ def _transcripts(features: list[Feature]) -> Iterator[Transcript]:
 def _peptides(
     rows: list[Feature], proteins: dict[tuple[str, str | None], Transcript]
 ) -> Iterator[Transcript]:
-    """The rows of one, across a ribosome's slip, share their ID."""
+    """Yields the mature peptides.
+
+    The rows of one peptide across a ribosome's slip share their ID.
+    """
     groups = defaultdict(list)
     for row in rows:
         own = row.attributes
@@ -292,14 +308,14 @@ def _peptides(
 
 
 def _product(row: Feature) -> str:
-    """NCBI's Name of a protein is its accession."""
+    """Returns the protein's name. NCBI's Name of a protein is only its accession."""
     own = row.attributes
     name = own.get("Name") if own.get("Name") != own.get("protein_id") else None
     return unquote(name or own.get("product") or own.get("protein_id", ""))
 
 
 def _in_order(rows: list[Feature]) -> list[Feature]:
-    """As they are read."""
+    """Returns the rows in the order in which the ribosome reads them."""
     rows = sorted(
         {x.span: x for x in rows}.values(), key=lambda x: x.span, reverse=rows[0].is_reverse
     )
@@ -309,7 +325,10 @@ def _in_order(rows: list[Feature]) -> list[Feature]:
 
 
 def _proteins(rows: list[Feature], stands_alone: bool) -> list[list[Feature]]:
-    """Right under a gene, as in viruses, the CDS rows of one protein share their ID."""
+    """Returns the CDS rows grouped by protein.
+
+    Right under a gene, as in viruses, the CDS rows of one protein share their ID.
+    """
     keys = ("protein_id", "ID", "Name", "gene", "gene_name") if stands_alone else ("protein_id",)
     found = defaultdict(list)
     for row in rows:
@@ -364,7 +383,10 @@ def _joined(spans: list[Span]) -> list[Span]:
 
 
 def _gene_name(family: list[Feature]) -> str:
-    """A CDS's own Name is its protein's accession, so those of its parents come first."""
+    """Returns the gene's name.
+
+    A CDS's own Name is its protein's accession, so those of its parents come first.
+    """
     keys = "gene", "gene_name", "Name", "locus_tag", "gene_id", "ID"
     names = (x.attributes.get(key) for key in keys for x in family[:: -1 if key in keys[2:] else 1])
     top = family[-1].attributes

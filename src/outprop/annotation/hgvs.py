@@ -12,7 +12,9 @@ _RESIDUE = re.compile(r"[A-Z*]")
 
 
 def _along(parts: list[Part], position: int) -> tuple[int, int]:
-    """The nearest base of the spliced parts, from 0, and how far from it an intron's base lies."""
+    """Returns the nearest base of the spliced parts, from 0, and how far from it an intron's base
+    lies.
+    """
     found, before = [], 0
     for number, (start, end, is_reverse) in enumerate(parts):
         at = end - 1 - position if is_reverse else position - start
@@ -49,7 +51,10 @@ def _numbering(transcript: Transcript) -> Callable[[int], str]:
 
 
 def in_transcript(transcript: Transcript, edit: Edit, fetch: Callable[[int, int], str]) -> str:
-    """An indel must lie as far towards the transcript's end as it can."""
+    """Returns the HGVS name of the edit in the transcript.
+
+    An indel must lie as far towards the transcript's end as it can.
+    """
     start, end, letters = edit
     is_reverse = next(
         (x.is_reverse for x in transcript.parts if x.start <= start < x.end), transcript.is_reverse

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from outprop.annotation.codes import three_letters
-from outprop.arrays import Titled
-from outprop.calling.verdicts import NO_TEXT, PASS
+from outprop.arrays import Columns
+from outprop.calling.allele_table import NO_TEXT, PASS
 
 COLUMNS = (
     *("Hugo_Symbol", "Entrez_Gene_Id", "Center", "NCBI_Build", "Chromosome", "Start_Position"),
@@ -40,10 +40,10 @@ _CLASSES = {
 
 
 def maf_table(
-    calls: Iterable[dict[str, Any]], sample: str, normal: str | None, assembly: str
-) -> Titled:
+    variants: Iterable[dict[str, Any]], sample: str, normal: str | None, assembly: str
+) -> Columns:
     """Returns a row for each call that passed. Where genes overlap, the gravest effect stands."""
-    rows = [_row(x, sample, normal, assembly) for x in calls if x["filter"] == PASS]
+    rows = [_row(x, sample, normal, assembly) for x in variants if x["filter"] == PASS]
     cells = np.array([[str(cell) for cell in row] for row in rows], object)
     return dict(zip(COLUMNS, cells.reshape(-1, len(COLUMNS)).T, strict=True))
 

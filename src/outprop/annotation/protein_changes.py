@@ -26,7 +26,7 @@ class ProteinChange(NamedTuple):
     pattern: str  # of the ``aa_change`` of any allele that makes it
 
     def is_made_by(self, genes: str, changes: str) -> bool:
-        """Whether an allele with this annotation makes it."""
+        """Returns whether an allele with this annotation makes it."""
         pairs = zip(genes.split("|"), changes.split("|"), strict=True)
         own = (x for gene, change in pairs if gene == self.gene for x in change.split("+"))
         return any(re.fullmatch(self.pattern, x) for x in own)
@@ -62,7 +62,10 @@ def _residue(codon: Codon) -> str:
 
 
 def _substitution(genes: Genes, transcript: Transcript, codon: Codon, new: str) -> ProteinChange:
-    """Without a new residue, or with X, any other residue counts."""
+    """Returns the change to a residue, with the alleles that make it.
+
+    Without a new residue, or with X, any other residue counts.
+    """
     old, residue = codon.changed({})[0], _residue(codon)
     is_any, edits = new in ("", "X"), []
     for other in _CODONS:

@@ -62,7 +62,10 @@ class Protein(NamedTuple):
     is_peptide: bool = False
 
     def _residues(self, bases: str, number: int) -> str:
-        """A start codon is read as M where it starts the protein."""
+        """Returns the residues of these bases.
+
+        A start codon is read as M where it starts the protein.
+        """
         found, special = translate(bases.upper(), self.table), dict(self.exceptions)
         if special:
             found = "".join(
@@ -101,7 +104,10 @@ class Protein(NamedTuple):
         return Consequence(gravest.effect, "+".join(x.aa_change for x in found))
 
     def with_indel(self, edits: Sequence[Edit], companions: Sequence[Edit]) -> Consequence:
-        """Other indels count only if they restore the frame, and substitutions in its codons."""
+        """Returns the consequence of an indel.
+
+        Other indels count only if they restore the frame, and substitutions in its codons.
+        """
         both = [*edits, *(x for x in companions if _growth([x]))]
         if _growth(edits) % 3 and not _growth(both) % 3 and _fit(both):
             edits = both

@@ -8,6 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from outprop.arrays import Flags, Floats, Ints, Texts, ratio
+from outprop.calling.allele_table import (
+    ANTITYPE,
+    NO_TEXT,
+    NOISE,
+    PASS,
+    UNTESTED,
+    AlleleTable,
+    ByConsensusLevel,
+    ByStrand,
+    is_reported,
+)
 from outprop.calling.filters import failed_filters, fails_any, with_filters
 from outprop.calling.filters.artefacts import artefact_evidence, copying_errors, least_p_values
 from outprop.calling.filters.origins import ContaminationEvidence, Germline, PopulationEvidence
@@ -18,28 +29,17 @@ from outprop.calling.filters.thresholds import (
 )
 from outprop.calling.joined import Name, row_names
 from outprop.calling.normal import Normal, loss_of_heterozygosity
-from outprop.calling.reference_base import reference_verdicts
-from outprop.calling.reference_calls import true_reference_calls
+from outprop.calling.reference_base import reference_statuses
+from outprop.calling.reference_reads import true_reference_reads
 from outprop.calling.threshold import Threshold
-from outprop.calling.verdicts import (
-    ANTITYPE,
-    NO_TEXT,
-    NOISE,
-    PASS,
-    UNTESTED,
-    ByStrand,
-    ByTier,
-    Verdicts,
-    is_reported,
-)
 from outprop.counts.accounting import independent_share
 from outprop.counts.blocks import ADDED_ROW, Block, Counts
+from outprop.counts.consensus_levels import DUPLEXES, FAMILIES, at_consensus_level
 from outprop.counts.linkage import Linkage
 from outprop.counts.molecules import Molecules
 from outprop.counts.proportions import Names, Proportions, find_rows, listed_rows, names_of
 from outprop.counts.replicates import by_library
 from outprop.counts.spelling import is_indel
-from outprop.counts.tiers import DUPLEXES, FAMILIES, in_tier
 from outprop.model.noise.model import Model, Noise, PreparedBlock
 from outprop.model.noise.sequencing_error import is_beyond_error
 from outprop.model.stats.constants import GERMLINE, SHORTEST_SLIPPERY_REPEAT
@@ -97,7 +97,7 @@ class Caller:
             return round(self.counts.templates * len(self.counts.replicates))
         return self.model.templates.number if self.model.templates else None
 
-    def call(self, prepared: PreparedBlock, rows: Proportions) -> Verdicts:
+    def call(self, prepared: PreparedBlock, rows: Proportions) -> AlleleTable:
         """Returns the counts, the statistics and the FILTER of each of a block's alleles."""
         block = prepared.block
         noise = self.model.expect(prepared, rows)
@@ -106,12 +106,12 @@ class Caller:
         table = self._filtered(table, block, rows, noise, tests)
         return self._with_reference_counts(table, block, rows)
 
-    def empty_table(self) -> Verdicts:
+    def empty_table(self) -> AlleleTable:
         """Returns a table with this sample's columns and no rows."""
         empty = Block.concat([])
         return self.call(self.model.prepare(empty, empty), listed_rows(empty))
 
-    def uncovered(self, names: Names) -> Verdicts:
+    def uncovered(self, names: Names) -> AlleleTable:
         """Returns the rows of alleles at sites that the counts lack."""
         zero = np.zeros(names.size, np.int64)
         like, unknown = self.empty_table(), np.full(names.size, np.nan, np.float32)
@@ -122,21 +122,21 @@ class Caller:
         blank |= {x: values for x, values in others.items() if x in like.columns()}
         each = _with_commas(np.zeros((len(self.counts.replicates), names.size), int))
         return replace(
-            Verdicts.without_statistics(names, zero, zero, UNTESTED),
+            AlleleTable.without_statistics(names, zero, zero, UNTESTED),
             strands=like.strands and ByStrand(zero, zero, zero, zero, zero, zero, unknown, unknown),
-            tiers=like.tiers and ByTier(zero, zero, zero, zero),
+            consensus_levels=like.consensus_levels and ByConsensusLevel(zero, zero, zero, zero),
             replicate_calls=each,
             replicate_depth=each,
             **blank,
         )
 
-    def limits(self, by_tier: Sequence[ErrorDistribution]) -> Floats:
+    def limits(self, by_consensus_level: Sequence[ErrorDistribution]) -> Floats:
         """Returns the limit of detection of each allele, at its best consensus level."""
-        depth = by_tier[0].depth
+        depth = by_consensus_level[0].depth
         molecules = depth * independent_share(self.counts.library)
         # Below three molecules, over one library in 20 would hold no copy of the variant.
         least = 3 / np.clip(molecules, 3, max(self.templates or np.inf, 3))
-        found = reduce(np.minimum, map(self.limits_of_the_test, by_tier))
+        found = reduce(np.minimum, map(self.limits_of_the_test, by_consensus_level))
         least = np.maximum(least, reportable_fraction(depth, self.model.settings))
         if highest_error := copying_errors(self.model):
             least = np.maximum(least, fraction_that_reaches(highest_error, 1, depth))
@@ -162,40 +162,40 @@ class Caller:
         found, numbers = np.ones(rows.size), np.array(list(self.rescued))
         keys = block.sites.key[rows.site]
         at = np.flatnonzero(np.isin(keys, self.molecules.alleles.key[numbers]))
-        at = at[2 * rows.calls[at] > rows.of_listed(block.alleles.calls, 0)[at]]
+        at = at[2 * rows.alt_reads[at] > rows.of_listed(block.alleles.alt_reads, 0)[at]]
         own = self.molecules.numbers(keys[at], rows.kind[at], rows.sequence[at])
         found[at] = [max(self.rescued.get(x, 1), LEAST_P_VALUE) for x in own.tolist()]
         return found
 
     def _table(
         self, prepared: PreparedBlock, rows: Proportions, noise: Noise, tests: _Tests
-    ) -> Verdicts:
+    ) -> AlleleTable:
         """Returns the table in which no allele is a variant yet, nor has its reference reads."""
         model, block, zero = self.model, prepared.block, np.zeros(rows.size, np.int64)
         status = np.full(rows.size, NOISE, object)
         status[tests.checks == 0] = UNTESTED
         status[ratio(tests.votes, tests.checks) > model.settings.ratio] = ANTITYPE
-        low, high = wilson_interval(rows.calls, rows.depth)
+        low, high = wilson_interval(rows.alt_reads, rows.depth)
         by_strand: list[Any] = [
-            *rows.strand_calls,
+            *rows.strand_alt_reads,
             *rows.strand_depth,
             zero,
             zero,
             *_short(noise.rate),
         ]
-        calls_of_each, depth_of_each = by_library(block, rows, len(self.counts.replicates))
+        alt_reads_of_each, depth_of_each = by_library(block, rows, len(self.counts.replicates))
         inputs = block.alleles.input_row
         panel = model.control if model.control and model.control.has_outliers else None
-        return Verdicts(
+        return AlleleTable(
             **names_of(block, rows, self.counts.contigs).columns(),
-            calls=rows.calls,
+            calls=rows.alt_reads,
             depth=rows.depth,
             filter=status,
-            af=_short(ratio(rows.calls, rows.depth, np.nan)),
+            af=_short(ratio(rows.alt_reads, rows.depth, np.nan)),
             af_low=_short(low),
             af_high=_short(high),
             background=_short(ratio(noise.mean, rows.depth, np.nan)),
-            limit=_short(self.limits([x.distribution for _, x in noise.by_tier(rows)])),
+            limit=_short(self.limits([x.distribution for _, x in noise.by_consensus_level(rows)])),
             p_value=tests.p_values,
             q_value=self.threshold.discoveries.q_values(tests.p_values),
             votes=tests.votes,
@@ -203,19 +203,19 @@ class Caller:
             dispersion=_short(noise.distribution.dispersion),
             ref_calls=zero,
             strands=ByStrand(*by_strand) if self.counts.stranded else None,
-            control_calls=noise.control.calls if noise.control else None,
+            control_calls=noise.control.alt_reads if noise.control else None,
             control_depth=noise.control.depth if noise.control else None,
-            ref_verdict=reference_verdicts(model, prepared, rows, self.threshold.alpha),
-            tiers=_by_tier(block, rows) if self.counts.has_tiers else None,
-            replicate_calls=_with_commas(calls_of_each),
+            ref_verdict=reference_statuses(model, prepared, rows, self.threshold.alpha),
+            consensus_levels=_by_consensus_level(block, rows) if self.counts.has_umis else None,
+            replicate_calls=_with_commas(alt_reads_of_each),
             replicate_depth=_with_commas(depth_of_each),
             input_row=None if inputs is None else rows.of_listed(inputs, ADDED_ROW),
             panel_normals=_in_panel(prepared, rows, panel) if panel else None,
         )
 
     def _filtered(
-        self, table: Verdicts, block: Block, rows: Proportions, noise: Noise, tests: _Tests
-    ) -> Verdicts:
+        self, table: AlleleTable, block: Block, rows: Proportions, noise: Noise, tests: _Tests
+    ) -> AlleleTable:
         """Returns the table with the FILTER of each allele that gets a record."""
         at, failed = self._artefacts(block, rows, noise, tests)
         reported = table.take(at)
@@ -231,9 +231,9 @@ class Caller:
             loh[at] = loss_of_heterozygosity(pair.take(at), failed[Germline.name])
             table = replace(
                 table,
-                normal_calls=pair.normal_calls,
+                normal_calls=pair.normal_alt_reads,
                 normal_depth=pair.normal_depth,
-                normal_ref_calls=pair.normal_ref_calls,
+                normal_ref_calls=pair.normal_ref_reads,
                 loh=loh,
             )
         if self.population:
@@ -261,9 +261,11 @@ class Caller:
         shown = tests.is_outlier[at] | fails_any(failed, len(at))
         return at[shown], {name: flags[shown] for name, flags in failed.items()}
 
-    def _with_reference_counts(self, table: Verdicts, block: Block, rows: Proportions) -> Verdicts:
+    def _with_reference_counts(
+        self, table: AlleleTable, block: Block, rows: Proportions
+    ) -> AlleleTable:
         wanted = is_reported(table.filter)
-        forward, reverse = true_reference_calls(block, rows, wanted, self.molecules)
+        forward, reverse = true_reference_reads(block, rows, wanted, self.molecules)
         strands = table.strands and replace(table.strands, ref_fwd=forward, ref_rev=reverse)
         return replace(table, ref_calls=np.sum([forward, reverse], axis=0), strands=strands)
 
@@ -272,11 +274,13 @@ def _is_too_common_for_noise(block: Block, rows: Proportions) -> Flags:
     """Returns the alleles that are as common as a germline one, unless slippage can explain it."""
     in_a_repeat = block.sites.site_copies[rows.site] >= SHORTEST_SLIPPERY_REPEAT
     can_slip = is_indel(rows.kind) & in_a_repeat
-    return np.asarray((rows.calls >= GERMLINE * rows.depth) & ~can_slip)
+    return np.asarray((rows.alt_reads >= GERMLINE * rows.depth) & ~can_slip)
 
 
 def _limits_at(model: Model, threshold: Threshold) -> Limits:
-    return Limits(threshold.alpha / model.settings.tails / model.tiers, model.fitted_rows)
+    return Limits(
+        threshold.alpha / model.settings.tails / model.consensus_levels, model.fitted_rows
+    )
 
 
 def _in_panel(prepared: PreparedBlock, rows: Proportions, panel: Counts) -> Ints:
@@ -286,9 +290,11 @@ def _in_panel(prepared: PreparedBlock, rows: Proportions, panel: Counts) -> Ints
     return find_rows(prepared.control, keys, rows.kind, rows.sequence, panel).of_listed(normals, 0)
 
 
-def _by_tier(block: Block, rows: Proportions) -> ByTier:
-    families, duplexes = (in_tier(block, rows, tier) for tier in (FAMILIES, DUPLEXES))
-    return ByTier(families.calls, families.depth, duplexes.calls, duplexes.depth)
+def _by_consensus_level(block: Block, rows: Proportions) -> ByConsensusLevel:
+    families, duplexes = (
+        at_consensus_level(block, rows, consensus_level) for consensus_level in (FAMILIES, DUPLEXES)
+    )
+    return ByConsensusLevel(families.alt_reads, families.depth, duplexes.alt_reads, duplexes.depth)
 
 
 def _with_commas(by_library: Ints) -> Texts | None:

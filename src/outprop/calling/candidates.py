@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from outprop.arrays import Ints
+from outprop.calling.allele_table import PASS, AlleleTable
 from outprop.calling.caller import Caller
 from outprop.calling.joined import Name, row_names
-from outprop.calling.verdicts import PASS, Verdicts
 from outprop.counts.blocks import Block
 from outprop.counts.molecules import nearby
 from outprop.counts.proportions import listed_rows
@@ -21,17 +21,17 @@ class Candidates:
 
     caller: Caller
     blocks: list[PreparedBlock]
-    tables: list[Verdicts]
+    tables: list[AlleleTable]
 
     @staticmethod
     def of(caller: Caller, blocks: Iterable[PreparedBlock]) -> "Candidates":
         kept = list(blocks)
         return Candidates(caller, kept, [caller.call(x, listed_rows(x.block)) for x in kept])
 
-    def __iter__(self) -> Iterator[tuple[PreparedBlock, Verdicts]]:
+    def __iter__(self) -> Iterator[tuple[PreparedBlock, AlleleTable]]:
         return zip(self.blocks, self.tables, strict=True)
 
-    def by_block(self) -> Iterator[tuple[Block, Verdicts]]:
+    def by_block(self) -> Iterator[tuple[Block, AlleleTable]]:
         return ((prepared.block, table) for prepared, table in self)
 
     def numbers(self, block: Block) -> Ints:
@@ -42,7 +42,7 @@ class Candidates:
 
 def find_candidates(caller: Caller) -> Candidates:
     """Returns the sites with a possible outlier, and those that may stand out on a haplotype."""
-    keys = caller.threshold.suspects
+    keys = caller.threshold.candidate_keys
     if not caller.model.settings.is_as_published:
         known = caller.molecules.alleles.key
         keys = np.union1d(keys, known[caller.molecules.is_linked | (nearby(keys, known) > 1)])

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from outprop.arrays import Flags, Ints, records
+from outprop.calling.allele_table import NOISE, PASS, AlleleTable, is_reported
 from outprop.calling.filters.origins import Contamination
-from outprop.calling.verdicts import NOISE, PASS, Verdicts, is_reported
 from outprop.counts.blocks import Block
 from outprop.counts.linkage import Linkage
-from outprop.counts.proportions import Proportions, with_calls
+from outprop.counts.proportions import Proportions, with_alt_reads
 from outprop.counts.spelling import BASES
 
 # A difference under this share of a part's limit is a real change beside an error.
@@ -26,18 +26,18 @@ Row = dict[str, Any]
 
 
 class Mnv(NamedTuple):
-    verdict: str
+    status: str
     p_value: float
     q_value: float
 
 
-def is_adjacent(verdicts: Verdicts) -> Flags:
-    lengths = [1 < len(a) == len(b) for a, b in zip(verdicts.ref, verdicts.alt, strict=True)]
+def is_adjacent(tested: AlleleTable) -> Flags:
+    lengths = [1 < len(a) == len(b) for a, b in zip(tested.ref, tested.alt, strict=True)]
     return np.array(lengths, bool)
 
 
-def row_names(verdicts: Verdicts) -> list[Name]:
-    return list(zip(verdicts.chrom, verdicts.pos.tolist(), verdicts.ref, verdicts.alt, strict=True))
+def row_names(tested: AlleleTable) -> list[Name]:
+    return list(zip(tested.chrom, tested.pos.tolist(), tested.ref, tested.alt, strict=True))
 
 
 def _name(row: Row) -> Name:
@@ -49,19 +49,19 @@ def _is_clear_of_noise(vaf: float, part: Row) -> bool:
 
 
 class Joined:
-    def __init__(self, listed: Iterable[tuple[Block, Verdicts]], linkage: Linkage) -> None:
+    def __init__(self, listed: Iterable[tuple[Block, AlleleTable]], linkage: Linkage) -> None:
         self._rows: dict[Name, Row] = {}
-        for block, verdicts in listed:
-            at = is_reported(verdicts.filter)
+        for block, tested in listed:
+            at = is_reported(tested.filter)
             alleles = block.alleles.take(at)
             numbers = linkage.molecules.numbers(alleles.key, alleles.kind, alleles.sequence)
             more = {"joined": alleles.joined, "number": numbers}
-            self._rows |= {_name(x): x for x in records(verdicts.take(at).titled() | more)}
+            self._rows |= {_name(x): x for x in records(tested.take(at).flat_columns() | more)}
         self._mnvs: dict[Name, Mnv] = {}
         self._wholes: set[Name] = set()  # all that have parts
         self._written: set[Name] = set()  # those of them that get a record
         self._in_replacements: dict[Name, Row] = {}
-        self._calls_in_mnvs: dict[Name, int] = {}
+        self._reads_in_mnvs: dict[Name, int] = {}
         numbered = {x["number"]: x for x in self._rows.values()}
         for whole, parts in linkage.parts.items():
             if whole in numbered:
@@ -72,7 +72,7 @@ class Joined:
                 self._join_mnv(row)
 
     def _join_replacement(self, whole: Row, parts: list[Row | None], apart: list[float]) -> None:
-        """It is one record only if its parts come together, and from one source."""
+        """Writes a replacement as one record only if its parts come together from one source."""
         self._wholes.add(_name(whole))
         known = [(x, share) for x, share in zip(parts, apart, strict=True) if x]
         if whole["filter"] in _JOINED and not any(
@@ -85,7 +85,7 @@ class Joined:
             self._in_replacements |= {_name(x): whole for x, _ in known}
 
     def _join_mnv(self, whole: Row) -> None:
-        """It is no more present than its weakest part."""
+        """Gives an MNV the status of its weakest part, and decides whether it gets a record."""
         chrom, pos, ref, alt = name = _name(whole)
         names = [(chrom, pos + at, ref[at], alt[at]) for at in range(len(ref))]
         parts = [self._rows[x] for x in names if x in self._rows]
@@ -103,34 +103,34 @@ class Joined:
         vaf = whole["af"] * (1 - is_inside * whole["joined"] / whole["calls"])
         if len(parts) < len(names) or not all(_is_clear_of_noise(vaf, x) for x in parts):
             return
-        verdict = next((x["filter"] for x in (*parts, whole) if x["filter"] != PASS), PASS)
+        status = next((x["filter"] for x in (*parts, whole) if x["filter"] != PASS), PASS)
         weakest = (max(x[column] for x in (*parts, whole)) for column in ("p_value", "q_value"))
-        self._mnvs[name] = Mnv(verdict, *weakest)
+        self._mnvs[name] = Mnv(status, *weakest)
         # A change that most molecules have must stay a record of most molecules.
         splits_a_majority = any(x["af"] > 0.5 > max(x["af"] - vaf, vaf) for x in parts)
         if (
-            verdict in _JOINED
-            and all(x["filter"] == verdict for x in parts)
+            status in _JOINED
+            and all(x["filter"] == status for x in parts)
             and not splits_a_majority
             and self._in_replacements.keys().isdisjoint(names)
         ):
             self._written.add(name)
             for part in names:
-                self._calls_in_mnvs[part] = self._calls_in_mnvs.get(part, 0) + whole["calls"]
+                self._reads_in_mnvs[part] = self._reads_in_mnvs.get(part, 0) + whole["calls"]
 
-    def settled(self, table: Verdicts, mnvs: Ints) -> Verdicts:
+    def settled(self, table: AlleleTable, mnvs: Ints) -> AlleleTable:
         """Returns the table in which these MNVs have the FILTER and the p-value of their parts."""
         status, p_values, q_values = table.filter.copy(), table.p_value.copy(), table.q_value.copy()
         for row, name in zip(mnvs, row_names(table.take(mnvs)), strict=True):
             status[row], p_values[row], q_values[row] = self._mnvs.get(name, Mnv(NOISE, 1.0, 1.0))
         return replace(table, filter=status, p_value=p_values, q_value=q_values)
 
-    def has_a_record(self, verdicts: Verdicts, mnvs: Ints, split: bool) -> Flags:
+    def has_a_record(self, tested: AlleleTable, mnvs: Ints, split: bool) -> Flags:
         """Returns the rows that a VCF writes. With ``split``, it has only simple changes."""
-        found = np.ones(verdicts.size, bool)
+        found = np.ones(tested.size, bool)
         found[mnvs] = False
-        at = np.flatnonzero(is_reported(verdicts.filter))
-        for row, name in zip(at, row_names(verdicts.take(at)), strict=True):
+        at = np.flatnonzero(is_reported(tested.filter))
+        for row, name in zip(at, row_names(tested.take(at)), strict=True):
             if name in self._wholes or name in self._mnvs:
                 found[row] = name in self._written and not split
             elif name in self._in_replacements:
@@ -145,10 +145,10 @@ class Joined:
         row = self._rows[name] if is_mnv else self._in_replacements.get(substitutions[0])
         return (row["calls"], row["depth"]) if row else None
 
-    def alone(self, block: Block, rows: Proportions, verdicts: Verdicts) -> Proportions:
+    def alone(self, block: Block, rows: Proportions, tested: AlleleTable) -> Proportions:
         """Returns the rows, with only those alt reads of an MNV's part that lack the rest of it."""
-        if not self._calls_in_mnvs:
+        if not self._reads_in_mnvs:
             return rows
-        taken = np.array([self._calls_in_mnvs.get(x, 0) for x in row_names(verdicts)], np.int64)
+        taken = np.array([self._reads_in_mnvs.get(x, 0) for x in row_names(tested)], np.int64)
         taken = np.where(taken > 0, np.maximum(taken, rows.of_listed(block.alleles.joined, 0)), 0)
-        return with_calls(rows, np.maximum(rows.calls - taken, 0))
+        return with_alt_reads(rows, np.maximum(rows.alt_reads - taken, 0))

@@ -34,7 +34,10 @@ class TargetPiece:
 
 
 def target_of(counts: Counts) -> Ints:
-    """Starts and ends: the BED's; a small or a sequenced genome whole; or else what is covered."""
+    """Returns the starts and ends of the target.
+
+    It is the BED's, or a small or sequenced genome as a whole, or else what is covered.
+    """
     targets = counts.targets
     if targets is not None and (
         "targets" in counts.settings or (targets[1] - targets[0]).sum() <= _SMALL_REFERENCE
@@ -56,7 +59,10 @@ def target_of(counts: Counts) -> Ints:
 
 
 def along_target(caller: Caller, target: Ints) -> Iterator[TargetPiece]:
-    """A site's limit is that of its hardest substitution. It is 1 where nothing can be seen."""
+    """Yields the limits of detection along the target.
+
+    A site's limit is that of its hardest substitution. It is 1 where nothing can be seen.
+    """
     done = 0
     for prepared in caller.model.blocks():
         block, sites = prepared.block, prepared.block.sites

@@ -5,22 +5,25 @@ from dataclasses import replace
 import numpy as np
 
 from outprop.arrays import Texts
+from outprop.calling.allele_table import NOISE, NOT_MINOR, PASS, UNTESTED
 from outprop.calling.filters.artefacts import SingleFragment
-from outprop.calling.verdicts import NOISE, NOT_MINOR, PASS, UNTESTED
-from outprop.counts.proportions import Proportions, reference_calls, unseen_rows
+from outprop.counts.proportions import Proportions, reference_reads, unseen_rows
 from outprop.counts.spelling import DELETION, UNKNOWN_BASE, base_at
 from outprop.model.noise.model import Model, PreparedBlock
-from outprop.model.stats.constants import FEWEST_CALLS
+from outprop.model.stats.constants import FEWEST_ALT_READS
 
 _CENTRE = 6  # the bit at which a context has the site's own base
 
 
-def reference_verdicts(
+def reference_statuses(
     model: Model, prepared: PreparedBlock, rows: Proportions, alpha: float
 ) -> Texts:
-    """The reference base is judged as a change from the major one. Other rows get no verdict."""
+    """Returns the status of the reference base, tested as a change from the major base.
+
+    Rows of minor alleles get none.
+    """
     found, block = np.full(rows.size, NOT_MINOR, object), prepared.block
-    major = np.flatnonzero((2 * rows.calls > rows.depth) & model.counts.genomic)
+    major = np.flatnonzero((2 * rows.alt_reads > rows.depth) & model.counts.genomic)
     found[major] = UNTESTED
     ref = base_at(block.sites.context[rows.site[major]], 0)
     tested = (rows.kind[major] < DELETION) & (ref != UNKNOWN_BASE)
@@ -31,9 +34,11 @@ def reference_verdicts(
     context[rows.site] ^= (ref[tested] ^ rows.kind).astype(context.dtype) << _CENTRE
     swapped = PreparedBlock(block, replace(prepared.traits, context=context))
     back = unseen_rows(block, rows.site, ref[tested].astype(np.uint8))
-    back = replace(back, strand_calls=np.minimum(reference_calls(block, rows), back.strand_depth))
+    back = replace(
+        back, strand_alt_reads=np.minimum(reference_reads(block, rows), back.strand_depth)
+    )
     noise = model.expect(swapped, back)
     stands_out = (model.p_values(back, noise) <= alpha) & noise.is_exceeded_by(back)
-    verdict = np.where(back.calls < FEWEST_CALLS, SingleFragment.name, PASS)
-    found[at] = np.where(stands_out, verdict, NOISE).tolist()
+    status = np.where(back.alt_reads < FEWEST_ALT_READS, SingleFragment.name, PASS)
+    found[at] = np.where(stands_out, status, NOISE).tolist()
     return found

@@ -11,15 +11,18 @@ from outprop.model.stats.parts import lacks
 
 
 def with_templates(counts: Counts) -> Counts:
-    """An allele of one library alone is the error of one template."""
+    """Returns the counts with their number of templates.
+
+    An allele of one library alone is the error of one template.
+    """
     private: list[Floats] = [np.empty(0)]
     shared: list[Floats] = [np.empty(0)]
     for block in counts.blocks():
-        calls, depth = block.alleles.library_calls, block.alleles.library_depth
-        assert calls is not None and depth is not None
-        highest = np.argsort(ratio(calls, depth), axis=0)[-2:]
-        calls, depth = (np.take_along_axis(x, highest, 0) for x in (calls, depth))
-        is_private, fractions = lacks(calls, depth)[0], ratio(calls, depth)
+        alt_reads, depth = block.alleles.library_calls, block.alleles.library_depth
+        assert alt_reads is not None and depth is not None
+        highest = np.argsort(ratio(alt_reads, depth), axis=0)[-2:]
+        alt_reads, depth = (np.take_along_axis(x, highest, 0) for x in (alt_reads, depth))
+        is_private, fractions = lacks(alt_reads, depth)[0], ratio(alt_reads, depth)
         private.append(fractions[1, is_private])
         shared.append(fractions[0, ~is_private])
     own = np.concatenate(private)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from outprop.arrays import Floats, Ints
+from outprop.calling.allele_table import AlleleTable, is_reported
 from outprop.calling.caller import Caller
 from outprop.calling.candidates import (
     Candidates,
@@ -21,7 +22,6 @@ from outprop.calling.haplotypes.windows import linked_discoveries
 from outprop.calling.joined import Joined, Name, is_adjacent
 from outprop.calling.normal import Normal
 from outprop.calling.threshold import set_threshold
-from outprop.calling.verdicts import Verdicts, is_reported
 from outprop.counts.blocks import Block, Counts
 from outprop.counts.proportions import Names, Proportions, all_rows, find_rows, listed_rows
 from outprop.counts.spelling import COMPLEX, base_codes
@@ -90,23 +90,23 @@ class CalledSample:
     def settings(self) -> Detecting:
         return self.caller.model.settings
 
-    def call(self, prepared: PreparedBlock, rows: Proportions) -> Verdicts:
+    def call(self, prepared: PreparedBlock, rows: Proportions) -> AlleleTable:
         """Returns the table of any alleles of a block. An MNV has the FILTER of its parts."""
         return self._with_mnvs(prepared.block, rows, self.caller.call(prepared, rows))
 
-    def at_candidate_sites(self) -> Iterator[tuple[Block, Verdicts]]:
+    def at_candidate_sites(self) -> Iterator[tuple[Block, AlleleTable]]:
         """Yields the blocks of the sites that may hold a variant, each with its alleles' table."""
         for block, table in self.candidates.by_block():
             yield block, self._with_mnvs(block, listed_rows(block), table)
 
-    def outliers(self) -> Iterator[Verdicts]:
+    def outliers(self) -> Iterator[AlleleTable]:
         """Yields the variants, and the outliers that failed a filter."""
         return (table.take(is_reported(table.filter)) for _, table in self.at_candidate_sites())
 
-    def every_allele(self) -> Iterator[Verdicts]:
+    def every_allele(self) -> Iterator[AlleleTable]:
         return (table for _, _, table in self._tables(every_allele=True))
 
-    def records(self, every_allele: bool = False, split: bool = False) -> Iterator[Verdicts]:
+    def records(self, every_allele: bool = False, split: bool = False) -> Iterator[AlleleTable]:
         """Yields each change once: linked ones as a whole, or with ``split`` as their parts."""
         for prepared, rows, table in self._tables(every_allele):
             block = prepared.block
@@ -115,11 +115,13 @@ class CalledSample:
                 kept &= is_reported(table.filter)
             rows, table = rows.take(kept), table.take(kept)
             left = rows if split else self.joined.alone(block, rows, table)
-            if (left.calls != rows.calls).any():
+            if (left.alt_reads != rows.alt_reads).any():
                 table = self.call(prepared, left)
             yield table if every_allele else table.take(is_reported(table.filter))
 
-    def _tables(self, every_allele: bool) -> Iterator[tuple[PreparedBlock, Proportions, Verdicts]]:
+    def _tables(
+        self, every_allele: bool
+    ) -> Iterator[tuple[PreparedBlock, Proportions, AlleleTable]]:
         if every_allele:
             for prepared in self.caller.model.blocks():
                 rows = all_rows(prepared.block, self.counts.complete)
@@ -129,11 +131,11 @@ class CalledSample:
                 rows = listed_rows(prepared.block)
                 yield prepared, rows, self._with_mnvs(prepared.block, rows, table)
 
-    def _with_mnvs(self, block: Block, rows: Proportions, table: Verdicts) -> Verdicts:
+    def _with_mnvs(self, block: Block, rows: Proportions, table: AlleleTable) -> AlleleTable:
         at = self._mnvs(block, rows, table)
         return self.joined.settled(table, at[is_reported(table.filter[at])])
 
-    def _mnvs(self, block: Block, rows: Proportions, table: Verdicts) -> Ints:
+    def _mnvs(self, block: Block, rows: Proportions, table: AlleleTable) -> Ints:
         """Returns the rows of MNVs. One that a user's table lists without its parts is none."""
         at = np.flatnonzero((rows.kind == COMPLEX) & (rows.listed_at >= 0))
         if not at.size:
@@ -142,4 +144,4 @@ class CalledSample:
         first_bases = base_codes("".join(alt[0] for alt in table.alt[at]))
         keys, no_letters = block.sites.key[rows.site[at]], np.full(len(at), "", object)
         first_parts = find_rows(block, keys, first_bases, no_letters, self.counts)
-        return at[first_parts.calls >= np.maximum(rows.calls[at], 1)]
+        return at[first_parts.alt_reads >= np.maximum(rows.alt_reads[at], 1)]

@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from outprop.arrays import Columnar, Flags, Ints, Texts, Titled, locate, percent
-from outprop.calling.verdicts import SHALLOW, SHALLOW_LIMIT
+from outprop.arrays import Columnar, Columns, Flags, Ints, Texts, locate, percent
+from outprop.calling.allele_table import SHALLOW, SHALLOW_LIMIT
 from outprop.counts.blocks import Block
 from outprop.counts.keys import scramble
-from outprop.counts.proportions import Proportions, all_rows, find_rows, with_calls
+from outprop.counts.proportions import Proportions, all_rows, find_rows, with_alt_reads
 from outprop.counts.spelling import DELETION
 from outprop.model.noise.model import Model, Noise, PreparedBlock
 from outprop.model.stats.discoveries import LEAST_P_VALUE
 from outprop.model.stats.distribution import ErrorDistribution
-from outprop.model.stats.sets import Decoys, judge_set
+from outprop.model.stats.sets import Decoys, detect_set
 from outprop.settings import DEFAULT_FDR
 
 DETECTED, PARTIAL, NOT_DETECTED = "detected", "partial", "not_detected"
@@ -55,12 +55,17 @@ class Tracked(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class _Seen(Columnar):
     name: Ints  # a number that differs between alleles
-    calls: Ints
+    alt_reads: Ints
     distribution: ErrorDistribution
 
 
 def track(
-    model: Model, key: Ints, kind: Ints, sequence: Texts, calls: Ints, level: float | None = None
+    model: Model,
+    key: Ints,
+    kind: Ints,
+    sequence: Texts,
+    alt_reads: Ints,
+    level: float | None = None,
 ) -> tuple[Tracked, int]:
     """Returns the test of the set, and how many alleles it left out. The keys are sorted."""
 
@@ -74,30 +79,32 @@ def track(
         block = prepared.block
         at = np.flatnonzero(locate(block.sites.key, key)[1])
         rows = find_rows(block, key[at], kind[at], sequence[at], model.counts)
-        listed.append(_by_tier(model, prepared, with_calls(rows, calls[at])))
+        listed.append(_by_consensus_level(model, prepared, with_alt_reads(rows, alt_reads[at])))
         rows = all_rows(block, model.counts.complete)
         rows = rows.take(is_decoy(block)[rows.site] & (rows.kind < DELETION))
-        decoys.append(_by_tier(model, prepared, rows))
+        decoys.append(_by_consensus_level(model, prepared, rows))
     if not listed:
         empty = model.prepare(Block.concat([]), Block.concat([]))
-        listed = decoys = [_by_tier(model, empty, all_rows(empty.block, False))]
+        listed = decoys = [_by_consensus_level(model, empty, all_rows(empty.block, False))]
 
     settings, outcomes = model.settings, []
     level = level or settings.alpha or settings.fdr or DEFAULT_FDR
-    for tier in range(model.tiers):
-        seen, others = (_Seen.concat([x[tier] for x in parts]) for parts in (listed, decoys))
-        noise = Decoys(others.calls, others.distribution, scramble(others.name))
-        outcomes.append(
-            (judge_set(seen.calls, seen.distribution, noise, level, settings.seed), seen)
+    for consensus_level in range(model.consensus_levels):
+        seen, others = (
+            _Seen.concat([x[consensus_level] for x in parts]) for parts in (listed, decoys)
         )
-    # The choice of the tier with the lowest limit does not rest on the p-values.
+        noise = Decoys(others.alt_reads, others.distribution, scramble(others.name))
+        outcomes.append(
+            (detect_set(seen.alt_reads, seen.distribution, noise, level, settings.seed), seen)
+        )
+    # The choice of the consensus level with the lowest limit does not rest on the p-values.
     outcome, seen = min(outcomes, key=lambda pair: pair[0].limit)
     used = seen.take(outcome.used)
     otherwise = NOT_DETECTED if outcome.limit < SHALLOW_LIMIT else SHALLOW
     found = Tracked(
         model.counts.sample,
         used.size,
-        int(used.calls.sum()),
+        int(used.alt_reads.sum()),
         int(used.distribution.depth.sum()),
         float(used.distribution.mean.sum()),
         outcome.fraction,
@@ -110,17 +117,17 @@ def track(
     return found, seen.size - used.size
 
 
-def _by_tier(model: Model, prepared: PreparedBlock, rows: Proportions) -> list[_Seen]:
+def _by_consensus_level(model: Model, prepared: PreparedBlock, rows: Proportions) -> list[_Seen]:
     names = prepared.block.sites.key[rows.site] * 8 + rows.kind
 
     def seen(rows: Proportions, noise: Noise) -> _Seen:
-        calls = rows.calls if noise.supported is None else noise.supported
-        return _Seen(names, calls, noise.distribution).take(rows.depth > 0)
+        alt_reads = rows.alt_reads if noise.balanced is None else noise.balanced
+        return _Seen(names, alt_reads, noise.distribution).take(rows.depth > 0)
 
-    return [seen(*pair) for pair in model.expect(prepared, rows).by_tier(rows)]
+    return [seen(*pair) for pair in model.expect(prepared, rows).by_consensus_level(rows)]
 
 
-def as_columns(rows: Sequence[Tracked]) -> Titled:
+def as_columns(rows: Sequence[Tracked]) -> Columns:
     types = {str: object, int: np.int64, float: np.float64}
     return {
         name: np.array([getattr(row, name) for row in rows], types[kind])

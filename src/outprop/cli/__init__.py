@@ -98,7 +98,7 @@ def _add_common(parser: argparse.ArgumentParser, default: object) -> None:
 
 @contextmanager
 def _terminable() -> Iterator[None]:
-    """A scheduler's SIGTERM cleans up as Ctrl-C does."""
+    """Makes a scheduler's SIGTERM clean up as Ctrl-C does."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -110,7 +110,9 @@ def _terminable() -> Iterator[None]:
 
 
 def _keep_freed_memory() -> None:
-    """glibc would give each large array back to the system, and have its pages cleared anew."""
+    """Stops glibc from giving each large array back to the system, which would clear its pages
+    anew.
+    """
     import ctypes
 
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):

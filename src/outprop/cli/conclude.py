@@ -28,19 +28,19 @@ def run(args: Namespace) -> None:
 
     folder, paths = args.folder, summary_paths(args.folder, args.samples, args.status)
     summaries, reference = [*map(read_summary, paths)], Reference(args.ref)
-    planted = pd.concat([x for x in map(pd.read_parquet, args.rounds) if len(x)])
-    planted = planted.sort_values(["sample", "round", *tables.ALLELE], ignore_index=True)
+    spiked = pd.concat([x for x in map(pd.read_parquet, args.rounds) if len(x)])
+    spiked = spiked.sort_values(["sample", "round", *tables.ALLELE], ignore_index=True)
     truth, standards = args.truth and read_truth(args.truth, reference), []
     for summary, path in zip(summaries, paths, strict=True):
         if truth and summary["sample"] not in args.blank:
             counts = folder / layout.COUNTS.format(sample=path.stem) if "reads" in summary else None
             standards.append(tables.against_truth(summary, counts, truth, reference.fetch))
     found = {
-        "sensitivity": tables.sensitivity(planted),
-        "sensitivity_by_depth": tables.by_depth(planted),
-        "sensitivity_by_target": tables.sensitivity(planted, "target"),
-        "detection_limits": tables.limits(planted),
-        "planted": planted,
+        "sensitivity": tables.sensitivity(spiked),
+        "sensitivity_by_depth": tables.by_depth(spiked),
+        "sensitivity_by_target": tables.sensitivity(spiked, "target"),
+        "detection_limits": tables.limits(spiked),
+        "planted": spiked,
         "blanks": tables.blanks([x for x in summaries if x["sample"] in args.blank]),
         "truth": pd.concat(standards) if standards else pd.DataFrame(columns=tables.OF_A_TRUTH),
     }

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from outprop import layout
 from outprop.files import Outputs
-from outprop.io.vcf.foreign import Sources, foreign_lines
+from outprop.io.vcf.contaminants import Sources, contaminant_lines
 from outprop.pipeline.naming import job_name
 from outprop.settings import NEGATIVE
 from outprop.status import Status, failure_noted_in
@@ -38,7 +38,7 @@ def run(args: Namespace) -> None:
     sources = _contaminants(folder, summaries) if len(summaries) > 1 else {}
     status.contaminated = [name for name, alleles in sources.items() if alleles]
     with Outputs() as outputs:
-        text = "".join(f"{line}\n" for line in foreign_lines(sources))
+        text = "".join(f"{line}\n" for line in contaminant_lines(sources))
         outputs.draft(args.foreign).write_text(text, "utf-8", "replace")
         status.write(outputs.draft(args.output))
 

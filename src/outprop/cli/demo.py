@@ -26,19 +26,19 @@ def run(args: Namespace) -> None:
         raise OutpropError(
             f"{args.output}: expected a folder for the demo, found another run's results"
         )
-    planted = write_inputs(inputs)
+    spiked = write_inputs(inputs)
     config = {
         "ref": absolute(inputs / "ref.fa"),
         "targets": absolute(inputs / "targets.bed"),
-        "samples": {name: absolute(inputs / f"{name}.bam") for name in planted},
+        "samples": {name: absolute(inputs / f"{name}.bam") for name in spiked},
         "threads": 1,
     }
     words = ["--cores", str(usable_cores()), *args.for_snakemake]
     if not Run(config, args.output, words).start(shows_log=False):
         return
 
-    rows = list(compare(planted, args.output / "calls"))
-    print(f"\n{'sample':10}{'variant':14}{'planted':>8}{'found':>8}")
+    rows = list(compare(spiked, args.output / "calls"))
+    print(f"\n{'sample':10}{'variant':14}{'true':>8}{'found':>8}")
     for sample, variant, *fractions in rows:
         print(
             f"{sample:10}{variant:14}",

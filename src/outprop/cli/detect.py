@@ -18,7 +18,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "table",
         type=Path,
         metavar="TABLE",
-        help="counts, or a table of calls and depths; - for standard input",
+        help="counts, or a table of alt reads and depths; - for standard input",
     )
     options.add_reference(parser, required=False)
     options.add_name(parser)
@@ -46,16 +46,21 @@ def call_and_write(
     reads: Sequence[Path | Input],
     kept: Path | None = None,
 ) -> None:
-    """``load`` is given the reference, if there is one."""
+    """Calls a sample's variants and writes every output.
+
+    ``load`` is given the reference, if there is one.
+    """
     from outprop.reference import Reference
     from outprop.steps.evidence import EvidenceFile
     from outprop.steps.knowledge import ListsAndGenes, SampleResults
     from outprop.steps.loading import call_sample
-    from outprop.steps.results import SideFiles, TargetFiles, VerdictFile
+    from outprop.steps.results import SideFiles, TargetFiles, VariantFile
 
     settings = options.detecting(args, sample)
     with Outputs(options.inputs(args)) as outputs:
-        verdicts = VerdictFile(outputs, args.output, options.ending(args), args.alleles, args.csi)
+        variant_file = VariantFile(
+            outputs, args.output, options.ending(args), args.alleles, args.csi
+        )
         along_target = TargetFiles(outputs, SideFiles(*map(vars(args).get, SideFiles._fields)))
         stored = kept and format_of(kept, [".parquet"]) and outputs.draft(kept)
         evidence = args.evidence and EvidenceFile(
@@ -64,7 +69,7 @@ def call_and_write(
         reference = args.ref and Reference(args.ref)
         known = ListsAndGenes(options.knowledge(args), reference)
         counts = load(reference)
-        verdicts.check(counts)
+        variant_file.check(counts)
         along_target.check(counts, known)
         if evidence:
             evidence.check(counts, reference)
@@ -86,7 +91,7 @@ def call_and_write(
             known.contaminants(counts.sample),
         )
         results = SampleResults(called, known, bool(args.split_mnv))
-        outliers = verdicts.write(results, args.command_line)
+        outliers = variant_file.write(results, args.command_line)
         if evidence:
-            evidence.write(outliers, results.hotspots(), verdicts.has_records)
+            evidence.write(outliers, results.hotspots(), variant_file.has_records)
         along_target.write(results, outliers, args.messages.warnings, args.words)

@@ -12,7 +12,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    """Without the failure notes, the next run tries those samples again."""
+    """Reports the failed samples and removes their failure notes, so that the next run tries them
+    again.
+    """
     status, folder = Status.read(args.status), args.status.parents[1]
     for path in (*folder.glob("counts/*"), *folder.glob("indexes/*/*"), folder / layout.PANEL):
         if failure_noted_in(path):

@@ -89,7 +89,7 @@ def run(args: Namespace) -> None:
         )
         with open_vcf(args.vcf) as source:
             filtering = Filtering(source, inputs, counting, settings)
-            if args.summary and len(filtering.verdicts) > 1:
+            if args.summary and len(filtering.tested) > 1:
                 raise OutpropError(
                     f"{args.vcf}: expected one sample to summarise, found "
                     f"{', '.join(source.header.samples[:20])}; choose one with --sample"

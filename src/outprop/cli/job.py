@@ -64,7 +64,9 @@ def run_job(given: Sequence[str]) -> int:
 
 
 def _check_inputs(args: Namespace) -> None:
-    """A sample is not tested without all that it was to be tested beside."""
+    """Raises an error if an input failed, as a sample is not tested without all that it was to be
+    tested beside.
+    """
     if args.command == "panel":
         args.normals = [x for x in args.normals if not failure_noted_in(x)] or args.normals
     others = {
@@ -77,11 +79,11 @@ def _check_inputs(args: Namespace) -> None:
             raise OutpropError(problem)
     for path, role in others.items():
         if failure_noted_in(path):
-            raise OutpropError(f"{args.name}: was not judged, as its {role} failed")
+            raise OutpropError(f"{args.name}: was not called, as its {role} failed")
 
 
 def _is_the_machines_fault(error: BaseException | None) -> bool:
-    """Another attempt may then succeed, so the job must really fail."""
+    """Returns whether another attempt may succeed, in which case the job must really fail."""
     if isinstance(error, MemoryError) or getattr(error, "errno", None) in _NO_ROOM:
         return True
     return error is not None and _is_the_machines_fault(error.__cause__)

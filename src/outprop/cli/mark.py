@@ -15,7 +15,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    """The command is repeated, not rebuilt, so that a user's changes to its rule hold here too."""
+    """Repeats the sample's own command, so that a user's changes to its rule hold here too."""
     words = [*json.loads(args.summary.read_bytes())["command"], f"--foreign={args.foreign}"]
     again = parse([*words, f"--track={args.track}"] if args.track else words)
     for option in ("output", "summary", "limits", *layout.OPTIONAL):

@@ -214,7 +214,7 @@ def add_knowledge(parser: ArgumentParser, labels: bool = True) -> None:
 
 
 def add_sign_off(parser: ArgumentParser) -> None:
-    add = parser.add_argument_group("each sample's verdict").add_argument
+    add = parser.add_argument_group("each sample's QC status").add_argument
     for name, text in (
         ("pass_coverage", "review a sample with less of its target covered"),
         ("fail_coverage", "fail one with less"),
@@ -291,7 +291,7 @@ def add_results(parser: ArgumentParser, tsv: bool = True) -> None:
     )
     add("--consensus", type=Path, metavar="FASTA", help="write the sample's major sequence")
     add("--depths", type=Path, metavar="TSV", help="write the depth of every position, for Freyja")
-    add("--ivar", type=Path, metavar="TSV", help="also write the outliers as iVar does")
+    add("--ivar", type=Path, metavar="TSV", help="also write the variants as iVar does")
     add("--haplotypes", type=Path, metavar="TSV", help="write the haplotypes of each window")
     add(
         "--codons",
@@ -350,7 +350,7 @@ def paths_in(values: Iterable[Any]) -> list[Path]:
 
 
 def inputs(args: Namespace) -> list[Path]:
-    """Every path among the options that is not an output, and the indexes beside them."""
+    """Returns every path among the options that is not an output, and the indexes beside them."""
     paths = paths_in(value for name, value in vars(args).items() if name not in _OUTPUTS)
     return [
         Path(f"{path}{index}")

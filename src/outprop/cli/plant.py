@@ -16,7 +16,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--part", required=True, metavar="I/N")
     options.add_reference(parser, required=True)
     options.add_name(parser)
-    options.add_output(parser, "PARQUET", "the planted alleles of this part's rounds")
+    options.add_output(parser, "PARQUET", "the spiked-in alleles of this part's rounds")
     options.add_counted_reads(parser)
     options.add_detection(parser)
 

@@ -13,7 +13,7 @@ from outprop.names import without_folders
 from outprop.settings import SignOff
 
 if TYPE_CHECKING:
-    from outprop.arrays import Titled
+    from outprop.arrays import Columns
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +27,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def _of_the_run(folder: Path) -> dict[str, Any]:
-    """The settings of the report that the folder's run was given."""
+    """Returns the settings of the report that the folder's run was given."""
     import yaml
 
     from outprop import layout
@@ -40,7 +40,7 @@ def _of_the_run(folder: Path) -> dict[str, Any]:
 
 
 def is_a_pair(pair: dict[str, Any] | None) -> bool:
-    """Whether a sample's normal or only control is the same person's."""
+    """Returns whether a sample's normal or only control is the same person's."""
     return bool(pair and (pair.get("is_normal") or pair["identity"] == "same"))
 
 
@@ -48,7 +48,7 @@ def run(args: Namespace) -> None:
     from outprop import layout
     from outprop.calling.tracking import Tracked, as_columns
     from outprop.io.tables.tsv import write_tsv
-    from outprop.io.vcf.foreign import foreign_lines
+    from outprop.io.vcf.contaminants import contaminant_lines
     from outprop.pipeline.record import note_rewritten
     from outprop.report import overview
     from outprop.report.courses import courses, no_changes
@@ -57,7 +57,7 @@ def run(args: Namespace) -> None:
     from outprop.report.summary import read_summary, status_of, summary_paths
     from outprop.report.tables import hotspots_of, mutations_of
 
-    # A sample's verdict rests on the whole run, also if the page shows only some samples.
+    # A sample's QC status rests on the whole run, also if the page shows only some samples.
     folder, status = args.folder, status_of(args.folder)
     chosen = summary_paths(folder, args.samples, args.status)
     paths = [*dict.fromkeys(summary_paths(folder, []) + chosen)] if args.samples else chosen
@@ -73,7 +73,7 @@ def run(args: Namespace) -> None:
     summaries: list[dict[str, Any]] = []
     written: list[str] = []
 
-    def coverage() -> Iterator["Titled"]:
+    def coverage() -> Iterator["Columns"]:
         for path in paths:
             summaries.append(read_summary(path))
             yield take_coverage(summaries[-1])
@@ -81,7 +81,10 @@ def run(args: Namespace) -> None:
     with Outputs() as outputs:
 
         def draft(name: str) -> Path:
-            """The tables are of the whole run, so a page of some samples leaves them alone."""
+            """Returns the file to write.
+
+            The tables are of the whole run, so a page of some samples leaves them alone.
+            """
             if args.samples and name != layout.REPORT:
                 return Path(os.devnull)
             written.append(name)
@@ -103,7 +106,7 @@ def run(args: Namespace) -> None:
             write_tsv(tables or [no_changes()], draft(layout.CHANGES))
         found = overview.Overview(summaries, folder / layout.PROPORTIONS, limits, status.doubts)
         if not args.status:  # in the workflow, the check across samples has written it
-            text = "".join(f"{line}\n" for line in foreign_lines(found.relations.sources()))
+            text = "".join(f"{line}\n" for line in contaminant_lines(found.relations.sources()))
             draft(layout.FOREIGN).write_text(text, "utf-8", "replace")
         rows = overview.with_failed(found.rows, status)
         overview.write_table(rows, draft(layout.SUMMARY_TSV))

@@ -129,7 +129,7 @@ def _for_snakemake(args: Namespace, cores: int) -> list[str]:
 
 
 def start(args: Namespace, config: dict[str, Any]) -> bool:
-    """False if Snakemake was only asked what it would do."""
+    """Runs the workflow. Returns False if Snakemake was only asked what it would do."""
     from outprop.pipeline.launch import Run, usable_cores
 
     cores = args.cores or usable_cores()

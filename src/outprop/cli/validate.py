@@ -16,9 +16,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         nargs="+",
         type=float,
         metavar="F",
-        help="at which to plant, such as 0.005 (steps around the stated limit)",
+        help="VAFs to spike in, such as 0.005 (steps around the stated limit)",
     )
-    add("--planted", type=int, metavar="N", help=f"alleles of each kind and fraction ({PLANTED})")
+    add("--planted", type=int, metavar="N", help=f"alleles of each kind and VAF ({PLANTED})")
     add("--truth", type=Path, metavar="VCF", help="the alleles of the samples that are no blanks")
     add(
         "--blank",

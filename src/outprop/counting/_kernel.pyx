@@ -24,10 +24,10 @@ include "sums/window.pxi"
 include "reads/layout.pxi"
 include "reads/primers.pxi"
 include "reads/indels.pxi"
-include "phasing/traces.pxi"
+include "phasing/haplotypes.pxi"
 include "evidence/witness.pxi"
 include "alleles/votes.pxi"
-include "phasing/tracing.pxi"
+include "phasing/recording.pxi"
 include "alleles/scouting.pxi"
 include "alleles/realigning.pxi"
 include "alleles/own_sequence.pxi"
@@ -38,7 +38,7 @@ include "molecules/umis.pxi"
 include "molecules/consensus.pxi"
 include "molecules/families.pxi"
 include "molecules/clustering.pxi"
-include "reads/planting.pxi"
+include "reads/spiking.pxi"
 include "sums/rows.pxi"
 include "phasing/choosing.pxi"
 include "phasing/combinations.pxi"
@@ -105,7 +105,7 @@ cdef class Counter:
     cdef Realigner realigner
     cdef Relayer relayer
     cdef Phaser phaser
-    cdef Planter planter
+    cdef Spiker spiker
     cdef list letters, changed
     cdef object candidates, questions
     cdef int64_t margin
@@ -145,7 +145,7 @@ cdef class Counter:
             self.umi_tag = self.umi
         self.tally.window.rows = ROWS_WITH_MOLECULES if umi else SUM_ROWS
         self.families.piles, self.families.groups = kh_init_slots(), kh_init_slots()
-        self.phaser.slots, self.phaser.choice.pairs, self.tally.traces.span = kh_init_slots(), kh_init_slots(), span
+        self.phaser.slots, self.phaser.choice.pairs, self.tally.haplotypes.span = kh_init_slots(), kh_init_slots(), span
         if self.phaser.slots == NULL or self.phaser.choice.pairs == NULL:
             raise MemoryError
         if self.families.piles == NULL or self.families.groups == NULL:
@@ -171,9 +171,9 @@ cdef class Counter:
             give_back(self.realigner.last)
         free_pool(&self.pool)
         free_families(&self.families)
-        free_phaser(&self.phaser, &self.tally.traces)
+        free_phaser(&self.phaser, &self.tally.haplotypes)
         free_relayer(&self.relayer)
-        free_planter(&self.planter)
+        free_spiker(&self.spiker)
         forget_candidates(&self.realigner, INT64_MAX)
         free(self.realigner.candidates.data)
         free(self.scout.events.data)
@@ -198,34 +198,37 @@ cdef class Counter:
         free(self.tally.witness.parts.data)
 
     def ask(self, questions, int64_t margin):
-        """Gather ``answers`` in the place of counts. Reads within the margin inform the realigning."""
+        """Makes it gather ``answers`` and no counts.
+
+        Reads within the margin inform the realigning.
+        """
         self.questions, self.margin, self.answers = questions, margin, []
         self.tally.witness.answers = <void *> self.answers
         for question in questions:
             ask(&self.tally.witness, question)
 
-    def plant(self, planting):
-        """The plants are sorted."""
-        cdef Plant *added
+    def spike(self, spiking):
+        """Sets the alleles to spike in, which must be sorted."""
+        cdef SpikeIn *added
         cdef bytes codes
-        cdef const uint64_t[::1] leaders = planting.leaders
+        cdef const uint64_t[::1] leaders = spiking.leaders
         cdef uint32_t where = 0
         cdef Py_ssize_t i
-        self.planter.salt, self.planter.leaders = mix(planting.seed + 1), kh_init_slots()
-        if self.planter.leaders == NULL:
+        self.spiker.salt, self.spiker.leaders = mix(spiking.seed + 1), kh_init_slots()
+        if self.spiker.leaders == NULL:
             raise MemoryError
         for i in range(0, leaders.shape[0], 2):
-            claim_slot(self.planter.leaders, leaders[i], &where)[0] = leaders[i + 1]
-        self.letters, self.changed = [], planting.changed
-        for key, kind, letters, fraction in planting.plants:
+            claim_slot(self.spiker.leaders, leaders[i], &where)[0] = leaders[i + 1]
+        self.letters, self.changed = [], spiking.changed
+        for key, kind, letters, fraction in spiking.spikes:
             codes = bytes([seq_nt16_table[<uint8_t> ord(x)] for x in letters])
             self.letters.append(codes)
-            added = <Plant *> append(&self.planter.plants, sizeof(Plant))
-            added[0] = Plant(key, round(fraction * 2**32), kind, len(codes), codes[0], <uint8_t *> <char *> codes)
-            (<int64_t *> append(&self.planter.keys, sizeof(int64_t)))[0] = key
+            added = <SpikeIn *> append(&self.spiker.spikes, sizeof(SpikeIn))
+            added[0] = SpikeIn(key, round(fraction * 2**32), kind, len(codes), codes[0], <uint8_t *> <char *> codes)
+            (<int64_t *> append(&self.spiker.keys, sizeof(int64_t)))[0] = key
 
     def leaders(self):
-        """In the place of counts, pairs: a misread UMI's group, and its molecule's."""
+        """Returns no counts, but pairs of a misread UMI's group and its molecule's."""
         self.families.notes_leaders, self.realigns = True, False
         while self.run():
             self.take()
@@ -233,14 +236,16 @@ cdef class Counter:
         return np.frombuffer(self.families.leaders.data[:8 * self.families.leaders.count], np.uint64)
 
     def run(self):
-        """Count for a moment. False once all is counted."""
+        """Counts for a moment. Returns False once all is counted."""
         cdef int more
         with nogil:
             more = self.count_some()
         return more != 0
 
     def take(self):
-        """The sites and alleles that are newly whole, the letters of their indels, and their combinations."""
+        """Returns the finished sites and alleles, the letters of their indels, and their
+        combinations.
+        """
         cdef Rows *rows = &self.rows
         reserve(&rows.sites, sizeof(SiteRow))
         reserve(&rows.alleles, sizeof(AlleleRow))
@@ -259,7 +264,9 @@ cdef class Counter:
         return sites, alleles, letters, text
 
     def unknown_sites(self):
-        """Where the reference is not A, C, G or T: each key, and the votes for those and for a deletion."""
+        """Returns each key where the reference is not A, C, G or T, with the votes for those and
+        for a deletion.
+        """
         cdef UnknownSite *sites = <UnknownSite *> self.rows.unknown_sites.data
         return [(sites[i].key, *[sites[i].votes[x] for x in range(5)]) for i in range(self.rows.unknown_sites.count)]
 
@@ -290,7 +297,9 @@ cdef class Counter:
         return reads, bases, library
 
     def agreement(self):
-        """The positions covered so far, the bases compared with the reference, and the mismatches."""
+        """Returns the positions covered so far, the bases compared with the reference, and the
+        mismatches.
+        """
         return self.rows.covered, self.tally.compared, self.tally.mismatches
 
     cdef str place(self, int64_t key):
@@ -372,7 +381,7 @@ cdef class Counter:
                 return 0
             self.count_record(<Source> first, file)
             self.advance(<Source> first)
-            if self.rows.sites.count >= SITES_PER_RUN + <size_t> self.tally.traces.span:
+            if self.rows.sites.count >= SITES_PER_RUN + <size_t> self.tally.haplotypes.span:
                 break
         return 1
 
@@ -448,22 +457,22 @@ cdef class Counter:
             origin.chimeric = origin.chimeric or bam_aux_get(record, b"SA") != NULL
         if umi != UMI_FOUND:
             self.refuse(source, NO_UMI if umi == UMI_MISSING else BAD_UMI, 0)
-        if self.planter.plants.count:
+        if self.spiker.spikes.count:
             record = self.planted(record, &origin, length)
             extent = measure(record)
         return self.count_or_hold(record, &origin, &extent)
 
     cdef bam1_t *planted(self, bam1_t *record, Origin *origin, int64_t length) except NULL nogil:
-        cdef Planter *planter = &self.planter
-        cdef Plant *plants = <Plant *> planter.plants.data
-        cdef size_t at = first_at_least(<int64_t *> planter.keys.data, planter.keys.count, self.key)
+        cdef Spiker *spiker = &self.spiker
+        cdef SpikeIn *spikes = <SpikeIn *> spiker.spikes.data
+        cdef size_t at = first_at_least(<int64_t *> spiker.keys.data, spiker.keys.count, self.key)
         cdef bam1_t *given = record
         cdef uint64_t molecule = 0
-        while at < planter.plants.count and plants[at].key < self.key + length:
-            molecule = molecule or mix(molecule_of(planter, record, origin, self.by_molecule) + planter.salt)
-            if <uint32_t> mix(molecule + plants[at].key) < plants[at].draw:
-                if spell_with(planter, &plants[at], record, self.unpacked(record)):
-                    record = as_spelled(planter, record)
+        while at < spiker.spikes.count and spikes[at].key < self.key + length:
+            molecule = molecule or mix(molecule_of(spiker, record, origin, self.by_molecule) + spiker.salt)
+            if <uint32_t> mix(molecule + spikes[at].key) < spikes[at].draw:
+                if spell_with(spiker, &spikes[at], record, self.unpacked(record)):
+                    record = as_spelled(spiker, record)
             at += 1
         if record != given and self.changed is not None:
             self.keep_changed(record, length)
@@ -476,7 +485,10 @@ cdef class Counter:
         return 0
 
     cdef bint is_drawn(self, bam1_t *record, uint32_t draw, int64_t length) noexcept nogil:
-        """A family's draw is known only once it is whole."""
+        """Returns whether the read may be drawn as evidence.
+
+        A family's draw is known only once it is whole.
+        """
         if record.core.flag & BAM_FPAIRED and has_a_name(record):
             draw = hash_of_name(record)
         return self.by_molecule or draw < most_drawn(
@@ -484,7 +496,7 @@ cdef class Counter:
         )
 
     cdef inline bint may_be_shown(self, bam1_t *record, int64_t end) noexcept nogil:
-        """Whether it lies on an allele, or its mate may."""
+        """Returns whether it lies on an allele, or its mate may."""
         cdef Witness *witness = &self.tally.witness
         cdef int64_t mate = witness.contig + record.core.mpos
         return (
@@ -493,7 +505,9 @@ cdef class Counter:
         )
 
     cdef inline int64_t earliest_start(self, int64_t position) noexcept nogil:
-        """Of the reads that are yet to be counted, once they are realigned."""
+        """Returns the earliest start of the reads that are yet to be counted, once they are
+        realigned.
+        """
         if self.realigner.first != NULL:
             position = self.realigner.first.record.core.pos
         return max(position - MOST_SHIFT, 0)
@@ -565,7 +579,9 @@ cdef class Counter:
     cdef int count_alignment(
         self, bam1_t *record, Origin *origin, Extent *extent, uint8_t *query, Indel *carried
     ) except -1 nogil:
-        """``carried`` is a replacement, whose parts the CIGAR spells; or a long insertion, which takes
+        """Counts one alignment, or holds it until its mate comes.
+
+        ``carried`` is a replacement, whose parts the CIGAR spells; or a long insertion, which takes
         the place of the CIGAR's gap. It has no length if the read does not show enough of it.
         """
         cdef Window *window = &self.tally.window
@@ -595,7 +611,10 @@ cdef class Counter:
         return admit(&self.waiting, &self.tally, read, slot) if waits else release(&self.tally, read)
 
     cdef int64_t find_candidates(self, int64_t until) except -1 with gil:
-        """From the sightings before a position. Returns up to where all candidates are known."""
+        """Finds the candidate alleles before a position.
+
+        Returns up to where all candidates are known.
+        """
         sightings = take_sightings(&self.scout, &self.tally.window, until)
         if self.candidates is None:
             self.candidates = Candidates()
@@ -608,7 +627,7 @@ cdef class Counter:
         return lone_substitutions(&self.tally.window, start, end)
 
     def fetch(self, int64_t start, int64_t end):
-        """Of the current contig, with N beyond its ends."""
+        """Returns bases of the current contig, with N beyond its ends."""
         cdef Window *window = &self.tally.window
         cdef int64_t first = max(start, 0), last = min(end, window.contig_length), fetched = 0
         if first >= last:
@@ -621,7 +640,7 @@ cdef class Counter:
         return ("N" * (first - start) + text).ljust(end - start, "N")
 
     cdef int count_all_held(self, int64_t position) except -1 nogil:
-        """Those whose candidates no read from this position on can change."""
+        """Counts the held reads whose candidates no read from this position on can change."""
         cdef int64_t known = self.find_candidates(position - CLIP_FLANK)
         cdef Held *held = self.realigner.first
         while held != NULL and held.record.core.pos + measure(&held.record).reference + READ_END < known:
@@ -641,17 +660,17 @@ cdef class Counter:
         if self.realigns:
             until = max(merge_insertions(tally, &self.merged_cells, until, self.phaser.slots), tally.window.first)
         finish_before(&self.rows, tally, &self.phaser.choice, contig, until)
-        phase_before(&self.phaser, &tally.traces, &self.rows, until)
+        phase_before(&self.phaser, &tally.haplotypes, &self.rows, until)
         self.phased_to = contig + self.phaser.next_cell * CELL
         return 0
 
     cdef int move_to(self, int tid, int64_t position) except -1 nogil:
-        """Finish what no read from this place on can change."""
+        """Finishes what no read from this position on can change."""
         cdef Window *window = &self.tally.window
         cdef int64_t until
         if self.tid >= 0:
             self.count_all_held(position if tid == self.tid else window.end + 10 * HAPLOTYPE_FLANK)
-            until = self.earliest_start(position) if tid == self.tid else window.end + self.tally.traces.span + 4 * CELL
+            until = self.earliest_start(position) if tid == self.tid else window.end + self.tally.haplotypes.span + 4 * CELL
             if self.by_molecule:
                 until = min(until, close_piles(&self.families, &self.tally, until if tid == self.tid else INT64_MAX))
             until = sweep(&self.waiting, &self.tally, until)
@@ -664,7 +683,7 @@ cdef class Counter:
             window.first = window.end = self.earliest_start(position)
             window.loaded = window.first - FLANK
             self.scout.summed_to = self.scout.depth = self.merged_cells = 0
-            start_phasing(&self.phaser, &self.tally.traces, window.first)
+            start_phasing(&self.phaser, &self.tally.haplotypes, window.first)
             forget_candidates(&self.realigner, INT64_MAX)
             with gil:
                 self.candidates = None

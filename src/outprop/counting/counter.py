@@ -24,8 +24,8 @@ from outprop.counting.jobs.job import Job, Library
 from outprop.counting.jobs.pieces import cuts, in_order
 from outprop.counting.jobs.shards import share_of
 from outprop.counting.molecules.umi_checks import READS_TO_CHECK, umi_figures
-from outprop.counting.reads.planting import Planting
 from outprop.counting.reads.primers import amplicons, primer_ends, read_primers
+from outprop.counting.reads.spiking import Spiking
 from outprop.counts.accounting import counting_warnings, describe, molecule_figures, summed
 from outprop.counts.blocks import Block, Counts, Region
 from outprop.counts.keys import contig_of
@@ -116,9 +116,12 @@ def count_alignments(
     vectors: bool = True,
     realigns: bool = True,
     span: int | None = None,
-    planting: Planting | None = None,
+    spiking: Spiking | None = None,
 ) -> Counts:
-    """Check everything now. The counting is done as the blocks are read, once."""
+    """Returns the sample's counts.
+
+    The inputs are checked now, and counted once, as the blocks are read.
+    """
     share = share or Share()
     library = open_library(paths, reference, settings, share.indexes)
     files, contigs, all_targets = library.files, library.files[0].contigs, library.targets
@@ -132,7 +135,7 @@ def count_alignments(
     if not settings.targets and by_index:
         _refuse_reads_on_missing_contigs(files, reference)
     library = replace(library, settings=settings, by_index=by_index, span=span or library.span)
-    library = replace(library, vectors=vectors, realigns=realigns, planting=planting)
+    library = replace(library, vectors=vectors, realigns=realigns, spiking=spiking)
     jobs = _jobs(library, all_targets, share, side_by_side)
 
     def blocks() -> Iterator[Block]:
@@ -167,7 +170,7 @@ def count_alignments(
         contigs,
         blocks,
         all_targets,
-        has_tiers=bool(settings.umi),
+        has_umis=bool(settings.umi),
         has_haplotypes=True,
         regions=library.regions,
         settings={
@@ -181,7 +184,7 @@ def count_alignments(
 
 
 def misread_umis(paths: Sequence[Path], reference: Reference, settings: Counting) -> Array:
-    """The ``leaders`` of a Planting."""
+    """Returns the ``leaders`` of a Spiking."""
     if not settings.umi:
         return np.empty(0, np.uint64)
     library = open_library(paths, reference, settings)
@@ -189,7 +192,7 @@ def misread_umis(paths: Sequence[Path], reference: Reference, settings: Counting
 
 
 def _default_name(file: Alignments) -> str:
-    """A pipe's name says nothing of its sample."""
+    """Returns the sample's name. A pipe's name says nothing of its sample."""
     return (
         one_line(next(iter(file.samples), "sample"))
         if file.file.is_copy
@@ -219,7 +222,7 @@ def report_accounting(counts: Counts) -> None:
 def _checked_targets(
     files: list[Alignments], reference: Reference, bed: Path | None, padding: int
 ) -> tuple[Array, list[Region]]:
-    """The targets, once it is certain that the reference has all that will be read."""
+    """Returns the targets, once it is certain that the reference has all that will be read."""
     contigs = files[0].contigs
     names = np.array(list(contigs), object)
     if not contigs.keys() & reference.contigs.keys():
@@ -236,7 +239,9 @@ def _checked_targets(
 
 
 def _refuse_reads_on_missing_contigs(files: list[Alignments], reference: Reference) -> None:
-    """Reading by an index that has no counts of reads would pass over them in silence."""
+    """Raises an error for such reads, as an index without counts of reads would pass over them in
+    silence.
+    """
     contigs = files[0].contigs
     missing = np.array([name not in reference.contigs for name in contigs])
     for file in files:

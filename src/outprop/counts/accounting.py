@@ -92,7 +92,7 @@ def _umi_warnings(library: dict[str, int]) -> list[str]:
 
 
 def is_amplicons(library: dict[str, int]) -> bool:
-    """Whether the reads are stacked on a few starts."""
+    """Returns whether the reads are stacked on a few starts."""
     stacked = library.get("stacked_reads", 0)
     return stacked >= _FEWEST_STACKED and 2 * stacked > library["forward_reads"]
 
@@ -110,13 +110,15 @@ def _share_at_primers(library: dict[str, int]) -> float:
 
 
 def is_shotgun(library: dict[str, int]) -> bool:
-    """Whether paired fragments start anywhere."""
+    """Returns whether paired fragments start anywhere."""
     scattered = library.get("scattered_fragments", 0)
     return scattered >= _FEWEST_SCATTERED and 4 * scattered > library["forward_reads"]
 
 
 def independent_share(library: dict[str, int]) -> float:
-    """Of the fragments, those that are no copy of another. 1 where their ends cannot tell."""
+    """Returns the share of fragments that are no copy of another, or 1 where their ends cannot
+    tell.
+    """
     if not is_shotgun(library) or family_sizes(library):
         return 1.0
     copies = library["repeated_fragments"] - library["repeated_by_chance"]
@@ -124,14 +126,19 @@ def independent_share(library: dict[str, int]) -> float:
 
 
 def copies_of_a_molecule(counts: Counts) -> float | None:
-    """The fragments that were counted of each, on average. None where their ends cannot tell."""
+    """Returns the mean number of counted fragments of a molecule, or None where their ends cannot
+    tell.
+    """
     if not is_shotgun(counts.library) or family_sizes(counts.library):
         return counts.stated_copies
     return round(1 / max(independent_share(counts.library), 1e-3), 2)
 
 
 def family_sizes(library: dict[str, int]) -> list[int]:
-    """The molecules of 1, 2 and more fragments, the last with all larger. Empty without UMIs."""
+    """Returns the molecules of 1, 2 and more fragments, the last with all larger.
+
+    It is empty without UMIs.
+    """
     return [number for name, number in library.items() if name.startswith("families_of_")]
 
 

@@ -12,15 +12,20 @@ from typing import Any, get_args, get_origin, get_type_hints
 import numpy as np
 from numpy.typing import NDArray
 
-from outprop.arrays import Array, Columnar, Flags, Ints, Texts, Titled, locate
+from outprop.arrays import Array, Columnar, Columns, Flags, Ints, Texts, locate
 
 Tally = NDArray[np.uint32]
 Mean = NDArray[np.float32]  # NaN where it is not known
 Region = tuple[str, int, int]  # a name, and the keys of its start and end
 ADDED_ROW = 2**62  # as an input row: one that a user's table lacks, and that sorts last
 STRAND_COUNTS = ("calls_fwd", "calls_rev", "depth_fwd", "depth_rev")
-TIER_DEPTHS = ("family_depth_fwd", "family_depth_rev", "duplex_depth_fwd", "duplex_depth_rev")
-TIER_CALLS = ("family_calls_fwd", "family_calls_rev", "duplex_calls_fwd", "duplex_calls_rev")
+CONSENSUS_DEPTHS = ("family_depth_fwd", "family_depth_rev", "duplex_depth_fwd", "duplex_depth_rev")
+CONSENSUS_ALT_READS = (
+    "family_calls_fwd",
+    "family_calls_rev",
+    "duplex_calls_fwd",
+    "duplex_calls_rev",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +59,7 @@ class Sites(Columnar):
 
     @property
     def strand_depth(self) -> Ints:
-        """Shape (2, sites)."""
+        """Returns the depth in the shape (2, sites)."""
         return np.array([self.depth_fwd, self.depth_rev], np.int64)
 
     @property
@@ -73,7 +78,7 @@ class Alleles(Columnar):
     depth_rev: Tally
     f1r2: Tally
     f2r1: Tally
-    joined: Tally  # calls of a substitution or an MNV that lack a reference base on either side
+    joined: Tally  # alt reads of a substitution or an MNV that lack a reference base on either side
     unit: Tally
     repeat_length: Tally
     baseq: Mean
@@ -99,12 +104,12 @@ class Alleles(Columnar):
         return Alleles(**_filled(ALLELE_TYPES, known))
 
     @property
-    def calls(self) -> Ints:
+    def alt_reads(self) -> Ints:
         return self.calls_fwd.astype(np.int64) + self.calls_rev
 
 
 def _element_types(table: type) -> dict[str, type]:
-    """Of the fields that every such table has."""
+    """Returns the element type of each field that every such table has."""
     hints = get_type_hints(table).items()
     return {
         name: get_args(get_args(hint)[-1])[0]
@@ -119,8 +124,8 @@ SITE_TYPES, ALLELE_TYPES = _element_types(Sites), _element_types(Alleles)
 _NOT_KNOWN: dict[type, object] = {np.object_: "", np.float32: np.nan}
 
 
-def _filled(types: Mapping[str, type], known: Titled) -> Titled:
-    """The known columns, and for the others what stands for "not known"."""
+def _filled(types: Mapping[str, type], known: Columns) -> Columns:
+    """Returns the known columns, and for the others what stands for "not known"."""
     size = len(known.get("key", ()))
     return known | {
         name: np.asarray(known[name], kind)
@@ -149,7 +154,7 @@ class Block:
         )
 
     def has_keys(self, keys: Ints) -> Flags:
-        """For each site, whether it is among these sorted keys."""
+        """Returns whether each site is among these sorted keys."""
         own, found = self.sites.key, np.zeros(self.sites.size, bool)
         if own.size:
             at, there = locate(own, keys[slice(*np.searchsorted(keys, [own[0], own[-1] + 1]))])
@@ -178,13 +183,13 @@ class Counts:
     contigs: dict[str, int]  # in key order; a length of 0 is unknown
     blocks: Callable[[], Iterator[Block]]
     targets: Ints | None = None  # two rows of keys: starts and ends
-    complete: bool = True  # unlisted substitutions of a site have zero calls
+    complete: bool = True  # unlisted substitutions of a site have no alt reads
     has_indels: bool = True  # and so have unlisted indels
     stranded: bool = True  # if not, all is booked as forward
-    has_tiers: bool = False  # molecules were counted, and families and duplexes among them
+    has_umis: bool = False  # molecules were counted, and families and duplexes among them
     has_haplotypes: bool = False  # the alleles have the column ``molecules``
     genomic: bool = True  # if not, rows are plain proportions and keys only number them
-    other_columns: Titled = field(default_factory=dict)  # of a user's table, by input row
+    other_columns: Columns = field(default_factory=dict)  # of a user's table, by input row
     settings: dict[str, Any] = field(default_factory=dict)
     reads: dict[str, int] = field(default_factory=dict)  # whole once the stream has ended
     bases: dict[str, int] = field(default_factory=dict)

@@ -26,7 +26,7 @@ class Evidence(Columnar):
 def allele_evidence(block: Block, rows: Proportions) -> Evidence:
     alleles = block.alleles
     return Evidence(
-        rows.calls,
+        rows.alt_reads,
         np.array([rows.of_listed(x, 0) for x in (alleles.f1r2, alleles.f2r1)], np.int64),
         *(rows.of_listed(x, np.nan) for x in (alleles.baseq, alleles.mapq, alleles.end_distance)),
     )

@@ -25,7 +25,7 @@ def position_of(keys: Ints) -> Ints:
 
 
 def contig_numbers(names: Iterable[str], contigs: Iterable[str]) -> Ints:
-    """Each name's index among the contigs, or -1."""
+    """Returns each name's index among the contigs, or -1."""
     index = {name: at for at, name in enumerate(contigs)}
     return np.array([index.get(name, -1) for name in names], np.int64)
 
@@ -47,14 +47,14 @@ def matching_names(names: Iterable[str], contigs: Collection[str]) -> dict[str, 
 
 
 def scramble(keys: Ints) -> Floats:
-    """A number in [0, 1) that looks random, but depends on the key alone."""
+    """Returns a number in [0, 1) that looks random, but depends on the key alone."""
     mixed = keys.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     mixed = (mixed ^ mixed >> np.uint64(32)) * np.uint64(0xBF58476D1CE4E5B9)
     return np.asarray((mixed >> np.uint64(11)) / 2.0**53)
 
 
 def touching(starts: Ints, ends: Ints, values: Array | None = None) -> tuple[Ints, Ints]:
-    """Join neighbours that touch and have one value. Also gives each run's first member."""
+    """Returns the runs of neighbours that touch and have one value, and each run's first member."""
     apart = np.ones(len(starts) + 1, bool)
     apart[1:-1] = starts[1:] != ends[:-1]
     if values is not None:
@@ -63,7 +63,7 @@ def touching(starts: Ints, ends: Ints, values: Array | None = None) -> tuple[Int
 
 
 def all_unless_shared(names: Collection[str], expected: Mapping[str, int]) -> list[str]:
-    """The contigs to insist on. Some may be extra, but none in common means other names."""
+    """Returns the contigs to insist on. Some may be extra, but none in common means other names."""
     return list(names) if expected.keys().isdisjoint(names) else []
 
 
@@ -74,7 +74,7 @@ def check_contigs(
     expected: Mapping[str, int],
     authority: object,
 ) -> None:
-    """Refuse other names or another assembly. A length of 0 is unknown."""
+    """Raises an error for other names or another assembly. A length of 0 is unknown."""
     if missing := [name for name in needed if name not in expected]:
         raise OutpropError(
             f"{source}: expected the contigs of {authority} ({listing(expected)}), "

@@ -38,7 +38,7 @@ class Linkage:
 
     def __init__(self, molecules: Molecules) -> None:
         self.molecules, alleles = molecules, molecules.alleles
-        self._calls = alleles.calls
+        self._alt_reads = alleles.alt_reads
         self.changes = [
             *map(
                 change_of,
@@ -67,7 +67,7 @@ class Linkage:
             self._starts[near] == self._ends[whole]
         )
         near = near[(kinds[near] != COMPLEX) & ~(is_beside & (kinds[near] < DELETION))]
-        near = near[self._calls[near] >= _LEAST_SHARE_OF_THE_WHOLE * self._calls[whole]]
+        near = near[self._alt_reads[near] >= _LEAST_SHARE_OF_THE_WHOLE * self._alt_reads[whole]]
         shares = (self.molecules.share_with_all([whole, x]) or 0 for x in near.tolist())
         parts = near[np.array([x > 0.5 for x in shares], bool)]
         is_whole = sum(self.changes[x].growth for x in parts) == self.changes[whole].growth
@@ -114,7 +114,7 @@ class Linkage:
         if carriers.total() <= 1.1 * as_listed:
             return None
         # The rarest allele of the commonest such haplotype says most about it.
-        stand_in = min(max(carriers, key=carriers.__getitem__), key=self._calls.__getitem__)
+        stand_in = min(max(carriers, key=carriers.__getitem__), key=self._alt_reads.__getitem__)
         return Respelling(stand_in, carriers.total() / total)
 
     def _haplotypes(self, numbers: Ints) -> Counter[tuple[int, ...]]:

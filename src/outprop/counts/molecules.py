@@ -25,7 +25,7 @@ _DIGITS, _LETTERS = b"0123456789", b"RAONraonL"
 
 
 def nearby(keys: Ints, others: Ints) -> Ints:
-    """How many of the sorted keys lie within a read's reach of each of the others."""
+    """Returns how many of the sorted keys lie within a read's reach of each of the others."""
     before, after = np.searchsorted(keys, [others - _NEARBY, others + _NEARBY + 1])
     return np.asarray(after - before)
 
@@ -70,7 +70,7 @@ class Molecules:
         self._tile = lru_cache(8)(self._read_tile)
 
     def numbers(self, key: Ints, kind: Ints, sequence: Texts) -> Ints:
-        """-1 for an allele that was not kept."""
+        """Returns each allele's number, or -1 if it was not kept."""
         names = zip(key.tolist(), kind.tolist(), sequence, strict=True)
         return np.array([self._numbers.get(name, -1) for name in names], np.int64)
 
@@ -78,7 +78,10 @@ class Molecules:
         return self._numbers.get((key, kind, sequence), -1)
 
     def votes(self, numbers: Sequence[int] | Ints, of_the_first: bool = False) -> Votes:
-        """With ``of_the_first``, also those that end before the last."""
+        """Returns the molecules' votes on these alleles.
+
+        With ``of_the_first``, molecules that end before the last allele count too.
+        """
         wanted = np.asarray(numbers)
         first, last = int(wanted.min()), int(wanted.max())
         states, molecules = [], []
@@ -92,7 +95,7 @@ class Molecules:
         return Votes(np.concatenate(states), np.concatenate(molecules))
 
     def reach(self, first: int, lasts: Ints) -> Ints:
-        """How many molecules reach from this allele to each of those."""
+        """Returns how many molecules reach from this allele to each of those."""
         total = np.zeros(len(lasts), np.int64)
         for found, at in self._reaching(first):
             order = at[np.argsort(found.end[at])]
@@ -101,7 +104,10 @@ class Molecules:
         return total
 
     def share_with_all(self, numbers: Sequence[int] | Ints) -> float | None:
-        """Of the molecules with the first allele. None if the counts cannot tell."""
+        """Returns the share that has all of the alleles, of the molecules with the first.
+
+        It is None if the counts cannot tell.
+        """
         if min(numbers) < 0:
             return None
         votes = self.votes(numbers)
@@ -109,7 +115,7 @@ class Molecules:
         return votes.count((votes.states == ALLELE).all(axis=1)) / total if total else None
 
     def _reaching(self, number: int) -> list[tuple[_Combinations, Ints]]:
-        """The combinations that count for this allele."""
+        """Returns the combinations that count for this allele."""
         tile, parts = int(self.alleles.key[number]) // LONGEST_SPAN, []
         for found in map(self._tile, (tile - 1, tile)):
             at = np.flatnonzero(found.end[: np.searchsorted(found.first, number, "right")] > number)

@@ -19,7 +19,7 @@ from outprop.model.stats.constants import (
     BETWEEN_RUNS,
     CARRIER_FOLD,
     CARRIER_LEVEL,
-    FEWEST_CALLS,
+    FEWEST_ALT_READS,
     GROSS_CARRIER_FOLD,
 )
 from outprop.settings import SHARED_COUNTING
@@ -32,7 +32,7 @@ Stretch = Callable[[], Iterator[Block]]  # gives each normal's part of it, as of
 
 
 def aligned(control: Counts, counts: Counts) -> Counts:
-    """The control under the sample's keys, once it is certain that they share a reference."""
+    """Returns the control under the sample's keys, after checking that they share a reference."""
     for table in (counts, control):
         if not table.genomic:
             raise OutpropError(
@@ -47,26 +47,30 @@ def aligned(control: Counts, counts: Counts) -> Counts:
 def _carries(rows: Proportions, typical: Floats) -> Flags:
     mean, variance = noise.moments(CARRIER_FOLD * typical * rows.depth, rows.depth, BETWEEN_RUNS)
     found = np.zeros(rows.size, bool)
-    at = np.flatnonzero(rows.calls > mean)
-    found[at] = noise.at_least(rows.calls[at], mean[at], variance[at]) < CARRIER_LEVEL
+    at = np.flatnonzero(rows.alt_reads > mean)
+    found[at] = noise.at_least(rows.alt_reads[at], mean[at], variance[at]) < CARRIER_LEVEL
     return found
 
 
 def _without_carriers(rows: Proportions, typical: Floats) -> Array:
-    """Shape (4, rows), in the order of STRAND_COUNTS."""
-    return np.asarray(np.vstack([rows.strand_calls, rows.strand_depth]) * ~_carries(rows, typical))
+    """Returns the sums without the carriers, with a row for each of STRAND_COUNTS."""
+    return np.asarray(
+        np.vstack([rows.strand_alt_reads, rows.strand_depth]) * ~_carries(rows, typical)
+    )
 
 
-def _spreads(normals: Iterable[Proportions], rate: Floats, change: Ints) -> Floats:
-    """The variance of each allele's log rate between normals, as far as it is beyond chance."""
+def _dispersions(normals: Iterable[Proportions], rate: Floats, change: Ints) -> Floats:
+    """Returns the variance of each allele's log rate between normals, as far as it is beyond
+    chance.
+    """
     told, first, second, chance, highest = np.zeros((5, len(rate)))
     for rows in normals:
         due = rate * rows.depth
-        used = (due > 0) & (rows.calls < GROSS_CARRIER_FOLD * (due + 1))
+        used = (due > 0) & (rows.alt_reads < GROSS_CARRIER_FOLD * (due + 1))
         # A run that is noisier throughout says nothing of single sites.
-        sums = (np.bincount(change, x * used / (due + 1)) + 10 for x in (rows.calls, due))
+        sums = (np.bincount(change, x * used / (due + 1)) + 10 for x in (rows.alt_reads, due))
         due = due * np.divide(*sums)[change]
-        log = np.log((rows.calls + 1) / (due + 1)) * used
+        log = np.log((rows.alt_reads + 1) / (due + 1)) * used
         told += used * (due / (due + 1)) ** 2
         chance += used * 1.2 * due / (due + 1) ** 2
         first, second, highest = first + log, second + log**2, np.maximum(highest, log)
@@ -80,7 +84,10 @@ def _spreads(normals: Iterable[Proportions], rate: Floats, change: Ints) -> Floa
 def build_panel(
     normals: Sequence[Counts], side_by_side: Callable[[Sequence[Counts]], Iterator[Stretch]]
 ) -> Counts:
-    """One pass over the normals side by side; some may be panels. The result streams once."""
+    """Returns the panel, which streams once.
+
+    It takes one pass over the normals, of which some may be panels.
+    """
     contigs = {name: length for normal in normals for name, length in normal.contigs.items()}
     first = replace(normals[0], contigs=contigs)
     for normal in normals[1:]:
@@ -105,26 +112,30 @@ def _stored(rows: Proportions, column: Array | None) -> Array:
 
 
 def _fractions(rows: Proportions, block: Block, normal: Counts) -> list[Floats]:
-    """A panel's samples each count as its typical one."""
+    """Returns the VAFs of a normal's samples. Those of a panel each count as its typical one."""
     samples = max(len(normal.members), 1)
     typical = _stored(rows, block.alleles.typical)
     return [
-        np.where(typical > 0, typical, ratio(rows.calls + float(samples), rows.depth, np.inf))
+        np.where(typical > 0, typical, ratio(rows.alt_reads + float(samples), rows.depth, np.inf))
     ] * samples
 
 
 def _stands_out(block: Block) -> Flags:
-    """For each listed allele: far above the sample's mean for its change, or for indels."""
+    """Returns whether each listed allele is far above the sample's mean for its change, or for
+    indels.
+    """
     rows, bases = listed_rows(block), base_at(block.sites.context, 0)
     change = bases[rows.site] * 8 + rows.kind
     depth = np.bincount(bases, block.sites.depth, 8)[bases[rows.site]]
-    found = rows.calls > _MOST_ERRORS * rows.depth + FEWEST_CALLS
+    found = rows.alt_reads > _MOST_ERRORS * rows.depth + FEWEST_ALT_READS
     for _ in range(2):
-        mean = (np.bincount(change, rows.calls * ~found, 64)[change] + 1) * ratio(rows.depth, depth)
-        at = np.flatnonzero(rows.calls > np.maximum(mean, 1))
+        mean = (np.bincount(change, rows.alt_reads * ~found, 64)[change] + 1) * ratio(
+            rows.depth, depth
+        )
+        at = np.flatnonzero(rows.alt_reads > np.maximum(mean, 1))
         found = np.zeros(rows.size, bool)
         moments = noise.moments(mean[at], rows.depth[at], _BETWEEN_SITES)
-        found[at] = noise.at_least(rows.calls[at], *moments) < _OUTLIER_LEVEL
+        found[at] = noise.at_least(rows.alt_reads[at], *moments) < _OUTLIER_LEVEL
     return found
 
 
@@ -145,7 +156,7 @@ def _summed(blocks: Stretch, normals: Sequence[Counts]) -> Block:
         for block, normal in zip(blocks(), normals, strict=True):
             yield find_rows(block, key, kind, sequence, normal), block, normal
 
-    # The lower median: with one call added, so that a shallow normal cannot vouch for a site.
+    # The lower median, with one alt read added, so that a shallow normal cannot vouch for a site.
     fractions = np.empty((sum(len(x.members) or 1 for x in normals), len(key)), np.float32)
     for row, values in enumerate(x for parts in each() for x in _fractions(*parts)):
         fractions[row] = values
@@ -153,12 +164,12 @@ def _summed(blocks: Stretch, normals: Sequence[Counts]) -> Block:
     middle = np.maximum(np.isfinite(fractions).sum(axis=0) - 1, 0) // 2
     typical = np.minimum(fractions[middle, np.arange(len(key))], 1)
     sums = np.zeros((len(STRAND_COUNTS), len(key)), np.int64)
-    stood_out, stored_spread = np.zeros(len(key), np.uint32), np.zeros(len(key), np.float32)
+    stood_out, stored_dispersion = np.zeros(len(key), np.uint32), np.zeros(len(key), np.float32)
     for rows, block, normal in each():
         if normal.members:  # its carriers are out already
-            sums += np.vstack([rows.strand_calls, rows.strand_depth])
+            sums += np.vstack([rows.strand_alt_reads, rows.strand_depth])
             stood_out += _stored(rows, block.alleles.stood_out).astype(np.uint32)
-            stored_spread = np.maximum(stored_spread, _stored(rows, block.alleles.spread))
+            stored_dispersion = np.maximum(stored_dispersion, _stored(rows, block.alleles.spread))
         else:
             sums += _without_carriers(rows, typical)
             stood_out += rows.of_listed(_stands_out(block), False)
@@ -174,14 +185,20 @@ def _summed(blocks: Stretch, normals: Sequence[Counts]) -> Block:
     counts = dict(zip(STRAND_COUNTS, sums, strict=True))
     change = base_at(sites.context[np.searchsorted(keys, key)], 0).astype(int) * 8 + kind
     single = (rows for rows, _, normal in each() if not normal.members)
-    spread = _spreads(single, ratio(sums[0] + sums[1], sums[2] + sums[3]), change)
-    of_panel = {"typical": typical, "spread": np.maximum(spread, stored_spread).astype(np.float32)}
+    site_dispersion = _dispersions(single, ratio(sums[0] + sums[1], sums[2] + sums[3]), change)
+    of_panel = {
+        "typical": typical,
+        "spread": np.maximum(site_dispersion, stored_dispersion).astype(np.float32),
+    }
     of_panel["stood_out"] = stood_out
     return Block(sites, Alleles.of(key=key, kind=kind, sequence=sequence, **of_panel, **counts))
 
 
 def without_member(panel: Counts, member: Counts) -> Counts:
-    """The panel as it would be without one of its samples. Both must have the same contigs."""
+    """Returns the panel as it would be without one of its samples.
+
+    Both must have the same contigs.
+    """
     if member.sample not in panel.members:
         raise OutpropError(
             f"{panel.source}: expected a cohort with {member.sample} in it, found "

@@ -1,4 +1,4 @@
-"""A block as one proportion for each allele, zero calls included."""
+"""A block as one proportion for each allele, including those without alt reads."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -17,14 +17,14 @@ ALTERNATES = np.array([[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]], np.uint8)
 
 @dataclass(frozen=True, eq=False)
 class Fractions(Columnar):
-    """Calls out of a depth. Both have shape (2, rows): forward, then reverse."""
+    """Alt reads out of a depth. Both have shape (2, rows): forward, then reverse."""
 
-    strand_calls: Ints
+    strand_alt_reads: Ints
     strand_depth: Ints
 
     @cached_property
-    def calls(self) -> Ints:
-        return np.asarray(self.strand_calls[0] + self.strand_calls[1])
+    def alt_reads(self) -> Ints:
+        return np.asarray(self.strand_alt_reads[0] + self.strand_alt_reads[1])
 
     @cached_property
     def depth(self) -> Ints:
@@ -41,7 +41,7 @@ class Proportions(Fractions):
     sequence: Texts
 
     def of_listed(self, values: Array, otherwise: object) -> Array:
-        """One of the columns of the block's alleles, for these rows."""
+        """Returns one of the columns of the block's alleles, for these rows."""
         found = np.full(self.size, otherwise, values.dtype)
         listed = np.flatnonzero(self.listed_at >= 0)
         found[listed] = values[self.listed_at[listed]]
@@ -62,11 +62,13 @@ class Names(Columnar):
         return Names(*transposed(rows, (object, int, object, object)))
 
 
-def with_calls(rows: Proportions, calls: Ints) -> Proportions:
+def with_alt_reads(rows: Proportions, alt_reads: Ints) -> Proportions:
     """Returns the rows with these alt counts, shared between the strands as before."""
-    forward = np.rint(calls * rows.strand_calls[0] / np.maximum(rows.calls, 1)).astype(np.int64)
-    forward = np.clip(forward, calls - rows.strand_depth[1], rows.strand_depth[0])
-    return replace(rows, strand_calls=np.array([forward, calls - forward]))
+    forward = np.rint(alt_reads * rows.strand_alt_reads[0] / np.maximum(rows.alt_reads, 1)).astype(
+        np.int64
+    )
+    forward = np.clip(forward, alt_reads - rows.strand_depth[1], rows.strand_depth[0])
+    return replace(rows, strand_alt_reads=np.array([forward, alt_reads - forward]))
 
 
 def listed_rows(block: Block) -> Proportions:
@@ -116,16 +118,18 @@ def all_rows(block: Block, complete: bool) -> Proportions:
 
 
 def places_among(sites: Sites, others: Sites) -> tuple[Ints, Flags]:
-    """As ``locate``. Two samples of one target mostly have the same sites."""
+    """Returns what ``locate`` would, and is quick where two samples of one target have the same
+    sites.
+    """
     if np.array_equal(sites.key, others.key):
         return np.arange(sites.size), np.ones(sites.size, bool)
     return locate(sites.key, others.key)
 
 
 def substitutions_of(block: Block, sites: Sites) -> tuple[Fractions, Ints, Ints]:
-    """A complete block's counts of the three substitutions of each of these sites.
+    """Returns a complete block's counts of the three substitutions of each of these sites.
 
-    Also gives the places of those that it lists, and their rows among its alleles.
+    It also gives the places of those that the block lists, and their rows among its alleles.
     """
     site, is_shared = places_among(sites, block.sites)
     depth = np.zeros((2, sites.size), np.int64)
@@ -135,17 +139,20 @@ def substitutions_of(block: Block, sites: Sites) -> tuple[Fractions, Ints, Ints]
     at, kind = site[own[listed]], alleles.kind[listed]
     places = 3 * at + kind - (kind > base_at(sites.context[at], 0))
     found = Fractions(np.zeros((2, 3 * sites.size), np.int64), np.repeat(depth, 3, axis=1))
-    found.strand_calls[:, places] = alleles.calls_fwd[listed], alleles.calls_rev[listed]
+    found.strand_alt_reads[:, places] = alleles.calls_fwd[listed], alleles.calls_rev[listed]
     found.strand_depth[:, places] = alleles.depth_fwd[listed], alleles.depth_rev[listed]
     return found, places, listed
 
 
 def find_rows(block: Block, keys: Ints, kind: Ints, sequence: Texts, counts: Counts) -> Proportions:
-    """The rows of these alleles in another block. Where it does not cover them, depth is 0."""
+    """Returns the rows of these alleles in another block.
+
+    Where it does not cover them, depth is 0.
+    """
     site, covered = locate(block.sites.key, keys)
     if not block.sites.size:
-        calls, depth = np.zeros((2, 2, len(keys)), np.int64)
-        return Proportions(calls, depth, site, np.full(len(keys), -1), kind, sequence)
+        alt_reads, depth = np.zeros((2, 2, len(keys)), np.int64)
+        return Proportions(alt_reads, depth, site, np.full(len(keys), -1), kind, sequence)
     rows = unseen_rows(block, site, kind, sequence)
     implied = np.where(kind < DELETION, counts.complete, counts.has_indels & (kind <= COMPLEX))
     rows.strand_depth[:] *= covered & implied
@@ -161,13 +168,13 @@ def find_rows(block: Block, keys: Ints, kind: Ints, sequence: Texts, counts: Cou
     index[spelled] = [known.get(allele, -1) for allele in wanted]
     at = np.flatnonzero(listed & (index >= 0))
     rows.listed_at[at] = index = index[at]
-    rows.strand_calls[:, at] = alleles.calls_fwd[index], alleles.calls_rev[index]
+    rows.strand_alt_reads[:, at] = alleles.calls_fwd[index], alleles.calls_rev[index]
     rows.strand_depth[:, at] = alleles.depth_fwd[index], alleles.depth_rev[index]
     return rows
 
 
 def counts_of(alleles: Names, counts: Counts) -> Ints:
-    """Shape (2, alleles): their calls and their depth."""
+    """Returns their alt reads and their depth, in the shape (2, alleles)."""
     kind, sequence = transposed([*map(classify, alleles.ref, alleles.alt)], (np.uint8, object))
     keys = make_keys(contig_numbers(alleles.chrom, counts.contigs), alleles.pos - 1)
     order, found = np.argsort(keys), np.zeros((2, alleles.size), np.int64)
@@ -175,24 +182,31 @@ def counts_of(alleles: Names, counts: Counts) -> Ints:
         edges = block.sites.key[0], block.sites.key[-1] + 1
         if (at := order[slice(*np.searchsorted(keys, edges, sorter=order))]).size:
             rows = find_rows(block, keys[at], kind[at], sequence[at], counts)
-            found[:, at] = rows.calls, rows.depth
+            found[:, at] = rows.alt_reads, rows.depth
     return found
 
 
-def reference_calls(block: Block, rows: Proportions) -> Ints:
-    """By strand. For a table, what is left over. An indel's lack every indel of its site."""
+def reference_reads(block: Block, rows: Proportions) -> Ints:
+    """Returns the reference reads by strand.
+
+    In a table they are what is left over, and an indel's lack every indel of its site.
+    """
     sites, listed = block.sites, listed_rows(block)
 
     def left_by(chosen: Flags) -> Ints:
-        each = listed.strand_calls[:, chosen]
-        calls = np.array([np.bincount(listed.site[chosen], x, sites.size) for x in each], np.int64)
-        return np.maximum(rows.strand_depth - np.maximum(calls[:, rows.site], rows.strand_calls), 0)
+        each = listed.strand_alt_reads[:, chosen]
+        alt_reads = np.array(
+            [np.bincount(listed.site[chosen], x, sites.size) for x in each], np.int64
+        )
+        return np.maximum(
+            rows.strand_depth - np.maximum(alt_reads[:, rows.site], rows.strand_alt_reads), 0
+        )
 
     if sites.ref_fwd.any() or sites.ref_rev.any():
         at_site: Ints = np.array([sites.ref_fwd[rows.site], sites.ref_rev[rows.site]], np.int64)
     else:
         at_site = left_by(listed.kind < DELETION)
-    found = np.where(rows.kind < DELETION, at_site, rows.strand_depth - rows.strand_calls)
+    found = np.where(rows.kind < DELETION, at_site, rows.strand_depth - rows.strand_alt_reads)
     return np.where(is_indel(rows.kind), left_by(is_indel(listed.kind)), found)
 
 

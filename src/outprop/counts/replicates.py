@@ -15,7 +15,10 @@ from outprop.errors import OutpropError
 
 
 def joint_counts(sample: Counts, replicates: Sequence[Counts]) -> Counts:
-    """Under the sample's name. All must have its contigs, and allow many passes."""
+    """Returns the libraries' sum under the sample's name.
+
+    All must have its contigs, and allow many passes.
+    """
     if panels := [x.source for x in replicates if x.members]:
         raise OutpropError(f"{panels[0]}: expected one library as a replicate, found a panel")
     libraries = [sample, *replicates]
@@ -34,7 +37,7 @@ def joint_counts(sample: Counts, replicates: Sequence[Counts]) -> Counts:
         complete=all(x.complete for x in libraries),
         has_indels=all(x.has_indels for x in libraries),
         stranded=all(x.stranded for x in libraries),
-        has_tiers=all(x.has_tiers for x in libraries),
+        has_umis=all(x.has_umis for x in libraries),
         settings=sample.settings | {"replicate": [x.source for x in replicates]},
         reads=summed([x.reads for x in libraries]),
         bases=summed([x.bases for x in libraries]),
@@ -45,15 +48,15 @@ def joint_counts(sample: Counts, replicates: Sequence[Counts]) -> Counts:
 
 
 def by_library(block: Block, rows: Proportions, libraries: int) -> tuple[Ints, Ints]:
-    """Calls and depth, each of shape (libraries, rows)."""
+    """Returns the alt reads and the depth, each in the shape (libraries, rows)."""
     sites, alleles = block.sites, block.alleles
-    calls, depth = np.zeros((2, libraries, rows.size), np.int64)
+    alt_reads, depth = np.zeros((2, libraries, rows.size), np.int64)
     if sites.library_depth is not None:
         assert alleles.library_calls is not None and alleles.library_depth is not None
         listed = np.flatnonzero(rows.listed_at >= 0)
         at = rows.listed_at[listed]
         depth[:] = sites.library_depth[:, rows.site]
         depth[:, listed] = alleles.library_depth[:, at]
-        left = ratio(rows.calls[listed], alleles.calls[at])  # less those in a longer allele
-        calls[:, listed] = np.rint(alleles.library_calls[:, at] * left)
-    return calls, depth
+        left = ratio(rows.alt_reads[listed], alleles.alt_reads[at])  # less those in a longer allele
+        alt_reads[:, listed] = np.rint(alleles.library_calls[:, at] * left)
+    return alt_reads, depth

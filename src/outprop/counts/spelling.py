@@ -15,7 +15,7 @@ def is_indel(kind: Ints) -> Flags:
 
 
 def base_at(context: Ints, offset: int) -> Ints:
-    """The base from -2 to 2 places from the site: 0 to 3, or 4 where it is unknown."""
+    """Returns the base from -2 to 2 places from the site: 0 to 3, or 4 where it is unknown."""
     return np.asarray(context >> 3 * (2 - offset) & 7)
 
 
@@ -26,14 +26,14 @@ def base_codes(letters: str) -> Ints:
 
 
 def as_in_vcf(ref: str, alt: str) -> tuple[str, str]:
-    """iVar and VarScan may write an indel as +SEQ or -SEQ."""
+    """Returns REF and ALT as VCF has them. iVar and VarScan may write an indel as +SEQ or -SEQ."""
     if alt.startswith("+"):
         return ref, ref + alt[1:]
     return (ref + alt[1:], ref) if alt.startswith("-") else (ref, alt)
 
 
 def classify(ref: str, alt: str) -> tuple[int, str]:
-    """The kind and sequence of an allele as VCF writes it."""
+    """Returns the kind and sequence of an allele as VCF writes it."""
     if ref and alt and not (ref + alt).strip(BASES):
         if len(ref) == len(alt) == 1 and ref != alt:
             return BASES.index(alt), ""
@@ -45,7 +45,7 @@ def classify(ref: str, alt: str) -> tuple[int, str]:
 
 
 def spell(context: Ints, kind: Ints, sequence: Texts) -> tuple[Texts, Texts]:
-    """REF and ALT as VCF writes them."""
+    """Returns REF and ALT as VCF writes them."""
     letters = np.array([*BASES, "N", "N", "N", "."], object)
     ref, alt = letters[base_at(context, 0)], letters[kind]
     deleted, inserted = kind == DELETION, kind == INSERTION

@@ -14,7 +14,9 @@ Keyed = TypeVar("Keyed", Sites, Alleles)
 
 
 def even_blocks(blocks: Iterable[Block]) -> Iterator[Block]:
-    """Cut at fixed numbers of sites, so that nothing depends on how the counting was shared."""
+    """Yields blocks of a fixed number of sites, so that nothing depends on how the counting was
+    shared.
+    """
     held: list[Block] = []
     room = BLOCK_SITES
     for block in blocks:
@@ -80,7 +82,7 @@ class Follower:
 
 
 def with_contigs(counts: Counts, contigs: dict[str, int]) -> Counts:
-    """The same counts keyed by another list of contigs, less those that it lacks."""
+    """Returns the same counts keyed by another list of contigs, less those that it lacks."""
     if list(counts.contigs) == list(contigs):
         return counts
     renumbered = contig_numbers(counts.contigs, contigs)

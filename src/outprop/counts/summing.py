@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from outprop.arrays import Array, Ints, Texts, Titled, locate, ratio, transposed
+from outprop.arrays import Array, Columns, Ints, Texts, locate, ratio, transposed
 from outprop.counts.blocks import (
     ADDED_ROW,
     ALLELE_TYPES,
+    CONSENSUS_ALT_READS,
+    CONSENSUS_DEPTHS,
     SITE_TYPES,
     STRAND_COUNTS,
-    TIER_CALLS,
-    TIER_DEPTHS,
     Alleles,
     Block,
     Counts,
@@ -31,7 +31,7 @@ def sites_at_once(samples: int) -> int:
 
 
 def side_by_side(samples: Sequence[Counts]) -> Iterator[list[Block]]:
-    """Each sample's part of one stretch after another. They must have the same contigs."""
+    """Yields each sample's part of one stretch after another. They must have the same contigs."""
     cursors, step = [Cursor(x) for x in samples], sites_at_once(len(samples))
     while heads := [head.sites.key for cursor in cursors if (head := cursor.peek())]:
         end = min(int(keys[:step][-1]) + 1 for keys in heads)
@@ -39,7 +39,10 @@ def side_by_side(samples: Sequence[Counts]) -> Iterator[list[Block]]:
 
 
 def every_allele(blocks: Iterable[Block], sites: Ints) -> tuple[Ints, Ints, Texts]:
-    """The key, kind and sequence of each that any block lists. ``sites`` are all their keys."""
+    """Returns the key, kind and sequence of each that any block lists.
+
+    ``sites`` are all their keys.
+    """
     is_listed, spelled = np.zeros(8 * len(sites), bool), set[tuple[int, str]]()
     for alleles in (block.alleles for block in blocks):
         codes, has_letters = (
@@ -58,11 +61,13 @@ def every_allele(blocks: Iterable[Block], sites: Ints) -> tuple[Ints, Ints, Text
 
 
 def summed_libraries(blocks: Sequence[Block], libraries: Sequence[Counts]) -> Block:
-    """As if their reads had been counted together, with each library's own counts beside that."""
-    tiers = all(library.has_tiers for library in libraries)
+    """Returns the block as if their reads had been counted together, with each library's own counts
+    beside that.
+    """
+    consensus_levels = all(library.has_umis for library in libraries)
     keys = np.unique(np.concatenate([block.sites.key for block in blocks]))
     places = [np.where(there, at, -1) for at, there in (locate(x.sites.key, keys) for x in blocks)]
-    names = [x for x in (*SITE_TYPES, *TIER_DEPTHS * tiers) if x != "key"]
+    names = [x for x in (*SITE_TYPES, *CONSENSUS_DEPTHS * consensus_levels) if x != "key"]
     of_sites = _side_by_side([block.sites for block in blocks], places, names)
     sites = Sites.of(
         key=keys,
@@ -73,22 +78,22 @@ def summed_libraries(blocks: Sequence[Block], libraries: Sequence[Counts]) -> Bl
     key, kind, sequence = every_allele(blocks, keys)
     rows = [find_rows(x, key, kind, sequence, y) for x, y in zip(blocks, libraries, strict=True)]
     given = ("key", "kind", "sequence", *STRAND_COUNTS)
-    names = [x for x in (*ALLELE_TYPES, *TIER_CALLS * tiers) if x not in given]
+    names = [x for x in (*ALLELE_TYPES, *CONSENSUS_ALT_READS * consensus_levels) if x not in given]
     of_alleles = _side_by_side([x.alleles for x in blocks], [x.listed_at for x in rows], names)
-    calls = np.array([x.calls for x in rows])
+    alt_reads = np.array([x.alt_reads for x in rows])
     linked = of_alleles["linked_base"][
         of_alleles["linked_calls"].argmax(axis=0), np.arange(len(key))
     ]
     of_alleles["linked_calls"] *= of_alleles["linked_base"] == linked
-    by_strand = np.sum([np.vstack([x.strand_calls, x.strand_depth]) for x in rows], axis=0)
+    by_strand = np.sum([np.vstack([x.strand_alt_reads, x.strand_depth]) for x in rows], axis=0)
     alleles = Alleles.of(
         key=key,
         kind=kind,
         sequence=sequence,
-        library_calls=calls,
+        library_calls=alt_reads,
         library_depth=np.array([x.depth for x in rows]),
         **dict(zip(STRAND_COUNTS, by_strand, strict=True)),
-        **_combined(of_alleles, calls) | {"linked_base": linked},
+        **_combined(of_alleles, alt_reads) | {"linked_base": linked},
     )
     if libraries[0].has_haplotypes:  # the libraries need not have kept the same alleles
         own = blocks[0].alleles.molecules
@@ -101,8 +106,8 @@ def summed_libraries(blocks: Sequence[Block], libraries: Sequence[Counts]) -> Bl
 
 def _side_by_side(
     tables: Sequence[Sites | Alleles], places: Sequence[Ints], names: Sequence[str]
-) -> Titled:
-    """Columns of shape (libraries, rows), with 0 where a library's place is -1."""
+) -> Columns:
+    """Returns columns of shape (libraries, rows), with 0 where a library's place is -1."""
 
     def column(table: Sites | Alleles, name: str, at: Ints) -> Array:
         values = getattr(table, name)
@@ -113,7 +118,7 @@ def _side_by_side(
     return {name: np.array([column(table, name, at) for table, at in pairs]) for name in names}
 
 
-def _combined(columns: Titled, weights: Array) -> Titled:
+def _combined(columns: Columns, weights: Array) -> Columns:
     found = {}
     for name, values in columns.items():
         if values.dtype.kind == "f":

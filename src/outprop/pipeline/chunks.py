@@ -27,7 +27,7 @@ class Chunk:
     _origins: list[str] = field(default_factory=list)
 
     def add(self, rule: Any, sample: str) -> None:
-        """What the rule would take, make and run for this sample."""
+        """Adds what the rule would take, make and run for this sample."""
         from snakemake.utils import format as fill_in
 
         wildcards = {"sample": job_name(sample)}
@@ -44,7 +44,10 @@ class Chunk:
         )
 
     def inputs(self, _: Wildcards) -> list[str]:
-        """If a user has since overridden a rule, a missing input hands its samples back to it."""
+        """Returns the chunk's inputs.
+
+        If a user has since overridden a rule, a missing input hands its samples back to it.
+        """
         if all(self.workflow.get_rule(rule.name) is rule for rule in self._rules):
             return list(self._inputs)
         return [f"{self.name}.is_not_used"]
@@ -57,30 +60,35 @@ class Chunk:
 
 
 def chunks(plan: Plan, rules: Any, workflow: Any) -> Iterator[Chunk]:
-    """Counting and judging are apart, so that new settings of one do not repeat the other."""
+    """Yields the chunks.
+
+    Counting and calling are apart, so that new settings of one do not repeat the other.
+    """
     # A host that takes only some of the rules leaves the others without a command.
     names = ("count", "detect", "filter", "filter_alone")
     if not all(hasattr(rules, x) and getattr(rules, x).rule.shellcmd for x in names):
         return
     for name, samples in grouped(plan):
-        counting, judging = (Chunk(f"{x}_chunk_{name}", workflow) for x in ("count", "detect"))
+        counting, calling = (Chunk(f"{x}_chunk_{name}", workflow) for x in ("count", "detect"))
         for sample in samples:
             bam, vcf = plan.samples[sample].bam, plan.samples[sample].vcf
             if bam:
                 counting.add(rules.count.rule, sample)
             caller = rules.filter_alone if not bam else rules.filter if vcf else rules.detect
-            judging.add(caller.rule, sample)
-        yield from (chunk for chunk in (counting, judging) if chunk.outputs)
+            calling.add(caller.rule, sample)
+        yield from (chunk for chunk in (counting, calling) if chunk.outputs)
 
 
 def grouped(plan: Plan) -> Iterator[tuple[str, list[str]]]:
-    """By the bits of a hash of the name, so that a new sample changes no other chunk."""
+    """Yields the groups by the bits of a hash of each name, so that a new sample changes no other
+    chunk.
+    """
     compared, partners = plan.compared, defaultdict[str, set[str]](set)
     for name, controls in compared.controls.items():
         for other in (*controls, *compared.replicates[name], *compared.normals[name]):
             partners[name].add(other)
             partners[other].add(name)
-    # Counting these again would have many samples judged again. In a cohort, any new one does.
+    # Counting these again would have many samples called again. In a cohort, any new one does.
     shared = {name for name, others in partners.items() if len(others) > _MOST_PARTNERS}
     if not plan.samples.keys() <= set(compared.panel):
         shared |= set(compared.panel)

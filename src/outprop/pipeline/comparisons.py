@@ -1,4 +1,4 @@
-"""What a run counts, and which counts each sample is judged beside."""
+"""What a run counts, and which counts each sample is tested beside."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -32,7 +32,7 @@ class Comparisons:
         return [result(layout.COUNTS, x) if x in self.counted else x for x in entries]
 
     def control_files(self, sample: str) -> list[str]:
-        """A sample's own controls come before the panel."""
+        """Returns the sample's own controls, or else the panel of normals."""
         if own := self.controls[sample]:
             return self.files(own)
         if len(self.panel) > 1:
@@ -43,7 +43,10 @@ class Comparisons:
         return not self.controls[sample] and sample in self.panel
 
     def _add_controls_and_replicates(self, name: str, others: list[str]) -> None:
-        """A library without a control of its own has that of its specimen."""
+        """Notes the sample's controls and replicates.
+
+        A library without a control of its own has that of its specimen.
+        """
         controls = next(filter(None, (self._samples[x].control for x in (name, *others))), [])
         self.controls[name] = [self._find(entry, name) for entry in dict.fromkeys(controls)]
         self.replicates[name] = list(others)
@@ -65,7 +68,10 @@ class Comparisons:
             raise OutpropError(f"the control of {name}: expected another specimen, found its own")
 
     def _add_normal(self, name: str, others: list[str]) -> None:
-        """One sample as the control is the normal, if there is a panel to be the control."""
+        """Notes the sample's normal.
+
+        One sample as the control is the normal, if there is a panel to be the control.
+        """
         samples, shared = self._samples, self._config.get("normal")
         is_that = shared == name or [shared] == samples[name].bam
         entry = next(filter(None, (samples[x].normal for x in (name, *others))), None)
@@ -92,7 +98,7 @@ class Comparisons:
         return [self._find(entry, None) for entry in dict.fromkeys(entries)]
 
     def _find(self, entry: str, sample: str | None, role: str = "control") -> str:
-        """The entry is a sample, alignments, or counts that exist."""
+        """Returns what an entry names, which is a sample, alignments, or counts that exist."""
         place = f"the {role} of {sample}" if sample else "config: panel"
         place = self._samples[sample].place + place if sample and role == "normal" else place
         name = entry if entry in self._samples else self._by_file.get(entry)

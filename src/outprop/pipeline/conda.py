@@ -40,7 +40,10 @@ def _digest(path: Path) -> str:
 
 
 def _as_it_runs() -> str:
-    """A copy needs no compiler, as the Python and the libraries are of the same versions."""
+    """Returns the script that copies this installation.
+
+    A copy needs no compiler, as the Python and the libraries are of the same versions.
+    """
     required = (x for x in metadata.requires("outprop") or [] if "extra ==" not in x)
     names = sorted({re.split(r"[^\w-]", x)[0] for x in required} - _NOT_FOR_JOBS)
     found = (x for name in names for x in islice(metadata.distributions(name=name), 1))
@@ -50,7 +53,10 @@ def _as_it_runs() -> str:
 
 
 def settled_source(*started_in: str | os.PathLike[str]) -> str | None:
-    """A relative path is looked for from each folder, and made absolute for all later processes."""
+    """Returns the package's source.
+
+    A relative path is looked for from each folder, and made absolute for all later processes.
+    """
     source = os.environ.get(_SOURCE)
     if source and "://" not in source:
         places = [Path(folder, Path(source).expanduser()).resolve() for folder in started_in]

@@ -30,7 +30,10 @@ def schema(name: str) -> Any:
 
 
 def check(values: Mapping[str, Any], name: str, place: str) -> None:
-    """Each property's ``title`` in the schema says what is expected of it."""
+    """Raises an error for a value that the schema refuses.
+
+    Each property's ``title`` there says what is expected of it.
+    """
     properties = schema(name)["properties"]
     validator: Any = jsonschema.Draft202012Validator(schema(name))
     for error in validator.iter_errors(values):
@@ -49,7 +52,9 @@ def check(values: Mapping[str, Any], name: str, place: str) -> None:
 
 
 def plain_values(value: Any) -> Any:
-    """Paths as text, tuples as lists, and without the keys that have no value."""
+    """Returns the value with paths as text, tuples as lists, and without the keys that have no
+    value.
+    """
     if isinstance(value, Mapping):
         return {key: plain_values(item) for key, item in value.items() if item is not None}
     if isinstance(value, list | tuple):
@@ -58,7 +63,7 @@ def plain_values(value: Any) -> Any:
 
 
 def read_config(path: Path) -> dict[str, Any]:
-    """As Snakemake reads it, but in any encoding that a sample sheet may have."""
+    """Returns the config as Snakemake reads it, but in any encoding that a sheet may have."""
     from snakemake.common.configfile import load_configfile
     from snakemake_interface_common.exceptions import WorkflowError
 
@@ -71,14 +76,19 @@ def read_config(path: Path) -> dict[str, Any]:
 
 
 def with_usual_config(config: Mapping[str, Any], stands_alone: bool) -> dict[str, Any]:
-    """Keys from the command line override those of config/config.yaml, each as a whole."""
+    """Returns config/config.yaml, in which each key from the command line replaces its own as a
+    whole.
+    """
     if not USUAL_CONFIG.is_file() or (stands_alone and "samples" in config):
         return dict(config)
     return read_config(USUAL_CONFIG) | dict(config)
 
 
 def checked_config(config: Mapping[str, Any], as_module: bool) -> dict[str, Any]:
-    """A host may pass its whole config. Its own keys are left out, with a warning."""
+    """Returns the checked config.
+
+    A host may pass its whole config. Its own keys are left out, with a warning.
+    """
     properties = schema("config")["properties"]
     samples = config.get("samples")
     if isinstance(samples, Mapping) and (empty := [x for x in samples if samples[x] is None]):
@@ -103,7 +113,10 @@ def checked_config(config: Mapping[str, Any], as_module: bool) -> dict[str, Any]
 
 
 def _typed(value: Any, kind: object) -> Any:
-    """YAML reads 1e-3 as text, and --config reads every nested value so."""
+    """Returns the value as its key's type.
+
+    YAML reads 1e-3 as text, and --config reads every nested value so.
+    """
     if isinstance(value, str) and kind == "boolean":
         return {"true": True, "false": False}.get(value.lower(), value)
     if kind in ("number", "integer") and isinstance(value, str | float):

@@ -47,7 +47,10 @@ class JobLogs:
 
 
 def _joined(warnings: list[str]) -> list[str]:
-    """One that many samples share is told once, so that it does not bury the others."""
+    """Returns the warnings.
+
+    One that many samples share is told once, so that it does not bury the others.
+    """
     subjects: defaultdict[str, list[str]] = defaultdict(list)
     for warning in warnings:
         subjects[warning.partition(": ")[2]].append(warning)

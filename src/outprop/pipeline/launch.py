@@ -46,7 +46,11 @@ class Run:
         self._plan = Plan(self._config)
 
     def start(self, shows_log: bool) -> bool:
-        """False if the options only asked what would be done. The folder is then left as it was."""
+        """Runs the workflow.
+
+        Returns False, and leaves the folder as it was, if the options only asked what would be
+        done.
+        """
         self._checked_record()
         self._folder.mkdir(parents=True, exist_ok=True)
         if not self._options.runs_jobs:
@@ -161,7 +165,10 @@ def _logs_and_benchmarks(folder: Path) -> list[str]:
 
 
 def _lack_of_room(folder: Path, said: list[str]) -> str | None:
-    """On a full disk the logs may not say so, or only of themselves."""
+    """Returns the message of a full disk, if it is full.
+
+    The logs may then not say so, or only of themselves.
+    """
     try:
         with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
             probe.write(bytes(1 << 12))

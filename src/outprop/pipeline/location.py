@@ -6,7 +6,7 @@ from pathlib import Path
 
 
 def snakefile() -> Path:
-    """The workflow's Snakefile, for ``snakemake --snakefile`` or a ``module`` of your own."""
+    """Returns the Snakefile, for ``snakemake --snakefile`` or a ``module`` of your own."""
     package = Path(__file__).resolve().parents[1]
     installed = package / "workflow" / "Snakefile"
     # An editable install leaves the workflow in the checkout.

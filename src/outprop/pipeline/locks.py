@@ -33,7 +33,10 @@ def _take(file: IO[str], problem: str) -> bool:
 
 
 def take_folder(lock: IO[str], folder: Path) -> bool:
-    """Unlike Snakemake's lock, this one ends with a run that is killed. False if there is none."""
+    """Locks the folder, and returns False if it cannot be locked.
+
+    Unlike Snakemake's lock, this one ends with a run that is killed.
+    """
     problem = f"{folder}: expected a folder of its own, found"
     is_locked = _take(lock, f"{problem} another run in it")
     for config in (folder / CONFIGS).glob("*.yaml"):
@@ -48,7 +51,10 @@ def take_folder(lock: IO[str], folder: Path) -> bool:
 
 
 def held_config(config: Mapping[str, Any]) -> Mapping[str, Any]:
-    """Under `outprop run`, the config is its file alone: that has taken in ``--config``."""
+    """Returns the config.
+
+    Under `outprop run`, that is its file alone, which has taken in ``--config``.
+    """
     if not (path := Path(config.get(OF_THE_LAUNCH, {}).get("file", ""))).is_file():
         return config
     _held.append(file := path.open())

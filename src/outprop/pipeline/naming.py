@@ -24,17 +24,23 @@ def tamed(text: str) -> str:
 
 
 def job_name(sample: str) -> str:
-    """No sample's name starts with a dot, so a stand-in is none of theirs, and is hidden."""
+    """Returns the name that a sample's files go by.
+
+    No sample's name starts with a dot, so a stand-in is none of theirs, and is hidden.
+    """
     return f".{tamed(sample)[:100]}.{digest(sample)}" if _ODD.search(sample) else sample
 
 
 def declared_name(sample: str) -> str:
-    """Under which a rule can declare the results that it copies."""
+    """Returns the name under which a rule can declare the results that it copies."""
     return f"{job_name(sample)}.named" if VARIABLE.search(sample) else sample
 
 
 def by_wildcard(samples: Iterable[str]) -> dict[str, str]:
-    """A host may also ask for a result under the sample's own name."""
+    """Returns the sample for each value of the wildcard.
+
+    A host may also ask for a result under the sample's own name.
+    """
     return {x: name for name in samples for x in (name, job_name(name), declared_name(name))}
 
 
@@ -60,7 +66,7 @@ def any_job(samples: Iterable[str]) -> str:
 
 
 def declared_path(path: str) -> str:
-    """The path itself, or else a link to it, which is made now."""
+    """Returns the path itself, or else a link to it, which is made now."""
     if not VARIABLE.search(path):
         return path
     target = Path(path).absolute()

@@ -15,7 +15,7 @@ _FILES = (
 
 
 def absolute(path: Path | str) -> str:
-    """Of a file that must be there."""
+    """Returns the absolute path of a file that must be there."""
     if not Path(path).is_file():
         found = "a folder" if Path(path).is_dir() else "no such file"
         raise OutpropError(f"{path}: expected a file, found {found}")
@@ -25,7 +25,10 @@ def absolute(path: Path | str) -> str:
 def anchored(
     stored: Mapping[str, Any], file: Path | None, given: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """``given`` overrides what is ``stored`` in the file, whose paths may be relative to it."""
+    """Returns the config with absolute paths.
+
+    ``given`` overrides what is ``stored`` in the file, whose paths may be relative to it.
+    """
     rivals = {"fdr": "alpha", "alpha": "fdr", "panel": "cohort", "cohort": "panel"}
     stored = {key: value for key, value in stored.items() if rivals.get(key) not in given}
     config = checked_config({**stored, **given}, as_module=False)

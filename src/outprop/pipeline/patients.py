@@ -131,7 +131,9 @@ def _why_not(column: str, values: list[str], names: Collection[str], has_patient
 
 
 def joined_lanes(table: Table, rows: Sequence[Row]) -> list[Row]:
-    """Rows of one sample that differ only in their lane and alignments are one."""
+    """Returns the rows, with those of one sample that differ only in their lane and alignments as
+    one.
+    """
     found: dict[tuple[str, int], Row] = {}
     for line, cells in rows:
         _, first = found.setdefault(

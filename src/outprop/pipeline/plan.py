@@ -135,7 +135,10 @@ class Plan:
         return [self.config[key] for key in keys if key in self.config]
 
     def track_of(self, name: str) -> list[str]:
-        """A sample's own list of alleles to track may be the calls of another."""
+        """Returns the list of alleles to track in a sample.
+
+        Its own list may be the calls of another sample.
+        """
         own = self.samples[name].track
         if own in self.samples:
             return [working(layout.CALLS, own)]
@@ -191,7 +194,7 @@ def _wanted_results(
 
 
 def _is_small(reference: str) -> bool:
-    """A compressed file counts by what it holds."""
+    """Returns whether the reference is small. A compressed file counts by what it holds."""
     path, most = Path(reference), _SMALL_REFERENCE_BYTES
     return path.is_file() and len(first_bytes(path, most + 1)) <= most
 

@@ -20,7 +20,7 @@ _END_BYTES = 1 << 16
 
 
 def _signature(path: Path) -> str:
-    """Of the content, so that it survives a copy."""
+    """Returns a signature of the content, so that it survives a copy."""
     if path.is_symlink():
         return "link"
     with path.open("rb") as file:
@@ -94,7 +94,9 @@ class Record:
 
 
 def note_rewritten(folder: Path, names: Iterable[str]) -> None:
-    """For `report` and `gather` by hand: the next run makes its own again."""
+    """Notes that `report` or `gather` was run by hand, so that the next run makes these files
+    again.
+    """
     record = Record(folder)
     names = [x for x in names if record.exists(x) and not record.is_ours(x)]
     if names and record.is_kept:

@@ -29,7 +29,10 @@ class Need:
 
 
 def _gigabytes(wildcards: Any, input: Any) -> float:
-    """What is only read in pieces does not count. Nor does what is yet to be made."""
+    """Returns the size of the inputs.
+
+    What is only read in pieces does not count, nor does what is yet to be made.
+    """
     in_pieces = {input.get("ref"), *input.get("reads", ())}
     files = [Path(name) for name in input if name not in in_pieces]
     return (

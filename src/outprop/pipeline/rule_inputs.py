@@ -154,7 +154,10 @@ class RuleInputs:
         return self._origin(self._compared.files(self._compared.panel))
 
     def origin_of_calls(self, wildcards: Wildcards) -> list[str]:
-        """It has each file's role too, which Snakemake's list of inputs does not show."""
+        """Returns the origin of a sample's calls.
+
+        It has each file's role too, which Snakemake's list of inputs does not show.
+        """
         name, compared = self.name(wildcards), self._compared
         roles = compared.is_in_its_panel(name), compared.replicates[name], compared.normals[name]
         lists = self._plan.track_of(name), self._plan.given("hotspots")

@@ -48,7 +48,7 @@ def _sample(row: Mapping[str, Any]) -> Sample:
 
 
 def libraries_of_specimens(samples: Mapping[str, Sample]) -> dict[str, list[str]]:
-    """For each sample, the other libraries of its specimen."""
+    """Returns, for each sample, the other libraries of its specimen."""
     specimens: defaultdict[str, list[str]] = defaultdict(list)
     for name in samples:
         chain = [name]
@@ -162,7 +162,10 @@ def _check_entry(entry: str, names: set[str], place: str) -> None:
 
 
 def find_beside(entry: str, sheet: Path, place: str) -> str:
-    """Relative to the working folder, or else to the sheet's. A host may yet have to make it."""
+    """Returns the path relative to the working folder, or else to the sheet's.
+
+    A host may yet have to make the file.
+    """
     here, beside = Path(entry).expanduser(), sheet.parent / entry
     if here.exists() and beside.exists() and not here.samefile(beside):
         raise OutpropError(

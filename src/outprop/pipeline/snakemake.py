@@ -71,7 +71,10 @@ class Options:
         self.allows_chunks = not any(map(asked.get, _ON_SINGLE_JOBS))
 
     def words(self, config: Path, folder: Path, more: Sequence[str]) -> list[str]:
-        """The config comes last, since a later one would replace it."""
+        """Returns Snakemake's arguments.
+
+        The config comes last, since a later one would replace it.
+        """
         end = [*self._words, "--"].index("--")
         return [
             *("--snakefile", str(snakefile()), *more, "--directory", str(folder.absolute())),
@@ -83,7 +86,10 @@ class Options:
 def run_snakemake(
     words: Sequence[str], inherited: Sequence[int] = (), log: Path | None = None, shown: bool = True
 ) -> tuple[bool, list[str]]:
-    """Whether it succeeded, and its last lines. Progress stands for a log that is not shown."""
+    """Runs Snakemake, and returns whether it succeeded and its last lines.
+
+    Progress stands for a log that is not shown.
+    """
     command = [sys.executable, "-P", "-m", "snakemake", *words]
     if log is None:
         return not subprocess.call(command), []
@@ -114,7 +120,7 @@ def run_snakemake(
 
 
 def _copy(lines: IO[bytes], log: Path, shown: bool, last: deque[str]) -> None:
-    """Through a pipe, so that a full disk does not silence it."""
+    """Copies Snakemake's output through a pipe, so that a full disk does not silence it."""
     for line in lines:
         last.append(text := line.decode(errors="replace"))
         with suppress(OSError):

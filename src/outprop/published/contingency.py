@@ -100,7 +100,7 @@ def _independence(shape: tuple[int, ...]) -> Array:
 
 
 def _basis(design: ArrayLike, cells: int) -> Array:
-    """Orthonormal columns for the same model, so that a redundant design is fine."""
+    """Returns orthonormal columns for the same model, so that a redundant design is fine."""
     matrix = np.asarray(design, dtype=float)
     if matrix.ndim != 2 or len(matrix) != cells or not np.isfinite(matrix).all():
         raise OutpropError(
@@ -112,8 +112,9 @@ def _basis(design: ArrayLike, cells: int) -> Array:
 
 
 def _sample(basis: Array, size: int, count: int, seed: int) -> Iterator[list[int]]:
-    """Shuffle the cells, keep each that raises the rank, and fill up with the first others.
+    """Yields patterns.
 
+    It shuffles the cells, keeps each that raises the rank, and fills up with the first others.
     Drawing sets until one has full rank would take exponentially long on a 2 x K table.
     """
     rng = np.random.default_rng(seed)
@@ -132,7 +133,7 @@ def _sample(basis: Array, size: int, count: int, seed: int) -> Iterator[list[int
 
 
 def _fit(cells: Array, basis: Array, inside: Array) -> Array:
-    """Every cell's mean under the maximum-likelihood fit to each pattern, by reweighting."""
+    """Returns every cell's mean under the maximum-likelihood fit to each pattern."""
     design, counts = basis[inside], cells[inside]
     log_mean = np.log(counts + 0.5)
     ridge = 1e-12 * np.eye(basis.shape[1])

@@ -1,7 +1,7 @@
-"""An exact test of equal rates, given the depths and the total of the calls.
+"""An exact test of equal rates, given the depths and the total of the alt reads.
 
-Given those margins no rate is left to estimate, and a row's count is hypergeometric. The level
-for one row is set so that only a given share of all tables with the margins has a row beyond it.
+Given those margins no rate is left to estimate, and a row's count is hypergeometric. The level for
+one row is set so that only a given share of all tables with the margins has a row beyond it.
 """
 
 from typing import NamedTuple
@@ -32,27 +32,27 @@ class _Row(NamedTuple):
 
 
 def p_values_of(
-    calls: Ints, depth: Ints, total: Ints | int, total_depth: Ints | int, tails: int
+    alt_reads: Ints, depth: Ints, total: Ints | int, total_depth: Ints | int, tails: int
 ) -> Floats:
     from scipy.stats import hypergeom
 
-    found = hypergeom.sf(calls - 1, total_depth, total, depth)
+    found = hypergeom.sf(alt_reads - 1, total_depth, total, depth)
     if tails == 2:
-        found = 2 * np.minimum(found, hypergeom.cdf(calls, total_depth, total, depth))
+        found = 2 * np.minimum(found, hypergeom.cdf(alt_reads, total_depth, total, depth))
     return np.asarray(np.fmin(found, 1.0))  # undefined where there is no depth
 
 
 def exact_test(
-    calls: Ints, depth: Ints, *, level: float, per_row: bool, tails: int, seed: int
+    alt_reads: Ints, depth: Ints, *, level: float, per_row: bool, tails: int, seed: int
 ) -> Outcome:
     """Outliers above the rest are set aside and the rest is tested again, so none hides another."""
-    p_values, inside = np.ones(len(calls)), depth > 0
+    p_values, inside = np.ones(len(alt_reads)), depth > 0
     while True:
         at = np.flatnonzero(inside)
-        total, total_depth = int(calls[at].sum()), int(depth[at].sum())
+        total, total_depth = int(alt_reads[at].sum()), int(depth[at].sum())
         rate = total / max(total_depth, 1)
-        p_values[at] = p_values_of(calls[at], depth[at], total, total_depth, tails)
-        above = inside & (calls > rate * depth)
+        p_values[at] = p_values_of(alt_reads[at], depth[at], total, total_depth, tails)
+        above = inside & (alt_reads > rate * depth)
         alpha = level if per_row else level / max(len(at), 1)
         # Bonferroni's level is never the larger, and costs nothing.
         if not per_row and total and not (p_values[above] <= alpha).any():
@@ -66,7 +66,7 @@ def exact_test(
 def level_of_a_row(
     depth: Ints, total: int, level: float, tails: int, seed: int, walk: bool | None = None
 ) -> float:
-    """The largest p-value that some row reaches in at most ``level`` of the tables."""
+    """Returns the largest p-value that some row reaches in at most ``level`` of the tables."""
     rows = [_row(int(own), total, int(depth.sum()), tails) for own in depth]
     least, every = level / len(rows), np.concatenate([row.p_values for row in rows])
     steps = np.unique(every[(every > least) & (every <= level)])
@@ -97,7 +97,10 @@ def _row(depth: int, total: int, total_depth: int, tails: int) -> _Row:
 
 
 def _share_with_an_outlier(rows: list[_Row], depth: Ints, total: int, alpha: float) -> float:
-    """Enumerates the tables without one row by row, joining those whose calls so far are equal."""
+    """Returns the share of tables with an outlier.
+
+    It enumerates those without one row by row, and joins those whose sums so far are equal.
+    """
     rate, mass, first = total / depth.sum(), np.ones(1), 0
     for row, own in zip(rows, depth, strict=True):
         if not (usual := row.counts[row.p_values > alpha]).size:
@@ -112,10 +115,10 @@ def _share_with_an_outlier(rows: list[_Row], depth: Ints, total: int, alpha: flo
 
 
 def _least_p_values(rows: list[_Row], depth: Ints, total: int, seed: int) -> Floats:
-    """Of tables on a walk along the Markov basis, whose moves shift calls between two rows.
+    """Returns the least p-value of each table on a walk along the Markov basis.
 
-    A step goes as far along its move as the model of that pair says, so none is rejected. The
-    chains start from the distribution itself, and need no burn-in.
+    A move shifts alt reads between two rows, as far as the distribution of that pair says, so none
+    is rejected. The chains start from the distribution itself, and need no burn-in.
     """
     rng, found = np.random.default_rng(seed), np.ones((_SWEEPS, _CHAINS))
     tables = rng.multivariate_hypergeometric(depth, total, _CHAINS).T.copy()
@@ -124,6 +127,6 @@ def _least_p_values(rows: list[_Row], depth: Ints, total: int, seed: int) -> Flo
         both = tables[one] + tables[other]
         tables[one] = rng.hypergeometric(depth[one, None], depth[other, None], both)
         tables[other] = both - tables[one]
-        for row, calls in zip(rows, tables, strict=True):
-            np.minimum(least, row.p_values.take(calls - row.counts[0], mode="clip"), out=least)
+        for row, alt_reads in zip(rows, tables, strict=True):
+            np.minimum(least, row.p_values.take(alt_reads - row.counts[0], mode="clip"), out=least)
     return found.ravel()

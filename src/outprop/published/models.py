@@ -27,7 +27,7 @@ class _OneRate(ABC):
     def __init__(self, counts: Counts, settings: Detecting) -> None:
         self.counts, self.settings = counts, settings
         self.control: Counts | None = None
-        self.fitted_rows, self.tiers = np.inf, 1
+        self.fitted_rows, self.consensus_levels = np.inf, 1
         self.alpha: float | None = None
         self.damage: Damage | None = None
         self.templates: Templates | None = None
@@ -38,20 +38,20 @@ class _OneRate(ABC):
             self._first_row[int(block.sites.key[0])] = self.tests
             # A user's table is voted on in its own order.
             place = self.tests + np.arange(rows.size) if inputs is None else inputs[rows.listed_at]
-            parts.append(np.array([rows.calls, rows.depth, place]))
+            parts.append(np.array([rows.alt_reads, rows.depth, place]))
             self.tests += rows.size
             self._check_size()
-        calls, depth, place = np.hstack(parts)
+        alt_reads, depth, place = np.hstack(parts)
         order = np.argsort(place, kind="stable")
         self._votes, self._checks = np.zeros((2, self.tests), np.int32)
-        self._votes[order], self._checks[order] = self._fit(calls[order], depth[order])
-        rows_as_one = Fractions(np.array([calls, 0 * calls]), np.array([depth, 0 * depth]))
-        self.warnings = poor_fit(rows_as_one, self._law(depth))
+        self._votes[order], self._checks[order] = self._fit(alt_reads[order], depth[order])
+        rows_as_one = Fractions(np.array([alt_reads, 0 * alt_reads]), np.array([depth, 0 * depth]))
+        self.warnings = poor_fit(rows_as_one, self._distribution(depth))
 
     @abstractmethod
     def p_values(self, rows: Proportions, noise: Noise) -> Floats: ...
 
-    def _law(self, depth: Ints) -> ErrorDistribution:
+    def _distribution(self, depth: Ints) -> ErrorDistribution:
         zero = np.zeros(len(depth))
         return ErrorDistribution(self._rate * depth, depth, zero, zero, ceiling=zero + 1)
 
@@ -59,18 +59,18 @@ class _OneRate(ABC):
     def _check_size(self) -> None: ...
 
     @abstractmethod
-    def _fit(self, calls: Ints, depth: Ints) -> tuple[Ints, Ints]:
+    def _fit(self, alt_reads: Ints, depth: Ints) -> tuple[Ints, Ints]:
         """Sets the rate, and gives each row's votes and checks."""
 
     def blocks(self, choose: object = None) -> Iterator[PreparedBlock]:
-        """Always with all sites, since votes are kept by their place in the table."""
+        """Yields blocks with all sites, since votes are kept by their place in the table."""
         return map(PreparedBlock, self.counts.blocks())
 
     def prepare(self, block: Block, control: Block | None) -> PreparedBlock:
         return PreparedBlock(block)
 
     def expect(self, prepared: PreparedBlock, rows: Proportions) -> Noise:
-        return Noise(np.full((2, rows.size), self._rate), self._law(rows.depth))
+        return Noise(np.full((2, rows.size), self._rate), self._distribution(rows.depth))
 
     def substitutions(self, prepared: PreparedBlock) -> tuple[Ints, list[ErrorDistribution]]:
         return each_substitution(self, prepared)
@@ -79,15 +79,18 @@ class _OneRate(ABC):
         return np.zeros(rows.size)
 
     def error_p_values(self, prepared: PreparedBlock, rows: Proportions) -> Floats:
-        """The published method knows nothing of sequencers."""
+        """Returns 1 for each row, as the published method knows nothing of sequencers."""
         return np.ones(rows.size)
 
     def vote(
         self, prepared: PreparedBlock, rows: Proportions, is_significant: Flags
     ) -> tuple[Ints, Ints]:
-        """An allele that is no row of the table, such as an indel never seen, has no checks."""
+        """Returns each row's votes and checks.
+
+        An allele that is no row of the table, such as an indel never seen, has no checks.
+        """
         if not rows.size:
-            return rows.calls, rows.calls
+            return rows.alt_reads, rows.alt_reads
         table = all_rows(prepared.block, self.counts.complete)
         index, there = locate(table.site * 8 + table.kind, rows.site * 8 + rows.kind)
         listed = rows.listed_at >= 0
@@ -99,15 +102,15 @@ class _OneRate(ABC):
 
 class Paper(_OneRate):
     def _check_size(self) -> None:
-        """It takes any."""
+        """Accepts a table of any size."""
 
-    def _fit(self, calls: Ints, depth: Ints) -> tuple[Ints, Ints]:
-        found = detect(calls, depth, **self.settings.voting())
+    def _fit(self, alt_reads: Ints, depth: Ints) -> tuple[Ints, Ints]:
+        found = detect(alt_reads, depth, **self.settings.voting())
         self._rate = float(np.nansum(found.expected) / max(depth.sum(), 1))
         return found.votes, found.checks
 
     def p_values(self, rows: Proportions, noise: Noise) -> Floats:
-        return binomial_p_value(rows.calls, rows.depth, noise.rate[0], self.settings.tails)
+        return binomial_p_value(rows.alt_reads, rows.depth, noise.rate[0], self.settings.tails)
 
 
 class Exact(_OneRate):
@@ -121,12 +124,12 @@ class Exact(_OneRate):
             "use the calibrated model"
         )
 
-    def _fit(self, calls: Ints, depth: Ints) -> tuple[Ints, Ints]:
+    def _fit(self, alt_reads: Ints, depth: Ints) -> tuple[Ints, Ints]:
         if depth.sum() > exact.MOST_DEPTH:
             raise self._too_large(f"a summed depth of {exact.MOST_DEPTH:,}")
         asked, settings = self.settings.recorded(), self.settings
         found = exact.exact_test(
-            calls,
+            alt_reads,
             depth,
             level=settings.alpha or asked["fdr"],
             per_row=settings.alpha is not None,
@@ -134,16 +137,19 @@ class Exact(_OneRate):
             seed=settings.seed,
         )
         self._rate, self.alpha = found.rate, found.alpha
-        aside = found.outlier & (calls > found.rate * depth)
-        self._aside = set(zip(calls[aside].tolist(), depth[aside].tolist(), strict=True))
-        self._margins = int(calls[~aside].sum()), int(depth[~aside].sum())
+        aside = found.outlier & (alt_reads > found.rate * depth)
+        self._aside = set(zip(alt_reads[aside].tolist(), depth[aside].tolist(), strict=True))
+        self._margins = int(alt_reads[~aside].sum()), int(depth[~aside].sum())
         checked = (depth > 0) & (np.count_nonzero(depth) > 1)
         return found.outlier.astype(np.int32), checked.astype(np.int32)
 
     def p_values(self, rows: Proportions, noise: Noise) -> Floats:
-        """Among the rows that are no outliers; an outlier joins them for its own test."""
-        pairs = zip(rows.calls.tolist(), rows.depth.tolist(), strict=True)
+        """Returns p-values among the rows that are no outliers.
+
+        An outlier joins them for its own test.
+        """
+        pairs = zip(rows.alt_reads.tolist(), rows.depth.tolist(), strict=True)
         joins = np.array([pair in self._aside for pair in pairs], bool)
-        calls, depth = rows.calls.astype(np.int64), rows.depth.astype(np.int64)
-        total, total_depth = self._margins[0] + joins * calls, self._margins[1] + joins * depth
-        return exact.p_values_of(calls, depth, total, total_depth, self.settings.tails)
+        alt_reads, depth = rows.alt_reads.astype(np.int64), rows.depth.astype(np.int64)
+        total, total_depth = self._margins[0] + joins * alt_reads, self._margins[1] + joins * depth
+        return exact.p_values_of(alt_reads, depth, total, total_depth, self.settings.tails)

@@ -20,7 +20,7 @@ _SLACK = 1 + 1e-12
 def _no_more_probable(
     counts: Array, mode: Array, most: Array, log_mass: Callable[[Array, Array], Array]
 ) -> tuple[Array, Array]:
-    """The edges of the two tails that hold all counts no more probable than the given one."""
+    """Returns the edges of the two tails that hold all counts no more probable than this."""
     # Rounding in the log mass grows with the factorials in it; ties must survive that.
     level = log_mass(counts, np.arange(len(counts))) + 1e-9 + 1e-15 * special.gammaln(most + 2)
     above = counts >= mode
@@ -32,35 +32,35 @@ def _no_more_probable(
     return np.where(above, turn - 1, counts), np.where(above, counts, turn)
 
 
-def _edges(calls: Array, depth: Array, rate: Array, tails: int) -> tuple[Array, Array]:
+def _edges(alt_reads: Array, depth: Array, rate: Array, tails: int) -> tuple[Array, Array]:
     if tails == 1:
-        return np.full(len(calls), -1), calls
+        return np.full(len(alt_reads), -1), alt_reads
     mode = np.minimum(np.floor((depth + 1) * rate), depth)
     return _no_more_probable(
-        calls, mode, depth, lambda x, rows: binomial_log_mass(x, depth[rows], rate[rows])
+        alt_reads, mode, depth, lambda x, rows: binomial_log_mass(x, depth[rows], rate[rows])
     )
 
 
-def binomial_p_value(calls: Array, depth: Array, rate: Array, tails: int) -> Array:
-    low, high = _edges(calls, depth, rate, tails)
+def binomial_p_value(alt_reads: Array, depth: Array, rate: Array, tails: int) -> Array:
+    low, high = _edges(alt_reads, depth, rate, tails)
     mass = binomial_at_most(low, depth, rate) + binomial_at_least(high, depth, rate)
     return np.asarray(np.minimum(mass, 1.0))
 
 
-def is_outlying(calls: Array, depth: Array, rate: Array, alpha: float, tails: int) -> Array:
-    return binomial_p_value(calls, depth, rate, tails) <= alpha * _SLACK
+def is_outlying(alt_reads: Array, depth: Array, rate: Array, alpha: float, tails: int) -> Array:
+    return binomial_p_value(alt_reads, depth, rate, tails) <= alpha * _SLACK
 
 
-def verdict_between(
-    calls: Array, depth: Array, least: Array, most: Array, alpha: float, tails: int
+def outcome_between(
+    alt_reads: Array, depth: Array, least: Array, most: Array, alpha: float, tails: int
 ) -> tuple[Array, Array]:
-    """Which rows are outlying at every rate from least to most, and which at none.
+    """Returns which rows are outlying at every rate from least to most, and which at none.
 
-    Both edges move up with the rate, which bounds the mass on either side. The bounds meet
-    when least equals most.
+    Both edges move up with the rate, which bounds the mass on either side. The bounds meet when
+    least equals most.
     """
-    low_first, high_first = _edges(calls, depth, least, tails)
-    low_last, high_last = _edges(calls, depth, most, tails)
+    low_first, high_first = _edges(alt_reads, depth, least, tails)
+    low_last, high_last = _edges(alt_reads, depth, most, tails)
     largest = binomial_at_least(high_first, depth, most)
     smallest = binomial_at_least(high_last, depth, least)
     if tails == 2:
@@ -70,25 +70,30 @@ def verdict_between(
 
 
 def may_be_outlying(
-    calls: Array, depth: Array, least: float, most: float, alpha: float, tails: int
+    alt_reads: Array, depth: Array, least: float, most: float, alpha: float, tails: int
 ) -> Array:
-    """A cheap screen: False only for rows that no rate from least to most makes outlying.
+    """Returns False only for rows that no rate from least to most makes outlying.
 
-    A binomial tail is at least the normal tail at the signed root of its deviance (Zubkov and
-    Serov 2013).
+    It is a cheap screen. A binomial tail is at least the normal tail at the signed root of its
+    deviance (Zubkov and Serov 2013).
     """
 
     def beyond(rate: float, side: int) -> Array:
         mean = depth * rate
-        deviance = special.rel_entr(calls, mean) + special.rel_entr(depth - calls, depth - mean)
-        root = np.copysign(np.sqrt(2 * np.maximum(deviance, 0)), side * (calls - mean))
+        deviance = special.rel_entr(alt_reads, mean) + special.rel_entr(
+            depth - alt_reads, depth - mean
+        )
+        root = np.copysign(np.sqrt(2 * np.maximum(deviance, 0)), side * (alt_reads - mean))
         return np.asarray(root >= -special.ndtri(alpha) - 0.05)
 
     return beyond(least, 1) if tails == 1 else beyond(least, 1) | beyond(most, -1)
 
 
 def region_edges(depth: Array, rate: float, alpha: float, tails: int) -> tuple[Array, Array]:
-    """The region is the counts up to the first edge (-1: none) and from the second upwards."""
+    """Returns the two edges.
+
+    The region is the counts up to the first (-1 for none), and from the second upwards.
+    """
     rates = np.full(len(depth), rate)
 
     def outlying(x: Array, rows: Array) -> Array:
@@ -101,7 +106,7 @@ def region_edges(depth: Array, rate: float, alpha: float, tails: int) -> tuple[A
 
 
 def poisson_outlying(counts: Array, mean: Array, alpha: float) -> Array:
-    """Whether each count lies in the two-tailed region of its Poisson distribution."""
+    """Returns whether each count lies in the two-tailed region of its Poisson distribution."""
 
     def log_mass(x: Array, rows: Array) -> Array:
         return np.asarray(special.xlogy(x, mean[rows]) - mean[rows] - special.gammaln(x + 1))

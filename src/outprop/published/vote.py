@@ -10,7 +10,7 @@ from outprop.arrays import Array
 from outprop.errors import OutpropError
 from outprop.model.stats._loops import MOST_IN_32_BITS, sums_of_patterns
 from outprop.model.stats.patterns import Patterns, pattern_size
-from outprop.published.regions import may_be_outlying, verdict_between
+from outprop.published.regions import may_be_outlying, outcome_between
 from outprop.settings import PAPER_ALPHA, Voting
 
 MAX_COUNT = 10**12
@@ -111,11 +111,14 @@ def detect(
 def vote(
     calls: Array, depths: Array, patterns: Iterable[Array], alpha: float, tails: int
 ) -> tuple[Array, Array, Array]:
-    """S and C of each row, and each pattern's estimate. The patterns are gone through twice."""
+    """Returns S and C of each row, and each pattern's estimate.
+
+    The patterns are gone through twice.
+    """
     estimates, checks = _estimate(calls, depths, patterns)
     rates, ranks = np.unique(estimates, return_inverse=True)
     suspects = np.flatnonzero(may_be_outlying(calls, depths, rates[0], rates[-1], alpha, tails))
-    # Rows with equal calls and depth share their verdicts.
+    # Rows with equal calls and depth share their votes.
     distinct, twin = np.unique(calls[suspects] + 1j * depths[suspects], return_inverse=True)
 
     votes = np.zeros_like(checks)
@@ -162,15 +165,16 @@ def _estimate(calls: Array, depths: Array, patterns: Iterable[Array]) -> tuple[A
 def _outlying_runs(
     calls: Array, depths: Array, rates: Array, alpha: float, tails: int
 ) -> Iterator[tuple[Array, Array]]:
-    """The runs of sorted rates at which each row is outlying: every row's first, then its second.
+    """Yields the runs of sorted rates at which each row is outlying: every row's first, then its
+    second.
 
-    A stretch of rates is split until one verdict is certain for all of it.
+    A stretch of rates is split until one outcome is certain for all of it.
     """
     row = np.arange(len(calls))
     start, stop = np.zeros_like(row), np.full_like(row, len(rates))
     found = [np.empty((3, 0), np.int64)]
     while row.size:
-        always, never = verdict_between(
+        always, never = outcome_between(
             calls[row], depths[row], rates[start], rates[stop - 1], alpha, tails
         )
         found.append(np.array([row, start, stop])[:, always])

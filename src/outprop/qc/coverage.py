@@ -29,7 +29,10 @@ def _positions_before(target: Ints, keys: Ints) -> Ints:
 
 
 def _own_parts(starts: Ints, ends: Ints) -> tuple[Ints, Ints]:
-    """Less what the neighbours cover too, unless that leaves nothing. The starts are sorted."""
+    """Returns each region less what its neighbours cover too, unless that leaves nothing.
+
+    The starts are sorted.
+    """
     first = np.maximum(starts, np.append(0, np.maximum.accumulate(ends)[:-1]))
     last = np.minimum(ends, np.append(starts[1:], ends[-1:]))
     return np.where(first < last, first, starts), np.where(first < last, last, ends)
@@ -89,7 +92,7 @@ class Coverage:
         self._worst_limit[at] = np.maximum(self._worst_limit[at], reduced(np.maximum, piece.limit))
 
     def figures(self) -> dict[str, Any]:
-        """The share of the target that is deep enough, the mean depth there, and the gaps."""
+        """Returns the share of the target that is deep enough, its mean depth, and the gaps."""
         gaps, size = (
             touching(*np.hstack(self._gaps))[0],
             int((self._target[1] - self._target[0]).sum()),
@@ -115,7 +118,7 @@ class Coverage:
         return ",".join(dict.fromkeys(found))
 
     def _lost_genes(self, dropout: Flags) -> Texts:
-        """Those of a region that dropped out, and otherwise those of its gaps."""
+        """Returns the genes of a region that dropped out, and otherwise those of its gaps."""
         found, gaps = np.full(len(dropout), "", object), touching(*np.hstack(self._gaps))[0]
         for at, (start, end) in enumerate(self._parts.T.tolist() if self._genes_in else ()):
             inside = gaps[
@@ -137,7 +140,10 @@ class Coverage:
         return list(zip(self._names[at], contigs, starts, ends, strict=True))
 
     def table(self, median_depth: int) -> dict[str, Any]:
-        """A limit is the geometric mean, with 1 for an uncovered position."""
+        """Returns a row for each region.
+
+        A limit is the geometric mean, with 1 for an uncovered position.
+        """
         if not self._target.size:
             return {name: [] for name in COLUMNS}
         size = np.diff(_positions_before(self._target, self._parts), axis=0)[0]

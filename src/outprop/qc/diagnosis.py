@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from outprop.arrays import Array, Flags, Ints, locate, ratio
+from outprop.calling.allele_table import is_reported
 from outprop.calling.sample import CalledSample
-from outprop.calling.verdicts import is_reported
 from outprop.counts.blocks import Block
 from outprop.counts.keys import scramble
 from outprop.counts.proportions import all_rows, listed_rows
@@ -28,16 +28,14 @@ class Diagnosis:
     def __init__(self, called: CalledSample) -> None:
         self._model = called.caller.model
         found: list[Ints] = [np.empty(0, np.int64)]
-        for block, verdicts in called.at_candidate_sites():
-            found.append(
-                _names(block.alleles.key, block.alleles.kind)[is_reported(verdicts.filter)]
-            )
+        for block, tested in called.at_candidate_sites():
+            found.append(_names(block.alleles.key, block.alleles.kind)[is_reported(tested.filter)])
         self._outliers = np.concatenate(found)
         # By reference base, called base, and the bases before and after.
-        self._calls, self._depth = np.zeros((2, 5, 4, 5, 5))
+        self._alt_reads, self._depth = np.zeros((2, 5, 4, 5, 5))
 
     def is_noise(self, block: Block) -> Flags:
-        """Of its alleles: the substitutions that are no outliers."""
+        """Returns which of the block's alleles are substitutions and no outliers."""
         names = _names(block.alleles.key, block.alleles.kind)
         return np.asarray((block.alleles.kind < DELETION) & ~locate(self._outliers, names)[1])
 
@@ -49,11 +47,11 @@ class Diagnosis:
             at_sites = np.bincount(_CELLS.take(block.sites.context), block.sites.depth, size)
             self._depth += at_sites.reshape(self._depth.shape)[:, :1] * _IS_A_CHANGE
             depth = -rows.depth * (~is_noise & (rows.kind < DELETION))
-        for sums, values in ((self._calls, rows.calls * is_noise), (self._depth, depth)):
+        for sums, values in ((self._alt_reads, rows.alt_reads * is_noise), (self._depth, depth)):
             sums += np.bincount(cells, values, size).reshape(sums.shape)
 
     def _p_values(self) -> Iterator[Array]:
-        """Of the noise at some of the sites."""
+        """Yields the p-values of the noise at some of the sites."""
         model, counts = self._model, self._model.counts
         share = _SITES_FOR_THE_FIT / max(sum(block.sites.size for block in counts.blocks()), 1)
 
@@ -67,18 +65,18 @@ class Diagnosis:
             kept &= ~locate(self._outliers, names)[1]
             rows = rows.take(kept)
             distribution = model.expect(prepared, rows).distribution
-            high, low = (distribution.at_least(rows.calls + step) for step in (0, 1))
+            high, low = (distribution.at_least(rows.alt_reads + step) for step in (0, 1))
             # Counts are whole, so p-values are uniform only when spread over their step.
             yield low + (high - low) * scramble(-names[kept] - 1)
 
     def noise_level(self) -> float | None:
-        """Calls per base for one substitution, outliers aside."""
-        return float(self._calls.sum() / self._depth.sum()) if self._depth.any() else None
+        """Returns the rate of one substitution, without the outliers."""
+        return float(self._alt_reads.sum() / self._depth.sum()) if self._depth.any() else None
 
     def spectrum(self) -> dict[str, Any]:
         pairs = [(ref, alt) for ref in range(4) for alt in range(4) if ref != alt]
-        in_context = ratio(self._calls, self._depth, np.nan)
-        overall = ratio(self._calls.sum(axis=(2, 3)), self._depth.sum(axis=(2, 3)), np.nan)
+        in_context = ratio(self._alt_reads, self._depth, np.nan)
+        overall = ratio(self._alt_reads.sum(axis=(2, 3)), self._depth.sum(axis=(2, 3)), np.nan)
         return {
             "change": [f"{BASES[ref]}>{BASES[alt]}" for ref, alt in pairs],
             "rate": [overall[pair] for pair in pairs],
@@ -86,7 +84,7 @@ class Diagnosis:
         }
 
     def fit(self) -> dict[str, Any]:
-        """Observed against expected p-values, as -log10, thinned towards the large ones."""
+        """Returns observed against expected p-values, as -log10, thinned towards the large ones."""
         found = np.sort(np.concatenate([np.empty(0), *self._p_values()]))
         ranks = np.unique(np.geomspace(1, max(len(found), 1), _POINTS).astype(int))[: len(found)]
         return {
@@ -103,11 +101,14 @@ class Diagnosis:
         ]
 
     def _damage(self, ref: int, alt: int) -> str | None:
-        """Damage hits one strand of the DNA, so it breaks the symmetry with the complement."""
-        calls, depth = self._calls.sum(axis=(2, 3)), self._depth.sum(axis=(2, 3))
+        """Returns a warning if the change looks like damage.
+
+        Damage hits one strand of the DNA, so it breaks the symmetry with the complement.
+        """
+        alt_reads, depth = self._alt_reads.sum(axis=(2, 3)), self._depth.sum(axis=(2, 3))
         own, mirror = (ref, alt), (3 - ref, 3 - alt)
         level = self.noise_level() or 0
-        pair = np.array([calls[own], calls[mirror]]), np.array([depth[own], depth[mirror]])
+        pair = np.array([alt_reads[own], alt_reads[mirror]]), np.array([depth[own], depth[mirror]])
         if ratio(*pair).max() > _DAMAGE_FOLD * level and (fold := _imbalance(*pair)):
             return f"are {fold:.0f} times as common on one strand of the DNA"
         return None
@@ -117,12 +118,14 @@ def _names(keys: Ints, kind: Ints) -> Ints:
     return np.asarray(keys * 8 + kind)
 
 
-def _imbalance(calls: Array, depth: Array) -> float | None:
-    """How many times the larger of two rates is the smaller, if that is both large and sure."""
+def _imbalance(alt_reads: Array, depth: Array) -> float | None:
+    """Returns how many times the larger of two rates is the smaller, if that is both large and
+    sure.
+    """
     if not depth.all():
         return None
-    rates = (calls + 0.5) / depth
+    rates = (alt_reads + 0.5) / depth
     top = int(np.argmax(rates))
-    chance = binomial_at_least(calls[top], calls.sum(), depth[top] / depth.sum())
+    chance = binomial_at_least(alt_reads[top], alt_reads.sum(), depth[top] / depth.sum())
     fold = float(rates.max() / rates.min())
     return fold if fold >= _DAMAGE_FOLD and chance < _LEVEL else None

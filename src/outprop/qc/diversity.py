@@ -2,17 +2,19 @@
 
 from collections import defaultdict
 
-from outprop.arrays import Titled, records
-from outprop.calling.verdicts import PASS
+from outprop.arrays import Columns, records
+from outprop.calling.allele_table import PASS
 
 
-def nucleotide_diversity(calls: Titled, sites: int) -> float | None:
-    """The chance that two differ at a site, by the called substitutions less their background."""
+def nucleotide_diversity(variants: Columns, sites: int) -> float | None:
+    """Returns the chance that two molecules differ at a site, by the called substitutions less
+    their background.
+    """
     fractions: defaultdict[tuple[str, int], defaultdict[str, float]] = defaultdict(
         lambda: defaultdict(float)
     )
     depths = {}
-    for row in records(calls):
+    for row in records(variants):
         if row["filter"] == PASS and len(row["ref"]) == len(row["alt"]) and row.get("af"):
             background = row.get("background") or 0
             net = max(row["af"] - background, 0) / (1 - background) if background < 1 else row["af"]

@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from outprop.arrays import percent
+from outprop.calling.allele_table import AlleleTable
 from outprop.calling.filters.artefacts import Control
-from outprop.calling.haplotypes.called import Called
+from outprop.calling.haplotypes.called import CalledAlleles
 from outprop.calling.haplotypes.phase import Phases
 from outprop.calling.sample import CalledSample
-from outprop.calling.verdicts import Verdicts
 from outprop.counts.accounting import independent_share, is_shotgun
 from outprop.counts.spelling import BASES, DELETION
 from outprop.model.noise.damage import Damage
@@ -42,7 +42,7 @@ class Findings:
         self.groups: dict[int, str] = {}  # the number of each, by the rows of the called alleles
         if damage:
             self._tell_damage(damage)
-        if is_shotgun(counts.library) and not counts.has_tiers:
+        if is_shotgun(counts.library) and not counts.has_umis:
             self._tell_duplicates(counts.library)
         if caller.model.templates:
             self._tell_templates(caller.model.templates)
@@ -76,7 +76,7 @@ class Findings:
             bars = {"Fragments": fragments, "Molecules": round(fragments * (1 - self.duplicates))}
             self.found.append(Finding(sentence, {**bars}, ""))
 
-    def _tell_distance(self, called: Called, sites: int) -> None:
+    def _tell_distance(self, called: CalledAlleles, sites: int) -> None:
         major = int(((called.af > 0.5) & (called.kind < DELETION)).sum())
         if major >= max(_FAR_SHARE * sites, _FEWEST_FAR):
             sentence = (
@@ -99,7 +99,7 @@ class Findings:
             detail = f" ({'; '.join(told)})"
             sentence = (
                 f"linked alleles: {self.linked_alleles} minor calls lie on reads with other minor "
-                f"alleles{detail}. They are a foreign haplotype, such as a second strain, a "
+                f"alleles{detail}. They are another haplotype, such as a second strain, a "
                 "paralogue or a nuclear copy of mtDNA, and no separate mutations"
             )
             bars = {f"Calls in group {n}": float(len(rows)) for n, rows in first}
@@ -116,7 +116,7 @@ class Findings:
         self.found.append(Finding(sentence, bars, "%"))
 
 
-def hidden_by_cohort(outliers: Iterable[Verdicts]) -> list[str]:
+def hidden_by_cohort(outliers: Iterable[AlleleTable]) -> list[str]:
     hidden = 0
     for part in outliers:
         minor = (part.af >= _ABOVE_SITE_NOISE) & (part.af < MINOR)

@@ -19,7 +19,10 @@ _STEPS = 1024  # to a doubling of depth, in the histogram that gives the median
 
 
 def median_depth(counts: Counts) -> int:
-    """Of the covered sites: exact up to 1,400, and within 0.1% above."""
+    """Returns the median depth of the covered sites.
+
+    It is exact up to 1,400, and within 0.1% above.
+    """
     sites = np.zeros(34 * _STEPS, np.int64)
     for block in counts.blocks():
         depths, inverse = distinct(block.sites.depth)
@@ -52,7 +55,10 @@ class Tracks:
         return np.asarray(self._offsets[at] + keys - self._target[0][at])
 
     def add(self, piece: TargetPiece, is_noise: Flags) -> None:
-        """``is_noise`` marks the block's substitutions that are no outliers."""
+        """Takes in a piece of the target.
+
+        ``is_noise`` marks the block's substitutions that are no outliers.
+        """
         spans, block = piece.spans, piece.block
         self._shallow.append(
             _joined(spans.take((spans.depth < SHALLOW_SHARE * self.depth) | (spans.depth == 0)))
@@ -73,9 +79,9 @@ class Tracks:
             self._sums[name][bins] += np.add.reduceat(values, first[bins], dtype=float)
         worst = np.maximum.reduceat(piece.limit, first[bins])
         self._worst[bins] = np.maximum(self._worst[bins], worst)
-        noisy = listed_rows(block).take(is_noise & (block.alleles.calls > 0))
+        noisy = listed_rows(block).take(is_noise & (block.alleles.alt_reads > 0))
         at = self.offset(block.sites.key[noisy.site]) // self._width
-        np.maximum.at(self._noise, at, ratio(noisy.calls, noisy.depth))
+        np.maximum.at(self._noise, at, ratio(noisy.alt_reads, noisy.depth))
 
     def shares_under_limits(self) -> dict[str, float]:
         shares = self._under / max(self.size, 1)
@@ -85,7 +91,10 @@ class Tracks:
         return int(self._sums["sites"].sum())
 
     def binned(self) -> dict[str, Any]:
-        """A bin's limit is the geometric mean, with 1 for its uncovered positions."""
+        """Returns the figures of each bin.
+
+        A bin's limit is the geometric mean, with 1 for its uncovered positions.
+        """
         starts = np.arange(self._bins) * self._width
         widths = np.minimum(self._width, self.size - starts)
         keys = self._first_keys
@@ -124,7 +133,7 @@ class Tracks:
 
 
 def _joined(spans: Spans) -> Spans:
-    """Spans that touch as one, with their least depth and worst limit."""
+    """Returns the spans joined where they touch, with their least depth and worst limit."""
     if not spans.size:
         return spans
     (starts, ends), first = touching(spans.start, spans.end)

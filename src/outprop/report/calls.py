@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from outprop.arrays import Array
-from outprop.calling.verdicts import NO_TEXT, PASS
+from outprop.calling.allele_table import NO_TEXT, PASS
 from outprop.model.stats import noise
 from outprop.model.stats.search import first_true
 from outprop.names import as_spreadsheet_text, from_spreadsheet_text
@@ -44,23 +44,23 @@ def page_calls(
     number = alleles.groupby(list(ALLELE), sort=False).ngroup()
     alleles = alleles.assign(allele=number).drop_duplicates("allele")
 
-    calls = {x: _compact(numbers[x].to_numpy()) for x in _SHOWN if x in table}
+    variants = {x: _compact(numbers[x].to_numpy()) for x in _SHOWN if x in table}
     reverse = numbers["depth"] - numbers["depth_fwd"]
     for side, depth in (("", numbers["depth"]), ("_fwd", numbers["depth_fwd"]), ("_rev", reverse)):
         mean = numbers[f"background{side}"] * depth
         values = (x.to_numpy() for x in (mean, depth, numbers["dispersion"]))
-        calls[f"reach{side}"] = _compact(_reach(*values))
-    calls |= {name: table[name].tolist() for name in ("sample", "filter")}
+        variants[f"reach{side}"] = _compact(_reach(*values))
+    variants |= {name: table[name].tolist() for name in ("sample", "filter")}
     for name in table.columns.intersection(_TEXTS):
-        calls[name] = [x if isinstance(x, str) and x != NO_TEXT else None for x in table[name]]
+        variants[name] = [x if isinstance(x, str) and x != NO_TEXT else None for x in table[name]]
     foreign = [set(row["foreign_alleles"]) for row in rows]
     if any(foreign):
-        calls["foreign"] = [
+        variants["foreign"] = [
             rows[at]["contaminated_by"] if "{}:{} {}>{}".format(*allele) in foreign[at] else None
             for at, *allele in table[["sample", *ALLELE]].itertuples(index=False)
         ]
     return {
-        "calls": calls | {"allele": number.tolist()},
+        "calls": variants | {"allele": number.tolist()},
         "alleles": {name: alleles[name].tolist() for name in ALLELE},
         "others": _others(alleles, summaries, proportions),
     }
@@ -91,12 +91,12 @@ def _compact(values: Array) -> list[Any]:
 
 
 def _reach(mean: Array, depth: Array, dispersion: Array) -> Array:
-    """The count that noise stays at or below, with the chance REACH."""
+    """Returns the count that noise stays at or below, with the chance REACH."""
     found = np.full(len(mean), np.nan)
     known = np.flatnonzero(np.isfinite(mean + dispersion))
     mean, variance = noise.moments(mean[known], depth[known], dispersion[known])
     found[known] = first_true(
-        lambda calls, at: noise.at_most(calls, mean[at], variance[at]) >= REACH,
+        lambda variants, at: noise.at_most(variants, mean[at], variance[at]) >= REACH,
         np.zeros(len(known)),
         depth[known],
     )
@@ -104,7 +104,9 @@ def _reach(mean: Array, depth: Array, dispersion: Array) -> Array:
 
 
 def _others(alleles: pd.DataFrame, summaries: Sequence[Summary], path: Path) -> list[list[int]]:
-    """For each allele: sample, calls and depth, in turn, of the samples where it is commonest."""
+    """Returns, for each allele, the sample, alt reads and depth of each sample where it is
+    commonest.
+    """
     found: list[list[int]] = [[] for _ in range(len(alleles))]
     if not path.is_file():
         return found

@@ -81,7 +81,10 @@ def _others() -> Spec:
 
 
 def _along() -> dict[str, Spec]:
-    """The x axis counts positions along the target. Contigs are marked where they begin."""
+    """Returns the charts along the target.
+
+    The x axis counts positions along the target. Contigs are marked where they begin.
+    """
     x = _number("offset", axis=None, scale={"nice": False, "domain": {"expr": "[0, size]"}})
     kinds = ["Worst limit", "Typical limit", "Background", "Highest noise", "Call", "Filtered out"]
     colours = [BLUE, SKY, GREEN, GREY, VERMILION, ORANGE]
@@ -130,7 +133,10 @@ def _along() -> dict[str, Spec]:
 
 
 def _reads() -> Spec:
-    """Columns are bases and rows are reads. The page gives each mark its place and colour."""
+    """Returns the chart of the reads.
+
+    Columns are bases and rows are reads. The page gives each mark its place and colour.
+    """
     x = _number("x", axis=None, scale={"domain": {"expr": "[-1, columns]"}, "nice": False})
     y = _number("y", axis=None, scale={"domain": {"expr": "[lines, -2]"}, "nice": False})
     shared = {"x": x, "y": y, "color": _text("colour", scale=None)}

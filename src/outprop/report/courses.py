@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from outprop import layout
-from outprop.arrays import Titled, ratio
+from outprop.arrays import Columns, ratio
+from outprop.calling.allele_table import PASS
 from outprop.calling.filters.origins import Germline
 from outprop.calling.haplotypes.called import is_real
-from outprop.calling.verdicts import PASS
 from outprop.counts.proportions import Names, counts_of
 from outprop.io.tables.parquet import read_parquet
 from outprop.names import moment
@@ -33,29 +33,31 @@ class Course:
     def __init__(self, patient: str, samples: list[tuple[Summary, Path]]) -> None:
         samples = sorted(samples, key=lambda x: moment(x[0]["settings"]["time"]) or (False, 0))
         self.patient, self._summaries = patient, [summary for summary, _ in samples]
-        self._verdicts = [_real_alleles(summary) for summary in self._summaries]
-        self._names = sorted({name for own in self._verdicts for name in own})
+        self._statuses = [_real_alleles(summary) for summary in self._summaries]
+        self._names = sorted({name for own in self._statuses for name in own})
         self._alleles = Names.of(self._names)
         counts = (read_parquet(path, str(path), only_counts=True) for _, path in samples)
-        self._calls, self._depth = np.stack([counts_of(self._alleles, x) for x in counts], axis=1)
+        self._alt_reads, self._depth = np.stack(
+            [counts_of(self._alleles, x) for x in counts], axis=1
+        )
         self.tables = list(self._compared())
 
-    def _compared(self) -> Iterator[Titled]:
-        """Each sample with those of the time before."""
+    def _compared(self) -> Iterator[Columns]:
+        """Yields the changes between each sample and those of the time before."""
         times = defaultdict(list)
         for number, summary in enumerate(self._summaries):
             times[moment(summary["settings"]["time"])].append(number)
         for a, b in (x for pair in pairwise(times.values()) for x in product(*pair)):
             at = np.flatnonzero(
-                [x in self._verdicts[a] or x in self._verdicts[b] for x in self._names]
+                [x in self._statuses[a] or x in self._statuses[b] for x in self._names]
             )
             first, second = self._summaries[a], self._summaries[b]
-            calls, depth = (x[[a, b]][:, at] for x in (self._calls, self._depth))
+            alt_reads, depth = (x[[a, b]][:, at] for x in (self._alt_reads, self._depth))
             fdr = second["settings"].get("fdr", DEFAULT_FDR)
             libraries = [
                 Library("umi" in x["settings"], x.get("templates")) for x in (first, second)
             ]
-            found = changes(self._alleles.take(at), calls, depth, fdr, libraries)
+            found = changes(self._alleles.take(at), alt_reads, depth, fdr, libraries)
             for warning in found.warnings(first["sample"], second["sample"]):
                 log.warning("%s", warning)
                 second["warnings"].append(warning)
@@ -67,7 +69,10 @@ class Course:
             yield found.table | {x: np.full(len(at), label, object) for x, label in labels.items()}
 
     def drawn(self) -> dict[str, Any]:
-        """The calls that are not inherited; those that changed first, and then the commonest."""
+        """Returns the variants that are not germline.
+
+        Those that changed come first, and then the commonest.
+        """
         changed = {
             name
             for table in self.tables
@@ -80,9 +85,9 @@ class Course:
             for name, change in zip(alleles_in({"calls": table}), table["change"], strict=True)
             if change == UNCLEAR
         }
-        af, labels = ratio(self._calls, self._depth), _labels(self._summaries)
-        verdicts = [[own.get(name, "") for own in self._verdicts] for name in self._names]
-        shown = [at for at, x in enumerate(verdicts) if PASS in x and Germline.name not in x]
+        af, labels = ratio(self._alt_reads, self._depth), _labels(self._summaries)
+        statuses = [[own.get(name, "") for own in self._statuses] for name in self._names]
+        shown = [at for at, x in enumerate(statuses) if PASS in x and Germline.name not in x]
         shown.sort(key=lambda at: (self._names[at] not in changed, -af[:, at].max()))
         rows = [
             {
@@ -108,7 +113,7 @@ class Course:
         }
 
 
-def no_changes() -> Titled:
+def no_changes() -> Columns:
     """Returns the table of changes without rows."""
     none, labels = np.zeros((2, 0), np.int64), ("patient", "sample_a", "sample_b")
     table = changes(Names.of([]), none, none, DEFAULT_FDR).table
@@ -130,9 +135,9 @@ def courses(summaries: Sequence[Summary], paths: Sequence[Path], folder: Path) -
 
 
 def _real_alleles(summary: Summary) -> dict[tuple[Any, ...], str]:
-    calls = summary["calls"]
-    each = zip(alleles_in(summary), calls["filter"], calls.get("af", ()), strict=False)
-    return {name: verdict for name, verdict, af in each if is_real(verdict, af or 0)}
+    alt_reads = summary["calls"]
+    each = zip(alleles_in(summary), alt_reads["filter"], alt_reads.get("af", ()), strict=False)
+    return {name: status for name, status, af in each if is_real(status, af or 0)}
 
 
 def _labels(summaries: Sequence[Summary]) -> dict[tuple[Any, ...], str]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from outprop.arrays import Titled
+from outprop.arrays import Columns
 from outprop.qc.coverage import COLUMNS, GAP_COLUMNS
 from outprop.report.summary import Summary
 from outprop.settings import NEGATIVE
@@ -23,8 +23,8 @@ _TYPES: dict[str, Any] = dict.fromkeys(COLUMNS, np.float32) | {
 _TYPES |= dict.fromkeys(("start", "end", "min_depth"), np.int64)
 
 
-def take_coverage(summary: Summary) -> Titled:
-    """The sample's rows. The summary keeps no more than the heat map needs."""
+def take_coverage(summary: Summary) -> Columns:
+    """Returns the sample's rows, and leaves in the summary no more than the heat map needs."""
     stored = summary.pop("coverage", {})
     stored.setdefault("genes", [""] * len(stored.get("depth", ())))
     table = {name: np.array(stored.get(name, []), kind) for name, kind in _TYPES.items()}
@@ -37,7 +37,7 @@ def take_coverage(summary: Summary) -> Titled:
     return {"sample": np.full(len(table["depth"]), summary["sample"], object), **table}
 
 
-def gaps_of(summary: Summary) -> Titled:
+def gaps_of(summary: Summary) -> Columns:
     stored, types = summary.get("gaps", {}), (object, np.int64, np.int64, object)
     table = {
         x: np.array(stored.get(x, []), kind) for x, kind in zip(GAP_COLUMNS, types, strict=True)
@@ -46,7 +46,7 @@ def gaps_of(summary: Summary) -> Titled:
 
 
 def _numbered(labels: list[str]) -> list[str]:
-    """A gene's exons often share its name."""
+    """Returns the labels, numbered where they repeat, as a gene's exons often share its name."""
     numbers = {label: count(1) for label, times in Counter(labels).items() if times > 1}
     return [intern(f"{x} ({next(numbers[x])})") if x in numbers else x for x in labels]
 
@@ -71,7 +71,7 @@ def dropout_rows(summaries: Sequence[Summary]) -> list[tuple[list[str], list[str
 
 
 def heat_map(summaries: Sequence[Summary]) -> dict[str, Any]:
-    """Of too many regions or samples, those with the most dropouts."""
+    """Returns the heat map. Of too many regions or samples, it has those with the most dropouts."""
     dropped = {
         at: x for at, summary in enumerate(summaries) if (x := dropped_regions(summary)) is not None
     }

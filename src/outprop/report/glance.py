@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from urllib.parse import urlencode
 
 from outprop.arrays import percent
+from outprop.calling.allele_table import NO_TEXT, PASS, SHALLOW
 from outprop.calling.tracking import DETECTED, PARTIAL
-from outprop.calling.verdicts import NO_TEXT, PASS, SHALLOW
 from outprop.errors import listing
 from outprop.model.stats.constants import MINOR
 from outprop.report.calls import with_reads_only
@@ -53,12 +53,12 @@ def _address(call: dict[str, Any]) -> str:
 
 def found(summaries: Sequence[Summary], proportions: Path) -> Iterator[Line]:
     if tracked := {x["sample"]: x["tracked"]["verdict"] for x in summaries if "tracked" in x}:
-        names = [name for name, verdict in tracked.items() if verdict == DETECTED]
+        names = [name for name, status in tracked.items() if status == DETECTED]
         text = f"detected in {_samples(names) if names else 'no sample'}"
         yield "tracking", "Tracked alleles", text
-        if names := [name for name, verdict in tracked.items() if verdict == PARTIAL]:
+        if names := [name for name, status in tracked.items() if status == PARTIAL]:
             yield "tracking", "Tracked alleles", f"some are still calls in {_samples(names)}"
-        if names := [name for name, verdict in tracked.items() if verdict == SHALLOW]:
+        if names := [name for name, status in tracked.items() if status == SHALLOW]:
             yield "tracking", "Tracked alleles", f"too little depth to tell in {_samples(names)}"
     hotspots, others = defaultdict(list), defaultdict(list)
     major = minor = 0
@@ -89,17 +89,17 @@ def found(summaries: Sequence[Summary], proportions: Path) -> Iterator[Line]:
         with_reads_only(dict(shown), proportions),
         {x["sample"] for x in summaries},
     )
-    for allele, calls in shown:
-        fractions = [x["af"] for x in calls]
+    for allele, variants in shown:
+        fractions = [x["af"] for x in variants]
         ends = dict.fromkeys(map(percent, (min(fractions), max(fractions))))
-        text = f"{' to '.join(ends)} in {_samples([x['sample'] for x in calls])}"
+        text = f"{' to '.join(ends)} in {_samples([x['sample'] for x in variants])}"
         if names := [x for x in uncalled.get(allele, ()) if x in names_here]:
             text += f". Reads but no call in {_samples(names)}"
-        yield _address(calls[0]), _label(calls[0]), text
+        yield _address(variants[0]), _label(variants[0]), text
 
 
 def _title(warning: str, sample: str) -> str:
-    """Its kind, or else its first words without what differs between samples."""
+    """Returns the warning's kind, or else its first words without what differs between samples."""
     words = warning.replace(sample, "0").split()[:_WORDS_OF_A_TITLE]
     plain = " ".join("…" if any(map(str.isdigit, word)) else word for word in words)
     title = kind_of(warning) or plain.lstrip("… ")
@@ -107,7 +107,7 @@ def _title(warning: str, sample: str) -> str:
 
 
 def warnings(rows: Sequence[Row], summaries: Sequence[Summary]) -> list[Folded]:
-    """The rarer kinds first, as they single out samples."""
+    """Returns the warnings by kind. The rarer kinds come first, as they single out samples."""
     kinds: defaultdict[str, dict[str, tuple[list[str], Any]]] = defaultdict(dict)
     for row, summary in zip(rows, summaries, strict=True):
         for warning in row["warnings"]:

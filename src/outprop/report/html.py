@@ -12,9 +12,9 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from outprop.calling.verdicts import status_descriptions
+from outprop.calling.allele_table import status_descriptions
 from outprop.counts.accounting import describe
-from outprop.io.vcf.verdicts import NOT_JUDGED
+from outprop.io.vcf.tested_alleles import NOT_JUDGED
 from outprop.names import without_folders
 from outprop.qc.coverage import DROPOUT_DEPTH, DROPOUT_SHARE
 from outprop.qc.tracks import SHALLOW_SHARE
@@ -24,7 +24,13 @@ from outprop.report.calls import REACH, page_calls
 from outprop.report.charts import specifications
 from outprop.report.dropouts import dropout_rows, heat_map
 from outprop.report.overview import Row
-from outprop.report.packing import MOST_SAMPLES, packed, sample_parts, with_fewer_calls, worst_first
+from outprop.report.packing import (
+    MOST_SAMPLES,
+    packed,
+    sample_parts,
+    with_fewer_alt_reads,
+    worst_first,
+)
 from outprop.report.proportions import MOST_OTHERS
 from outprop.report.summary import Summary
 from outprop.report.tables import hotspot_grid
@@ -63,10 +69,10 @@ def render(
     shows_reads: bool,
     normals: Collection[str],
 ) -> str:
-    """The page gets passed around, so it has no paths, and no reads of a normal."""
+    """Returns the page. It gets passed around, so it has no paths, and no reads of a normal."""
     summaries = [_without_paths(summary) for summary in summaries]
     rows = [row | {"warnings": [*map(without_folders, row["warnings"])]} for row in rows]
-    listed, left_out = with_fewer_calls(summaries)
+    listed, left_out = with_fewer_alt_reads(summaries)
     files = [
         path if shows_reads and row["sample"] not in normals else None
         for path, row in zip(evidence, rows, strict=True)
@@ -79,7 +85,7 @@ def render(
     data: dict[str, Any] = page_calls(listed, rows, proportions) | {
         "samples": [*map(_sample, summaries, evidence)],
         "reasons": status_descriptions()
-        | {NOT_JUDGED: "Passed through, as there was no background to judge it by"},
+        | {NOT_JUDGED: "Passed through, as there was no background to test it against"},
         "coverage": heat_map(summaries),
         "courses": [x for x in courses if x["rows"]],
         "genes": next((x["genes"] for x in summaries if x.get("genes")), []),
@@ -184,7 +190,7 @@ def asset(name: str) -> Markup:
 
 
 def shared_settings(summaries: Sequence[Summary]) -> dict[str, str]:
-    """Where samples differ, all their values."""
+    """Returns the run's settings, with all their values where samples differ."""
     values: dict[str, dict[str, None]] = {}
     for summary in summaries:
         for name, value in summary["settings"].items():

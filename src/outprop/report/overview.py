@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from outprop import __version__
-from outprop.calling.verdicts import PASS
+from outprop.calling.allele_table import PASS
 from outprop.counts.accounting import dropped
-from outprop.io.vcf.verdicts import NOT_JUDGED
+from outprop.io.vcf.tested_alleles import NOT_JUDGED
 from outprop.names import as_spreadsheet_text, one_line
 from outprop.qc.samples.contamination import Relations, named
 from outprop.qc.samples.negatives import stray_reads
@@ -68,7 +68,7 @@ class Overview:
             pair = summary.get("pair") or {}
             row |= {x: summary["settings"].get(x) for x in ("patient", "time")}
             row["normal"] = pair["sample"] if pair.get("is_normal") else None
-            row["identity"] = identities.verdicts.get(name)
+            row["identity"] = identities.statuses.get(name)
             row["tumour_in_normal"] = pair.get("tumour_in_normal")
             row |= {"role": summary["settings"].get("role"), "coverage": summary.get("deep_share")}
             row["diversity"] = summary.get("diversity")
@@ -121,8 +121,8 @@ def _warn(row: Row, *sentences: str) -> None:
 
 
 def _row(summary: Summary, typical_noise: float | None) -> Row:
-    verdicts, reads = Counter(summary["calls"]["filter"]), summary.get("reads") or None
-    calls, not_judged = verdicts.pop(PASS, 0), verdicts.pop(NOT_JUDGED, 0)
+    statuses, reads = Counter(summary["calls"]["filter"]), summary.get("reads") or None
+    variants, not_judged = statuses.pop(PASS, 0), statuses.pop(NOT_JUDGED, 0)
     warnings = list(summary["warnings"])
     if typical_noise and (fold := (summary.get("noise") or 0) / typical_noise) >= _NOISY_FOLD:
         warnings.append(
@@ -137,8 +137,8 @@ def _row(summary: Summary, typical_noise: float | None) -> Row:
         "reads_dropped": reads and sum(dropped(reads).values()),
         "noise": summary.get("noise"),
         **{name: summary.get("under_limit", {}).get(str(limit)) for name, limit in UNDER.items()},
-        "calls": calls,
-        "filtered": verdicts.total(),
+        "calls": variants,
+        "filtered": statuses.total(),
         "not_judged": not_judged,
         "reads_dropped_by_reason": dropped(reads or {}),
         "bases_dropped_by_reason": dropped(summary.get("bases", {})),

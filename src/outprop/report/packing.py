@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from outprop import layout
-from outprop.calling.verdicts import PASS
+from outprop.calling.allele_table import PASS
 from outprop.report.overview import Row
 from outprop.report.reads import page_reads, shown_alleles
 from outprop.report.signing_off import FAILS, PASSES, REVIEW
@@ -35,12 +35,15 @@ def worst_first(rows: Sequence[Row]) -> list[int]:
     return sorted(range(len(rows)), key=lambda at: order.index(rows[at]["verdict"]))
 
 
-def with_fewer_calls(summaries: Sequence[Summary]) -> tuple[list[Summary], list[str]]:
-    """Past MOST_CALLS the filtered ones go first, and then the highest fractions. Also says so."""
+def with_fewer_alt_reads(summaries: Sequence[Summary]) -> tuple[list[Summary], list[str]]:
+    """Returns the summaries cut to MOST_CALLS, with a note that says so.
+
+    The filtered calls go first, and then the highest VAFs.
+    """
     ranks = [
-        (verdict != PASS, calls / max(depth, 1), sample, at)
+        (status != PASS, alt_reads / max(depth, 1), sample, at)
         for sample, x in enumerate(summaries)
-        for at, (verdict, calls, depth) in enumerate(
+        for at, (status, alt_reads, depth) in enumerate(
             zip(*(x["calls"][name] for name in ("filter", "calls", "depth")), strict=True)
         )
     ]
@@ -56,7 +59,7 @@ def with_fewer_calls(summaries: Sequence[Summary]) -> tuple[list[Summary], list[
     ]
     return fewer, [
         f"{len(ranks) - MOST_CALLS:,} of {len(ranks):,} records: filtered ones first, and then the "
-        "highest fractions"
+        "highest VAFs"
     ]
 
 
@@ -73,7 +76,7 @@ def sample_parts(
     evidence: Sequence[Path | None],
     folder: Path,
 ) -> tuple[dict[str, str], list[str]]:
-    """By ids such as ``reads-0``; and what found no room."""
+    """Returns the samples' parts by ids such as ``reads-0``, and what found no room."""
     alleles, parts, left_out = shown_alleles(summaries), {}, []
 
     def part(kind: str, at: int) -> str | None:

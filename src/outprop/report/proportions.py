@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from outprop import layout
-from outprop.arrays import Ints, Texts, Titled, ratio, transposed
-from outprop.calling.verdicts import NO_TEXT, own_counts
+from outprop.arrays import Columns, Ints, Texts, ratio, transposed
+from outprop.calling.allele_table import NO_TEXT, own_counts
 from outprop.counts.proportions import Names, counts_of
 from outprop.io.tables.parquet import read_parquet
 from outprop.model.stats.constants import MINOR
-from outprop.qc.samples.contamination import FEWEST_TRACE_CALLS
+from outprop.qc.samples.contamination import FEWEST_READS_SHOWN
 from outprop.report.summary import Summary, call_rows, read_summary
 
 log = logging.getLogger(__name__)
@@ -31,14 +31,17 @@ def alleles_in(summary: Summary) -> Iterator[tuple[Any, ...]]:
     return zip(*(summary["calls"][name] for name in ALLELE), strict=True)
 
 
-def proportions(folder: Path, summaries: Sequence[Path], whole: bool) -> Iterator[Titled]:
-    """One sample at a time. A sample that has only a VCF has rows only for what that lists."""
+def proportions(folder: Path, summaries: Sequence[Path], whole: bool) -> Iterator[Columns]:
+    """Yields the rows of one sample at a time.
+
+    A sample that has only a VCF has rows only for what that lists.
+    """
     found: dict[tuple[Any, ...], tuple[str, ...]] = {}
     majors: set[tuple[Any, ...]] = set()
     for summary in map(read_summary, summaries[::-1]):
         found |= _annotations(summary)
-        calls, depth = _own_counts(summary)
-        majors.update(compress(alleles_in(summary), calls >= MINOR * depth))
+        alt_reads, depth = _own_counts(summary)
+        majors.update(compress(alleles_in(summary), alt_reads >= MINOR * depth))
     rows = len(found) * len(summaries) * (not whole and len(summaries) > 1)
     if rows > MOST_ROWS:
         log.warning(
@@ -60,24 +63,24 @@ def proportions(folder: Path, summaries: Sequence[Path], whole: bool) -> Iterato
         counts = list(counts)
         fractions = np.array([ratio(*x) for x in counts], np.float32)
         least = np.sort(fractions, axis=0)[-MOST_OTHERS - 1 :][0]
-    for path, (calls, depth) in zip(summaries, counts, strict=True):
+    for path, (alt_reads, depth) in zip(summaries, counts, strict=True):
         summary = read_summary(path)
         own = np.array([index[allele] for allele in alleles_in(summary)], int)
-        verdict = np.full(alleles.size, NOT_CALLED, object)
-        verdict[own] = summary["calls"]["filter"]
-        table = _rows(alleles, summary["sample"], calls, depth, verdict)
+        status = np.full(alleles.size, NOT_CALLED, object)
+        status[own] = summary["calls"]["filter"]
+        table = _rows(alleles, summary["sample"], alt_reads, depth, status)
         for name, values in zip(_ANNOTATIONS, shared, strict=True):
             table[name] = values.copy()  # its own may differ, by the other changes of a codon
             table[name][own] = summary["calls"].get(name, values[own])
         kept = depth >= 0
         if is_long:
-            is_trace = (calls >= FEWEST_TRACE_CALLS) | ("patient" in summary["settings"])
-            kept &= (verdict != NOT_CALLED) | (table["af"] > least) | (is_major & is_trace)
+            has_reads = (alt_reads >= FEWEST_READS_SHOWN) | ("patient" in summary["settings"])
+            kept &= (status != NOT_CALLED) | (table["af"] > least) | (is_major & has_reads)
         yield {title: values[kept] for title, values in table.items()}
 
 
 def _counts(folder: Path, path: Path, alleles: Names, index: dict[tuple[Any, ...], int]) -> Ints:
-    """Calls and depth, which are -1 where they are not known."""
+    """Returns the alt reads and the depth, which are -1 where they are not known."""
     summary, counts = read_summary(path), folder / layout.COUNTS.format(sample=path.stem)
     own = [index[allele] for allele in alleles_in(summary)]
     found = np.full((2, alleles.size), -1, np.int64)
@@ -87,24 +90,24 @@ def _counts(folder: Path, path: Path, alleles: Names, index: dict[tuple[Any, ...
     return found
 
 
-def _rows(alleles: Names, sample: str, calls: Ints, depth: Ints, verdict: Texts) -> Titled:
+def _rows(alleles: Names, sample: str, alt_reads: Ints, depth: Ints, status: Texts) -> Columns:
     table = alleles.columns() | {"sample": np.full(alleles.size, sample, object)}
-    fraction = ratio(calls, depth, np.nan).astype(np.float32)
-    return table | {"calls": calls, "depth": depth, "af": fraction, "filter": verdict}
+    fraction = ratio(alt_reads, depth, np.nan).astype(np.float32)
+    return table | {"calls": alt_reads, "depth": depth, "af": fraction, "filter": status}
 
 
 def _own_counts(summary: Summary) -> Ints:
-    calls = summary["calls"]
-    if "replicate_calls" not in calls:
-        return np.array([calls["calls"], calls["depth"]], np.int64)
+    alt_reads = summary["calls"]
+    if "replicate_calls" not in alt_reads:
+        return np.array([alt_reads["calls"], alt_reads["depth"]], np.int64)
     return np.array([*map(own_counts, call_rows(summary))], np.int64).reshape(-1, 2).T
 
 
-def _own_rows(summary: Summary) -> Titled:
+def _own_rows(summary: Summary) -> Columns:
     own = summary["calls"]
     alleles = Names.of(list(alleles_in(summary)))
-    calls, depth = _own_counts(summary)
-    table = _rows(alleles, summary["sample"], calls, depth, np.array(own["filter"], object))
+    alt_reads, depth = _own_counts(summary)
+    table = _rows(alleles, summary["sample"], alt_reads, depth, np.array(own["filter"], object))
     return table | {x: np.array(own.get(x, [NO_TEXT] * alleles.size), object) for x in _ANNOTATIONS}
 
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import pysam
 
+from outprop.calling.allele_table import NO_TEXT, PASS, own_counts
 from outprop.calling.filters.origins import NOT_SOMATIC
-from outprop.calling.verdicts import NO_TEXT, PASS, own_counts
 from outprop.counting.evidence.bam import Drawn, label, read_evidence
 from outprop.model.stats.constants import MINOR
 from outprop.report.summary import Summary, call_rows
@@ -31,7 +31,7 @@ def shown_alleles(summaries: Sequence[Summary]) -> list[dict[tuple[str, str], tu
     queues = []
     for at, summary in enumerate(summaries):
         rows = [x for x in call_rows(summary) if x["filter"] == PASS or _is_hotspot(x)]
-        rows = [x for x in rows if not _may_be_inherited(x, summary)]
+        rows = [x for x in rows if not _may_be_germline(x, summary)]
         rows.sort(key=lambda x: (not _is_hotspot(x), x["calls"] / max(x["depth"], 1)))
         queues.append([(at, row) for row in rows])
     turns = [x for turn in zip_longest(*queues) for x in turn if x]
@@ -41,8 +41,11 @@ def shown_alleles(summaries: Sequence[Summary]) -> list[dict[tuple[str, str], tu
     return found
 
 
-def _may_be_inherited(row: dict[str, Any], summary: Summary) -> bool:
-    """Without a normal, a common allele of a person may be."""
+def _may_be_germline(row: dict[str, Any], summary: Summary) -> bool:
+    """Returns whether the allele may be germline.
+
+    Without a normal, a common allele of a person may be.
+    """
     is_a_person = "patient" in summary["settings"] or summary.get("assembly", "NA") != "NA"
     if is_a_person and "normal" not in summary["settings"] and row["calls"] >= MINOR * row["depth"]:
         return True
@@ -54,7 +57,10 @@ def _is_hotspot(row: dict[str, Any]) -> bool:
 
 
 def page_reads(path: Path, alleles: dict[tuple[str, str], tuple[int, int]]) -> dict[str, Any]:
-    """A file whose counts are not the calls' is of another run, and is not shown."""
+    """Returns the reads to draw.
+
+    A file whose counts are not the calls' is of another run, and is not shown.
+    """
     return {
         " ".join(name): {
             "start": drawn.start + 1,
@@ -67,10 +73,13 @@ def page_reads(path: Path, alleles: dict[tuple[str, str], tuple[int, int]]) -> d
 
 
 def _molecules(drawn: Drawn) -> Iterator[list[Any]]:
-    """The file numbers them in the order of their draws, so the first are a fair draw too."""
+    """Yields the molecules.
+
+    The file numbers them in the order of their draws, so the first are a fair draw too.
+    """
     room, numbers = list(MOST_MOLECULES), defaultdict[str | None, int](count(1).__next__)
     start, end = drawn.start, drawn.start + len(drawn.letters)
-    for _, (vote, tier, reads) in sorted(drawn.molecules.items()):
+    for _, (vote, consensus_level, reads) in sorted(drawn.molecules.items()):
         if room[_GROUPS[vote]] <= 0:
             continue
         fragments = defaultdict(list)
@@ -81,14 +90,17 @@ def _molecules(drawn: Drawn) -> Iterator[list[Any]]:
         room[_GROUPS[vote]] -= max(len(shown) // 3, 1)
         yield [
             vote,
-            tier,
-            reads[0].get_tag("of") if tier else 1,
+            consensus_level,
+            reads[0].get_tag("of") if consensus_level else 1,
             [[numbers[x.query_name], *_read(x, start, drawn.letters)] for x in shown],
         ]
 
 
 def _read(read: pysam.AlignedSegment, start: int, reference: str) -> list[Any]:
-    """Clipped bases are in lower case. Places count from the start of the reference shown."""
+    """Returns a read to draw.
+
+    Clipped bases are in lower case, and positions count from the start of the reference shown.
+    """
     letters, cigar = read.query_sequence or "", read.cigartuples or []
     quality = bytes(read.query_qualities or b"\xff" * len(letters)).translate(_QUALITIES).decode()
     place, at, first = read.reference_start - start, 0, None

@@ -1,4 +1,4 @@
-"""One verdict for each sample, with its reasons."""
+"""One QC status for each sample, with its reasons."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -14,7 +14,7 @@ _LONGEST_KIND = 24
 
 
 def kind_of(warning: str) -> str | None:
-    """The title that it starts with, if it has one."""
+    """Returns the title that the warning starts with, if it has one."""
     kind = warning.partition(":")[0].partition(",")[0].partition(" (")[0]
     return kind if len(kind) <= _LONGEST_KIND and not any(map(str.isdigit, kind)) else None
 
@@ -29,11 +29,11 @@ def lost_genes(summary: Summary) -> list[str]:
 def sign_off(
     row: dict[str, Any], summary: Summary, doubts: list[str], limits: SignOff
 ) -> tuple[str, list[str]]:
-    """Returns the verdict and its reasons. Each of ``doubts`` is a reason for a review."""
+    """Returns the QC status and its reasons. Each of ``doubts`` is a reason for a review."""
     reasons = dict(_reasons(row, summary, limits))
     reasons |= dict.fromkeys(doubts, REVIEW)
-    verdict = next((x for x in (FAILS, REVIEW) if x in reasons.values()), PASSES)
-    return verdict, sorted(reasons, key=lambda x: reasons[x] != FAILS)
+    status = next((x for x in (FAILS, REVIEW) if x in reasons.values()), PASSES)
+    return status, sorted(reasons, key=lambda x: reasons[x] != FAILS)
 
 
 def _reasons(row: dict[str, Any], summary: Summary, limits: SignOff) -> Iterator[tuple[str, str]]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from outprop import __version__, layout
 from outprop.annotation.genes import Genes
-from outprop.arrays import Array, Titled
+from outprop.arrays import Array, Columns
 from outprop.calling.limits import TargetPiece
 from outprop.counts.accounting import family_sizes, molecule_figures
 from outprop.counts.keys import assembly_of, contig_numbers, contig_of, make_keys, position_of
@@ -54,16 +54,18 @@ class Survey:
         self._coverage.add(piece)
         self._limits.add(piece.spans)
 
-    def summary(self, settings: dict[str, Any], calls: Titled, warnings: Sequence[str]) -> Summary:
+    def summary(
+        self, settings: dict[str, Any], variants: Columns, warnings: Sequence[str]
+    ) -> Summary:
         counts, tracks = self._called.counts, self.tracks
         own = counts.first_library or counts
         warnings = [
             x.removeprefix(f"{counts.source}: ").removeprefix(f"{counts.sample}: ")
             for x in warnings
         ]
-        keys = make_keys(contig_numbers(calls["chrom"], counts.contigs), calls["pos"] - 1)
-        calls = calls | {"offset": tracks.offset(keys)} if tracks.size else calls
-        return bare_summary(counts.sample, settings, calls, warnings) | {
+        keys = make_keys(contig_numbers(variants["chrom"], counts.contigs), variants["pos"] - 1)
+        variants = variants | {"offset": tracks.offset(keys)} if tracks.size else variants
+        return bare_summary(counts.sample, settings, variants, warnings) | {
             "reads": own.reads,
             "bases": own.bases,
             "contigs": list(counts.contigs)[:_MOST_LISTED],
@@ -84,7 +86,7 @@ class Survey:
             **self._coverage.figures(),
             "dropouts": self._dropouts(),
             "genes": self._genes_of_the_target(),
-            "diversity": nucleotide_diversity(calls, self._coverage.deep_sites),
+            "diversity": nucleotide_diversity(variants, self._coverage.deep_sites),
             **molecule_figures(own.library),
             "pair": self._called.pair,
             "families": family_sizes(own.library),
@@ -113,16 +115,16 @@ class Survey:
 
 
 def bare_summary(
-    sample: str, settings: dict[str, Any], calls: Titled, warnings: Sequence[str]
+    sample: str, settings: dict[str, Any], variants: Columns, warnings: Sequence[str]
 ) -> Summary:
-    """All there is of a sample without a background."""
+    """Returns the summary of a sample without a background."""
     return {
         "summary_version": SUMMARY_VERSION,
         "version": __version__,
         "sample": sample,
         "settings": settings,
         "warnings": list(dict.fromkeys(warnings)),
-        "calls": calls,
+        "calls": variants,
     }
 
 
@@ -132,7 +134,7 @@ def call_rows(summary: Summary) -> Iterator[dict[str, Any]]:
 
 
 def plain(value: Any) -> Any:
-    """As JSON can hold it, with four digits to a fraction."""
+    """Returns the value as JSON can hold it, with four digits to a fraction."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):
@@ -155,7 +157,9 @@ def status_of(folder: Path) -> Status:
 
 
 def summary_paths(folder: Path, samples: Sequence[str], status: Path | None = None) -> list[Path]:
-    """Of the given samples, or else of all that the folder has and its last run did not drop."""
+    """Returns the summaries of the given samples, or else of all that the folder has and its last
+    run did not drop.
+    """
     if status:
         samples = Status.read(status).good
     if samples:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from outprop.annotation.maf import maf_table
-from outprop.arrays import Titled, percent
+from outprop.arrays import Columns, percent
+from outprop.calling.allele_table import SHALLOW
 from outprop.calling.tracking import DETECTED, NOT_DETECTED
-from outprop.calling.verdicts import SHALLOW
-from outprop.io.vcf.verdicts import NOT_JUDGED, UNDECIDED
+from outprop.io.vcf.tested_alleles import NOT_JUDGED, UNDECIDED
 from outprop.report.summary import Summary, call_rows
 
 _MOST_CELLS = 5000
@@ -53,8 +53,8 @@ def hotspot_grid(summaries: Sequence[Summary]) -> dict[str, Any]:
     }
 
 
-def hotspots_of(summaries: Sequence[Summary], failed: Iterable[str]) -> Iterator[Titled]:
-    """Yields each sample's rows. One that failed, or has only a VCF, has them as not judged."""
+def hotspots_of(summaries: Sequence[Summary], failed: Iterable[str]) -> Iterator[Columns]:
+    """Yields each sample's rows. One that failed, or has only a VCF, has them as ``not_judged``."""
     tables = {x["sample"]: x["hotspots"] for x in summaries if "status" in x.get("hotspots", {})}
     names: list[str] = next((x["hotspot"] for x in tables.values()), [])
     blank = {"calls": 0, "depth": 0, "af": None, "limit": None, "status": NOT_JUDGED}
@@ -65,7 +65,7 @@ def hotspots_of(summaries: Sequence[Summary], failed: Iterable[str]) -> Iterator
         yield {"sample": np.full(len(table["hotspot"]), sample, object)} | own
 
 
-def mutations_of(summaries: Sequence[Summary]) -> Iterator[Titled]:
+def mutations_of(summaries: Sequence[Summary]) -> Iterator[Columns]:
     """Yields each sample's rows. A matched normal's calls, or a negative's, are no mutations."""
     pairs = [summary.get("pair") or {} for summary in summaries]
     normals = {pair["sample"] for pair in pairs if pair.get("is_normal")}

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from outprop.arrays import Titled
+from outprop.arrays import Columns
 from outprop.counts.blocks import Counts
 from outprop.counts.panel import aligned
 from outprop.counts.proportions import Names, counts_of
@@ -26,8 +26,8 @@ def compare_samples(
     controls: Sequence[Path | Counts],
     counting: Counting,
     fdr: float | None,
-) -> Titled:
-    """Of every allele that either sample has, base by base."""
+) -> Columns:
+    """Returns the change of every allele that either sample has, base by base."""
     settings = Detecting(fdr=fdr)
     first, second = (load_sample(x, reference, counting) for x in given)
     warn_of_other_counting(first, second)
@@ -36,13 +36,13 @@ def compare_samples(
     libraries = []
     for counts in samples:
         called = call_sample(counts, settings, reference, controls)
-        libraries.append(Library(counts.has_tiers, called.caller.templates))
+        libraries.append(Library(counts.has_umis, called.caller.templates))
         own = called.phases.alleles
         found.update(
             zip(own.key.tolist(), own.chrom, own.pos.tolist(), own.ref, own.alt, strict=True)
         )
     alleles = Names.of([x[1:] for x in sorted(found)])
-    calls, depth = np.stack([counts_of(alleles, x) for x in samples], axis=1)
+    alt_reads, depth = np.stack([counts_of(alleles, x) for x in samples], axis=1)
     if uncovered := int((depth == 0).any(axis=0).sum()):
         if uncovered == alleles.size:
             raise OutpropError(
@@ -51,7 +51,7 @@ def compare_samples(
         log.warning(
             "%d allele(s) have no depth in one of the samples, and are not compared", uncovered
         )
-    compared = changes(alleles, calls, depth, fdr or DEFAULT_FDR, libraries)
+    compared = changes(alleles, alt_reads, depth, fdr or DEFAULT_FDR, libraries)
     for warning in compared.warnings(first.sample, second.sample):
         log.warning("%s", warning)
     log.info(

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from outprop.arrays import Titled, records
-from outprop.calling.verdicts import NO_TEXT, PASS, Verdicts, own_counts
+from outprop.arrays import Columns, records
+from outprop.calling.allele_table import NO_TEXT, PASS, AlleleTable, own_counts
 from outprop.counting.counter import open_library
 from outprop.counting.evidence.bam import write_evidence
 from outprop.counting.evidence.drawing import Wanted, drawn_molecules
@@ -76,9 +76,13 @@ class EvidenceFile:
                 "%s%s: has no index, so it is read again for the evidence", HINT, files[0].name
             )
 
-    def write(self, calls: Titled, hotspots: Verdicts | None, joins_changes: bool) -> None:
-        """With ``joins_changes``, a base of a called MNV has only the calls that are not in it."""
-        passed = [x for x in records(calls) if x["filter"] == PASS]
+    def write(self, variants: Columns, hotspots: AlleleTable | None, joins_changes: bool) -> None:
+        """Writes the reads.
+
+        With ``joins_changes``, a base of a called MNV has only the alt reads that are not in the
+        MNV.
+        """
+        passed = [x for x in records(variants) if x["filter"] == PASS]
         passed.sort(key=lambda x: x["calls"] / max(x["depth"], 1))
         in_mnvs = {
             (x["chrom"], at, base): x["calls"]
@@ -87,7 +91,7 @@ class EvidenceFile:
             for at, base in enumerate(x["alt"], x["pos"])
         }
         alleles = {}
-        for row in (*(records(hotspots.titled()) if hotspots else ()), *passed):
+        for row in (*(records(hotspots.flat_columns()) if hotspots else ()), *passed):
             name = row["chrom"], row["pos"], row["ref"], row["alt"]
             if is_plain(Allele(*name[1:])) and name[0] in self._counts.contigs:
                 joined = in_mnvs.get((*name[:2], row["alt"]), 0) * (len(row["ref"]) == 1)
@@ -96,13 +100,13 @@ class EvidenceFile:
                 alleles[name] = Wanted(*name, *own_counts(row), alone)
         if len(alleles) > MOST_ALLELES:
             log.warning(
-                "%s: has reads for the hotspots and the lowest fractions only: %s of %s alleles",
+                "%s: has reads for the hotspots and the lowest VAFs only: %s of %s alleles",
                 *(self._path, f"{MOST_ALLELES:,}", f"{len(alleles):,}"),
             )
         wanted, counts, library = [*alleles.values()][:MOST_ALLELES], self._counts, self._library
         molecules = drawn_molecules(library, wanted, self._most)
         shown = {x for each in molecules for x, vote, _ in each.votes if vote == "alt"}
-        if lacking := [x for x in wanted if x.calls > 2 and x not in shown]:
+        if lacking := [x for x in wanted if x.alt_reads > 2 and x not in shown]:
             log.warning(
                 "%s: has no reads with %s, though the counts have: are these the files that were "
                 "counted?",
@@ -113,5 +117,5 @@ class EvidenceFile:
         index = self._outputs.draft(Path(f"{self._path}.{'csi' if csi else 'bai'}"))
         write_evidence(
             *(self._draft, index, csi, counts.sample, counts.contigs, wanted, molecules),
-            *(library.reference, counts.has_tiers),
+            *(library.reference, counts.has_umis),
         )

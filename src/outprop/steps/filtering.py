@@ -1,4 +1,4 @@
-"""The whole of ``outprop filter``: one VCF in, the same VCF with verdicts out."""
+"""The whole of ``outprop filter``: one VCF in, and the same VCF out with outprop's results."""
 
 import logging
 from collections import Counter
@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from outprop.arrays import Titled
+from outprop.arrays import Columns
+from outprop.calling.allele_table import PASS
 from outprop.calling.filtering.annotating import annotated, describe_annotations
-from outprop.calling.filtering.by_own_counts import NO_BACKGROUND, judge_by_own_counts
+from outprop.calling.filtering.by_own_counts import NO_BACKGROUND, call_by_own_counts
 from outprop.calling.filtering.by_sample_counts import (
+    call_by_counts,
     check_same_reference,
-    judge_by_counts,
     sample_column,
 )
 from outprop.calling.filtering.marking import Marker
 from outprop.calling.sample import CalledSample
-from outprop.calling.verdicts import PASS
 from outprop.counting.counter import count_alignments
 from outprop.counting.decoding.alignments import inspect
 from outprop.counts.blocks import Counts
@@ -29,7 +29,7 @@ from outprop.io.vcf.dialects import choose_dialect
 from outprop.io.vcf.header import warn_of_contig_names
 from outprop.io.vcf.output import VcfOutput
 from outprop.io.vcf.source import CHROM, FILTER, POS, VcfSource
-from outprop.io.vcf.verdicts import NOT_JUDGED, SampleVerdicts
+from outprop.io.vcf.tested_alleles import NOT_JUDGED, TestedSample
 from outprop.qc.checked import CheckedSample
 from outprop.reference import Reference
 from outprop.settings import Counting, Detecting
@@ -41,7 +41,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, kw_only=True)
 class FilterInputs:
-    """What the alleles are judged by. Without alignments or counts, that is the VCF itself."""
+    """What the alleles are tested against. Without alignments or counts, that is the VCF itself."""
 
     alignments: Sequence[Input]
     counts: Path | None
@@ -69,17 +69,17 @@ class Filtering:
                 f"{source.name}: expected the sample {unknown[0]}, found {listing(columns, 20)}"
             )
         if inputs.alignments or inputs.counts:
-            self.verdicts = self._by_counts(counting, settings)
+            self.tested = self._by_counts(counting, settings)
         else:
-            self.verdicts = self._by_itself(counting, settings)
+            self.tested = self._by_itself(counting, settings)
         own = self.called.counts.sample if self.called else next(iter(inputs.samples), None)
         self._name = counting.name or own
         self.recorded |= inputs.known.recorded
         self._annotator = inputs.known.genes and Annotator(inputs.known.genes, self.called)
-        self._marker = Marker(source, self.verdicts, marks_unjudged=self.called is not None)
+        self._marker = Marker(source, self.tested, marks_untested=self.called is not None)
 
     def _counts(self, counting: Counting) -> tuple[Counts, list[str]]:
-        """And the names that the sample goes by."""
+        """Returns the sample's counts, and the names that it goes by."""
         inputs, reference = self._inputs, self._inputs.reference
         if inputs.counts:
             counts = load_counts(inputs.counts, reference)
@@ -94,7 +94,7 @@ class Filtering:
         counts = count_alignments(files, reference, counting)
         return counts, [*filter(None, [counting.name]), *in_groups, counts.sample]
 
-    def _by_counts(self, counting: Counting, settings: Detecting) -> list[SampleVerdicts]:
+    def _by_counts(self, counting: Counting, settings: Detecting) -> list[TestedSample]:
         source, inputs = self._source, self._inputs
         if len(inputs.samples) > 1 or inputs.dialect:
             raise OutpropError(
@@ -108,7 +108,7 @@ class Filtering:
         check_same_reference(source, counts, inputs.reference)
         column = sample_column(source, next(iter(inputs.samples), None), names)
         if len(source.header.samples) > 1 and column is not None:
-            log.info("%s: judging the sample %s", source.name, source.header.samples[column])
+            log.info("%s: testing the sample %s", source.name, source.header.samples[column])
         self.called = call_sample(
             counts,
             settings,
@@ -122,10 +122,10 @@ class Filtering:
             inputs.known.contaminants(counting.name or counts.sample),
         )
         self.recorded = self.called.recorded()
-        tables = judge_by_counts(source, self.called, inputs.reference, self._skipped)
-        return [SampleVerdicts(column, tables)]
+        tables = call_by_counts(source, self.called, inputs.reference, self._skipped)
+        return [TestedSample(column, tables)]
 
-    def _by_itself(self, counting: Counting, settings: Detecting) -> list[SampleVerdicts]:
+    def _by_itself(self, counting: Counting, settings: Detecting) -> list[TestedSample]:
         source, inputs, header = self._source, self._inputs, self._source.header
         if inputs.cohort or inputs.replicates:
             flag = "cohort" if inputs.cohort else "replicate"
@@ -139,10 +139,10 @@ class Filtering:
         log.info(
             "%s: dialect %s (%s)%s",
             *(source.name, dialect.name, dialect.fields),
-            f"; judging {listing(samples)}" if samples and dialect.by_sample else "",
+            f"; testing {listing(samples)}" if samples and dialect.by_sample else "",
         )
         self.recorded["dialect"] = dialect.name
-        # A normal that the header names, and that is not itself judged, is the tumour's control.
+        # A normal that the header names, and that is not itself tested, is the tumour's control.
         normal = next((name for name in header.in_role("normal") if name not in samples), None)
         if inputs.controls or settings.is_as_published:
             normal = None
@@ -160,7 +160,7 @@ class Filtering:
                 contaminants=inputs.known.contaminants(counting.name or counts.sample),
             )
 
-        return judge_by_own_counts(
+        return call_by_own_counts(
             source,
             dialect,
             samples,
@@ -212,10 +212,13 @@ class Filtering:
             level = logging.WARNING if unexplained else logging.INFO
             log.log(level, "%s: %s records: %s", name, f"{outcomes.total():,}", counted)
         if skipped := ", ".join(f"{n:,} {why}" for why, n in self._skipped.items() if n):
-            log.info("%s: alleles that were not judged: %s", name, skipped)
+            log.info("%s: alleles that were not tested: %s", name, skipped)
 
-    def reported(self) -> Titled:
-        """After writing: the alleles that were not found absent, for the report."""
+    def reported(self) -> Columns:
+        """Returns the alleles that were not found absent, for the report.
+
+        The file must have been written.
+        """
         rows = self._marker.reported
         names = dict.fromkeys(("chrom", "pos", "ref", "alt", "calls", "depth", "filter"))
         names |= {x: None for row in rows for x in row}

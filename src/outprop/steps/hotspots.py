@@ -12,18 +12,18 @@ import numpy as np
 
 from outprop.annotation.genes import Genes
 from outprop.annotation.protein_changes import ProteinChange, UnknownChangeError, protein_change
-from outprop.arrays import Ints, Titled, records, transposed
-from outprop.calling.filtering.by_sample_counts import judge_components
+from outprop.arrays import Columns, Ints, records, transposed
+from outprop.calling.allele_table import NO_TEXT, NOISE, PASS, AlleleTable
+from outprop.calling.filtering.by_sample_counts import call_components
 from outprop.calling.sample import CalledSample
 from outprop.calling.threshold import Threshold
 from outprop.calling.tracking import DETECTED, NOT_DETECTED
-from outprop.calling.verdicts import NO_TEXT, NOISE, PASS, Verdicts
 from outprop.counts.blocks import ADDED_ROW
 from outprop.counts.keys import contig_numbers, make_keys
 from outprop.errors import OutpropError, listing
 from outprop.files import Input, first_bytes
 from outprop.io.tables.text import open_table, read_lines
-from outprop.io.vcf.verdicts import NOT_JUDGED, UNDECIDED
+from outprop.io.vcf.tested_alleles import NOT_JUDGED, UNDECIDED
 from outprop.model.stats.constants import MINOR
 from outprop.model.stats.discoveries import Discoveries
 from outprop.reference import Reference
@@ -105,14 +105,14 @@ def _is_vcf(file: Input) -> bool:
 
 
 class Hotspots:
-    """One sample's verdicts on a list, with the false discovery rate held among them alone."""
+    """One sample's results for a list, with the FDR held among its alleles alone."""
 
     def __init__(
         self,
         listed: HotspotList,
         called: CalledSample,
         reference: Reference | None,
-        annotated: Callable[[Verdicts], Verdicts],
+        annotated: Callable[[AlleleTable], AlleleTable],
     ) -> None:
         self._contigs = called.counts.contigs
         found, lines = _tested(listed.alleles, called, reference)
@@ -130,7 +130,7 @@ class Hotspots:
         found = replace(found, hotspot=labels)
 
         best: dict[int, Row] = {}
-        for line, row in zip(lines, records(found.titled()), strict=True):
+        for line, row in zip(lines, records(found.flat_columns()), strict=True):
             best[line] = max(best.get(line, row), row, key=_strength)
         rows = (
             best.get(line)
@@ -150,14 +150,14 @@ class Hotspots:
         is_shown = np.array(is_best, bool) | _is_seen(found.filter) | (not listed.changes)
         found = found.take(is_shown & ~is_off_target)
         found = found.take(each_once(allele_names(found)))
-        self.verdicts = found.take(np.argsort(self._keys(found), kind="stable"))
+        self.tested = found.take(np.argsort(self._keys(found), kind="stable"))
 
-    def _keys(self, table: Verdicts) -> Ints:
+    def _keys(self, table: AlleleTable) -> Ints:
         return make_keys(contig_numbers(table.chrom, self._contigs), table.pos - 1)
 
-    def among(self, tables: Iterable[Verdicts]) -> Iterator[Verdicts]:
-        """The sorted tables, with each hotspot in its place."""
-        own, keys, done, numbered = self.verdicts, self._keys(self.verdicts), 0, False
+    def among(self, tables: Iterable[AlleleTable]) -> Iterator[AlleleTable]:
+        """Yields the sorted tables, with each hotspot in its place."""
+        own, keys, done, numbered = self.tested, self._keys(self.tested), 0, False
         for table in filter(lambda x: x.size, tables):
             table = replace(table, hotspot=np.full(table.size, NO_TEXT, object))
             end = int(np.searchsorted(keys, self._keys(table.take(slice(-1, None)))[0], "right"))
@@ -166,7 +166,7 @@ class Hotspots:
         rest = own.take(slice(done, None))
         yield replace(rest, input_row=np.full(rest.size, ADDED_ROW)) if numbered else rest
 
-    def _merged(self, table: Verdicts, added: Verdicts) -> Verdicts:
+    def _merged(self, table: AlleleTable, added: AlleleTable) -> AlleleTable:
         near = np.flatnonzero(np.isin(table.pos, added.pos))
         index = dict(zip(allele_names(table.take(near)), near.tolist(), strict=True))
         twin = np.array([index.get(name, -1) for name in allele_names(added)], np.intp)
@@ -178,43 +178,43 @@ class Hotspots:
         assert table.hotspot is not None and added.hotspot is not None
         table.hotspot[twin[stays]] = added.hotspot[stays]
         rest = np.delete(np.arange(table.size), twin[(twin >= 0) & ~stays])
-        both = Verdicts.concat([table.take(rest), added.take(~stays)])
+        both = AlleleTable.concat([table.take(rest), added.take(~stays)])
         return both.take(np.argsort(self._keys(both), kind="stable"))
 
 
 def _tested(
     alleles: AlleleList, called: CalledSample, reference: Reference | None
-) -> tuple[Verdicts, list[int]]:
-    """Returns the verdicts on the list's alleles, and the line of each."""
+) -> tuple[AlleleTable, list[int]]:
+    """Returns the table of the list's alleles, and the line of each."""
     wanted = alleles.matched(called.counts, reference)
-    first = judge_components(wanted, called, Counter(), alleles.name)
-    found, asked = first.verdicts, called.settings.recorded()
+    first = call_components(wanted, called, Counter(), alleles.name)
+    found, asked = first.tested, called.settings.recorded()
     if called.settings.is_as_published or "fdr" not in asked:
         return found, first.line.tolist()
     found = found.take(each_once(allele_names(found)))
     sound = np.isin(found.filter, (PASS, NOISE)) & (found.af < MINOR)
     discoveries = Discoveries(found.p_value[sound], int(np.count_nonzero(found.depth)))
     alpha = max(discoveries.alpha(asked["fdr"]), called.caller.threshold.alpha)
-    threshold = Threshold(alpha, discoveries, called.caller.threshold.suspects)
+    threshold = Threshold(alpha, discoveries, called.caller.threshold.candidate_keys)
     among_hotspots = replace(called, caller=called.caller.at(threshold))
-    second = judge_components(wanted, among_hotspots, Counter(), alleles.name)
-    q_values = np.minimum(second.verdicts.q_value, first.verdicts.q_value)
-    return replace(second.verdicts, q_value=q_values), second.line.tolist()
+    second = call_components(wanted, among_hotspots, Counter(), alleles.name)
+    q_values = np.minimum(second.tested.q_value, first.tested.q_value)
+    return replace(second.tested, q_value=q_values), second.line.tolist()
 
 
 def _by_protein(
     changes: dict[int, ProteinChange],
-    listed: Verdicts,
+    listed: AlleleTable,
     lines: list[int],
     called: CalledSample,
-    annotated: Callable[[Verdicts], Verdicts],
-) -> tuple[Verdicts, list[int]]:
+    annotated: Callable[[AlleleTable], AlleleTable],
+) -> tuple[AlleleTable, list[int]]:
     """Returns the sample's own records that make each change, and then the listed alleles.
 
     A listed allele does not count if its molecules have another change of the same codon.
     """
-    own = Verdicts.concat([called.caller.empty_table(), *called.records()])
-    both = Verdicts.concat([replace(own, input_row=None), listed])
+    own = AlleleTable.concat([called.caller.empty_table(), *called.records()])
+    both = AlleleTable.concat([replace(own, input_row=None), listed])
     seen = np.flatnonzero(_is_seen(both.filter))
     notes = annotated(both.take(seen))
     assert notes.gene is not None and notes.aa_change is not None
@@ -239,12 +239,15 @@ def _is_seen(filters: Any) -> Any:
 
 
 def _strength(row: Row) -> tuple[bool, bool, bool, int]:
-    """A call speaks for its hotspot first, and then whatever keeps it from being absent."""
-    verdict = row["filter"]
-    return verdict == PASS, verdict not in (NOISE, *UNDECIDED), verdict != NOISE, row["calls"]
+    """Returns the rank of a row.
+
+    A variant speaks for its hotspot first, and then whatever keeps it from being absent.
+    """
+    status = row["filter"]
+    return status == PASS, status not in (NOISE, *UNDECIDED), status != NOISE, row["calls"]
 
 
-def _table(rows: Iterable[Row]) -> Titled:
+def _table(rows: Iterable[Row]) -> Columns:
     statuses = {PASS: DETECTED, NOISE: NOT_DETECTED}
     rows = (row | {"status": statuses.get(row["filter"], row["filter"])} for row in rows)
     cells = transposed([[row[x] for x in COLUMNS] for row in rows], COLUMNS.values())

@@ -1,4 +1,4 @@
-"""Verdicts with what a lab knows beforehand: its hotspots, its tracked alleles and the genes."""
+"""Variant calls with what a lab knows beforehand: hotspots, tracked alleles and genes."""
 
 import logging
 from collections.abc import Collection, Iterable, Iterator
@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from outprop.annotation.genes import Annotation, Genes
-from outprop.arrays import Titled, transposed
+from outprop.arrays import Columns, transposed
+from outprop.calling.allele_table import FIXED, AlleleTable
 from outprop.calling.haplotypes.codons import Variant, codon_table, codon_variants
 from outprop.calling.haplotypes.windows import haplotype_table
 from outprop.calling.tracking import Tracked
-from outprop.calling.verdicts import FIXED, Verdicts
 from outprop.errors import OutpropError
-from outprop.io.vcf.foreign import Allele, read_foreign, with_sources
+from outprop.io.vcf.contaminants import Allele, read_contaminants, with_sources
 from outprop.io.vcf.population import Population
 from outprop.qc.checked import CheckedSample
 from outprop.reference import Reference
@@ -34,7 +34,7 @@ class ListsAndGenes:
         self.recorded, self.reference, self.genes = given.recorded(), reference, None
         self.track = given.track and AlleleList(given.track)
         self.population = Population(given.population, reference) if given.population else None
-        self._foreign = read_foreign(given.foreign) if given.foreign else {}
+        self._contaminants = read_contaminants(given.foreign) if given.foreign else {}
         if given.annotation:
             if reference is None:
                 raise OutpropError("expected --ref with --annotation, found none")
@@ -43,11 +43,15 @@ class ListsAndGenes:
 
     def contaminants(self, sample: str | None) -> Collection[Allele]:
         """Returns the alleles that another sample of the run explains in this one."""
-        return self._foreign.get(sample or "", {})
+        return self._contaminants.get(sample or "", {})
 
     def with_sources(self, lines: Iterable[str], sample: str | None) -> Iterable[str]:
-        """The lines of a VCF, in which the alleles that came from another sample name it."""
-        return with_sources(lines, self._foreign[sample]) if sample in self._foreign else lines
+        """Returns the lines of a VCF, in which each contaminant allele names its source."""
+        return (
+            with_sources(lines, self._contaminants[sample])
+            if sample in self._contaminants
+            else lines
+        )
 
 
 class Annotator:
@@ -65,19 +69,21 @@ class Annotator:
                 )
 
     def __call__(
-        self, chrom: str, pos: int, ref: str, alt: str, calls: int | None = None
+        self, chrom: str, pos: int, ref: str, alt: str, alt_reads: int | None = None
     ) -> Annotation:
-        companions = self._phases.companions((chrom, pos, ref, alt), calls) if self._phases else ()
+        companions = (
+            self._phases.companions((chrom, pos, ref, alt), alt_reads) if self._phases else ()
+        )
         return self._genes.annotate(chrom, pos, ref, alt, companions)
 
-    def columns(self, table: Titled) -> Titled:
+    def columns(self, table: Columns) -> Columns:
         given = (table[name].tolist() for name in ("chrom", "pos", "ref", "alt", "calls"))
         found = transposed([*map(self, *given)], [object] * len(Annotation._fields))
         return dict(zip(Annotation._fields, found, strict=True))
 
 
 class SampleResults:
-    """One sample's verdicts as they are written."""
+    """One sample's results as they are written."""
 
     def __init__(
         self, called: CheckedSample, known: ListsAndGenes, split_mnv: bool = False
@@ -102,32 +108,32 @@ class SampleResults:
         alleles, reference = self.known.track, self.known.reference
         return tracked(alleles, self.called, reference, self.hotspots()) if alleles else None
 
-    def hotspots(self) -> Verdicts | None:
-        return self._annotated(self._hotspots.verdicts) if self._hotspots else None
+    def hotspots(self) -> AlleleTable | None:
+        return self._annotated(self._hotspots.tested) if self._hotspots else None
 
-    def hotspot_table(self) -> Titled | None:
+    def hotspot_table(self) -> Columns | None:
         """Returns a row for each row of the list of hotspots."""
         return self._hotspots.table if self._hotspots else None
 
-    def empty(self) -> Verdicts:
+    def empty(self) -> AlleleTable:
         found = self.called.caller.empty_table()
         names = np.empty(0, object) if self._hotspots else None
         return self._annotated(replace(found, hotspot=names))
 
-    def records(self, every_allele: bool) -> Iterator[Verdicts]:
-        """For a VCF."""
+    def records(self, every_allele: bool) -> Iterator[AlleleTable]:
+        """Yields the records of a VCF."""
         found = self._completed(self.called.records(every_allele, self._split_mnv))
         reference, settings = self.known.reference, self.called.settings
         if self._split_mnv or not (self.known.genes and reference and self._phase_sets is not None):
             return found
         return CodonRecords(self._codons(2), reference, self._annotated, settings).among(found)
 
-    def haplotypes(self) -> Titled:
+    def haplotypes(self) -> Columns:
         called = self.called
         alpha, settings = called.caller.threshold.alpha, called.settings
         return haplotype_table(called.phases.alleles, called.caller.molecules, alpha, settings)
 
-    def codons(self) -> Titled:
+    def codons(self) -> Columns:
         return codon_table(self._codons(1), self.called.settings)
 
     def _codons(self, fewest_sites: int) -> Iterator[list[Variant]]:
@@ -137,23 +143,23 @@ class SampleResults:
             called.caller, called.joined, called.phases.alleles, codons_at, fewest_sites
         )
 
-    def rows(self, every_allele: bool) -> Iterator[Verdicts]:
-        """For a table, which has adjacent changes both as a whole and base by base."""
+    def rows(self, every_allele: bool) -> Iterator[AlleleTable]:
+        """Yields a table's rows, with adjacent changes both as a whole and base by base."""
         if self._split_mnv:
             return self.records(every_allele)
         return self._completed(
             self.called.every_allele() if every_allele else self.called.outliers()
         )
 
-    def _completed(self, tables: Iterable[Verdicts]) -> Iterator[Verdicts]:
+    def _completed(self, tables: Iterable[AlleleTable]) -> Iterator[AlleleTable]:
         return map(self._annotated, self._hotspots.among(tables) if self._hotspots else tables)
 
-    def _annotated(self, table: Verdicts) -> Verdicts:
+    def _annotated(self, table: AlleleTable) -> AlleleTable:
         if groups := self.called.findings.groups:
             table = replace(table, linked_group=self.called.phases.column(table, groups))
         if self._phase_sets is not None:
             table = replace(table, phase_set=self.called.phases.column(table, self._phase_sets))
         if not self._annotator:
             return table
-        found: dict[str, Any] = self._annotator.columns(table.titled())
+        found: dict[str, Any] = self._annotator.columns(table.flat_columns())
         return replace(table, **found)

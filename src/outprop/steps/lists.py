@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from outprop.arrays import Flags, Ints, percent, records
-from outprop.calling.filtering.by_sample_counts import judge_components
-from outprop.calling.filtering.components import Components, calls_of_wholes, components_of
+from outprop.calling.allele_table import NO_TEXT, PASS, AlleleTable
+from outprop.calling.filtering.by_sample_counts import call_components
+from outprop.calling.filtering.components import Components, alt_reads_of_wholes, components_of
 from outprop.calling.filters.origins import NOT_SOMATIC, Contamination
 from outprop.calling.normal import of_the_tumour
 from outprop.calling.sample import CalledSample
 from outprop.calling.tracking import DETECTED, PARTIAL, Tracked, track
-from outprop.calling.verdicts import NO_TEXT, PASS, Verdicts
 from outprop.counts.blocks import Counts
 from outprop.counts.keys import all_unless_shared, check_contigs, matching_names
 from outprop.counts.proportions import counts_of
@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 
 _ALLELE_COUNTS = "{chrom}:{pos} {ref}>{alt} {calls}/{depth} {filter}"
 _MOST_MISFITS = 1 / 3  # on another assembly, three in four do not fit
-_NOTABLE_TRACE = 0.001
+_NOTABLE_SHARE = 0.001
 _CLEAR_OF_NOISE, _BETWEEN_ALLELES = 10, 0.04  # amplicons of one clone differ by about a fifth
 
 
@@ -83,81 +83,84 @@ def each_once(names: Iterable[tuple[Any, ...]]) -> Ints:
     return np.array(list(first.values()), np.intp)
 
 
-def allele_names(table: Verdicts | Components) -> list[tuple[Any, ...]]:
+def allele_names(table: AlleleTable | Components) -> list[tuple[Any, ...]]:
     return list(zip(table.chrom, table.pos.tolist(), table.ref, table.alt, strict=True))
 
 
-def _not_inherited(found: Components, name: str, model: Model, normal: Counts | None) -> Flags:
-    """Also warns of what else would make the list's verdict mean something other than it seems."""
-    calls, depth = counts_of(found, model.counts)
+def _not_germline(found: Components, name: str, model: Model, normal: Counts | None) -> Flags:
+    """Returns which alleles are not germline.
+
+    It also warns of what else would make the result misleading.
+    """
+    alt_reads, depth = counts_of(found, model.counts)
     kept, sample = np.ones(found.size, bool), model.counts.sample
     if normal:
         theirs, their_depth = counts_of(found, normal)
-        kept, trace = of_the_tumour(theirs, their_depth)
+        kept, sample_share = of_the_tumour(theirs, their_depth)
         if not kept.all():
             log.warning(
-                "%s: %d tracked allele(s) are inherited or of the blood, as %s shows, and were "
+                "%s: %d tracked allele(s) are germline or of the blood, as %s shows, and were "
                 "left out",
                 *(sample, (~kept).sum(), normal.sample),
             )
-        if trace > _NOTABLE_TRACE:
+        if sample_share > _NOTABLE_SHARE:
             log.warning(
                 "%s: has the tracked alleles at %s, which is taken for tumour in the normal",
-                *(normal.sample, percent(trace)),
+                *(normal.sample, percent(sample_share)),
             )
-    elif 2 * np.count_nonzero(calls > MINOR * depth) > np.count_nonzero(depth):
+    elif 2 * np.count_nonzero(alt_reads > MINOR * depth) > np.count_nonzero(depth):
         message = (
             "%s: looks germline, as %s has most of its alleles near 50%% or above. --normal tells"
         )
         log.warning(message, name, sample)
     if (control := model.control) and not control.members:
         theirs, their_depth = counts_of(found, control)
-        if (trace := of_the_tumour(theirs, their_depth)[1]) > _NOTABLE_TRACE:
+        if (sample_share := of_the_tumour(theirs, their_depth)[1]) > _NOTABLE_SHARE:
             log.warning(
                 "%s: has the tracked alleles at %s, which is taken for noise. If it is a matched "
-                "normal with a trace of the tumour, give it as --normal",
-                *(control.sample, percent(trace)),
+                "normal with some tumour in it, give it as --normal",
+                *(control.sample, percent(sample_share)),
             )
     return kept
 
 
-def _disagree(result: Tracked, calls: Ints, depth: Ints) -> bool:
-    """Whether any is far from their mean, where that stands well above the noise."""
-    calls, depth = calls[depth > 0], depth[depth > 0]
+def _disagree(result: Tracked, alt_reads: Ints, depth: Ints) -> bool:
+    """Returns whether any is far from their mean, where that stands well above the noise."""
+    alt_reads, depth = alt_reads[depth > 0], depth[depth > 0]
     if (
-        len(calls) < 2
-        or calls.sum() * result.depth < _CLEAR_OF_NOISE * result.expected * depth.sum()
+        len(alt_reads) < 2
+        or alt_reads.sum() * result.depth < _CLEAR_OF_NOISE * result.expected * depth.sum()
     ):
         return False
-    pooled = calls.sum() / depth.sum()
+    pooled = alt_reads.sum() / depth.sum()
     moments = noise.moments(pooled * depth, depth, _BETWEEN_ALLELES * (1 - pooled))
-    tails = np.minimum(noise.at_least(calls, *moments), noise.at_most(calls, *moments))
-    return bool(2 * len(calls) * tails.min() < FILTER_LEVEL)
+    tails = np.minimum(noise.at_least(alt_reads, *moments), noise.at_most(alt_reads, *moments))
+    return bool(2 * len(alt_reads) * tails.min() < FILTER_LEVEL)
 
 
 def tracked(
     alleles: AlleleList,
     called: CalledSample,
     reference: Reference | None,
-    hotspots: Verdicts | None = None,
+    hotspots: AlleleTable | None = None,
     level: float | None = None,
 ) -> Tracked:
     """Returns the test of the set, with each allele's own counts. ``level`` is that of the test."""
     model, found = called.caller.model, alleles.matched(called.counts, reference)
     sample, normal = model.counts.sample, called.caller.normal
-    if doubtful := sum(verdict not in NOT_SOMATIC for verdict in alleles.failed.values()):
+    if doubtful := sum(status not in NOT_SOMATIC for status in alleles.failed.values()):
         # Our own calls always come with such records, which is no fault of the sample.
         say = log.info if alleles.is_ours else log.warning
         say("%s: %d records that failed a filter are not tracked", alleles.name, doubtful)
     found = found.take(~np.isin(found.line, list(alleles.failed)))
-    found = found.take(
-        _not_inherited(found, alleles.name, model, normal.counts if normal else None)
-    )
-    each = judge_components(found, called, Counter(), alleles.name).verdicts
+    found = found.take(_not_germline(found, alleles.name, model, normal.counts if normal else None))
+    each = call_components(found, called, Counter(), alleles.name).tested
     each = each.take(each_once(allele_names(each)))
-    own = dict(zip(allele_names(each), records(each.titled()), strict=True))
+    own = dict(zip(allele_names(each), records(each.flat_columns()), strict=True))
     # Adjacent changes are on the same molecules, so the rarest stands for them all.
-    at = np.argsort(calls_of_wholes(found, model.counts, called.caller.molecules), kind="stable")
+    at = np.argsort(
+        alt_reads_of_wholes(found, model.counts, called.caller.molecules), kind="stable"
+    )
     at = at[each_once(allele_names(found.take(at)))]
     at = at[each_once(zip(found.key[at], found.kind[at], found.sequence[at], strict=True))]
     at = at[
@@ -166,10 +169,10 @@ def tracked(
         )
     ]
     found = found.take(at[np.argsort(found.key[at], kind="stable")])
-    calls, depth = (
+    alt_reads, depth = (
         np.array([own[x][y] for x in allele_names(found)], int) for y in ("calls", "depth")
     )
-    result, aside = track(model, found.key, found.kind, found.sequence, calls, level)
+    result, aside = track(model, found.key, found.kind, found.sequence, alt_reads, level)
     passed = set(allele_names(hotspots.take(hotspots.filter == PASS))) if hotspots else set()
     passing = [name for name, row in own.items() if row["filter"] == PASS or name in passed]
     result = result._replace(
@@ -177,7 +180,7 @@ def tracked(
         called_alleles="; ".join("{}:{} {}>{}".format(*name) for name in passing),
         allele_counts="; ".join(_ALLELE_COUNTS.format(**row) for row in own.values()),
     )
-    if _disagree(result, calls, depth):
+    if _disagree(result, alt_reads, depth):
         log.warning(
             "%s: the tracked alleles disagree beyond chance, so their mean is no one clone's or "
             "lineage's share, and what they are of may be absent. For lineages, use Freyja",

@@ -23,7 +23,7 @@ from outprop.counts.streams import Cursor
 from outprop.errors import OutpropError
 from outprop.files import Input, as_input, first_bytes
 from outprop.io.tables.spool import spooled
-from outprop.io.vcf.foreign import Allele
+from outprop.io.vcf.contaminants import Allele
 from outprop.io.vcf.population import Population
 from outprop.qc.checked import CheckedSample
 from outprop.qc.findings import Findings, hidden_by_cohort
@@ -36,7 +36,7 @@ log = logging.getLogger(__name__)
 
 
 def load_counts(given: Path | Input, reference: Reference | None) -> Counts:
-    """Stored counts, or a user's table."""
+    """Returns the counts of a stored file, or of a user's table."""
     file = as_input(given)
     name, start = file.name, first_bytes(file.path, 16)
     if start.startswith(b"PAR1"):
@@ -59,7 +59,10 @@ def load_counts(given: Path | Input, reference: Reference | None) -> Counts:
 
 
 def load_sample(given: Path | Counts, reference: Reference | None, counting: Counting) -> Counts:
-    """A control, or another sample beside the main one: its counts, or its alignments counted."""
+    """Returns the counts of a control or of another sample beside the main one.
+
+    Alignments are counted.
+    """
     if isinstance(given, Counts):
         return given
     if not is_alignments((file := Input(given)).path):
@@ -76,7 +79,10 @@ def with_normal(
     reference: Reference | None,
     counting: Counting,
 ) -> tuple[list[Counts], Counts | None]:
-    """The controls, and the matched normal: as given, or else the one sample beside a panel."""
+    """Returns the controls, and the matched normal.
+
+    That is the given one, or else the one sample beside a panel.
+    """
     lenient = replace(counting, umi_is_optional=True)
     may_be_a_pair = normal is None and len(controls) + has_cohort == 2
     others = [load_sample(x, reference, lenient if may_be_a_pair else counting) for x in controls]
@@ -195,7 +201,7 @@ def _with_replicates(counts: Counts, replicates: list[Counts]) -> Counts:
 
 
 def counting_of(counts: Counts, exactly: bool = False) -> Counting:
-    """For controls that come as alignments: what the sample was counted with.
+    """Returns the settings that the sample was counted with, for controls that come as alignments.
 
     ``exactly`` is for the sample's own reads.
     """

@@ -36,7 +36,7 @@ def _check_normal(tumour: Counts, matched: Normal, population: Population | None
     if share:
         sentence = (
             f"tumour in the normal: {normal.sample} has the somatic alleles at {percent(share)} "
-            f"of their fractions in {tumour.sample}. That is allowed for"
+            f"of their VAFs in {tumour.sample}. That is allowed for"
         )
         if share >= _NOTABLE_SHARE:
             warnings.append(sentence)
@@ -58,16 +58,16 @@ def _same_person(
 ) -> tuple[str, list[str]]:
     """Returns whether the two are the same person's, and a warning if they may not be."""
     germline = identity_of(normal, tumour)
-    if germline.verdict == DIFFERENT:
+    if germline.status == DIFFERENT:
         return DIFFERENT, [f"{_no_pair(germline, tumour, normal)}, so its own pass as somatic"]
     common = population and identity_of(tumour, normal, population.is_common)
-    if common and common.verdict == DIFFERENT:
+    if common and common.status == DIFFERENT:
         return DIFFERENT, [
             f"no pair: {normal.sample} lacks {common.lacking} of the {common.alleles} alleles of "
             f"{tumour.sample} that are common in the population. It is another person's"
         ]
-    if germline.verdict != UNKNOWN:
-        return germline.verdict, []
+    if germline.status != UNKNOWN:
+        return germline.status, []
     if (own := identity_of(tumour, normal)).is_hardly_shared:
         return UNKNOWN, [
             f"no pair: {tumour.sample} has {own.lacking} alleles near 50% or 100% that its normal "
@@ -75,7 +75,7 @@ def _same_person(
             "those are all somatic, the normal is another person's"
         ]
     log.info(
-        "%s%s: the target has too few inherited alleles (%d) to tell whether %s is the same "
+        "%s%s: the target has too few germline alleles (%d) to tell whether %s is the same "
         "person's",
         *(HINT, tumour.sample, germline.alleles, normal.sample),
     )
@@ -83,21 +83,21 @@ def _same_person(
 
 
 def _check_control(called: CalledSample, control: Counts) -> PairCheck:
-    """A control need not be the same person's, so this only warns."""
+    """Returns warnings only, as a control need not be the same person's."""
     germline, warnings = identity_of(control, called.counts), []
-    if germline.verdict == DIFFERENT:
+    if germline.status == DIFFERENT:
         no_pair = _no_pair(germline, called.counts, control)
         warnings.append(f"{no_pair}, if it is meant as its normal")
     if undecided := Normal(called.counts, called.candidates.by_block(), control).undecided():
         warnings.append(
             f"the control {control.sample} has too few good bases at {undecided} common call(s) to "
-            "show that they are not inherited. If it is a matched normal, give it as --normal"
+            "show that they are not germline. If it is a matched normal, give it as --normal"
         )
-    return PairCheck({"sample": control.sample, "identity": germline.verdict}, warnings)
+    return PairCheck({"sample": control.sample, "identity": germline.status}, warnings)
 
 
 def _no_pair(germline: Identity, tumour: Counts, normal: Counts) -> str:
     return (
-        f"no pair: {tumour.sample} lacks {germline.lacking} of the {germline.alleles} inherited "
+        f"no pair: {tumour.sample} lacks {germline.lacking} of the {germline.alleles} germline "
         f"alleles of {normal.sample}. That is another person's"
     )

@@ -16,7 +16,10 @@ log = logging.getLogger(__name__)
 
 
 def panel_of(given: Sequence[Counts]) -> Counts:
-    """A sample's name and counts together tell that it was given before."""
+    """Returns the panel of normals.
+
+    A sample's name and counts together tell that it was given before.
+    """
     normals, members, checksums = [], list[str](), list[int]()
     for counts in sorted(given, key=lambda x: not x.members):
         if counts.members:
@@ -51,14 +54,17 @@ def panel_of(given: Sequence[Counts]) -> Counts:
 
 
 def _with_checksum(counts: Counts) -> tuple[Counts, int]:
-    """Of its first block; 0 if it has none. Counts that come from reads then stream once."""
+    """Returns the counts with the checksum of their first block, or 0 without one.
+
+    Counts that come from reads then stream once.
+    """
     is_stored = bool(counts.reads)
     rest = even_blocks(counts.blocks())
     first = [block for block in [next(rest, None)] if block]
     columns = [
         x
         for block in first
-        for x in (block.sites.depth, block.alleles.calls[block.alleles.calls > 0])
+        for x in (block.sites.depth, block.alleles.alt_reads[block.alleles.alt_reads > 0])
     ]
 
     def blocks() -> Iterator[Block]:

@@ -1,4 +1,4 @@
-"""The files that are written from one sample's verdicts."""
+"""The files that are written from one sample's variant calls."""
 
 import logging
 from collections import Counter, deque
@@ -9,20 +9,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from outprop.arrays import Titled, records
+from outprop.arrays import Columns, records
+from outprop.calling.allele_table import PASS, AlleleTable, is_reported
 from outprop.calling.haplotypes.consensus import consensus, contigs_for_consensus
 from outprop.calling.limits import Spans, along_target, target_of
 from outprop.calling.tracking import DETECTED
-from outprop.calling.verdicts import PASS, Verdicts, is_reported
 from outprop.counts.blocks import Counts
 from outprop.counts.keys import assembly_of
 from outprop.errors import OutpropError
 from outprop.files import Outputs, format_of
 from outprop.io.tables.fasta import write_fasta
-from outprop.io.tables.verdicts import verdict_columns
+from outprop.io.tables.tested_alleles import output_columns
 from outprop.io.vcf.calls import check_writable, vcf_lines
 from outprop.io.vcf.output import FORMATS, VcfOutput
-from outprop.io.vcf.verdicts import UNDECIDED
+from outprop.io.vcf.tested_alleles import UNDECIDED
 from outprop.report.summary import Survey, write_summary
 from outprop.report.tables import hotspot_sentence
 from outprop.steps.knowledge import ListsAndGenes, SampleResults
@@ -34,7 +34,7 @@ _IVAR, _MAF = ".ivar", ".maf"
 _MOST_TOLD = 20
 
 
-class VerdictFile:
+class VariantFile:
     """TSV or VCF. By default a TSV has every allele, and a VCF the outliers."""
 
     def __init__(
@@ -63,11 +63,11 @@ class VerdictFile:
                 f"{counts.source}: expected chrom, pos, ref and alt, found only counts"
             )
 
-    def write(self, results: SampleResults, command: str) -> Titled:
+    def write(self, results: SampleResults, command: str) -> Columns:
         """Returns the outliers."""
         called, outliers, furthest = results.called, [results.empty()], 0
 
-        def verdicts() -> Iterator[Verdicts]:
+        def tested() -> Iterator[AlleleTable]:
             nonlocal furthest
             form = results.records if self.has_records else results.rows
             for table in form(self._every_allele):
@@ -79,21 +79,21 @@ class VerdictFile:
                 yield table
 
         if isinstance(self._output, VcfOutput):
-            lines = vcf_lines(called, verdicts(), command, results.recorded)
+            lines = vcf_lines(called, tested(), command, results.recorded)
             self._output.write(results.known.with_sources(lines, called.counts.sample))
             self._output.index(furthest)
         elif self._ending == _IVAR:
             _write_ivar(results, self._output, self._every_allele)
-            deque(verdicts(), 0)
+            deque(tested(), 0)
         elif self._ending == _MAF:
-            deque(verdicts(), 0)
+            deque(tested(), 0)
         else:
             from outprop.io.tables.tsv import write_tsv
 
-            parts = verdict_columns(verdicts(), called.counts, outliers[0])
+            parts = output_columns(tested(), called.counts, outliers[0])
             write_tsv(parts, self._output, self._ending.endswith(".gz"))
-        found = Verdicts.concat(outliers)
-        log.info("%s: %s", self._path, describe_verdicts(found.filter))
+        found = AlleleTable.concat(outliers)
+        log.info("%s: %s", self._path, describe_filters(found.filter))
         if self._ending == _MAF:
             from outprop.annotation.maf import maf_table
             from outprop.io.tables.tsv import write_tsv
@@ -104,8 +104,8 @@ class VerdictFile:
                 called.pair.get("column"),
                 assembly_of(called.counts.contigs),
             )
-            write_tsv([maf_table(records(found.titled()), *names)], self._output)
-        return found.titled()
+            write_tsv([maf_table(records(found.flat_columns()), *names)], self._output)
+        return found.flat_columns()
 
 
 def _write_ivar(results: SampleResults, path: Path, every_allele: bool) -> None:
@@ -115,14 +115,14 @@ def _write_ivar(results: SampleResults, path: Path, every_allele: bool) -> None:
     write_ivar(ivar_rows(results.called, genes.codons if genes else None, every_allele), path)
 
 
-def describe_verdicts(filters: Iterable[str]) -> str:
+def describe_filters(filters: Iterable[str]) -> str:
     marks = Counter(filters)
-    calls = marks.pop(PASS, 0)
-    return f"{calls:,} calls, and {marks.total():,} outliers that a filter marked"
+    variants = marks.pop(PASS, 0)
+    return f"{variants:,} calls, and {marks.total():,} outliers that a filter marked"
 
 
 class SideFiles(NamedTuple):
-    """Those that are wanted beside the verdicts, by the names of their options."""
+    """The files that are wanted beside the variants, by the names of their options."""
 
     limits: Path | None = None
     summary: Path | None = None
@@ -160,7 +160,7 @@ class TargetFiles:
     def write(
         self,
         results: SampleResults,
-        calls: Titled,
+        variants: Columns,
         warnings: Sequence[str],
         command: Sequence[str] = (),
         recorded: dict[str, Any] | None = None,
@@ -222,7 +222,7 @@ class TargetFiles:
             found = [*warnings, *called.warnings, *(diagnosed := survey.diagnosis.warnings())]
             for warning in diagnosed:
                 log.warning("%s: %s", called.counts.sample, warning)
-            summary = survey.summary(recorded or results.recorded, calls, found)
+            summary = survey.summary(recorded or results.recorded, variants, found)
             if hotspots:
                 summary["hotspots"] = hotspots
             if found_set:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from outprop.arrays import Titled
+from outprop.arrays import Columns
 from outprop.calling.tracking import as_columns
 from outprop.counts.blocks import Counts
 from outprop.reference import Reference
@@ -24,7 +24,7 @@ def track_samples(
     counting: Counting,
     settings: Detecting,
     normal: Path | Counts | None = None,
-) -> Titled:
+) -> Columns:
     alleles, rows = AlleleList(vcf), []
     for sample in samples:
         counts = load_sample(sample, reference, counting)

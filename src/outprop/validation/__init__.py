@@ -1,1 +1,1 @@
-"""A lab's own limits: alleles planted in its reads, its blanks, and its reference standards."""
+"""A lab's own limits: alleles spiked into its reads, its blanks, and its reference standards."""

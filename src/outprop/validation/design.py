@@ -1,4 +1,4 @@
-"""Which alleles to plant in a sample, and which of them may share a round."""
+"""Which alleles to spike into a sample, and which of them may share a round."""
 
 from bisect import bisect, insort
 from collections.abc import Callable, Iterator, Sequence
@@ -65,7 +65,7 @@ class Sites:
             )
         if min(fractions) * self.depth < 1:
             raise OutpropError(
-                f"{sample}: too little depth for the fraction {min(fractions):g}: expected "
+                f"{sample}: too little depth for the VAF {min(fractions):g}: expected "
                 f"{1 / min(fractions):,.0f} for one molecule, found a median of {self.depth:,}; "
                 f"ask for {percent(1 / self.depth)} or more"
             )
@@ -74,7 +74,10 @@ class Sites:
         return np.append(self._taken, 2**62)[np.searchsorted(self._taken, keys)]
 
     def drawn(self, kind: str, fetch: Fetch, rng: np.random.Generator) -> Iterator[Drawn]:
-        """Each position once before any is taken again. Half of the indels are of one base."""
+        """Yields alleles, at each position once before any is taken again.
+
+        Half of the indels are of one base.
+        """
         names, sample = list(self._counts.contigs), self._counts.sample
         clear = _CLEARANCE if kind == "snv" else _CLEARANCE_OF_INDELS
         while True:
@@ -93,7 +96,10 @@ class Sites:
 def _allele(
     kind: str, chrom: str, pos: int, room: int, fetch: Fetch, rng: np.random.Generator
 ) -> Allele | None:
-    """An indel is taken only where it is leftmost, so that its site is the one that was drawn."""
+    """Returns a random allele.
+
+    An indel is taken only where it is leftmost, so that its site is the one that was drawn.
+    """
     length = 1 if rng.random() < 0.5 else int(rng.integers(2, LONGEST_INDEL + 1))
     ref = fetch(chrom, pos - 1, pos + length * (kind == "deletion"))
     if ref.strip(BASES) or "N" in ref or (kind != "snv" and room < len(ref)):
@@ -116,7 +122,7 @@ def usual_fractions(summaries: Sequence[Summary]) -> list[float]:
 
 
 def rounds_of(keys: Sequence[int], sites: int, rng: np.random.Generator) -> Ints:
-    """Each allele's round. Many in one would be taken for noise."""
+    """Returns each allele's round. Many alleles in one round would be taken for noise."""
     most = int(np.interp(sites, [*_OF_A_ROUND], [*_OF_A_ROUND.values()]))
     rounds: list[list[int]] = []
     found = np.zeros(len(keys), np.int64)

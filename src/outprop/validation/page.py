@@ -26,7 +26,7 @@ def _checksum(path: Path) -> str:
 
 
 def _pooled(table: pd.DataFrame, *by: str) -> list[tuple[object, ...]]:
-    """A row for each group, with a cell for each fraction, over all kinds."""
+    """Returns a row for each group, with a cell for each VAF, over all kinds of allele."""
     sums = table.groupby([*by, "fraction"])[["found", "planted"]].sum().astype(str)
     cells = (sums["found"] + " of " + sums["planted"]).unstack(fill_value="")
     return list(cells.reset_index().itertuples(index=False, name=None))

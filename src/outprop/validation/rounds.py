@@ -1,4 +1,4 @@
-"""Plants alleles in one sample's reads, round by round, and calls them as any others."""
+"""Spikes alleles into one sample's reads, round by round, and calls them as any others."""
 
 import logging
 import zlib
@@ -10,11 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
-from outprop.arrays import Array, Floats, Titled, records, transposed
+from outprop.arrays import Array, Columns, Floats, records, transposed
+from outprop.calling.allele_table import NO_TEXT, NOISE, PASS, AlleleTable
 from outprop.calling.haplotypes.called import is_real
-from outprop.calling.verdicts import NO_TEXT, NOISE, PASS, Verdicts
 from outprop.counting.counter import count_alignments, misread_umis
-from outprop.counting.reads.planting import Plant, Planting
+from outprop.counting.reads.spiking import SpikeIn, Spiking
 from outprop.counts.blocks import Counts
 from outprop.counts.keys import contig_numbers, make_keys
 from outprop.counts.proportions import Names, counts_of, find_rows
@@ -32,7 +32,7 @@ _TYPES = (object, np.int64, object, np.int64, object, object)
 
 @contextmanager
 def _quietly() -> Iterator[None]:
-    """The sample's own job has told what there is to tell."""
+    """Silences warnings, as the sample's own job has given them."""
     logging.disable(logging.WARNING)
     try:
         yield
@@ -45,16 +45,18 @@ class _Library:
         recorded = counts.settings
         self._files = list(reads) or [Path(x) for x in recorded.get("alignments", ())]
         if not self._files:
-            raise OutpropError(f"{counts.source}: expected counted reads to plant in, found none")
+            raise OutpropError(
+                f"{counts.source}: expected counted reads to spike alleles into, found none"
+            )
         self._counting = replace(counting_of(counts, exactly=True), name=counts.sample)
         self._reference = reference
         self._leaders: Array | None = None
 
-    def planted(self, plants: list[Plant], seed: int) -> Counts:
+    def spiked(self, spike_ins: list[SpikeIn], seed: int) -> Counts:
         given = self._files, self._reference, self._counting
         if self._leaders is None:
             self._leaders = misread_umis(*given)
-        return count_alignments(*given, planting=Planting(plants, seed, self._leaders))
+        return count_alignments(*given, spiking=Spiking(spike_ins, seed, self._leaders))
 
 
 class Rounds:
@@ -74,7 +76,7 @@ class Rounds:
             *(_Library(x, (), reference) for x in others),
         ]
         self._sites = Sites(called.counts, self._own_alleles())
-        # Planted calls would loosen a false discovery rate for each other.
+        # Spiked-in variants would loosen a false discovery rate for each other.
         self._settings = replace(called.settings, fdr=None, alpha=called.caller.threshold.alpha)
 
     def _own_alleles(self) -> Array:
@@ -83,13 +85,13 @@ class Rounds:
             starts = make_keys(
                 contig_numbers(table.chrom, self._called.counts.contigs), table.pos - 1
             )
-            for start, row in zip(starts.tolist(), records(table.titled()), strict=True):
+            for start, row in zip(starts.tolist(), records(table.flat_columns()), strict=True):
                 if is_real(row["filter"], row["af"]):
                     keys += range(start, start + len(row["ref"]))
         return np.array(keys, np.int64)
 
     def _stated(self, alleles: Sequence[Drawn]) -> Floats:
-        """The limit that the sample as it is gives each."""
+        """Returns the limit of detection that the unchanged sample gives each allele."""
         called, keys = self._called, np.array([x.key for x in alleles], np.int64)
         kind, letters = transposed([classify(x.ref, x.alt) for x in alleles], (np.uint8, object))
         found, order = np.ones(len(keys)), np.argsort(keys, kind="stable")
@@ -99,8 +101,10 @@ class Rounds:
             found[at] = called.call(prepared, rows).limit
         return found
 
-    def design(self, fractions: Sequence[float], each: int, seed: int) -> Titled:
-        """Of each kind, ``each`` alleles for every fraction, and as many at their own limits."""
+    def design(self, fractions: Sequence[float], each: int, seed: int) -> Columns:
+        """Returns the alleles to spike in: of each kind, ``each`` for every VAF, and as many at
+        their own limits.
+        """
         sites, counts = self._sites, self._called.counts
         sites.check(fractions)
         rng = np.random.default_rng([seed, zlib.crc32(counts.sample.encode(errors="replace"))])
@@ -122,36 +126,36 @@ class Rounds:
             "round": rounds_of(table["key"].tolist(), sites.size, rng) + 1,
         }
 
-    def result(self, table: Titled, seed: int) -> Titled:
-        """Of one round's rows."""
-        plants = []
+    def result(self, table: Columns, seed: int) -> Columns:
+        """Returns one round's rows, with what was found of each."""
+        spike_ins = []
         for row in records(table):
             kind, letters = classify(row["ref"], row["alt"])
-            plants.append(Plant(row["key"], kind, letters or row["ref"], row["fraction"]))
+            spike_ins.append(SpikeIn(row["key"], kind, letters or row["ref"], row["fraction"]))
         base, fetch = self._called.caller, self._reference.fetch
         seeds = (zlib.crc32(f"{seed} {table['round'][0]} {n}".encode()) for n in range(1 << 16))
         with _quietly():
-            own, *others = (x.planted(sorted(plants), next(seeds)) for x in self._libraries)
+            own, *others = (x.spiked(sorted(spike_ins), next(seeds)) for x in self._libraries)
             controls = [base.model.control] if base.model.control else []
             normal = base.normal.counts if base.normal else None
             called = call_sample(
                 own, self._settings, self._reference, controls, None, None, others, normal
             )
-            found = Verdicts.concat([called.caller.empty_table(), *called.records()])
-        verdicts = {
+            found = AlleleTable.concat([called.caller.empty_table(), *called.records()])
+        statuses = {
             atom: row["filter"]
-            for row in sorted(records(found.titled()), key=lambda x: x["filter"] == PASS)
+            for row in sorted(records(found.flat_columns()), key=lambda x: x["filter"] == PASS)
             for atom in atoms(row["chrom"], row["pos"], row["ref"], row["alt"], fetch)
         }
         names = Names(table["chrom"], table["pos"], table["ref"], table["alt"])
         each = zip(names.chrom, names.pos.tolist(), names.ref, names.alt, strict=True)
-        calls, depth = counts_of(names, called.counts)
-        filters = np.array([verdicts.get(name, NOISE) for name in each], object)
-        return table | {"calls": calls, "depth": depth, "filter": filters}
+        alt_reads, depth = counts_of(names, called.counts)
+        filters = np.array([statuses.get(name, NOISE) for name in each], object)
+        return table | {"calls": alt_reads, "depth": depth, "filter": filters}
 
 
 def _targets(counts: Counts, keys: Array, contigs: Array) -> Array:
-    """The name of the first target or amplicon that holds each; without any, the contig's."""
+    """Returns the name of the first target or amplicon that holds each, or else the contig."""
     if not counts.regions:
         return contigs
     names, starts, ends = transposed(counts.regions, (object, np.int64, np.int64))

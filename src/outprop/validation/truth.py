@@ -34,7 +34,7 @@ class Listed(NamedTuple):
 
 
 def atoms(chrom: str, pos: int, ref: str, alt: str, fetch: Fetch) -> list[Name]:
-    """Its substitutions, or its indel at the leftmost place, or else itself."""
+    """Returns the allele's substitutions, or its indel at the leftmost position, or else itself."""
     allele = Allele(pos, ref, alt)
     parts = components(allele, lambda at: fetch(chrom, at - 1, at)) or [trimmed(allele)]
     return [(chrom, *part) for part in parts]
@@ -81,7 +81,7 @@ def read_truth(path: Path, reference: Reference) -> list[Listed]:
 
 
 def _sequence(alleles: Sequence[Name], start: int, reference: str) -> str | None:
-    """None if they overlap."""
+    """Returns the reference with the alleles applied, or None if they overlap."""
     parts, done = [], start
     for _, pos, ref, alt in sorted(alleles):
         if len(ref) != len(alt) and ref[0] == alt[0]:  # its anchor may be another's base
@@ -105,16 +105,18 @@ def _subsets(names: Sequence[Name], fewest: int) -> Iterator[tuple[Name, ...]]:
         yield from combinations(names, size)
 
 
-def matches(truth: Sequence[Name], calls: Sequence[Name], fetch: Fetch) -> dict[Name, list[Name]]:
-    """For each listed allele that was called, the calls that spell it."""
-    by_atom = {atom: call for call in calls for atom in atoms(*call, fetch)}
+def matches(
+    truth: Sequence[Name], variants: Sequence[Name], fetch: Fetch
+) -> dict[Name, list[Name]]:
+    """Returns, for each listed allele that was called, the calls that spell it."""
+    by_atom = {atom: call for call in variants for atom in atoms(*call, fetch)}
     found = {}
     for name in truth:
         if all(atom in by_atom for atom in atoms(*name, fetch)):
             found[name] = list(dict.fromkeys(by_atom[atom] for atom in atoms(*name, fetch)))
     # The rest are the same change if, with their neighbours, they give the same sequence.
     for name in (x for x in truth if x not in found):
-        if not (called := _near(name, calls)):
+        if not (called := _near(name, variants)):
             continue
         listed = _near(name, [x for x in truth if x != name])
         start = min(x[1] for x in (name, *listed, *called))

@@ -1,1 +1,1 @@
-"""Judging the records of another caller's VCF."""
+"""Tests the records of another caller's VCF."""

@@ -18,7 +18,7 @@ def describe_annotations(header: Header) -> None:
 
 
 def annotated(records: Iterable[list[str]], annotate: Annotate) -> Iterator[list[str]]:
-    """In the place of any earlier annotation of ours."""
+    """Yields the records with our annotation, which replaces any earlier one of ours."""
     for cells in records:
         ref, *alternates = alleles_of(cells)
         alleles = (spelled(int(cells[POS]), ref, alt) for alt in alternates)

@@ -1,13 +1,13 @@
-"""Alleles that could be in a sample, and yet leave no trace in its counts."""
+"""Alleles that could be in a sample, and yet not show in its counts."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from outprop.arrays import Flags, Ints, locate
+from outprop.calling.allele_table import NOISE, SHALLOW, AlleleTable
 from outprop.calling.filtering.components import Components
 from outprop.calling.sample import CalledSample
-from outprop.calling.verdicts import NOISE, SHALLOW, Verdicts
 from outprop.counts.blocks import Counts
 from outprop.counts.keys import make_keys
 from outprop.counts.spelling import COMPLEX, is_indel
@@ -21,28 +21,30 @@ _MARGIN = 5
 
 
 def blind_spots(
-    wanted: Components, verdicts: Verdicts, called: CalledSample
+    wanted: Components, tested: AlleleTable, called: CalledSample
 ) -> Iterator[tuple[str, Flags]]:
-    """Each reason why a verdict that finds nothing cannot stand, with the rows that it is for."""
-    counts, noise = called.counts, verdicts.filter == NOISE
-    nothing, indel = noise | (verdicts.filter == SHALLOW), is_indel(wanted.kind)
+    """Yields each reason why an allele that was not found cannot be called absent, with the rows
+    that it applies to.
+    """
+    counts, noise = called.counts, tested.filter == NOISE
+    nothing, indel = noise | (tested.filter == SHALLOW), is_indel(wanted.kind)
     length = np.array([len(sequence) for sequence in wanted.sequence], int)
-    unseen_indel = noise & indel & (verdicts.calls == 0)
+    unseen_indel = noise & indel & (tested.calls == 0)
     yield (
         "neither substitutions nor one indel",
-        (wanted.kind == COMPLEX) & (nothing | (verdicts.depth == 0)),
+        (wanted.kind == COMPLEX) & (nothing | (tested.depth == 0)),
     )
     yield "outside the targets", nothing & ~_in_targets(wanted.key, counts)
     yield "over an ambiguous reference base", nothing & wanted.ambiguous
     yield (
         "an indel, which these counts lack",
-        indel & (verdicts.depth == 0) & ~np.bool_(counts.has_indels),
+        indel & (tested.depth == 0) & ~np.bool_(counts.has_indels),
     )
     yield f"an indel of over {LONGEST_INDEL} bases", noise & indel & (length > LONGEST_INDEL)
     yield f"over {MOST_SUBSTITUTIONS} substitutions", noise & (wanted.parts > MOST_SUBSTITUTIONS)
     if unseen_indel.any():
         beyond = _depth_at(wanted.key + wanted.repeat + 1, counts)
-        unspanned = (wanted.repeat > LONGEST_REPEAT) | (2 * beyond < verdicts.depth)
+        unspanned = (wanted.repeat > LONGEST_REPEAT) | (2 * beyond < tested.depth)
         yield "an indel in a repeat that few reads span", unseen_indel & unspanned
     if (doubtful := unseen_indel | (noise & (wanted.parts > 1))).any():
         yield "perhaps another spelling of the gaps there", doubtful & _beside_gaps(wanted, called)
@@ -56,7 +58,10 @@ def _in_targets(keys: Ints, counts: Counts) -> Flags:
 
 
 def _depth_at(keys: Ints, counts: Counts) -> Ints:
-    """Outside the targets, where it is not known, the depth is taken to suffice."""
+    """Returns the depth at each key.
+
+    Outside the targets, where it is not known, the depth is taken to suffice.
+    """
     order = np.argsort(keys)
     depth, ordered = np.zeros(len(keys), np.int64), keys[order]
     for block in counts.blocks():
@@ -68,7 +73,7 @@ def _depth_at(keys: Ints, counts: Counts) -> Ints:
 
 
 def _beside_gaps(wanted: Components, called: CalledSample) -> Flags:
-    """Whether outlying indels lie there: one for substitutions, and two for an indel."""
+    """Returns whether outlying indels lie there: one for substitutions, and two for an indel."""
     index = {name: at for at, name in enumerate(called.counts.contigs)}
     keys: list[int] = []
     for found in called.outliers():

@@ -1,4 +1,4 @@
-"""Judges a VCF's alleles by the counts in its own fields."""
+"""Tests a VCF's alleles against the counts in its own fields."""
 
 import logging
 from collections import Counter
@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from outprop.calling.allele_table import PASS, AlleleTable
 from outprop.calling.filtering.own_counts import OwnCounts, has_background, read_own_counts
 from outprop.calling.filters import failed_filters, with_filters
 from outprop.calling.filters.thresholds import ThresholdEvidence
 from outprop.calling.sample import CalledSample
-from outprop.calling.verdicts import PASS, Verdicts
 from outprop.counts.blocks import Counts
 from outprop.counts.proportions import Fractions
 from outprop.counts.streams import even_blocks
@@ -19,7 +19,7 @@ from outprop.errors import listing
 from outprop.io.tables.assemble import ListedAlleles, assemble, plain_proportions, unstranded
 from outprop.io.vcf.dialects import Dialect
 from outprop.io.vcf.source import VcfSource
-from outprop.io.vcf.verdicts import NOT_JUDGED, JudgedAlleles, SampleVerdicts, settled
+from outprop.io.vcf.tested_alleles import NOT_JUDGED, TestedAlleles, TestedSample, settled
 from outprop.reference import Reference
 from outprop.settings import MODEL_NAMES, Detecting
 
@@ -30,7 +30,7 @@ NO_BACKGROUND = "without a background of their kind"
 CallSample = Callable[[Counts, list[Counts]], CalledSample]
 
 
-def judge_by_own_counts(
+def call_by_own_counts(
     source: VcfSource,
     dialect: Dialect,
     samples: Sequence[str],
@@ -39,7 +39,7 @@ def judge_by_own_counts(
     reference: Reference | None,
     call: CallSample,
     skipped: Counter[str],
-) -> list[SampleVerdicts]:
+) -> list[TestedSample]:
     header, as_published = source.header, settings.is_as_published
     columns: list[int | None] = [header.samples.index(x) for x in samples if dialect.by_sample]
     columns = columns or [None]
@@ -57,11 +57,11 @@ def judge_by_own_counts(
             without.append(name)
         usable |= as_published
         left = rows.take(~usable & (rows.number > 0))
-        unjudged = Verdicts.without_statistics(left, left.calls, left.depth, NOT_JUDGED)
-        failed = failed_filters(ThresholdEvidence(left.calls, left.depth, settings))
+        untested = AlleleTable.without_statistics(left, left.alt_reads, left.depth, NOT_JUDGED)
+        failed = failed_filters(ThresholdEvidence(left.alt_reads, left.depth, settings))
         status = with_filters(np.full(left.size, PASS, object), failed)
-        unjudged = replace(unjudged, filter=np.where(status == PASS, unjudged.filter, status))
-        tables = [JudgedAlleles(left.line, left.number, unjudged)]
+        untested = replace(untested, filter=np.where(status == PASS, untested.filter, status))
+        tables = [TestedAlleles(left.line, left.number, untested)]
         skipped[NO_BACKGROUND] += left.size
         if usable.any():
             rows = rows.take(usable)
@@ -69,19 +69,19 @@ def judge_by_own_counts(
             theirs = [
                 _as_counts(x, source, str(normal), reference, False) for x in normals if x.size
             ]
-            tables.append(_judged(rows, call(counts, theirs)))
-        found.append(SampleVerdicts(column, tables))
+            tables.append(_tested(rows, call(counts, theirs)))
+        found.append(TestedSample(column, tables))
     if without or as_published:
         _warn(source.name, without, settings.model)
     return found
 
 
-def _judged(rows: OwnCounts, called: CalledSample) -> JudgedAlleles:
-    verdicts = Verdicts.concat(list(called.every_allele()))
-    assert verdicts.input_row is not None
-    rows = rows.take(verdicts.input_row)
-    verdicts = replace(verdicts, chrom=rows.chrom, pos=rows.pos, ref=rows.ref, alt=rows.alt)
-    return JudgedAlleles(rows.line, rows.number, settled(verdicts)).take(rows.number > 0)
+def _tested(rows: OwnCounts, called: CalledSample) -> TestedAlleles:
+    tested = AlleleTable.concat(list(called.every_allele()))
+    assert tested.input_row is not None
+    rows = rows.take(tested.input_row)
+    tested = replace(tested, chrom=rows.chrom, pos=rows.pos, ref=rows.ref, alt=rows.alt)
+    return TestedAlleles(rows.line, rows.number, settled(tested)).take(rows.number > 0)
 
 
 def _warn(source: str, without: list[str], model: str) -> None:
@@ -103,13 +103,15 @@ def _as_counts(
 ) -> Counts:
     counts = Counts(source.name, sample, {}, lambda: even_blocks([block]))
     if plain:
-        block = plain_proportions(rows.calls, rows.depth, counts)
+        block = plain_proportions(rows.alt_reads, rows.depth, counts)
         return counts
-    calls = np.array([rows.calls_fwd, rows.calls - rows.calls_fwd])
+    alt_reads = np.array([rows.calls_fwd, rows.alt_reads - rows.calls_fwd])
     depth = np.array([rows.depth_fwd, rows.depth - rows.depth_fwd])
-    counts.stranded = bool((calls >= 0).all() and (depth >= calls).all())
+    counts.stranded = bool((alt_reads >= 0).all() and (depth >= alt_reads).all())
     counts.complete = counts.has_indels = False
-    fractions = Fractions(calls, depth) if counts.stranded else unstranded(rows.calls, rows.depth)
+    fractions = (
+        Fractions(alt_reads, depth) if counts.stranded else unstranded(rows.alt_reads, rows.depth)
+    )
     listed = ListedAlleles(rows.chrom, rows.pos, rows.ref, rows.alt, rows.line, fractions)
     block, counts.contigs = assemble(listed, reference, source.error)
     return counts

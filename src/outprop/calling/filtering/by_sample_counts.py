@@ -1,4 +1,4 @@
-"""Judges a VCF's alleles by the counts of the whole sample."""
+"""Tests a VCF's alleles against the counts of the whole sample."""
 
 import logging
 from collections import Counter
@@ -7,20 +7,20 @@ from dataclasses import replace
 import numpy as np
 
 from outprop.arrays import locate
+from outprop.calling.allele_table import NOISE, PASS, AlleleTable
 from outprop.calling.filtering.blind_spots import blind_spots
 from outprop.calling.filtering.components import (
     Components,
-    calls_of_wholes,
+    alt_reads_of_wholes,
     components_of,
     counted_rows,
 )
 from outprop.calling.sample import CalledSample
-from outprop.calling.verdicts import NOISE, PASS, Verdicts
 from outprop.counts.blocks import Counts
 from outprop.counts.keys import all_unless_shared, check_contigs
 from outprop.errors import OutpropError, listing
 from outprop.io.vcf.source import VcfSource
-from outprop.io.vcf.verdicts import NOT_JUDGED, JudgedAlleles, settled
+from outprop.io.vcf.tested_alleles import NOT_JUDGED, TestedAlleles, settled
 from outprop.reference import Reference
 
 log = logging.getLogger(__name__)
@@ -34,19 +34,19 @@ def check_same_reference(source: VcfSource, counts: Counts, reference: Reference
         reference.check(lengths, all_unless_shared(used, reference.contigs), source.name)
 
 
-def judge_by_counts(
+def call_by_counts(
     source: VcfSource, called: CalledSample, reference: Reference | None, skipped: Counter[str]
-) -> list[JudgedAlleles]:
+) -> list[TestedAlleles]:
     wanted = components_of(source, called.counts, reference, lambda _, why: skipped.update([why]))
-    return [judge_components(wanted, called, skipped, source.name)]
+    return [call_components(wanted, called, skipped, source.name)]
 
 
-def judge_components(
+def call_components(
     wanted: Components, called: CalledSample, skipped: Counter[str], source: str
-) -> JudgedAlleles:
+) -> TestedAlleles:
     counts = called.counts
     wanted = wanted.take(np.argsort(wanted.key, kind="stable"))
-    found, places, most = [], [], calls_of_wholes(wanted, counts, called.caller.molecules)
+    found, places, most = [], [], alt_reads_of_wholes(wanted, counts, called.caller.molecules)
     for prepared in called.caller.model.blocks(
         lambda block: locate(wanted.key, block.sites.key)[1]
     ):
@@ -59,31 +59,31 @@ def judge_components(
     covered = np.concatenate([np.empty(0, int), *places])
     if wanted.size and not covered.size:
         log.warning("%s: %s covers none of its alleles", source, counts.source)
-    # An allele that the counts do not cover is judged as one of depth 0.
+    # An allele that the counts do not cover is tested as one of depth 0.
     rest = np.delete(np.arange(wanted.size), covered)
     found.append(called.caller.uncovered(wanted.take(rest)))
     wanted = wanted.take(np.concatenate([covered, rest]))
-    verdicts = replace(
-        settled(Verdicts.concat(found)),
+    tested = replace(
+        settled(AlleleTable.concat(found)),
         chrom=wanted.chrom,
         pos=wanted.pos,
         ref=wanted.ref,
         alt=wanted.alt,
     )
 
-    for reason, unseen in blind_spots(wanted, verdicts, called):
-        new = unseen & (verdicts.filter != NOT_JUDGED)
+    for reason, unseen in blind_spots(wanted, tested, called):
+        new = unseen & (tested.filter != NOT_JUDGED)
         skipped[reason] += len({*zip(wanted.line[new], wanted.number[new], strict=True)})
-        verdicts.filter[unseen] = NOT_JUDGED
-    return _weakest(JudgedAlleles(wanted.line, wanted.number, verdicts))
+        tested.filter[unseen] = NOT_JUDGED
+    return _weakest(TestedAlleles(wanted.line, wanted.number, tested))
 
 
-def _weakest(table: JudgedAlleles) -> JudgedAlleles:
-    """An MNV is no more present than its weakest substitution, which therefore speaks for it."""
-    verdict = table.verdicts.filter
-    strength = (verdict != NOISE).astype(int) + (verdict == PASS)
+def _weakest(table: TestedAlleles) -> TestedAlleles:
+    """Returns one row for each allele. An MNV gets the row of its weakest substitution."""
+    status = table.tested.filter
+    strength = (status != NOISE).astype(int) + (status == PASS)
     table = table.take(
-        np.lexsort((np.nan_to_num(table.verdicts.af), strength, table.number, table.line))
+        np.lexsort((np.nan_to_num(table.tested.af), strength, table.number, table.line))
     )
     first = np.ones(table.size, bool)
     first[1:] = (np.diff(table.line) != 0) | (np.diff(table.number) != 0)
@@ -91,7 +91,7 @@ def _weakest(table: JudgedAlleles) -> JudgedAlleles:
 
 
 def sample_column(source: VcfSource, sample: str | None, names: list[str]) -> int | None:
-    """The column that the alignments belong to. ``names`` are what they go by."""
+    """Returns the column that the alignments belong to. ``names`` are what they go by."""
     header = source.header
     if not header.samples:
         return None

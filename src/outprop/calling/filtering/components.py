@@ -11,7 +11,7 @@ from outprop.counts.blocks import Block, Counts
 from outprop.counts.keys import make_keys
 from outprop.counts.linkage import Linkage
 from outprop.counts.molecules import Molecules
-from outprop.counts.proportions import Names, Proportions, find_rows, with_calls
+from outprop.counts.proportions import Names, Proportions, find_rows, with_alt_reads
 from outprop.counts.spelling import BASES, COMPLEX, base_at, classify
 from outprop.io.vcf.alleles import (
     PLACEHOLDERS,
@@ -50,7 +50,7 @@ _TYPES = (object, int, object, object, int, int, int, np.uint8, object, int, int
 
 
 def _bases_of(counts: Counts) -> Fetch:
-    """In the place of a FASTA: the bases of the covered sites."""
+    """Returns a stand-in for the FASTA, which knows the bases of the covered sites."""
     parts: list[tuple[Ints, Ints]] = [(np.empty(0, np.int64), np.empty(0, np.uint16))]
     parts += [(block.sites.key, base_at(block.sites.context, 0)) for block in counts.blocks()]
     keys, bases = (np.concatenate(column) for column in zip(*parts, strict=True))
@@ -84,7 +84,9 @@ def components_of(
     most_misfits: float = 0,
     renamed: Mapping[str, str] | None = None,
 ) -> Components:
-    """An allele that is neither substitutions nor one indel is one row, of the kind COMPLEX.
+    """Returns the substitutions and indels of each of the file's alleles.
+
+    An allele that is neither substitutions nor one indel is one row, of the kind COMPLEX.
 
     ``skip`` is told the line of each that gets no row, and why. If more than the share
     ``most_misfits`` of the records contradict the reference, they are of another.
@@ -148,23 +150,26 @@ def counted_rows(wanted: Components, most: Ints, block: Block, counts: Counts) -
     """Returns their rows in a block, with the alt reads that have all of the listed allele."""
     rows = find_rows(block, wanted.key, wanted.kind, wanted.sequence, counts)
     respelled = np.rint(np.nan_to_num(wanted.vaf) * rows.depth).astype(np.int64)
-    calls = np.where(np.isnan(wanted.vaf), np.minimum(rows.calls, most), respelled)
-    return with_calls(rows, calls)
+    alt_reads = np.where(np.isnan(wanted.vaf), np.minimum(rows.alt_reads, most), respelled)
+    return with_alt_reads(rows, alt_reads)
 
 
-def calls_of_wholes(wanted: Components, counts: Counts, molecules: Molecules) -> Ints:
-    """For the rarest part of each MNV, the calls that have every part. Other rows get no bound."""
+def alt_reads_of_wholes(wanted: Components, counts: Counts, molecules: Molecules) -> Ints:
+    """Returns, for the rarest part of each MNV, the alt reads that have every part.
+
+    Other rows get no bound.
+    """
     most = np.full(wanted.size, np.iinfo(np.int64).max)
     at = np.flatnonzero(wanted.parts > 1)
-    parts, calls = wanted.take(at), np.zeros(len(at), np.int64)
+    parts, alt_reads = wanted.take(at), np.zeros(len(at), np.int64)
     for block in counts.blocks() if at.size else ():
         here = np.flatnonzero(locate(block.sites.key, parts.key)[1])
         own = parts.take(here)
-        calls[here] = find_rows(block, own.key, own.kind, own.sequence, counts).calls
+        alt_reads[here] = find_rows(block, own.key, own.kind, own.sequence, counts).alt_reads
     numbers = molecules.numbers(parts.key, parts.kind, parts.sequence)
-    order = np.lexsort((calls, parts.number, parts.line))
+    order = np.lexsort((alt_reads, parts.number, parts.line))
     starts = np.flatnonzero(np.diff(parts.line[order]) | np.diff(parts.number[order])) + 1
     for whole in np.split(order, starts) if at.size else ():
         share = molecules.share_with_all(numbers[whole])
-        most[at[whole[0]]] = round(calls[whole[0]] * (1 if share is None else share))
+        most[at[whole[0]]] = round(alt_reads[whole[0]] * (1 if share is None else share))
     return most

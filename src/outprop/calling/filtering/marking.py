@@ -1,4 +1,4 @@
-"""Writes verdicts into a VCF's records, and leaves all else as it was."""
+"""Writes outprop's results into a VCF's records, and leaves all else as it was."""
 
 from collections import Counter
 from collections.abc import Container, Iterator, Sequence
@@ -8,7 +8,7 @@ from typing import Any
 
 from outprop import __version__
 from outprop.calling import filters
-from outprop.calling.verdicts import NOISE, PASS, SHALLOW, status_descriptions
+from outprop.calling.allele_table import NOISE, PASS, SHALLOW, status_descriptions
 from outprop.io.vcf.alleles import PLACEHOLDERS, alleles_of
 from outprop.io.vcf.fields import (
     OF_OTHERS,
@@ -20,34 +20,34 @@ from outprop.io.vcf.fields import (
     definition,
     filter_definition,
     settings_line,
-    verdict_of_word,
-    verdict_word,
+    status_of_word,
+    status_word,
 )
 from outprop.io.vcf.header import Header
 from outprop.io.vcf.source import FILTER, FIRST_SAMPLE, FORMAT, INFO, VcfSource
-from outprop.io.vcf.verdicts import NOT_JUDGED, UNDECIDED, JudgedAllele, SampleVerdicts
+from outprop.io.vcf.tested_alleles import NOT_JUDGED, UNDECIDED, TestedAllele, TestedSample
 
 # Only `filter` writes this one, so it tells its fields from those of `call`.
-_CALLS = Field("OP_CALLS", "calls", "Integer", "Calls by which the allele was judged")
+_CALLS = Field("OP_CALLS", "calls", "Integer", "Alt reads by which the allele was tested")
 _FIELDS = [
     VERDICT,
     _CALLS,
-    Field("OP_DEPTH", "depth", "Integer", "Depth by which the allele was judged"),
+    Field("OP_DEPTH", "depth", "Integer", "Depth by which the allele was tested"),
     *STATISTICS,
 ]
 _WAS_FT = "OP_WAS_FT"
 _KEYS = {field.key for field in (*_FIELDS, *OF_OTHERS, *OF_THE_NORMAL)} | {_WAS_FT}
 _ADDED, _WAS_PASS = "OP_FILTER", "OP_WAS_PASS"
 
-Judged = dict[int | None, dict[int, JudgedAllele]]  # by sample column, then by allele
+TestedBySample = dict[int | None, dict[int, TestedAllele]]  # by sample column, then by allele
 
 
 class Marker:
     def __init__(
-        self, source: VcfSource, verdicts: Sequence[SampleVerdicts], marks_unjudged: bool
+        self, source: VcfSource, tested: Sequence[TestedSample], marks_untested: bool
     ) -> None:
-        """Without ``marks_unjudged``, a record none of whose alleles was judged is left bare."""
-        self._source, self._verdicts, self._marks_unjudged = source, verdicts, marks_unjudged
+        """Without ``marks_untested``, a record with no tested allele is left as it is."""
+        self._source, self._tested, self._marks_untested = source, tested, marks_untested
         self.outcomes: Counter[str] = Counter()
         self.reported: list[dict[str, Any]] = []  # all but the absent, with the caller's filters
 
@@ -57,10 +57,10 @@ class Marker:
             header.define(filter_definition(name, description))
         header.define(definition("INFO", _ADDED, ".", "String", "The FILTERs that outprop added"))
         header.define(definition("INFO", _WAS_PASS, "0", "Flag", "FILTER was PASS before those"))
-        for sample in self._verdicts:
+        for sample in self._tested:
             section = "INFO" if sample.column is None else "FORMAT"
             for key, _, kind, description in _fields(
-                {x for table in sample.tables for x in table.verdicts.titled()}
+                {x for table in sample.tables for x in table.tested.flat_columns()}
             ):
                 header.define(definition(section, key, "A", kind, description))
             if sample.column is not None:
@@ -68,26 +68,26 @@ class Marker:
         header.set(settings_line("outprop_filter", {"version": __version__} | settings))
 
     def records(self, keep_reported: bool) -> Iterator[list[str]]:
-        def tagged(sample: SampleVerdicts) -> Iterator[tuple[int, int | None, JudgedAllele]]:
+        def tagged(sample: TestedSample) -> Iterator[tuple[int, int | None, TestedAllele]]:
             return ((row.line, sample.column, row) for row in sample.by_line())
 
-        rows = merge(*map(tagged, self._verdicts), key=lambda entry: entry[0])
+        rows = merge(*map(tagged, self._tested), key=lambda entry: entry[0])
         by_line = groupby(rows, lambda entry: entry[0])
         ahead = next(by_line, None)
         for line, cells in self._source.records():
             found = []
             if ahead and ahead[0] == line:
                 found, ahead = list(ahead[1]), next(by_line, None)
-            judged: Judged = {sample.column: {} for sample in self._verdicts}
+            tested: TestedBySample = {sample.column: {} for sample in self._tested}
             for _, column, row in found:
-                if row.verdict != NOT_JUDGED or self._marks_unjudged:
-                    judged[column][row.number] = row
-            _unmark(cells, list(judged))
+                if row.status != NOT_JUDGED or self._marks_untested:
+                    tested[column][row.number] = row
+            _unmark(cells, list(tested))
             callers = [name for name in cells[FILTER].split(";") if name not in (PASS, ".", "")]
-            self.outcomes[_mark(cells, judged, callers)] += 1
+            self.outcomes[_mark(cells, tested, callers)] += 1
             for _, _, row in found if keep_reported else ():
-                if row.verdict not in (NOISE, SHALLOW) and row.columns["calls"]:
-                    names = callers if row.verdict == PASS else [*callers, row.verdict]
+                if row.status not in (NOISE, SHALLOW) and row.columns["calls"]:
+                    names = callers if row.status == PASS else [*callers, row.status]
                     self.reported.append(row.columns | {"filter": ";".join(names) or PASS})
             yield cells
 
@@ -109,7 +109,7 @@ def _marked_columns(cells: list[str]) -> list[int]:
 
 
 def _unmark(cells: list[str], columns: list[int | None]) -> None:
-    """Undo what an earlier run wrote, except the verdicts on samples that are not judged now."""
+    """Removes what an earlier run wrote, except for the samples that are not tested now."""
     if "OP_" in cells[INFO]:
         entries = [entry.partition("=") for entry in cells[INFO].split(";")]
         info = {key: value for key, _, value in entries}
@@ -136,21 +136,21 @@ def _unmark(cells: list[str], columns: list[int | None]) -> None:
         ]
 
 
-def _mark(cells: list[str], judged: Judged, callers: list[str]) -> str:
+def _mark(cells: list[str], tested: TestedBySample, callers: list[str]) -> str:
     others = _marked_columns(cells)
-    if not (others or any(judged.values())):
+    if not (others or any(tested.values())):
         return NOT_JUDGED
     alleles = alleles_of(cells)
     real = [number for number, alt in enumerate(alleles) if number and alt not in PLACEHOLDERS]
     found = [
-        rows[number].verdict if number in rows else NOT_JUDGED
-        for column, rows in judged.items()
+        rows[number].status if number in rows else NOT_JUDGED
+        for column, rows in tested.items()
         if rows or column is None or cells[FIRST_SAMPLE + column].strip(".:,/|")
         for number in real
     ]
     for other in others:
         words = dict(enumerate(_sample_fields(cells, other)[VERDICT.key].split(","), 1))
-        found += [verdict_of_word(words.get(x, ".").replace(".", NOT_JUDGED)) for x in real]
+        found += [status_of_word(words.get(x, ".").replace(".", NOT_JUDGED)) for x in real]
     outcome, reasons = _outcome(found)
 
     added, info = [name for name in reasons if name not in callers], []
@@ -159,40 +159,43 @@ def _mark(cells: list[str], judged: Judged, callers: list[str]) -> str:
     if added:
         info = [f"{_ADDED}={','.join(added)}", *[_WAS_PASS] * (cells[FILTER] == PASS)]
         cells[FILTER] = ";".join([*callers, *added])
-    for column, rows in judged.items():
+    for column, rows in tested.items():
         if rows and column is None:
             info += [f"{key}={value}" for key, value in _values(rows, len(alleles)).items()]
         elif rows and column is not None:
             _set_sample(cells, column, _values(rows, len(alleles)))
-            own = [rows[x].verdict if x in rows else NOT_JUDGED for x in real]
+            own = [rows[x].status if x in rows else NOT_JUDGED for x in real]
             _fail_sample(cells, column, _outcome(own)[1])
     cells[INFO] = ";".join([cells[INFO]] * (cells[INFO] != ".") + info) or "."
     return outcome
 
 
 def _fail_sample(cells: list[str], column: int, reasons: list[str]) -> None:
-    """FT is what is left of FILTER once files are merged, so it must not stay PASS."""
+    """Adds the reasons to FT, which is all that is left of FILTER once files are merged."""
     before = _sample_fields(cells, column).get("FT", ".")
     names = [name for name in before.split(";") if name != PASS]
     if before not in (".", "") and (added := [name for name in reasons if name not in names]):
         _set_sample(cells, column, {"FT": ";".join(names + added), _WAS_FT: before})
 
 
-def _outcome(verdicts: list[str]) -> tuple[str, list[str]]:
-    """One allele that is present, or might be, keeps the record from failing."""
-    if PASS in verdicts:
+def _outcome(statuses: list[str]) -> tuple[str, list[str]]:
+    """Returns the record's outcome, and the filters that it fails.
+
+    One allele that is present, or might be, keeps the record from failing.
+    """
+    if PASS in statuses:
         return PASS, []
-    if NOT_JUDGED in verdicts or not verdicts:
+    if NOT_JUDGED in statuses or not statuses:
         return NOT_JUDGED, []
-    if not (others := [name for text in verdicts if text != NOISE for name in text.split(";")]):
+    if not (others := [name for text in statuses if text != NOISE for name in text.split(";")]):
         return NOISE, [NOISE]
     return SHALLOW if set(others) == {SHALLOW} else "artefact", list(dict.fromkeys(others))
 
 
-def _values(rows: dict[int, JudgedAllele], alleles: int) -> dict[str, str]:
+def _values(rows: dict[int, TestedAllele], alleles: int) -> dict[str, str]:
     columns = {
-        number: {"verdict": verdict_word(row.verdict)}
-        | ({} if row.verdict == NOT_JUDGED else row.columns)
+        number: {"verdict": status_word(row.status)}
+        | ({} if row.status == NOT_JUDGED else row.columns)
         for number, row in rows.items()
     }
     return {
@@ -202,7 +205,10 @@ def _values(rows: dict[int, JudgedAllele], alleles: int) -> dict[str, str]:
 
 
 def _set_sample(cells: list[str], column: int, values: dict[str, str]) -> None:
-    """Other samples need no change, since trailing fields may be left out."""
+    """Sets fields in one sample's column.
+
+    Other samples need no change, since trailing fields may be left out.
+    """
     fields = _sample_fields(cells, column) | values
     keys = [] if cells[FORMAT] == "." else cells[FORMAT].split(":")
     keys += [key for key in values if key not in keys]

@@ -21,7 +21,7 @@ from outprop.io.vcf.source import CHROM, FIRST_SAMPLE, FORMAT, INFO, POS, VcfSou
 
 MAX_CELLS = 10_000_000  # records times samples
 _FEWEST_NOISE_ROWS = 30
-_NOISE_FRACTION, _NOISE_CALLS, _NEAR = 0.05, 2, 2
+_NOISE_FRACTION, _NOISE_ALT_READS, _NEAR = 0.05, 2, 2
 # Below this, the site's major allele is probably in a record that the file no longer has.
 _LEAST_SHARE_COUNTED = 0.2
 Entry = tuple[str, int, str, str, int, int, int, int, int, int]
@@ -31,7 +31,7 @@ Entry = tuple[str, int, str, str, int, int, int, int, int, int]
 class OwnCounts(Names):
     line: Ints
     number: Ints  # among the record's alleles; 0 for a substitution that is only implied
-    calls: Ints
+    alt_reads: Ints
     depth: Ints
     calls_fwd: Ints  # negative where the strands are not known
     depth_fwd: Ints
@@ -40,7 +40,7 @@ class OwnCounts(Names):
 def read_own_counts(
     source: VcfSource, dialect: Dialect, columns: Sequence[int | None], skipped: Counter[str]
 ) -> list[OwnCounts]:
-    """For each sample, a row for every allele whose counts can be used."""
+    """Returns, for each sample, a row for every allele whose counts can be used."""
     if source.size * len(columns) > MAX_CELLS:
         raise OutpropError(
             f"{source.name}: expected at most {MAX_CELLS:,} records times samples, found "
@@ -72,7 +72,7 @@ class _Reading(NamedTuple):
     chrom: str
     pos: int
     alleles: list[str]
-    plain: list[int]  # the numbers of the alleles that can be judged
+    plain: list[int]  # the numbers of the alleles that can be tested
     both: Reading
     forward: Reading
     fields: dict[str, str]
@@ -105,9 +105,12 @@ def _split_records(at_site: list[_Reading]) -> Iterable[list[_Reading]]:
 
 
 def _whole_depth(reading: Reading, split: list[_Reading], forward: bool) -> int:
-    """A depth that is the sum of a record's alleles lacks those of the site's other records."""
-    depth, calls = reading
-    if len(split) == 1 or None in calls or depth != sum(filter(None, calls)):
+    """Returns the depth of the whole site.
+
+    A depth that is the sum of a record's alleles lacks those of the site's other records.
+    """
+    depth, alt_reads = reading
+    if len(split) == 1 or None in alt_reads or depth != sum(filter(None, alt_reads)):
         return depth
     alternates = {
         (other.alleles[0], alt): count
@@ -117,7 +120,7 @@ def _whole_depth(reading: Reading, split: list[_Reading], forward: bool) -> int:
         )
         if alt != other.alleles[0] and count and count > 0
     }
-    return (calls[0] or 0) + sum(alternates.values())
+    return (alt_reads[0] or 0) + sum(alternates.values())
 
 
 def _stated_depth(fields: dict[str, str], *keys: str) -> int:
@@ -133,7 +136,7 @@ def _entries(split: list[_Reading], dialect: Dialect, skipped: Counter[str]) -> 
             if (count := both[1][number]) is None:
                 skipped["without counts"] += 1
             elif not count <= depth <= MAX_COUNT:
-                skipped["with calls above the depth"] += 1
+                skipped["with more alt reads than depth"] += 1
             elif depth < _LEAST_SHARE_COUNTED * raw:
                 skipped["whose counts leave out most of DP"] += 1
             else:
@@ -144,7 +147,9 @@ def _entries(split: list[_Reading], dialect: Dialect, skipped: Counter[str]) -> 
 
 
 def _implied_substitutions(split: list[_Reading]) -> list[Entry]:
-    """Those that a site does not list, if it says that it lists all."""
+    """Returns the substitutions that a site does not list, if it says that it lists all that it
+    has.
+    """
     line, chrom, pos, (ref, *_), _, both, forward, fields = split[0]
     listed = {alt for reading in split for alt in reading.alleles[1:]}
     real = listed - {*PLACEHOLDERS}
@@ -168,7 +173,7 @@ def _implied_substitutions(split: list[_Reading]) -> list[Entry]:
 
 
 def _is_crowded(rows: OwnCounts) -> Flags:
-    """Whether a row's site has other listed sites close by on both sides."""
+    """Returns whether a row's site has other listed sites close by on both sides."""
     contig = np.unique(rows.chrom, return_inverse=True)[1]
     keys = make_keys(contig, rows.pos)
     sites, steps = np.unique(keys), np.arange(1, _NEAR + 1)
@@ -177,17 +182,22 @@ def _is_crowded(rows: OwnCounts) -> Flags:
 
 
 def _with_implied_rows(rows: OwnCounts) -> OwnCounts:
-    """Zero calls can be inferred only where the file lists every site."""
+    """Returns the rows, less those whose lack of alt reads is only a guess.
+
+    That can be inferred only where the file lists every site.
+    """
     return rows.take((rows.number > 0) | _is_crowded(rows))
 
 
 def has_background(rows: OwnCounts) -> Flags:
-    """For each row, whether most rows of its kind (substitution, or other) look like noise.
+    """Returns, for each row, whether most rows of its kind (substitution, or other) look like
+    noise.
 
-    Noise is rare, and either of very few calls or at site after site. Variants are neither.
+    Noise has a low VAF, and either very few alt reads or rows at site after site. Variants have
+    neither.
     """
-    like_noise = (rows.calls <= _NOISE_CALLS) | _is_crowded(rows)
-    like_noise &= rows.calls < _NOISE_FRACTION * rows.depth
+    like_noise = (rows.alt_reads <= _NOISE_ALT_READS) | _is_crowded(rows)
+    like_noise &= rows.alt_reads < _NOISE_FRACTION * rows.depth
     lengths = np.array([len(a) + len(b) for a, b in zip(rows.ref, rows.alt, strict=True)])
     found = np.zeros(rows.size, bool)
     for kind in (lengths == 2, lengths != 2):

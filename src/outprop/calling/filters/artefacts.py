@@ -1,7 +1,7 @@
 """Filters for artefacts of the library, the sequencer and the aligner.
 
 A filter needs both significance and an effect size: at great depth any small difference is
-significant, and with few calls any large one can be chance.
+significant, and with few alt reads any large one can be chance.
 """
 
 from abc import abstractmethod
@@ -15,14 +15,14 @@ from outprop.arrays import Array, Flags, Floats, Ints, ratio
 from outprop.calling.filters.rule import Filter
 from outprop.counts.accounting import independent_share
 from outprop.counts.blocks import Block
+from outprop.counts.consensus_levels import DUPLEXES, MOLECULES
 from outprop.counts.evidence import Evidence, allele_evidence, reference_evidence
 from outprop.counts.proportions import Proportions
 from outprop.counts.spelling import DELETION
-from outprop.counts.tiers import DUPLEXES, MOLECULES
 from outprop.model.noise.model import Model, Noise
 from outprop.model.noise.support import libraries_with_a_say
 from outprop.model.stats.constants import (
-    FEWEST_CALLS,
+    FEWEST_ALT_READS,
     FILTER_LEVEL,
     FLAWLESS_QUALITY,
     GERMLINE,
@@ -42,7 +42,7 @@ class ArtefactEvidence:
     reference: Evidence
     independent: Floats | float  # the share of fragments that are no copy of another
     explained: Flags  # by the control's noise
-    unconfirmed: Flags  # by a narrower tier of molecules
+    unconfirmed: Flags  # by a stricter consensus level
     discordant: Flags  # among replicates
     within_library_noise: Flags
 
@@ -52,19 +52,21 @@ class ArtefactFilter(Filter[ArtefactEvidence]):
 
 
 def _missing_in_a_part(
-    calls: Array,
+    alt_reads: Array,
     depth: Array,
     rate: Array,
     distribution: ErrorDistribution,
     independent: Floats | float = 1,
 ) -> Flags:
-    """Whether a part has the depth to show the allele, and shows only noise at its rate."""
+    """Returns whether a part has the depth to show the allele, and shows only noise at its rate."""
     distributions = (
         replace(distribution, mean=mean, depth=x)
         for mean, x in zip(rate * depth, depth, strict=True)
     )
-    only_noise = np.array([*map(ErrorDistribution.at_least, distributions, calls)]) > FILTER_LEVEL
-    return np.asarray((only_noise & lacks(calls, depth, independent)).any(axis=0))
+    only_noise = (
+        np.array([*map(ErrorDistribution.at_least, distributions, alt_reads)]) > FILTER_LEVEL
+    )
+    return np.asarray((only_noise & lacks(alt_reads, depth, independent)).any(axis=0))
 
 
 class Strand(ArtefactFilter):
@@ -74,7 +76,7 @@ class Strand(ArtefactFilter):
     def fails(self, outliers: ArtefactEvidence) -> Flags:
         rows, noise = outliers.rows, outliers.noise
         return _missing_in_a_part(
-            rows.strand_calls,
+            rows.strand_alt_reads,
             rows.strand_depth,
             noise.rate,
             noise.distribution,
@@ -87,9 +89,9 @@ class Orientation(ArtefactFilter):
     description = "Nearly all in one pair orientation, as after oxidation or FFPE damage"
 
     def fails(self, outliers: ArtefactEvidence) -> Flags:
-        calls = outliers.allele.oriented
-        depth = calls + outliers.reference.oriented
-        return np.asarray(lacks(calls, depth, outliers.independent).any(axis=0))
+        alt_reads = outliers.allele.oriented
+        depth = alt_reads + outliers.reference.oriented
+        return np.asarray(lacks(alt_reads, depth, outliers.independent).any(axis=0))
 
 
 class _LowerMean(ArtefactFilter):
@@ -130,7 +132,7 @@ class BaseQuality(_LowerMean):
 
     def much_lower(self, allele: Floats, reference: Floats, rows: Proportions) -> Flags:
         """The bases around an indel are held to no floor, so it must fall below the usual one."""
-        misread = MISREAD_FOLD * 10 ** (-allele / 10) * rows.depth > rows.calls
+        misread = MISREAD_FOLD * 10 ** (-allele / 10) * rows.depth > rows.alt_reads
         is_poor = np.where(rows.kind < DELETION, misread, allele < POOR_QUALITY)
         return np.asarray((allele < np.minimum(reference, FLAWLESS_QUALITY) - 6) & is_poor)
 
@@ -152,9 +154,9 @@ class Control(ArtefactFilter):
         rows, control = outliers.rows, outliers.noise.control
         if control is None:
             return outliers.explained
-        theirs = ratio(control.calls, control.depth)
-        is_common = (2 * theirs > ratio(rows.calls, rows.depth)) | (theirs > GERMLINE)
-        return np.asarray(outliers.explained | ((control.calls > 2) & is_common))
+        theirs = ratio(control.alt_reads, control.depth)
+        is_common = (2 * theirs > ratio(rows.alt_reads, rows.depth)) | (theirs > GERMLINE)
+        return np.asarray(outliers.explained | ((control.alt_reads > 2) & is_common))
 
 
 class SingleFragment(ArtefactFilter):
@@ -162,7 +164,7 @@ class SingleFragment(ArtefactFilter):
     description = "Seen in one fragment only, which cannot tell a variant from a rare error"
 
     def fails(self, outliers: ArtefactEvidence) -> Flags:
-        return np.asarray(outliers.rows.calls < FEWEST_CALLS)
+        return np.asarray(outliers.rows.alt_reads < FEWEST_ALT_READS)
 
 
 class Unconfirmed(ArtefactFilter):
@@ -215,13 +217,13 @@ def artefact_evidence(
     evidence = allele_evidence(block, rows), reference_evidence(block, rows)
     explained = explained_by_control(rows, noise, alpha)
     if explained.any():
-        explained &= noise.distribution.at_least(rows.calls) > alpha
+        explained &= noise.distribution.at_least(rows.alt_reads) > alpha
         explained &= model.p_values(rows, noise) > alpha
-    is_noise = fits_the_noise | (rows.calls < copying_errors(model) * rows.depth)
+    is_noise = fits_the_noise | (rows.alt_reads < copying_errors(model) * rows.depth)
     outliers = ArtefactEvidence(
         rows, noise, *evidence, independent, explained, none, discordant, is_noise
     )
-    return _in_their_best_tier(outliers) if noise.narrower else outliers
+    return _at_their_best_level(outliers) if noise.narrower else outliers
 
 
 def copying_errors(model: Model) -> float:
@@ -229,54 +231,66 @@ def copying_errors(model: Model) -> float:
     return model.templates.highest_error if model.templates and not model.counts.replicates else 0.0
 
 
-def _disagree(calls: Ints, depth: Ints, noise: Noise, templates: float) -> Flags:
-    """A library shows only noise, or far less than its draw of templates can explain."""
+def _disagree(alt_reads: Ints, depth: Ints, noise: Noise, templates: float) -> Flags:
+    """Returns whether a library shows only noise, or far less than its draw of templates can
+    explain.
+    """
     drawn = templates / (templates + depth)
     missing = _missing_in_a_part(
-        calls, depth, ratio(noise.mean, noise.distribution.depth), noise.distribution
+        alt_reads, depth, ratio(noise.mean, noise.distribution.depth), noise.distribution
     )
-    return np.asarray(missing | lacks(calls * drawn, depth * drawn).any(axis=0))
+    return np.asarray(missing | lacks(alt_reads * drawn, depth * drawn).any(axis=0))
 
 
-def _in_their_best_tier(outliers: ArtefactEvidence) -> ArtefactEvidence:
-    """Errors of single reads at a site must not count against what the duplexes show there."""
-    rows, noises = zip(*outliers.noise.by_tier(outliers.rows), strict=True)
-    p_values = np.array([x.distribution.at_least(x.supported) for x in noises])
+def _at_their_best_level(outliers: ArtefactEvidence) -> ArtefactEvidence:
+    """Returns the evidence of each allele at its best consensus level.
+
+    Errors of single reads must not count against what the duplexes show.
+    """
+    rows, noises = zip(*outliers.noise.by_consensus_level(outliers.rows), strict=True)
+    p_values = np.array([x.distribution.at_least(x.balanced) for x in noises])
     best, size = p_values.argmin(axis=0), outliers.rows.size
     at = best * size + np.arange(size)
     chosen = Proportions.concat(rows).take(at)
-    unconfirmed, tier = np.zeros(size, bool), np.full(size, MOLECULES)
+    unconfirmed, consensus_level = np.zeros(size, bool), np.full(size, MOLECULES)
     for number, narrower in enumerate((x.narrower for x in noises if x.narrower), 1):
         own = narrower.rows
-        calls = np.array([own.calls, np.maximum(chosen.calls - own.calls, 0)])
+        alt_reads = np.array([own.alt_reads, np.maximum(chosen.alt_reads - own.alt_reads, 0)])
         depth = np.array([own.depth, np.maximum(chosen.depth - own.depth, 0)])
-        unconfirmed |= (best < number) & (p_values[number] > FILTER_LEVEL) & lacks(calls, depth)[0]
-        tier = np.where(best == number, narrower.tier, tier)
+        unconfirmed |= (
+            (best < number) & (p_values[number] > FILTER_LEVEL) & lacks(alt_reads, depth)[0]
+        )
+        consensus_level = np.where(best == number, narrower.consensus_level, consensus_level)
     allele = replace(
         outliers.allele,
-        oriented=outliers.allele.oriented * (tier != DUPLEXES),
-        baseq=np.where(tier == MOLECULES, outliers.allele.baseq, np.nan),
+        oriented=outliers.allele.oriented * (consensus_level != DUPLEXES),
+        baseq=np.where(consensus_level == MOLECULES, outliers.allele.baseq, np.nan),
     )
     noise = Noise.concat([replace(x, narrower=None) for x in noises]).take(at)
     return replace(outliers, rows=chosen, noise=noise, allele=allele, unconfirmed=unconfirmed)
 
 
 def explained_by_control(rows: Proportions, noise: Noise, alpha: float) -> Flags:
-    """ArtefactEvidence by the sample's own noise, at sites where the control shows more."""
+    """Returns the rows that are outliers by the sample's own noise, at sites where the control
+    shows more.
+    """
     found = np.zeros(rows.size, bool)
     if (control := noise.control) is not None:
-        at = control.without.may_be_rarer_than(rows.calls, alpha)
-        at = at[(noise.mean[at] > control.without.mean[at]) & (control.calls[at] > 0)]
-        found[at] = control.without.take(at).at_least(rows.calls[at]) <= alpha
+        at = control.without.may_be_rarer_than(rows.alt_reads, alpha)
+        at = at[(noise.mean[at] > control.without.mean[at]) & (control.alt_reads[at] > 0)]
+        found[at] = control.without.take(at).at_least(rows.alt_reads[at]) <= alpha
     return found
 
 
 def least_p_values(rows: Proportions, noise: Noise, p_values: Floats, level: float) -> Floats:
-    """By all calls and without the control: what a filter removes is still shown, with its name."""
+    """Returns the p-values by all alt reads and without the control.
+
+    They tell which alleles get a record that names their filter.
+    """
     least = p_values.copy()
-    if noise.supported is not None:
-        at = noise.distribution.may_be_rarer_than(rows.calls, 2 * level)
-        at = at[noise.supported[at] < rows.calls[at]]
-        least[at] = np.minimum(least[at], noise.distribution.take(at).at_least(rows.calls[at]))
+    if noise.balanced is not None:
+        at = noise.distribution.may_be_rarer_than(rows.alt_reads, 2 * level)
+        at = at[noise.balanced[at] < rows.alt_reads[at]]
+        least[at] = np.minimum(least[at], noise.distribution.take(at).at_least(rows.alt_reads[at]))
     least[explained_by_control(rows, noise, level)] = 0
     return least

@@ -6,13 +6,13 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from outprop.arrays import Ints, Titled, transposed
+from outprop.arrays import Columns, Ints, transposed
+from outprop.calling.allele_table import PASS
 from outprop.calling.caller import Caller
-from outprop.calling.haplotypes.called import Called
+from outprop.calling.haplotypes.called import CalledAlleles
 from outprop.calling.haplotypes.resolving import resolve
-from outprop.calling.haplotypes.windows import judged_fractions
+from outprop.calling.haplotypes.windows import vaf_columns
 from outprop.calling.joined import Joined
-from outprop.calling.verdicts import PASS
 from outprop.counts.spelling import DELETION
 from outprop.settings import Detecting
 
@@ -25,7 +25,7 @@ class Codon(Protocol):
     def positions(self) -> tuple[int, ...]: ...
 
     def changed(self, bases: Mapping[int, str]) -> tuple[str, str, bool]:
-        """Its letters, the change of amino acid, and whether that is the reference's."""
+        """Returns its letters, the change of amino acid, and whether that is the reference's."""
 
 
 CodonsAt = Callable[[str, int], Iterable[Codon]]
@@ -42,11 +42,11 @@ class Variant(NamedTuple):
     """One spelling of a codon."""
 
     codon: Codon
-    alleles: Called  # the substitutions that are called in the codon
+    alleles: CalledAlleles  # the substitutions that are called in the codon
     own: Ints  # among those
-    calls: int
+    alt_reads: int
     depth: int
-    ref_calls: int  # the fragments with the whole of the reference's codon
+    ref_reads: int  # the fragments with the whole of the reference's codon
 
     def changed(self) -> tuple[str, str, bool]:
         own = self.alleles.take(self.own)
@@ -54,9 +54,15 @@ class Variant(NamedTuple):
 
 
 def codon_variants(
-    caller: Caller, joined: Joined, called: Called, codons_at: CodonsAt, fewest_sites: int = 1
+    caller: Caller,
+    joined: Joined,
+    called: CalledAlleles,
+    codons_at: CodonsAt,
+    fewest_sites: int = 1,
 ) -> Iterator[list[Variant]]:
-    """Yields those of each codon with calls at so many of its sites, the commonest first."""
+    """Yields the variants of each codon that has calls at so many of its sites, the commonest
+    first.
+    """
     rows: defaultdict[tuple[str, Codon], list[int]] = defaultdict(list)
     alleles, indels = called.take(called.kind < DELETION), called.take(called.kind >= DELETION)
     if fewest_sites > 1:
@@ -74,7 +80,7 @@ def codon_variants(
             )
             shares = _on_molecules(caller, own, breaking) or _on_the_major_codon(own)
             if variants := [_counted(joined, codon, own, x, shares) for x in shares]:
-                yield sorted(variants, key=lambda x: -x.calls)
+                yield sorted(variants, key=lambda x: -x.alt_reads)
 
 
 def breaks(codon: Codon, pos: int, ref: str) -> bool:
@@ -84,13 +90,16 @@ def breaks(codon: Codon, pos: int, ref: str) -> bool:
     return any(pos < x < pos + len(ref) for x in codon.positions)
 
 
-def _on_molecules(caller: Caller, alleles: Called, indels: Called) -> list[Spelling]:
-    """A molecule whose codon an indel breaks has no amino acid there."""
+def _on_molecules(caller: Caller, alleles: CalledAlleles, indels: CalledAlleles) -> list[Spelling]:
+    """Returns the codons that the molecules have.
+
+    A molecule whose codon an indel breaks has no amino acid there.
+    """
     kept, rest = np.flatnonzero(alleles.number >= 0), np.flatnonzero(alleles.number < 0)
     indels = indels.take(indels.number >= 0)
     if not len(kept) or len(set(alleles.key[kept])) + indels.size < 2:
         return []
-    both = Called.concat([alleles.take(kept), indels])
+    both = CalledAlleles.concat([alleles.take(kept), indels])
     order = np.argsort(both.key, kind="stable")
     both, back = both.take(order), np.argsort(order)
     found = resolve(caller.molecules.votes(both.number), both, caller.threshold.alpha)
@@ -98,7 +107,7 @@ def _on_molecules(caller: Caller, alleles: Called, indels: Called) -> list[Spell
     spellings = [
         Spelling(kept[has[: len(kept)]], x.molecules / total, not has[len(kept) :].any())
         for x in found
-        if x.verdict == PASS
+        if x.status == PASS
         for has in [x.alleles[back]]
     ]
     return spellings + [
@@ -109,30 +118,37 @@ def _on_molecules(caller: Caller, alleles: Called, indels: Called) -> list[Spell
 
 
 def _counted(
-    joined: Joined, codon: Codon, alleles: Called, spelling: Spelling, all_of_them: list[Spelling]
+    joined: Joined,
+    codon: Codon,
+    alleles: CalledAlleles,
+    spelling: Spelling,
+    all_of_them: list[Spelling],
 ) -> Variant:
     """Shares out an allele's own alt reads, so that the table agrees with the VCF."""
     own = spelling.own
     depth = int(alleles.depth.min())
-    ref_calls = round(depth * sum(x.share for x in all_of_them if x.is_whole and not x.own.size))
+    ref_reads = round(depth * sum(x.share for x in all_of_them if x.is_whole and not x.own.size))
     if not own.size or not spelling.is_whole:
         return Variant(
-            codon, alleles, own, round(spelling.share * depth) * spelling.is_whole, depth, ref_calls
+            codon, alleles, own, round(spelling.share * depth) * spelling.is_whole, depth, ref_reads
         )
     own = np.sort(own)
     changes = alleles.take(own)
     names = [*zip(changes.chrom, changes.pos.tolist(), changes.ref, changes.alt, strict=True)]
     is_commonest = all(x.share <= spelling.share for x in all_of_them if own[0] in x.own)
     if (counts := joined.counts_of(names)) and (is_commonest or len(own) > 1):
-        return Variant(codon, alleles, own, *counts, ref_calls)
-    rarest = own[np.argmin(changes.calls)]
+        return Variant(codon, alleles, own, *counts, ref_reads)
+    rarest = own[np.argmin(changes.alt_reads)]
     with_it = sum(x.share for x in all_of_them if rarest in x.own)
-    calls = round(alleles.calls[rarest] * spelling.share / with_it)
-    return Variant(codon, alleles, own, calls, int(alleles.depth[rarest]), ref_calls)
+    alt_reads = round(alleles.alt_reads[rarest] * spelling.share / with_it)
+    return Variant(codon, alleles, own, alt_reads, int(alleles.depth[rarest]), ref_reads)
 
 
-def _on_the_major_codon(alleles: Called) -> list[Spelling]:
-    """Each minor base, the reference's too, is taken to be its codon's only one."""
+def _on_the_major_codon(alleles: CalledAlleles) -> list[Spelling]:
+    """Returns the codons where the molecules are not known.
+
+    Each minor base, the reference's too, is taken to be its codon's only one.
+    """
     af = alleles.af
     major, minor = np.flatnonzero(af > 0.5), np.flatnonzero(af <= 0.5)
     found = [Spelling(_with(alleles, major, x), af[x]) for x in minor.tolist()]
@@ -142,22 +158,25 @@ def _on_the_major_codon(alleles: Called) -> list[Spelling]:
     return [*found, Spelling(major, rest)] if rest > 0 else found
 
 
-def _with(alleles: Called, others: Ints, row: int) -> Ints:
+def _with(alleles: CalledAlleles, others: Ints, row: int) -> Ints:
     return np.append(others[alleles.key[others] != alleles.key[row]], row)
 
 
-def codon_table(codons: Iterable[list[Variant]], settings: Detecting) -> Titled:
-    """The reference's amino acid has a row where it is a minor one."""
+def codon_table(codons: Iterable[list[Variant]], settings: Detecting) -> Columns:
+    """Returns a row for each changed amino acid.
+
+    The reference's amino acid has a row where it is a minor one.
+    """
     rows = []
     for variants in codons:
         by_change: defaultdict[tuple[str, bool], list[Variant]] = defaultdict(list)
-        for variant in filter(lambda x: x.calls, variants):
+        for variant in filter(lambda x: x.alt_reads, variants):
             by_change[variant.changed()[1:]].append(variant)
         for (change, is_same), found in by_change.items():
             letters, depth = dict.fromkeys(x.changed()[0] for x in found), found[0].depth
-            calls = min(sum(x.calls for x in found), depth)
-            if not (is_same and 2 * calls >= depth):
-                rows.append((found[0].codon.gene, change, ",".join(letters), calls, depth))
+            alt_reads = min(sum(x.alt_reads for x in found), depth)
+            if not (is_same and 2 * alt_reads >= depth):
+                rows.append((found[0].codon.gene, change, ",".join(letters), alt_reads, depth))
     *named, sums, depths = transposed(list(dict.fromkeys(rows)), (object, object, object, int, int))
     table = dict(zip(("gene", "aa_change", "codons"), named, strict=True))
-    return table | judged_fractions(sums, depths, np.full(len(sums), PASS, object), settings)
+    return table | vaf_columns(sums, depths, np.full(len(sums), PASS, object), settings)

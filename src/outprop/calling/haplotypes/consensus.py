@@ -33,7 +33,10 @@ class _Edit(NamedTuple):
 
 
 def contigs_for_consensus(counts: Counts) -> list[int]:
-    """Those with targets. It refuses what cannot be done, before any counting."""
+    """Returns the contigs that have targets.
+
+    It refuses what cannot be done, before any counting.
+    """
     if not (counts.genomic and counts.complete):
         raise OutpropError(
             f"{counts.source}: expected every base's count at each site for a consensus, found "
@@ -51,7 +54,7 @@ def contigs_for_consensus(counts: Counts) -> list[int]:
 
 
 def consensus(counts: Counts, linkage: Linkage, settings: Detecting) -> Iterator[tuple[str, str]]:
-    """Each contig's name and sequence."""
+    """Yields each contig's name and consensus sequence."""
     cursor, contigs = Cursor(counts), list(counts.contigs.items())
     unknown = defaultdict(list)
     for name, *numbers in counts.unknown_sites:
@@ -91,11 +94,11 @@ def _is_deep(votes: Ints, depth: Ints, least_depth: int | None) -> Flags:
 
 
 def _votes(block: Block) -> Ints:
-    """Shape (5, sites): for each base, and for a deletion."""
+    """Returns the fragments with each base and with a deletion, in the shape (5, sites)."""
     sites, alleles = block.sites, block.alleles
     votes, own = np.zeros((5, sites.size), np.int64), np.arange(sites.size)
     changed = alleles.kind < DELETION
-    votes[alleles.kind[changed], block.site_of_alleles()[changed]] = alleles.calls[changed]
+    votes[alleles.kind[changed], block.site_of_alleles()[changed]] = alleles.alt_reads[changed]
     rest, matching = sites.depth - votes.sum(axis=0), sites.ref_fwd.astype(np.int64) + sites.ref_rev
     # A table of alleles does not tell the reference's bases from deleted ones.
     matching = matching if matching.any() else rest
@@ -122,10 +125,10 @@ def _letters(votes: Ints, reference: Ints | None, settings: Detecting) -> Array:
 def _major_indels(block: Block, linkage: Linkage, least_depth: int | None) -> Iterator[_Edit]:
     """Yields those of most fragments."""
     rows = listed_rows(block)
-    rows = rows.take((rows.kind >= DELETION) & (2 * rows.calls > rows.depth))
+    rows = rows.take((rows.kind >= DELETION) & (2 * rows.alt_reads > rows.depth))
     keys = block.sites.key[rows.site]
     is_part = np.isin(linkage.molecules.numbers(keys, rows.kind, rows.sequence), _parts(linkage))
-    rows = rows.take(~is_part & _is_deep(rows.calls, rows.depth, least_depth))
+    rows = rows.take(~is_part & _is_deep(rows.alt_reads, rows.depth, least_depth))
     places = position_of(block.sites.key[rows.site]).tolist()
     repeats = block.alleles.repeat_length[rows.listed_at].tolist()
     for start, kind, sequence, repeat in zip(
@@ -138,9 +141,9 @@ def _major_indels(block: Block, linkage: Linkage, least_depth: int | None) -> It
 def _split_insertions(block: Block, least_depth: int | None) -> Iterator[_Edit]:
     """Yields an N where most fragments have an insertion in one repeat, but not the same one."""
     rows = listed_rows(block)
-    rows = rows.take((rows.kind == INSERTION) & (rows.calls > _MINOR_INSERTION * rows.depth))
-    rows = rows.take(_is_deep(rows.calls, rows.depth, least_depth))
-    starts, vaf = position_of(block.sites.key[rows.site]) + 1, rows.calls / rows.depth
+    rows = rows.take((rows.kind == INSERTION) & (rows.alt_reads > _MINOR_INSERTION * rows.depth))
+    rows = rows.take(_is_deep(rows.alt_reads, rows.depth, least_depth))
+    starts, vaf = position_of(block.sites.key[rows.site]) + 1, rows.alt_reads / rows.depth
     ends = starts + block.alleles.repeat_length[rows.listed_at]
     first = 0
     while first < rows.size:
@@ -153,12 +156,15 @@ def _split_insertions(block: Block, least_depth: int | None) -> Iterator[_Edit]:
 def _parts(linkage: Linkage) -> list[int]:
     """Returns the parts of the replacements that most fragments have, which are applied whole."""
     alleles = linkage.molecules.alleles
-    is_major = 2 * alleles.calls > alleles.depth_fwd + alleles.depth_rev
+    is_major = 2 * alleles.alt_reads > alleles.depth_fwd + alleles.depth_rev
     return [x for whole, parts in linkage.parts.items() if is_major[whole] for x in parts.tolist()]
 
 
 def _in_the_gap(edit: _Edit, gaps: set[int]) -> _Edit:
-    """A deletion is named at the left of the reference's repeat, where the sample's may not be."""
+    """Returns the deletion moved to where the reads have the gap.
+
+    It is named at the left of the reference's repeat, where the sample's gap may not be.
+    """
     if edit.letters:
         return edit
     length = edit.end - edit.start

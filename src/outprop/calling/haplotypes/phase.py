@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from outprop.arrays import Floats, Ints, Texts, percent
-from outprop.calling.haplotypes.called import Called
-from outprop.calling.verdicts import FIXED, NO_TEXT, PASS, Verdicts
+from outprop.calling.allele_table import FIXED, NO_TEXT, PASS, AlleleTable
+from outprop.calling.haplotypes.called import CalledAlleles
 from outprop.counts.linkage import Linkage
 from outprop.counts.molecules import ALLELE, LONGEST_SPAN, NO_VOTE
 from outprop.counts.spelling import COMPLEX, DELETION
-from outprop.model.stats.constants import FEWEST_CALLS, FILTER_FOLD, MINOR
+from outprop.model.stats.constants import FEWEST_ALT_READS, FILTER_FOLD, MINOR
 
 Name = tuple[str, int, str, str]
 _MOST_PARTNERS = 32
@@ -21,7 +21,7 @@ _NEAR_INDELS = 60  # two frameshifts that are further apart do the harm of one
 
 
 class Phases:
-    def __init__(self, alleles: Called, linkage: Linkage) -> None:
+    def __init__(self, alleles: CalledAlleles, linkage: Linkage) -> None:
         self.alleles = alleles = alleles.take(~alleles.is_candidate)
         self._molecules, self._af = linkage.molecules, alleles.af
         names = zip(alleles.chrom, alleles.pos.tolist(), alleles.ref, alleles.alt, strict=True)
@@ -56,9 +56,10 @@ class Phases:
         return self._replacements.get(whole) or [self._rows.get((chrom, pos, ref, alt), -1)]
 
     def _phase_sets(self) -> list[Ints]:
-        """Two calls are linked if most molecules with either have both.
+        """Returns the sets of linked variants.
 
-        Each joins the set of its strongest link, unless it shuns another call of that set.
+        Two are linked if most molecules with either have both. Each variant joins the set of its
+        strongest link, unless it avoids another variant of that set.
         """
         alleles = self.alleles
         rows = np.flatnonzero(
@@ -89,7 +90,7 @@ class Phases:
                 self._less_errors(first, row, neither),
                 self._less_errors(second, later, neither),
             )
-            is_linked = (both >= FEWEST_CALLS) & (both > np.maximum(first, second))
+            is_linked = (both >= FEWEST_ALT_READS) & (both > np.maximum(first, second))
             is_linked &= both * neither >= FILTER_FOLD * first * second
             for other, molecules in zip(later[is_linked].tolist(), both[is_linked], strict=True):
                 links[other].append((molecules, own))
@@ -97,13 +98,18 @@ class Phases:
                 shunned[other].add(own)
         return [np.array(x) for x in sets.values() if len(x) > 1]
 
-    def _less_errors(self, calls: Ints, rows: Ints | int, others: Ints) -> Floats:
-        """A call that only its haplotype made may have more errors than molecules."""
+    def _less_errors(self, alt_reads: Ints, rows: Ints | int, others: Ints) -> Floats:
+        """Returns the alt reads less those that errors explain.
+
+        A variant that was found by its haplotype may have more errors than molecules.
+        """
         errors = self.alleles.rate[rows] * others
-        return np.asarray(np.maximum(calls - errors - 3 * np.sqrt(errors), 0))
+        return np.asarray(np.maximum(alt_reads - errors - 3 * np.sqrt(errors), 0))
 
     def set_numbers(self, split: bool) -> dict[int, str]:
-        """By row: the position of its set's first call, or the next that no other set has."""
+        """Returns the PS of each row: the position of its set's first variant, or the next position
+        that no other set has.
+        """
         found: dict[int, str] = {}
         taken = set()
         for rows in (x for x in self._sets if split or self._changes(x) > 1):
@@ -144,20 +150,20 @@ class Phases:
         fraction = percent(float(np.median(own.af)))
         return f"{own.size} in {own.chrom[0]}:{own.pos[0]}-{own.pos[-1]} near {fraction}"
 
-    def column(self, table: Verdicts, numbers: dict[int, str]) -> Texts:
-        """A record has the number of a part of which it holds most calls."""
+    def column(self, table: AlleleTable, numbers: dict[int, str]) -> Texts:
+        """Returns each record's number. It has that of a part of which it holds most alt reads."""
         found = np.full(table.size, NO_TEXT, object)
         for at in np.flatnonzero(table.filter == PASS) if numbers else ():
             name = table.chrom[at], int(table.pos[at]), table.ref[at], table.alt[at]
             for row in self._rows_of(*name):
-                if row in numbers and 2 * table.calls[at] > self.alleles.calls[row]:
+                if row in numbers and 2 * table.calls[at] > self.alleles.alt_reads[row]:
                     found[at] = numbers[row]
         return found
 
-    def companions(self, name: Name, calls: int | None) -> Iterator[tuple[int, str, str]]:
-        """Yields the calls that most of its molecules also have, and that bear on its effect.
+    def companions(self, name: Name, alt_reads: int | None) -> Iterator[tuple[int, str, str]]:
+        """Yields the variants that most of its molecules also have, and that bear on its effect.
 
-        ``calls`` is less than its own count in the record of a part that occurs alone.
+        ``alt_reads`` is less than its own count in the record of a part that occurs alone.
         """
         chrom, pos, ref, alt = name
         if chrom not in self._offsets:
@@ -170,7 +176,11 @@ class Phases:
         is_inside = (alleles.key[near] >= key + is_indel) & (alleles.key[near] < key + len(ref))
         near = near[(shares_a_codon | (is_indel & (alleles.kind[near] >= DELETION))) & ~is_inside]
         apart = near[:0]
-        if len(ref) == len(alt) == 1 and own[0] >= 0 and (calls or np.inf) < alleles.calls[own[0]]:
+        if (
+            len(ref) == len(alt) == 1
+            and own[0] >= 0
+            and (alt_reads or np.inf) < alleles.alt_reads[own[0]]
+        ):
             apart = near[(np.abs(alleles.key[near] - key) == 1) & (alleles.kind[near] < DELETION)]
         for row in np.setdiff1d(near, apart).tolist() if own else ():
             share = None if min(own) < 0 else self._share(own, row, apart)
@@ -178,7 +188,9 @@ class Phases:
                 yield int(alleles.pos[row]), alleles.ref[row], alleles.alt[row]
 
     def _share(self, own: list[int], other: int, without: Ints) -> float | None:
-        """Of the molecules with its own parts and without some others, those with this one."""
+        """Returns the share that has the other allele, of the molecules with all its own parts and
+        none of ``without``.
+        """
         numbers = self.alleles.number[[*own, other, *without]]
         if numbers.min() < 0:
             return None

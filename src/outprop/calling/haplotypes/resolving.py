@@ -6,14 +6,14 @@ import numpy as np
 from scipy import special
 
 from outprop.arrays import Flags, Floats, Ints
-from outprop.calling.haplotypes.called import Called
-from outprop.calling.verdicts import PASS
+from outprop.calling.allele_table import PASS
+from outprop.calling.haplotypes.called import CalledAlleles
 from outprop.counts.molecules import ALLELE, NO_VOTE, OTHER, REFERENCE, Votes
 from outprop.counts.spelling import DELETION
 from outprop.model.stats.constants import (
     CHIMERAS_OF_A_BASE,
     ERRORS_TOGETHER,
-    FEWEST_CALLS,
+    FEWEST_ALT_READS,
     ONE_ERROR,
     REFERENCE_BIAS,
     TEMPLATE_ERRORS,
@@ -31,12 +31,12 @@ _MOST_OTHER_ERRORS = 0.15
 class Haplotype(NamedTuple):
     alleles: Flags
     molecules: float
-    verdict: str
+    status: str
     p_values: dict[int, float]  # of the candidates among its alleles, by their numbers
 
 
 def _distinct(rows: Flags) -> tuple[Ints, Ints]:
-    """The first of each distinct row, and each row's number among those."""
+    """Returns the first of each distinct row, and each row's number among those."""
     packed = np.ascontiguousarray(np.packbits(rows, axis=1))
     texts = packed.view(f"V{packed.shape[1]}").ravel()
     return np.unique(texts, return_index=True, return_inverse=True)[1:]
@@ -45,7 +45,7 @@ def _distinct(rows: Flags) -> tuple[Ints, Ints]:
 class _Window:
     """Each distinct combination of votes, less those without any."""
 
-    def __init__(self, votes: Votes, alleles: Called) -> None:
+    def __init__(self, votes: Votes, alleles: CalledAlleles) -> None:
         has, lacks = votes.states == ALLELE, votes.states == REFERENCE
         # A vote for something else is most likely an error, unless it is for one of these.
         self.last = alleles.key + [len(x) - 1 for x in alleles.ref]
@@ -73,7 +73,9 @@ class _Window:
         return np.asarray(self._gained[rows] @ ~haplotypes.T + self._lost[rows] @ haplotypes.T)
 
     def shares(self, costs: Floats, rounds: int = _ROUNDS) -> tuple[Floats, Ints]:
-        """The molecules of each haplotype, by EM, and the likeliest one of each combination."""
+        """Returns the molecules of each haplotype, by EM, and the likeliest one of each
+        combination.
+        """
         chances = np.exp(costs.min(axis=1, keepdims=True) - costs)
         molecules = np.ones(costs.shape[1])
         for _ in range(rounds):
@@ -85,51 +87,64 @@ class _Window:
         return np.where(has == lacks, otherwise, has > lacks)
 
 
-def resolve(votes: Votes, alleles: Called, alpha: float) -> list[Haplotype]:
-    """The commonest first. The molecules of those that errors explain go to their parents."""
+def resolve(votes: Votes, alleles: CalledAlleles, alpha: float) -> list[Haplotype]:
+    """Returns the window's haplotypes, the commonest first.
+
+    The molecules of those that errors explain go to their parents.
+    """
     window = _Window(votes, alleles)
     if not window.weights.size:
         return []
     found = _with_carriers(window, _candidates(window, alpha))
     molecules, best = window.shares(window.costs(found))
     order = np.argsort(-molecules, kind="stable").tolist()
-    verdicts = {order[0]: (PASS, 0.0)}
+    statuses = {order[0]: (PASS, 0.0)}
     for at in order[1:]:
-        others = found[list(verdicts)], molecules[list(verdicts)]
+        others = found[list(statuses)], molecules[list(statuses)]
         if (p_value := _by_errors(window, found[at], best == at, *others)) <= alpha:
             expected = _chimeras(alleles.key, found[at], *others) / molecules.sum()
             is_chimera = special.gammainc(molecules[at], expected) > alpha
-            verdicts[at] = CHIMERA if is_chimera else PASS, p_value
-    for at in order:  # every call is on some haplotype
-        if (found[at] & ~alleles.is_candidate & ~found[list(verdicts)].any(axis=0)).any():
-            verdicts[at] = PASS, 1.0
-    found = found[list(verdicts)]
+            statuses[at] = CHIMERA if is_chimera else PASS, p_value
+    for at in order:  # every variant is on some haplotype
+        if (found[at] & ~alleles.is_candidate & ~found[list(statuses)].any(axis=0)).any():
+            statuses[at] = PASS, 1.0
+    found = found[list(statuses)]
     molecules, best = window.shares(window.costs(found))
     haplotypes = [
-        Haplotype(own, molecules[at], verdict, _of_candidates(window, own, best == at, p_value))
-        for at, (own, (verdict, p_value)) in enumerate(zip(found, verdicts.values(), strict=True))
+        Haplotype(own, molecules[at], status, _of_candidates(window, own, best == at, p_value))
+        for at, (own, (status, p_value)) in enumerate(zip(found, statuses.values(), strict=True))
     ]
     return sorted((x for x in haplotypes if x.molecules >= 0.5), key=lambda x: -x.molecules)
 
 
 def _of_candidates(window: _Window, own: Flags, rows: Flags, p_value: float) -> dict[int, float]:
-    """Each must stand out among the haplotype's molecules, as the haplotype does among all."""
+    """Returns the p-value of each candidate allele.
+
+    Each must stand out among the haplotype's molecules, as the haplotype does among all.
+    """
     at, weights = np.flatnonzero(own & window.alleles.is_candidate), window.weights[rows]
     if not at.size:
         return {}
-    alleles, calls = window.alleles.take(at), weights @ window.has[rows][:, at]
-    depth = calls + weights @ window.lacks[rows][:, at]
+    alleles, alt_reads = window.alleles.take(at), weights @ window.has[rows][:, at]
+    depth = alt_reads + weights @ window.lacks[rows][:, at]
     distribution = ErrorDistribution(
-        depth * window.gain[at], depth, alleles.spread, alleles.clumping, alleles.ceiling
+        depth * window.gain[at],
+        depth,
+        alleles.site_dispersion,
+        alleles.pcr_dispersion,
+        alleles.ceiling,
     )
     p_values = np.where(
-        calls >= _FEWEST_LINKED, np.maximum(distribution.at_least(calls), p_value), 1
+        alt_reads >= _FEWEST_LINKED, np.maximum(distribution.at_least(alt_reads), p_value), 1
     )
     return dict(zip(alleles.number.tolist(), p_values.tolist(), strict=True))
 
 
 def _candidates(window: _Window, alpha: float) -> Flags:
-    """Again and again, the combination that those found so far explain least well."""
+    """Returns the possible haplotypes.
+
+    Each next one is the combination that those found so far explain least well.
+    """
     found = [window.majority(window.weights > 0, np.zeros(window.alleles.size, bool))]
     costs, tried = window.costs(found[0][None]), np.zeros(len(window.weights), bool)
     seeds = 0
@@ -150,7 +165,10 @@ def _candidates(window: _Window, alpha: float) -> Flags:
             for _ in range(2):
                 near = rest[2 * window.costs(seed, rest) < cost[rest]]
                 seed = window.majority(near, seed)
-            if window.weights[near].sum() >= FEWEST_CALLS and not (seed == found).all(axis=1).any():
+            if (
+                window.weights[near].sum() >= FEWEST_ALT_READS
+                and not (seed == found).all(axis=1).any()
+            ):
                 found.append(seed)
                 costs = np.column_stack([costs, window.costs(seed)])
                 break
@@ -170,7 +188,9 @@ def _with_carriers(window: _Window, found: Flags) -> Flags:
 def _by_errors(
     window: _Window, own: Flags, rows: Flags, parents: Flags, molecules: Floats
 ) -> float:
-    """The p-value of the molecules with the most of its differences, by the likeliest parent."""
+    """Returns the p-value of the molecules with the most of its differences, as errors of the
+    likeliest parent.
+    """
     alleles, rates = window.alleles, np.where(own, window.gain, window.loss)
     agrees, weights = np.where(own, window.has[rows], window.lacks[rows]), window.weights[rows]
     nearest = np.argsort((parents != own) @ -np.log(rates) - np.log(molecules), kind="stable")
@@ -190,25 +210,27 @@ def _by_errors(
         distribution = ErrorDistribution(
             molecules[parent] * np.minimum(chances, _RATES[1]),
             np.full(len(least), window.weights.sum()),
-            alleles.spread[events].mean() * np.minimum(least, 2),
-            (clumping := alleles.clumping[events].max()) * (least == 1),
+            alleles.site_dispersion[events].mean() * np.minimum(least, 2),
+            (pcr_dispersion := alleles.pcr_dispersion[events].max()) * (least == 1),
             np.full(len(least), alleles.ceiling[events].max()),
         )
         # Only the errors of a template are copied together, and those are rarer.
         copied = np.poly(-np.minimum(rates[events], TEMPLATE_ERRORS))[1:] * (least > 1)
-        copied *= molecules[parent] * (clumping / (1 + clumping)) ** np.maximum(seen - 1, 0)
-        # Alleles that are no calls were picked from all the sets of so many substitutions.
+        copied *= molecules[parent] * (pcr_dispersion / (1 + pcr_dispersion)) ** np.maximum(
+            seen - 1, 0
+        )
+        # Alleles that are no variants were picked from all the sets of so many substitutions.
         picked = np.minimum(least, alleles.is_candidate[events].sum())
         sets = np.maximum(special.binom(substitutions, picked) / substitutions, 1)
         p_values = np.where(
-            seen >= FEWEST_CALLS, (distribution.at_least(seen) + copied) * sets * len(least), 1
+            seen >= FEWEST_ALT_READS, (distribution.at_least(seen) + copied) * sets * len(least), 1
         )
         worst = max(worst, float(p_values.min()))
     return min(worst, 1.0)
 
 
 def _chimeras(places: Ints, own: Flags, parents: Flags, molecules: Floats) -> float:
-    """At most so many, times all molecules, start as one parent and end as another."""
+    """Returns the highest share of molecules that start as one parent and end as another."""
     differs = parents != own
     first, last = places[differs.argmax(axis=1)], places[-1 - differs[:, ::-1].argmax(axis=1)]
     chances = np.clip(CHIMERAS_OF_A_BASE * (first[:, None] - last), 0, 0.5)

@@ -17,7 +17,7 @@ _UNSETTLED = 500  # a sighting's allele starts less than this before it
 _SEED, _MOST_NEW_BASES = 11, 60
 _LONGEST_OVERHANG = 12
 _SHORT, _SLIP, _LEAST_SHARE = 12, 2, 1e-4
-# Aligners get short gaps right, and a rare one casts no shadow that the filters would miss.
+# Aligners get short gaps right, and a rare one causes no errors that the filters would miss.
 _LEAST_SHARE_OF_A_SHORT_GAP = 0.1
 # Errors of long reads, a slip among mismatches, look like a replacement.
 _LEAST_SHARE_OF_A_SLIP = 0.01
@@ -125,7 +125,9 @@ class Candidates:
                 yield from self._joined(last - found[1], seen.letters[-found[0] :], seen.end)
 
     def _overhangs(self, start: int, end: int) -> Iterator[Change]:
-        """At each end of an intron, the bases that a read has there if it comes from the exon."""
+        """Yields, for each end of an intron, the bases that a read has there if it comes from the
+        exon.
+        """
         if end - start > 2 * _LONGEST_OVERHANG:
             size = _LONGEST_OVERHANG
             yield Change(start, start + size, self._fetch(end, end + size))
@@ -134,7 +136,8 @@ class Candidates:
     def _joined(
         self, left: int, letters: str, right: int, has_gaps: bool = False
     ) -> Iterator[Change]:
-        """The reference up to left, the letters, and the reference from right on; left-aligned.
+        """Yields the left-aligned change to the reference up to left, the letters, and the
+        reference from right on.
 
         Gaps that cancel out are substitutions, and reads need a candidate to be written so.
         """
@@ -150,7 +153,9 @@ class Candidates:
             yield Change(start, start + len(old), new)
 
     def _stands(self, change: Change, every: list[Change], supported: list[Change]) -> bool:
-        """Not if it is a commoner allele with an error, or one of too many at a noisy place."""
+        """Returns False if it is a commoner allele with an error, or one of too many at a noisy
+        position.
+        """
         reads, near = (
             self._reads[change],
             (change.start - _NEIGHBOURHOOD, change.start + _NEIGHBOURHOOD),
@@ -210,7 +215,7 @@ class Candidates:
 
 
 def _in_common(one: str, other: str) -> int:
-    """How many letters they share from the start."""
+    """Returns how many letters they share from the start."""
     sizes = range(1, min(len(one), len(other)) + 1)
     return bisect_left(sizes, True, key=lambda size: one[:size] != other[:size])
 
@@ -230,7 +235,9 @@ def _reads_needed(change: Change, seen: Sighting) -> float:
 
 
 def _resumption(letters: str, reference: str) -> tuple[int, int] | None:
-    """Where a clipped read goes on: its first base that does, and that base's only place."""
+    """Returns where a clipped read goes on: its first base that does, and that base's only
+    position.
+    """
     last = min(len(letters) - _SEED, _CLIP_FLANK + _MOST_NEW_BASES)
     # Most clips go on nowhere, which a few seeds suffice to show.
     if not any(

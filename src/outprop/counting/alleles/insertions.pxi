@@ -1,18 +1,18 @@
-# Gives the calls of a long insertion that was read with errors to the allele that it stands for.
+# Gives the alt reads of a long insertion that was read with errors to the allele that it stands for.
 
 cdef enum:
     SHORTEST_MISREAD = 12
 
 
 cdef inline bint may_be_misread(Allele *allele) noexcept nogil:
-    return allele.what.kind == INSERTION and allele.what.length >= SHORTEST_MISREAD and calls_of(allele) > 0
+    return allele.what.kind == INSERTION and allele.what.length >= SHORTEST_MISREAD and alt_reads_of(allele) > 0
 
 
-cdef void move_calls(Allele *source, Allele *target) noexcept nogil:
+cdef void move_alt_reads(Allele *source, Allele *target) noexcept nogil:
     cdef int i
     for i in range(6):
-        target.calls[i] += source.calls[i]
-        source.calls[i] = 0
+        target.alt_reads[i] += source.alt_reads[i]
+        source.alt_reads[i] = 0
     for i in range(4):
         target.confirmed[i >> 1][i & 1] += source.confirmed[i >> 1][i & 1]
     target.quality_sum += source.quality_sum
@@ -20,27 +20,30 @@ cdef void move_calls(Allele *source, Allele *target) noexcept nogil:
     target.distance_sum += source.distance_sum
 
 
-cdef int rename_marks(Traces *traces, int64_t number, kh_slots_t *targets) except -1 nogil:
-    """``targets`` has the new allele for each old identity."""
+cdef int rename_marks(Haplotypes *haplotypes, int64_t number, kh_slots_t *targets) except -1 nogil:
+    """Renames the alleles in the haplotypes.
+
+    ``targets`` has the new allele for each old identity.
+    """
     cdef int64_t other, start
     cdef Cell *cell
-    cdef Trace *trace
+    cdef Haplotype *haplotype
     cdef Mark *mark
     cdef Indel *what
     cdef uint32_t where
-    for other in range(max(number - traces.span // CELL, traces.first_cell), number + 1):
-        cell = cell_at(traces, other)
-        trace = <Trace *> cell.traces.data
-        while cell.furthest > number * CELL and trace != end_of_traces(cell):
-            start, mark = other * CELL + trace.offset, marks_of(trace)
-            while mark != <Mark *> next_trace(trace):
+    for other in range(max(number - haplotypes.span // CELL, haplotypes.first_cell), number + 1):
+        cell = cell_at(haplotypes, other)
+        haplotype = <Haplotype *> cell.haplotypes.data
+        while cell.furthest > number * CELL and haplotype != end_of_haplotypes(cell):
+            start, mark = other * CELL + haplotype.offset, marks_of(haplotype)
+            while mark != <Mark *> next_haplotype(haplotype):
                 if mark.identity >= FIRST_INDEL and (start + mark.start) // CELL == number:
                     where = kh_get_slots(targets, mark.identity)
                     if where != targets.n_buckets:
                         what = <Indel *> targets.vals[where]
                         mark[0] = Mark(what.anchor - start, near_offset(end_of(what) - start), identity_of(what))
                 mark += 1
-            trace = next_trace(trace)
+            haplotype = next_haplotype(haplotype)
     return 0
 
 
@@ -48,19 +51,22 @@ cdef int merge_in_cell(Tally *tally, Allele **near, size_t count, int64_t number
     cdef size_t source, target
     cdef uint32_t where = 0
     found = [
-        (near[source].what.anchor, as_text(near[source].what.inserted, near[source].what.length), calls_of(near[source]))
+        (near[source].what.anchor, as_text(near[source].what.inserted, near[source].what.length), alt_reads_of(near[source]))
         for source in range(count)
     ]
     kh_clear_slots(targets)
     for source, target in misreadings(found):
         if near[source].what.anchor // CELL == number:
-            move_calls(near[source], near[target])
+            move_alt_reads(near[source], near[target])
             claim_slot(targets, identity_of(&near[source].what), &where)[0] = <size_t> &near[target].what
-    return rename_marks(&tally.traces, number, targets) if targets.size else 0
+    return rename_marks(&tally.haplotypes, number, targets) if targets.size else 0
 
 
 cdef int64_t merge_insertions(Tally *tally, int64_t *next_cell, int64_t until, kh_slots_t *targets) except -2 nogil:
-    """Cell by cell, each with its neighbours. The alleles are sorted. Returns up to where they are final."""
+    """Merges misread insertions cell by cell, in sorted alleles.
+
+    Returns up to where they are final.
+    """
     cdef Allele *alleles = <Allele *> tally.alleles.data
     cdef size_t i, j, first = 0, count
     cdef int64_t number, earliest = until

@@ -12,17 +12,19 @@ _FOLD = 4  # a misreading is so much rarer than the allele, unless it is a singl
 class Insertion(NamedTuple):
     anchor: int
     letters: str
-    calls: int
+    alt_reads: int
 
 
 def _words(letters: str) -> set[str]:
-    """Around the circle: an error stops a duplication's move to the left at any turn of it."""
+    """Returns the words around the circle, as an error stops a duplication's move to the left at
+    any turn of it.
+    """
     circle = letters + letters[: _WORD - 1]
     return {circle[at : at + _WORD] for at in range(len(letters))}
 
 
 def misreadings(found: Sequence[tuple[int, str, int]]) -> Iterator[tuple[int, int]]:
-    """The index of each that is a misreading, and that of its allele.
+    """Yields the index of each insertion that is a misreading, and that of its allele.
 
     Where no spelling is commoner, the allele is the one whose words most reads share.
     """
@@ -30,10 +32,10 @@ def misreadings(found: Sequence[tuple[int, str, int]]) -> Iterator[tuple[int, in
     words = [_words(x.letters) for x in insertions]
     reads: Counter[str] = Counter()
     for insertion, own in zip(insertions, words, strict=True):
-        reads.update(dict.fromkeys(own, insertion.calls))
+        reads.update(dict.fromkeys(own, insertion.alt_reads))
     # In a short tandem repeat, each length is an allele.
     order = [at for at, x in enumerate(insertions) if 2 * len(words[at]) > len(x.letters)]
-    order.sort(key=lambda at: (-insertions[at].calls, -_mean(reads, words[at])))
+    order.sort(key=lambda at: (-insertions[at].alt_reads, -_mean(reads, words[at])))
     leaders: list[int] = []
     for at in order:
         for other in leaders:
@@ -55,5 +57,5 @@ def _may_be_misread(rare: Insertion, common: Insertion) -> bool:
     return (
         abs(len(rare.letters) - length) <= 2 + length // 32
         and abs(rare.anchor - common.anchor) <= length + _WORD
-        and rare.calls <= max(2, common.calls // _FOLD)
+        and rare.alt_reads <= max(2, common.alt_reads // _FOLD)
     )

@@ -38,7 +38,7 @@ cdef inline bint is_short_gap(uint32_t step) noexcept nogil:
 
 
 cdef inline bint cancel_out(uint32_t *steps) noexcept nogil:
-    """Two such gaps are how an aligner may spell a few substitutions."""
+    """Returns whether two gaps cancel out, as an aligner may spell a few substitutions."""
     return (
         is_short_gap(steps[0]) and is_match(steps[1] & 15) and steps[1] >> 4 < LINK
         and steps[2] == steps[0] ^ BAM_CINS ^ BAM_CDEL
@@ -64,7 +64,10 @@ cdef list lone_substitutions(Window *window, int64_t start, int64_t end):
 
 
 cdef int vote_for_own_bases(Tally *tally, bam1_t *record, const uint8_t *query, int64_t end) except -1 nogil:
-    """Near a short read's ends, mismatches may stand for a gap that others show."""
+    """Adds the read's bases to the sample's own sequence.
+
+    Near a short read's ends, mismatches may stand for a gap that others show.
+    """
     cdef uint32_t *cigar = bam_get_cigar(record)
     cdef Window *window = &tally.window
     reserve(&tally.scratch, record.core.l_qseq * sizeof(int))
@@ -102,7 +105,7 @@ cdef inline bint is_own(uint64_t votes, uint64_t depth) noexcept nogil:
 
 
 cdef inline int own_bases(Window *window, int64_t position) noexcept nogil:
-    """Their codes, as bits."""
+    """Returns the codes of the sample's own bases at a position, as bits."""
     cdef int reference = reference_at(window, position)[0], found = 0, i
     cdef uint32_t depth = sums_at(window, OWN_DEPTH, position)[0], changes = sums_at(window, OWN_CHANGES, position)[0]
     if not is_own(changes, depth):
@@ -131,7 +134,11 @@ cdef int unlike_own(Window *window, const uint8_t *query, int64_t diagonal, int 
 
 
 cdef int fits_without_a_gap(Placement *placed, const uint8_t *query, Window *window, int64_t lowest) except -1 nogil:
-    """A candidate takes in the sample's own changes beside it, and so may beat the reference by them alone."""
+    """Returns whether the read fits the sample's own sequence as well as the candidate.
+
+    A candidate takes in the sample's own changes beside it, and so may beat the reference by them
+    alone.
+    """
     cdef Candidate *candidate = placed.candidate
     cdef int64_t left = placed.offset, right = left + candidate.end - candidate.start - candidate.length
     cdef int64_t start = min(left, right) + placed.first, end = max(left, right) + placed.last
@@ -152,7 +159,7 @@ cdef int fits_without_a_gap(Placement *placed, const uint8_t *query, Window *win
 
 
 cdef inline int own_runs(Window *window, int64_t anchor, int places, int longest) noexcept nogil:
-    """The bases of the sample's runs that start in so many places after an anchor.
+    """Returns the bases of the sample's runs that start in so many positions after an anchor.
 
     A slip in any of them has one name if the reference has one run there.
     """
@@ -184,7 +191,10 @@ cdef inline int push(Vector *cigar, int operation, uint32_t length) except -1 no
 
 
 cdef inline int substitution_penalty(int letter, int own, int reference) noexcept nogil:
-    """An N in the reference may stand for no base at all, so of equal gaps it gets one first."""
+    """Returns the cost of a base.
+
+    An N in the reference may stand for no base at all, so of equal gaps it gets one first.
+    """
     if reference == UNKNOWN_REFERENCE:
         return 1
     if letter == reference:
@@ -194,7 +204,10 @@ cdef inline int substitution_penalty(int letter, int own, int reference) noexcep
 
 
 cdef int align_patch(Relayer *relayer, Patch *patch, const uint8_t *query, Window *window) except -1 nogil:
-    """After Gotoh, with gaps as far left as they can be. Returns the bases that a free start skips."""
+    """Aligns after Gotoh, with gaps as far left as they can be.
+
+    Returns the bases that a free start skips.
+    """
     cdef int width = patch.high - patch.low + 3, i, j, k, operation = BAM_CMATCH
     reserve(&relayer.scores, (patch.letters + 1) * width * sizeof(Scores) + patch.bases)
     cdef Scores *table = <Scores *> relayer.scores.data
@@ -263,7 +276,10 @@ cdef bam1_t *with_cigar(Relayer *relayer, bam1_t *record, int64_t start) except 
 cdef bam1_t *relaid(
     Relayer *relayer, bam1_t *record, const uint8_t *query, Window *window, int64_t least_start
 ) except NULL nogil:
-    """The record itself, or a copy with another CIGAR. The window must reach NEAR_AN_END beyond it."""
+    """Returns the record itself, or a copy with another CIGAR.
+
+    The window must reach NEAR_AN_END beyond it.
+    """
     cdef uint32_t *old = bam_get_cigar(record)
     cdef int64_t start = record.core.pos, position = start
     cdef int i, j, at = 0, operation, length, left, right, bases, letters, low, high, before, after

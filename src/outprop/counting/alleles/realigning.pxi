@@ -118,7 +118,10 @@ cdef Reading reading_of(bam1_t *record, const uint8_t *query, Window *window) no
 cdef Placement place(
     Candidate *candidate, int64_t offset, const uint8_t *query, int length, Reading *old
 ) noexcept nogil:
-    """Without gaps. A clip that does not fit either, such as an adapter, stays a clip."""
+    """Returns the read's fit to a candidate without gaps.
+
+    A clip that does not fit either, such as an adapter, stays a clip.
+    """
     cdef Placement found = Placement(candidate, offset, old.clips[0], length - old.clips[1], NO_FIT)
     cdef int64_t at = offset - candidate.start + HAPLOTYPE_FLANK
     cdef int side, first, wrong, most
@@ -145,7 +148,7 @@ cdef Placement place(
 cdef Placement best_placement(
     Realigner *realigner, bam1_t *record, const uint8_t *query, Window *window, int *gain
 ) noexcept nogil:
-    """Of candidates that fit equally well, the one with more reads."""
+    """Returns the best fit. Of candidates that fit equally well, the one with more reads wins."""
     cdef Candidate *candidates = <Candidate *> realigner.candidates.data
     cdef Candidate *candidate
     cdef Placement tried, best = Placement(NULL, 0, 0, 0, NO_FIT)
@@ -181,7 +184,10 @@ cdef inline void add_operation(uint32_t *cigar, int *count, int operation, int64
 
 
 cdef bint rewrite(bam1_t *record, Placement *placed, bint is_clear, int64_t contig_length) noexcept nogil:
-    """A read that does not clearly reach over the allele keeps only its longer side."""
+    """Rewrites the read's CIGAR.
+
+    A read that does not clearly reach over the allele keeps only its longer side.
+    """
     cdef Candidate *candidate = placed.candidate
     cdef int64_t new_end = candidate.start + candidate.length - placed.offset  # in the query
     cdef int64_t left = max(candidate.start - placed.offset - placed.first, 0)
@@ -230,7 +236,9 @@ cdef inline bint is_spelled_by_its_cigar(Candidate *candidate) noexcept nogil:
 
 
 cdef inline bint is_as_aligned(bam1_t *record, Candidate *candidate, int gain) noexcept nogil:
-    """The read's one gap is this one, wherever in its repeat the aligner put it, or misread."""
+    """Returns whether the read's one gap is this one, wherever in its repeat the aligner put it, or
+    misread.
+    """
     cdef Extent extent = measure(record)
     cdef int64_t deleted = extent.aligned - (extent.query - extent.inserted)
     return (
@@ -240,7 +248,7 @@ cdef inline bint is_as_aligned(bam1_t *record, Candidate *candidate, int gain) n
 
 
 cdef bint carried_allele(Placement *placed, Indel *indel) noexcept nogil:
-    """Whether the read shows a replacement or a long insertion, and which."""
+    """Returns whether the read shows a replacement or a long insertion, and notes it."""
     cdef Candidate *candidate = placed.candidate
     cdef int64_t start = placed.offset + placed.first, end = placed.offset + placed.last
     cdef int64_t junction = candidate.start + candidate.shared
@@ -260,7 +268,9 @@ cdef bint carried_allele(Placement *placed, Indel *indel) noexcept nogil:
 
 
 cdef bint has_other_letters(bam1_t *record, const uint8_t *query, Placement *placed, int min_quality) noexcept nogil:
-    """A read with a good base that a replacement lacks has only some of its parts."""
+    """Returns whether the read has a good base that a replacement lacks, and so only some of its
+    parts.
+    """
     cdef Candidate *candidate = placed.candidate
     cdef int64_t first = candidate.start - placed.offset, at
     for at in range(max(first, 0), min(first + candidate.length, record.core.l_qseq)):
@@ -275,7 +285,7 @@ cdef int junction_quality(bam1_t *record, Placement *placed) noexcept nogil:
 
 
 cdef void attach(Alignment *read, Indel *indel) noexcept nogil:
-    """The read was allocated with room for it."""
+    """Adds an indel to a read that was allocated with room for it."""
     cdef int at
     cdef bint is_masked = True
     for at in range(read.piece_count):

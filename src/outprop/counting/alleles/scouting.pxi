@@ -39,7 +39,7 @@ cdef inline int next_mismatch(const uint8_t *a, const uint8_t *b, int at, int le
 
 
 cdef inline int mismatches(const uint8_t *a, const uint8_t *b, int length, int most) noexcept nogil:
-    """Counts no further than ``most``."""
+    """Returns the number of mismatches, up to ``most``."""
     cdef int at = next_mismatch(a, b, 0, length), found = 0
     while at < length and found < most:
         found += 1
@@ -48,7 +48,9 @@ cdef inline int mismatches(const uint8_t *a, const uint8_t *b, int length, int m
 
 
 cdef inline bint is_trimmed(int wrong, int length) noexcept nogil:
-    """A clip that fits the reference was made on purpose, as of a primer or of a mate's overlap."""
+    """Returns whether a clip fits the reference, and so was made on purpose, as of a primer or of a
+    mate's overlap.
+    """
     return wrong <= length // 12
 
 
@@ -80,7 +82,10 @@ cdef int note_event(
 
 
 cdef inline bint is_adapter(const uint8_t *clip, int step) noexcept nogil:
-    """TruSeq's or Nextera's first bases. Leftwards they are complemented."""
+    """Returns whether a clip starts with TruSeq's or Nextera's adapter.
+
+    Leftwards it is complemented.
+    """
     cdef const char *letters = b"=AC?G???T???????" if step > 0 else b"=TG?C???A???????"
     cdef char read[8]
     cdef int i
@@ -93,7 +98,10 @@ cdef int note_clip(
     Scout *scout, Window *window, bam1_t *record, const uint8_t *query, int first, int step,
     int length, int64_t edge
 ) except -1 nogil:
-    """``first`` is the clipped base next to the alignment. Poor bases end the clip."""
+    """Records a clip.
+
+    ``first`` is the clipped base next to the alignment. Poor bases end the clip.
+    """
     cdef uint8_t *quality = bam_get_qual(record)
     cdef int good = 0, poor = 0, near = min(length, READ_END), back = near * (step < 0)
     if is_trimmed(mismatches(query + first + (step < 0) - back, reference_at(window, edge - back), near, 2), near):
@@ -126,7 +134,7 @@ cdef inline int close_cluster(Scout *scout, Cluster *cluster, const uint8_t *que
 cdef inline int add_difference(
     Scout *scout, Cluster *cluster, const uint8_t *query, int64_t position, int at, int old, int new
 ) except -1 nogil:
-    """So many old bases give way to so many new ones."""
+    """Records that so many old bases give way to so many new ones."""
     # Between two gaps, an aligner finds longer matches by chance.
     if cluster.differences and position - cluster.end >= LINK * (1 + (cluster.gaps > 0 and old != new)):
         close_cluster(scout, cluster, query)
@@ -200,7 +208,10 @@ cdef void sum_depth(Scout *scout, Window *window, int64_t until) noexcept nogil:
 
 
 cdef inline bint is_rare_slip(Event *event, uint32_t depth) noexcept nogil:
-    """Long reads have these by the thousand, and none becomes a candidate."""
+    """Returns whether the event is a rare slip.
+
+    Long reads have these by the thousand, and none becomes a candidate.
+    """
     return (
         event.kind == REPLACEMENT and -2 <= event.end - event.start - event.length <= 2
         and <uint32_t> event.reads * 200 < depth
@@ -208,7 +219,9 @@ cdef inline bint is_rare_slip(Event *event, uint32_t depth) noexcept nogil:
 
 
 cdef list take_sightings(Scout *scout, Window *window, int64_t until):
-    """The events before a position that more than one read showed. All before it are forgotten."""
+    """Returns the events before a position that more than one read showed, and forgets all before
+    it.
+    """
     cdef Event *events = <Event *> scout.events.data
     cdef size_t i, done = 0
     cdef uint32_t where = 0

@@ -5,11 +5,11 @@ cdef enum:
 
 cdef struct Allele:
     Indel what  # a substitution has its position as anchor, and length 0
-    uint32_t calls[6]  # by class
+    uint32_t alt_reads[6]  # by class
     uint32_t undecided[2]  # fragments whose alignments disagree on an indel, by strand
-    uint32_t joined  # calls of substitutions that lack a reference base on either side
-    uint32_t confirmed[2][2]  # calls of families and of duplexes, by strand
-    uint32_t linked[4]  # calls that also have this change two bases on
+    uint32_t joined  # alt reads of substitutions that lack a reference base on either side
+    uint32_t confirmed[2][2]  # alt reads of families and of duplexes, by strand
+    uint32_t linked[4]  # alt reads that also have this change two bases on
     uint64_t company_sum  # other substitutions on the reads that have this one
     uint64_t quality_sum, mapq_sum, distance_sum
 
@@ -19,7 +19,7 @@ cdef struct Span:
 
 cdef struct Tally:
     Window window
-    Traces traces
+    Haplotypes haplotypes
     Witness witness
     Lanes lanes
     int min_quality
@@ -34,13 +34,13 @@ cdef inline uint64_t allele_key(Indel *what) noexcept nogil:
     return key ^ hash_bytes(what.inserted, what.length) + what.deleted if what.kind >= INSERTION else key
 
 
-cdef inline uint32_t calls_of(Allele *allele) noexcept nogil:
-    cdef uint32_t *calls = allele.calls
-    return calls[0] + calls[1] + calls[2] + calls[3] + calls[4] + calls[5]
+cdef inline uint32_t alt_reads_of(Allele *allele) noexcept nogil:
+    cdef uint32_t *alt_reads = allele.alt_reads
+    return alt_reads[0] + alt_reads[1] + alt_reads[2] + alt_reads[3] + alt_reads[4] + alt_reads[5]
 
 
 cdef size_t *allele_slot(Tally *tally, Indel *what) except NULL nogil:
-    """One more than the allele's index, or 0 if it is new."""
+    """Returns the slot that holds one more than the allele's index, or 0 if the allele is new."""
     cdef uint64_t key = allele_key(what)
     cdef uint32_t where = 0
     cdef size_t *slot
@@ -69,9 +69,9 @@ cdef Allele *find_allele(Tally *tally, Indel *what) except NULL nogil:
 
 cdef inline Allele *add_call(Tally *tally, Indel *what, Alignment *read) except NULL nogil:
     cdef Allele *allele = find_allele(tally, what)
-    allele.calls[read.read_class] += 1
-    allele.confirmed[0][read.read_class & 1] += what.tier >= FAMILY
-    allele.confirmed[1][read.read_class & 1] += what.tier == DUPLEX
+    allele.alt_reads[read.read_class] += 1
+    allele.confirmed[0][read.read_class & 1] += what.level >= FAMILY
+    allele.confirmed[1][read.read_class & 1] += what.level == DUPLEX
     allele.quality_sum += what.quality
     allele.mapq_sum += read.mapq
     allele.distance_sum += what.distance
@@ -96,7 +96,10 @@ cdef inline bint is_surely_unchanged(BaseRun *run, int at) noexcept nogil:
 cdef int add_substitution(
     Tally *tally, Indel *what, Alignment *read, BaseRun *run, int at, int company
 ) except -1 nogil:
-    """The first of adjacent changes also casts the fragment's vote for them all, as one allele."""
+    """Counts a substitution.
+
+    The first of adjacent changes also casts the fragment's vote for them all, as one allele.
+    """
     cdef Indel whole
     cdef int length = 1
     cdef Allele *allele = add_call(tally, what, read)
@@ -135,9 +138,9 @@ cdef int add_bases(Tally *tally, Alignment *read, Piece *piece) except -1 nogil:
     memset(&what, 0, sizeof(Indel))
     tally.compared += run.length
     cdef int found = tally.lanes.tally(&run, others), changes = 0
-    if read.tier != NULL:
-        tally_tiers(
-            run.base, read.tier + piece.offset, run.length,
+    if read.level != NULL:
+        tally_levels(
+            run.base, read.level + piece.offset, run.length,
             sums_at(window, FAMILIES + strand, piece.start), sums_at(window, DUPLEXES + strand, piece.start),
         )
     for i in range(found):
@@ -154,13 +157,13 @@ cdef int add_bases(Tally *tally, Alignment *read, Piece *piece) except -1 nogil:
             what.anchor, what.kind = piece.start + at, base_index(code)
             what.quality = min(run.quality[at], MOST_QUALITY)
             what.distance = end_distance(&run, at)
-            what.tier = SINGLE if read.tier == NULL else read.tier[piece.offset + at]
+            what.level = SINGLE if read.level == NULL else read.level[piece.offset + at]
             add_substitution(tally, &what, read, &run, at, changes - 1)
     return 0
 
 
 cdef inline int base_index(int code) noexcept nogil:
-    """0 to 3 for A, C, G and T; 4 for an unknown reference base."""
+    """Returns 0 to 3 for A, C, G and T, and 4 for an unknown reference base."""
     return 4 if code == UNKNOWN_REFERENCE else (code >> 1) - (code >> 3)
 
 
@@ -194,10 +197,10 @@ cdef inline Piece common_part(Piece *a, Piece *b) noexcept nogil:
 
 
 cdef int share_piece(Tally *tally, Alignment *first, Alignment *read, Piece *piece) except -1 nogil:
-    """Settle a piece's bases with the alignments that outrank it, and add what it alone spans.
+    """Settles a piece's bases with the alignments that outrank it, and adds what it alone spans.
 
-    What those others span is taken off by inclusion and exclusion. In order of start, only a
-    piece that reaches further than all before it adds anything.
+    What those others span is taken off by inclusion and exclusion. In order of start, only a piece
+    that reaches further than all before it adds anything.
     """
     cdef int strand = read.read_class & 1, i, j, count = 0
     cdef Alignment *other = first
@@ -245,7 +248,10 @@ cdef inline bint spans(Alignment *read, Indel *indel) noexcept nogil:
 
 
 cdef int add_long_allele(Tally *tally, Alignment *first, Alignment *read, Indel *indel) except -1 nogil:
-    """A mate that looks like the reference is no dissent: so does each copy of a duplication."""
+    """Counts a replacement or a long insertion.
+
+    A mate that looks like the reference is no dissent: so does each copy of a duplication.
+    """
     cdef Alignment *other = first
     cdef bint in_depth = False, outranks = True
     while other != NULL:
@@ -259,7 +265,10 @@ cdef int add_long_allele(Tally *tally, Alignment *first, Alignment *read, Indel 
 
 
 cdef int add_indel(Tally *tally, Alignment *first, Alignment *read, Indel *indel) except -1 nogil:
-    """Its first carrier speaks for the fragment, and only if all that span it agree."""
+    """Counts an indel.
+
+    Its first carrier speaks for the fragment, and only if all that span it agree.
+    """
     cdef Alignment *other = first
     cdef Alignment *in_depth = NULL
     cdef bint agreed = True, outranks = True
@@ -305,4 +314,4 @@ cdef int add_fragment(Tally *tally, Alignment *first) except -1 nogil:
         for i in range(read.indel_count):
             add_indel(tally, first, read, &read.indels[i])
         read = read.next
-    return trace_fragment(tally, first)
+    return record_fragment(tally, first)

@@ -97,7 +97,7 @@ def _open(
 
 
 def _keep_lookups_local() -> None:
-    """Given a URL or nothing at all, htslib asks a server for a CRAM's missing sequences."""
+    """Stops htslib from asking a server for a CRAM's missing sequences."""
     entries = _REF_PATH_ENTRY.findall(os.environ.get("REF_PATH", ""))
     local = [entry for entry in entries if "://" not in entry and not entry.startswith("URL=")]
     os.environ["REF_PATH"] = ":".join(local) or os.devnull
@@ -172,7 +172,10 @@ def inspect(given: Input, reference: Reference, index: Path | None = None) -> Al
 
 
 def _index_fits(file: Alignments, index: Path, reference: Reference) -> bool:
-    """Copying upsets timestamps, so see whether the index ends where the placed reads do."""
+    """Returns whether the index ends where the placed reads do.
+
+    Copying upsets timestamps, so they cannot tell.
+    """
     if file.is_cram:
         return cram_index_fits(file.path, index)
     chunks = file.source(reference).restrict(bytes(index.absolute()), *whole_contigs(file.contigs))
@@ -189,7 +192,7 @@ def _index_fits(file: Alignments, index: Path, reference: Reference) -> bool:
 
 
 def first_with_reads(file: Alignments, reference: Reference, among: Flags) -> str | None:
-    """The first of these contigs for which the index lists any read."""
+    """Returns the first of these contigs for which the index lists any read."""
     assert file.index
     names = list(file.contigs)
     if file.is_cram:
@@ -202,7 +205,10 @@ def first_with_reads(file: Alignments, reference: Reference, among: Flags) -> st
 
 
 def first_reads(file: Alignments, reference: Reference, count: int) -> list[pysam.AlignedSegment]:
-    """A file that cannot be read is refused when it is counted."""
+    """Returns the file's first reads.
+
+    A file that cannot be read has none here, and is refused when it is counted.
+    """
     with suppress(OSError, ValueError), _open(file.path, reference) as reads:
         return list(islice(reads, count))
     return []
@@ -216,7 +222,7 @@ def has_umi(read: pysam.AlignedSegment, umi: str) -> bool:
 
 
 def umi_in(read: pysam.AlignedSegment) -> str | None:
-    """What --umi would have to be. Consensus reads need none."""
+    """Returns what --umi would have to be for this read. Consensus reads need none."""
     if any(map(read.has_tag, _CONSENSUS_TAGS)):
         return None
     return next(filter(read.has_tag, _UMI_TAGS), "name" if has_umi(read, "name") else None)
@@ -225,7 +231,7 @@ def umi_in(read: pysam.AlignedSegment) -> str | None:
 def choose_groups(
     files: list[Alignments], sample: str | None, name: str | None
 ) -> list[list[str] | None]:
-    """The read groups to count in each file; None for all."""
+    """Returns the read groups to count in each file, or None for all."""
     names = sorted({name for file in files for name in file.samples})
     where = listing(file.name for file in files)
     if sample is None and len(names) > 1 and name in names:

@@ -21,7 +21,7 @@ Task = Callable[[], bytes]
 
 @cache
 def libdeflate() -> tuple[int, ...] | None:
-    """The addresses of its functions in the deflate package, if this build shows them."""
+    """Returns the addresses of its functions in the deflate package, if this build shows them."""
     try:
         library = ctypes.CDLL(import_module("deflate._deflate").__file__)
         return tuple(
@@ -33,7 +33,7 @@ def libdeflate() -> tuple[int, ...] | None:
 
 
 def _merged(chunks: Iterable[tuple[int, int]]) -> list[list[int]]:
-    """Join chunks that share a block, so that no block is inflated twice."""
+    """Returns the chunks, joined where they share a block, so that no block is inflated twice."""
     merged: list[list[int]] = []
     for start, end in sorted(chunks):
         if merged and start >> 16 <= merged[-1][1] >> 16:
@@ -58,7 +58,10 @@ def _inflate(name: Path, offset: int, raw: memoryview, start: int, end: int) -> 
 
 
 def _tasks(given: Input, chunks: Iterable[tuple[int, int]]) -> Iterator[Task]:
-    """A virtual offset is a block's place in the file times 2**16, plus a place in the block."""
+    """Yields the batches to inflate.
+
+    A virtual offset is a block's place in the file times 2**16, plus a place in the block.
+    """
     name = given.name
     with given.path.open("rb", buffering=0) as file:
         for start, end in _merged(chunks):
@@ -107,7 +110,10 @@ def from_key(batches: Iterator[bytes], key: int) -> Iterator[bytes]:
 
 
 def _first_result(ahead: deque[tuple[Task, Future[bytes]]]) -> bytes:
-    """Rather than wait for the helpers, take over batches that they have not begun."""
+    """Returns the next batch.
+
+    While it waits, it takes over batches that the helpers have not begun.
+    """
     for at, (task, future) in enumerate(list(ahead)):
         if ahead[0][1].done():
             break

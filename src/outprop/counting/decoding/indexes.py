@@ -27,7 +27,10 @@ def stale(path: Path, index: Path) -> OutpropError:
 
 
 def is_whole(index: Path) -> bool:
-    """Walk a BAI or CSI to its end. htslib can crash on one that is cut short."""
+    """Returns whether a BAI or CSI can be walked to its end.
+
+    htslib can crash on one that is cut short.
+    """
     raw, at = b"", 4
 
     def count(skip: int = 0) -> int:
@@ -68,7 +71,7 @@ def cram_index_fits(path: Path, index: Path) -> bool:
 
 
 def cram_contigs(index: Path) -> list[int]:
-    """The numbers of those that have reads."""
+    """Returns the numbers of the contigs that have reads."""
     with gzip.open(index) as lines:
         return sorted({int(line.split()[0]) for line in lines} - {-1})
 

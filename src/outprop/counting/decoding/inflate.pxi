@@ -26,7 +26,7 @@ cdef inline size_t inflated_size(const uint8_t *block) noexcept nogil:
 
 
 def whole_blocks(const uint8_t[::1] raw, size_t most_inflated):
-    """The bytes that whole blocks take at the start, and their inflated size.
+    """Returns the bytes that whole blocks take at the start, and their inflated size.
 
     It stops before anything that is not a block.
     """
@@ -44,7 +44,10 @@ def whole_blocks(const uint8_t[::1] raw, size_t most_inflated):
 
 
 def inflate(const uint8_t[::1] raw, size_t new, size_t decompress, size_t dispose):
-    """Inflate whole blocks, given libdeflate's functions by address. None if one is corrupt."""
+    """Returns whole blocks inflated, or None if one is corrupt.
+
+    libdeflate's functions are given by address.
+    """
     cdef size_t size, total, at = 0
     size, total = whole_blocks(raw, SIZE_MAX)
     cdef bytes result = PyBytes_FromStringAndSize(NULL, total)
@@ -65,7 +68,8 @@ def inflate(const uint8_t[::1] raw, size_t new, size_t decompress, size_t dispos
 
 
 def records_before(const uint8_t[::1] inflated, int64_t key):
-    """The bytes of whole records at the start that end before this key, and whether more may.
+    """Returns the bytes of whole records at the start that end before this key, and whether more
+    may.
 
     It stops at anything odd, and leaves that to htslib.
     """

@@ -51,7 +51,10 @@ cdef int parse_by_htslib(const uint8_t *raw, size_t size, bam1_t *record) noexce
 
 
 cdef inline bint parse_plain(const uint8_t *raw, size_t size, bam1_t *record) noexcept nogil:
-    """False for one that is unsound, may keep its CIGAR in a tag, or needs more room."""
+    """Parses a record.
+
+    Returns False for one that is unsound, may keep its CIGAR in a tag, or needs more room.
+    """
     if size < RECORD_HEADER:
         return False
     cdef bam1_core_t *core = &record.core
@@ -140,7 +143,10 @@ cdef class Source:
         raise OutpropError(f"{self.name}: {problem}")
 
     def restrict(self, bytes index, const int64_t[::1] starts, const int64_t[::1] ends):
-        """Read only what the index lists for these intervals. Return BAM's virtual offsets."""
+        """Limits reading to what the index lists for these intervals.
+
+        Returns BAM's virtual offsets.
+        """
         cdef size_t count = starts.shape[0], i, j
         cdef int contigs = 0
         cdef hts_reglist_t *region
@@ -175,7 +181,7 @@ cdef class Source:
         return [(self.regions.off[i].u, self.regions.off[i].v) for i in range(<size_t> self.regions.n_off)]
 
     def feed(self, batches):
-        """Parse BAM records from these inflated bytes, in the place of the file's own."""
+        """Makes it parse BAM records from these inflated bytes, and not from the file."""
         self.batches, self.is_fed = batches, True
 
     cdef int hold(self, size_t size) except -1 with gil:
@@ -189,7 +195,10 @@ cdef class Source:
         return 0
 
     cdef int parse(self) except -9 nogil:
-        """As bam_read1, which would copy each record three times. That gets all but the plain ones."""
+        """Parses the next record.
+
+        bam_read1 would copy it three times, so that gets only the unusual ones.
+        """
         if self.left < 4:
             self.hold(4)
         if self.left < 4:
@@ -232,7 +241,7 @@ cdef class Source:
         return hash_bytes(group, strlen(group)) if group != NULL else 0
 
     cdef uint64_t library_hash(self) noexcept nogil:
-        """0 unless the sample has several libraries."""
+        """Returns the number of the read's library, which is 0 unless the sample has several."""
         cdef size_t at = 0
         if not self.libraries.count:
             return 0
@@ -243,7 +252,7 @@ cdef class Source:
         return pairs[2 * at + 1]
 
     def set_libraries(self, libraries):
-        """A number for each read group's library. Other reads get the last."""
+        """Sets a number for each read group's library. Other reads get the last."""
         cdef bytes group
         cdef uint64_t *pair
         for group, number in libraries:

@@ -25,10 +25,12 @@ Name = tuple[str, str]  # the contig and the label
 class Drawn(NamedTuple):
     """At one allele."""
 
-    counts: tuple[int, int]  # the calls and the depth
+    counts: tuple[int, int]  # the alt reads and the depth
     start: int  # of the reference's letters around it
     letters: str
-    molecules: dict[int, tuple[str, str, list[pysam.AlignedSegment]]]  # vote, tier and reads
+    molecules: dict[
+        int, tuple[str, str, list[pysam.AlignedSegment]]
+    ]  # vote, consensus level and reads
 
 
 def label(pos: int, ref: str, alt: str) -> str:
@@ -40,10 +42,10 @@ def _header(
 ) -> bytes:
     lines = ["@HD\tVN:1.6\tSO:coordinate", *(f"@SQ\tSN:{x}\tLN:{n}" for x, n in contigs.items())]
     lines += [f"@RG\tID:1\tSM:{one_line(sample)}", f"@PG\tID:outprop\tVN:{__version__}"]
-    for chrom, pos, ref, alt, calls, depth, _ in wanted:
+    for chrom, pos, ref, alt, alt_reads, depth, _ in wanted:
         start = max(pos - 1 - FLANK, 0)
         letters = reference.fetch(chrom, start, pos + FLANK)
-        cells = (chrom, label(pos, ref, alt), calls, depth, start + 1, letters)
+        cells = (chrom, label(pos, ref, alt), alt_reads, depth, start + 1, letters)
         lines.append("\t".join(("@CO", _NOTE, *map(str, cells))))
     text = "".join(f"{line}\n" for line in lines).encode(errors="surrogateescape")
     found = [b"BAM\1", struct.pack("<i", len(text)), text, struct.pack("<i", len(contigs))]
@@ -54,14 +56,16 @@ def _header(
     return b"".join(found)
 
 
-def _records(molecules: Sequence[Molecule], has_tiers: bool) -> Iterator[bytes]:
+def _records(molecules: Sequence[Molecule], has_umis: bool) -> Iterator[bytes]:
     for number, molecule in enumerate(molecules, 1):
         votes = ",".join(f"{label(*x[1:4])}={vote}" for x, vote, _ in molecule.votes)
         tags = f"RGZ1\0MIZ{number}\0oaZ{votes}\0"
         shared = tags.encode()
-        if has_tiers:
-            tiers = ",".join(tier for *_, tier in molecule.votes)
-            shared += f"otZ{tiers}\0ofI".encode() + molecule.fragments.to_bytes(4, "little")
+        if has_umis:
+            consensus_levels = ",".join(consensus_level for *_, consensus_level in molecule.votes)
+            shared += f"otZ{consensus_levels}\0ofI".encode() + molecule.fragments.to_bytes(
+                4, "little"
+            )
         shared += b"osBi\2\0\0\0"
         for record, start, end in molecule.reads:
             if record:  # one whose CIGAR BAM cannot hold is empty
@@ -78,9 +82,9 @@ def write_evidence(
     wanted: Sequence[Wanted],
     molecules: Sequence[Molecule],
     reference: Reference,
-    has_tiers: bool,
+    has_umis: bool,
 ) -> None:
-    records = sorted(_records(molecules, has_tiers), key=lambda x: _PLACE.unpack_from(x, 4))
+    records = sorted(_records(molecules, has_umis), key=lambda x: _PLACE.unpack_from(x, 4))
     with BGZFile(str(path), "wb1", None) as file:  # type: ignore[arg-type]
         file.write(_header(sample, contigs, wanted, reference))
         file.flush()
@@ -95,17 +99,23 @@ def read_evidence(path: Path, wanted: Container[Name]) -> dict[Name, Drawn]:
         with pysam.AlignmentFile(str(path.absolute()), "rb") as file:
             for line in str(file.header).splitlines():
                 if line.startswith(f"@CO\t{_NOTE}\t"):
-                    chrom, name, calls, depth, start, letters = line.split("\t")[2:]
+                    chrom, name, alt_reads, depth, start, letters = line.split("\t")[2:]
                     if (chrom, name) in wanted:
-                        counts = int(calls), int(depth)
+                        counts = int(alt_reads), int(depth)
                         found[chrom, name] = Drawn(counts, int(start) - 1, letters, {})
             for read in file if found else ():
-                tiers = str(read.get_tag("ot")).split(",") if read.has_tag("ot") else repeat("")
-                for entry, tier in zip(str(read.get_tag("oa")).split(","), tiers, strict=False):
+                consensus_levels = (
+                    str(read.get_tag("ot")).split(",") if read.has_tag("ot") else repeat("")
+                )
+                for entry, consensus_level in zip(
+                    str(read.get_tag("oa")).split(","), consensus_levels, strict=False
+                ):
                     name, _, vote = entry.partition("=")
                     if drawn := found.get((read.reference_name or "", name)):
                         number = int(str(read.get_tag("MI")))
-                        drawn.molecules.setdefault(number, (vote, tier, []))[2].append(read)
+                        drawn.molecules.setdefault(number, (vote, consensus_level, []))[2].append(
+                            read
+                        )
     except (OSError, ValueError, KeyError) as error:
         raise OutpropError(
             f"{path}: expected evidence written by outprop, found another or a damaged file"

@@ -27,9 +27,9 @@ class Wanted(NamedTuple):
     pos: int
     ref: str
     alt: str
-    calls: int
+    alt_reads: int
     depth: int
-    alone: bool = False  # the calls lack those in a longer allele
+    alone: bool = False  # the alt reads lack those in a longer allele
 
 
 class _Part(NamedTuple):
@@ -54,7 +54,7 @@ class Molecule:
     draw: int
     fragments: int  # of its family
     reads: list[tuple[bytes, int, int]]  # as BAM stores each, and its stretch between the primers
-    votes: list[tuple[Wanted, str, str]] = field(default_factory=list)  # with the tier
+    votes: list[tuple[Wanted, str, str]] = field(default_factory=list)  # with the level
 
 
 def _parts(wanted: Wanted, reference: Reference) -> list[_Part]:
@@ -78,17 +78,19 @@ def _coded(letters: str) -> bytes:
 
 def _question(wanted: Wanted, contig: int, reference: Reference, most: int) -> _Question:
     def draw(molecules: int) -> int:
-        """So many more than the bound that they all but never fall short of it."""
+        """Returns how many molecules to draw, so that they hardly ever fall short."""
         return min(_EVERY_DRAW * (most + 6 * int(most**0.5) + 20) // max(molecules, 1), _EVERY_DRAW)
 
     parts, key = _parts(wanted, reference), contig << 32
     last = max(x.anchor + x.slide + (x.deleted or x.length) + 1 for x in parts)
-    draws = draw(wanted.calls), draw(wanted.depth - wanted.calls)
+    draws = draw(wanted.alt_reads), draw(wanted.depth - wanted.alt_reads)
     return _Question(key + parts[0].anchor, key + last, draws, parts, wanted)
 
 
 def drawn_molecules(library: Library, wanted: Sequence[Wanted], most: int) -> list[Molecule]:
-    """For each allele, up to ``most`` with it and as many without, by a hash of their names."""
+    """Returns, for each allele, up to ``most`` molecules with it and as many without, by a hash of
+    their names.
+    """
     if not wanted:
         return []
     lengths = library.files[0].contigs
@@ -111,9 +113,9 @@ def drawn_molecules(library: Library, wanted: Sequence[Wanted], most: int) -> li
     molecules: dict[int, Molecule] = {}
     for (at, group), answers in sorted(groups.items()):
         answers.sort(key=lambda answer: answer[0])
-        for draw, vote, tier, fragments, reads in answers[
+        for draw, vote, consensus_level, fragments, reads in answers[
             : most // _UNCOUNTED_SHARE if group == "none" else most
         ]:
             molecule = molecules.setdefault(id(reads), Molecule(draw, fragments, reads))
-            molecule.votes.append((questions[at].wanted, VOTES[vote], TIERS[tier]))
+            molecule.votes.append((questions[at].wanted, VOTES[vote], TIERS[consensus_level]))
     return sorted(molecules.values(), key=lambda molecule: molecule.draw)

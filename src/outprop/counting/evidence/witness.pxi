@@ -23,7 +23,10 @@ cdef struct Copy:  # followed by the record, as BAM stores it
 
 
 cdef int ask(Witness *witness, question) except -1:
-    """In the order of their first keys. The caller keeps the letters alive."""
+    """Adds an allele to find reads for, in the order of their first keys.
+
+    The caller keeps the letters alive.
+    """
     cdef Question *added = <Question *> append(&witness.questions, sizeof(Question))
     cdef Indel *part
     cdef bytes codes
@@ -49,7 +52,7 @@ cdef inline size_t first_question(Witness *witness, int64_t key) noexcept nogil:
 
 
 cdef uint64_t most_drawn(Witness *witness, int64_t first, int64_t last) noexcept nogil:
-    """0 if no allele lies between these keys."""
+    """Returns the highest draw that any allele between these keys takes, or 0 without any."""
     cdef Question *questions = <Question *> witness.questions.data
     cdef size_t at = first_question(witness, first)
     cdef uint64_t most = 0
@@ -66,7 +69,9 @@ cdef inline size_t size_of_copy(bam1_t *record) noexcept nogil:
 
 
 cdef void copy_record(bam1_t *record, int64_t end, Copy copy, uint8_t *into) noexcept nogil:
-    """Without its tags, which may no longer fit, and without the flag by which viewers hide it."""
+    """Copies a record without its tags, which may no longer fit, and without the flag by which
+    viewers hide it.
+    """
     cdef bam1_core_t *core = &record.core
     cdef uint32_t name_size = core.l_qname - core.l_extranul
     cdef uint32_t fixed[8]
@@ -89,15 +94,15 @@ cdef inline Copy copy_at(const uint8_t *where) noexcept nogil:
     return copy
 
 
-cdef int base_voted(Alignment *read, int64_t position, int min_quality, int *tier) noexcept nogil:
-    """A base's code, DELETED, or 0 without a vote."""
+cdef int base_voted(Alignment *read, int64_t position, int min_quality, int *level) noexcept nogil:
+    """Returns a base's code, DELETED, or 0 without a vote."""
     cdef int i, at
     while read != NULL:
         for i in range(read.piece_count):
             if read.pieces[i].start <= position < read.pieces[i].end:
                 at = read.pieces[i].offset + position - read.pieces[i].start
                 if read.quality[at] >= min_quality and (is_base(read.base[at]) or read.base[at] == DELETED):
-                    tier[0] = SINGLE if read.tier == NULL else read.tier[at]
+                    level[0] = SINGLE if read.level == NULL else read.level[at]
                     return read.base[at]
         read = read.next
     return 0
@@ -111,8 +116,8 @@ cdef bint is_misread(Indel *found, Indel *wanted) except -1 with gil:
     return bool(list(misreadings(pair)))
 
 
-cdef int vote_on_indel(Tally *tally, Alignment *first, Indel *what, int *tier) except -1 nogil:
-    """As add_indel counts it."""
+cdef int vote_on_indel(Tally *tally, Alignment *first, Indel *what, int *level) except -1 nogil:
+    """Returns the fragment's vote on an indel, as add_indel counts it."""
     cdef Alignment *read = first
     cdef Indel *own
     cdef int carriers = 0, others = 0, i, carried, code, vote = FOR_THE_REFERENCE, ignored = 0
@@ -125,7 +130,7 @@ cdef int vote_on_indel(Tally *tally, Alignment *first, Indel *what, int *tier) e
                 own.kind == what.kind == INSERTION and min(own.length, what.length) >= SHORTEST_MISREAD
                 and is_misread(own, what)
             ):
-                carried, tier[0] = True, tier[0] if carriers else own.tier
+                carried, level[0] = True, level[0] if carriers else own.level
             elif own.anchor < end_of(what) and what.anchor < end_of(own):
                 vote = FOR_ANOTHER
         carriers, others = carriers + carried, others + (not carried and spans(read, what))
@@ -139,19 +144,19 @@ cdef int vote_on_indel(Tally *tally, Alignment *first, Indel *what, int *tier) e
         code = base_voted(first, position, tally.min_quality, &ignored)
         if code and code != reference_at(&tally.window, position)[0]:
             return FOR_ANOTHER
-    base_voted(first, what.anchor, tally.min_quality, tier)
+    base_voted(first, what.anchor, tally.min_quality, level)
     return vote
 
 
-cdef int vote_on(Tally *tally, Alignment *first, Question *question, int *tier) except -1 nogil:
+cdef int vote_on(Tally *tally, Alignment *first, Question *question, int *level) except -1 nogil:
     cdef Indel *part = <Indel *> tally.witness.parts.data + question.first_part
     cdef int vote, code, joint = -1, ignored = 0
     cdef size_t i
     for i in range(question.parts):
         if part[i].kind >= DELETION:
-            vote = vote_on_indel(tally, first, &part[i], tier)
+            vote = vote_on_indel(tally, first, &part[i], level)
         else:
-            code = base_voted(first, part[i].anchor, tally.min_quality, tier)
+            code = base_voted(first, part[i].anchor, tally.min_quality, level)
             if i and not code and part[i].anchor == part[i - 1].anchor + 1:  # the first speaks for adjacent ones
                 code = base_voted(first, part[i].anchor, 0, &ignored)
             vote = NO_VOTE if not code else FOR_THE_ALLELE if code == 1 << part[i].kind else (
@@ -171,7 +176,7 @@ cdef tuple as_read(const uint8_t *where):
 
 
 cdef int answer(
-    Witness *witness, size_t question, int vote, int tier, Alignment *first, Member **members, size_t count, list reads
+    Witness *witness, size_t question, int vote, int level, Alignment *first, Member **members, size_t count, list reads
 ) except -1:
     cdef size_t i
     cdef Alignment *read = first
@@ -181,17 +186,20 @@ cdef int answer(
         while read != NULL and not count:
             reads.append(as_read(read.copy))
             read = read.next
-    (<list> witness.answers).append((question, vote, first.draw, tier, witness.fragments, reads))
+    (<list> witness.answers).append((question, vote, first.draw, level, witness.fragments, reads))
     return 0
 
 
 cdef int witness_fragment(Tally *tally, Alignment *first, Member **members, size_t count) except -1 nogil:
-    """``members`` are the reads behind a consensus. A molecule's answers share one list of its reads."""
+    """Records a fragment's votes on the wanted alleles.
+
+    ``members`` are the reads behind a consensus. A molecule's answers share one list of its reads.
+    """
     cdef Witness *witness = &tally.witness
     cdef Question *questions = <Question *> witness.questions.data
     cdef int64_t start = INT64_MAX, end = 0
     cdef Alignment *read = first
-    cdef int i, vote, tier
+    cdef int i, vote, level
     cdef bint is_settled = False, is_answered = False
     while read != NULL:
         for i in range(read.piece_count):
@@ -204,14 +212,14 @@ cdef int witness_fragment(Tally *tally, Alignment *first, Member **members, size
         if first.draw < max(questions[at].draws[0], questions[at].draws[1]):
             if not is_settled:
                 is_settled = settle_fragment(tally, first) == 0
-            tier = SINGLE
-            vote = vote_on(tally, first, &questions[at], &tier)
+            level = SINGLE
+            vote = vote_on(tally, first, &questions[at], &level)
             if first.draw < questions[at].draws[vote != FOR_THE_ALLELE] and (
                 vote != NO_VOTE or reaches(first, questions[at].first - witness.contig)
             ):
                 with gil:
                     answer(
-                        witness, at, vote, tier, first, members, count,
+                        witness, at, vote, level, first, members, count,
                         (<list> witness.answers)[len(<list> witness.answers) - 1][5] if is_answered else [],
                     )
                 is_answered = True

@@ -12,7 +12,7 @@ from outprop.counting._kernel import Counter, Source
 from outprop.counting.alleles.candidates import LONGEST_ALLELE
 from outprop.counting.decoding import bgzf
 from outprop.counting.decoding.alignments import Alignments
-from outprop.counting.reads.planting import Planting
+from outprop.counting.reads.spiking import Spiking
 from outprop.counts.blocks import Alleles, Block, Region, Sites
 from outprop.counts.keys import position_of
 from outprop.reference import Reference
@@ -36,17 +36,21 @@ class Library:
     by_index: bool  # read only what the indexes list for the targets
     vectors: bool = True
     realigns: bool = True
-    planting: Planting | None = None
+    spiking: Spiking | None = None
 
     def libraries_of(self, file: Alignments) -> list[tuple[bytes, int]]:
-        """Each read group with the number of its library, and last that of reads without one."""
+        """Returns each read group with the number of its library, and last that of reads without a
+        group.
+        """
         names = sorted({"", *(x for file in self.files for x in file.libraries.values())})
         found = file.libraries if len(file.libraries) == 1 else file.libraries | {"": ""}
         pairs = ((x.encode(errors="surrogateescape"), names.index(y)) for x, y in found.items())
         return list(pairs) if len(names) > 2 else []
 
     def shapes(self) -> Array:
-        """For each contig: 0 if it is linear, 1 if circular, 2 if it may have no reads."""
+        """Returns, for each contig, 0 if it is linear, 1 if circular, and 2 if it may have no
+        reads.
+        """
         circular = set().union(*(file.circular for file in self.files))
         known = self.reference.contigs
         return np.array(
@@ -74,10 +78,13 @@ class Job:
     agreement: tuple[int, int, int] = (0, 0, 0)  # positions, bases and mismatches so far
 
     def blocks(self) -> Generator[Block, None, None]:
-        """Some are empty: they come often enough to show progress, or to stop."""
+        """Yields the counts.
+
+        Some blocks are empty, as they must come often enough to show progress or to stop.
+        """
         counter = self._counter(self._reach())
-        if self.library.planting:
-            counter.plant(self.library.planting)
+        if self.library.spiking:
+            counter.spike(self.library.spiking)
         more = True
         while more:
             more = counter.run()
@@ -88,7 +95,7 @@ class Job:
         self.unknown_sites = counter.unknown_sites()
 
     def answers(self, questions: Sequence[Any], margin: int) -> list[Any]:
-        """What the molecules in its targets say of some alleles."""
+        """Returns what the molecules in its targets say of some alleles."""
         counter = self._counter(self.targets)
         counter.ask(questions, margin)
         while counter.run():
@@ -125,7 +132,9 @@ class Job:
         )
 
     def _reach(self) -> Array:
-        """With the sample's targets nearby, so that an allele at an edge has all its reads."""
+        """Returns its targets with the sample's other targets nearby, so that an allele at an edge
+        has all its reads.
+        """
         if not self.targets.size:
             return self.targets
         margin = self.library.span + _NEARBY

@@ -21,7 +21,7 @@ _SITES_AHEAD = 1 << 20  # of each piece
 
 
 def cuts(targets: Array, size: int, threads: int) -> Array:
-    """Where the pieces meet, as shares of the work from 0 to 1. ``size`` is in bytes."""
+    """Returns where the pieces meet, as shares of the work from 0 to 1. ``size`` is in bytes."""
     first, last = targets[0] >> _WINDOW_BITS, (targets[1] - 1) >> _WINDOW_BITS
     windows = int((last - first + 1).sum() - (first[1:] == last[:-1]).sum())
     if (most := windows // _WINDOWS_OF_A_PIECE // threads) > 0:

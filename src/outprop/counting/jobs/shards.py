@@ -13,7 +13,8 @@ from outprop.errors import OutpropError
 
 
 def share_of(targets: Array, reads: Array, begin: float, stop: float) -> tuple[Array, int]:
-    """The targets between two shares of the work, and the key at which those before them end.
+    """Returns the targets between two shares of the work, and the key at which those before them
+    end.
 
     ``reads`` estimates each contig's reads, which are taken to be even over its targets.
     """
@@ -33,7 +34,7 @@ def share_of(targets: Array, reads: Array, begin: float, stop: float) -> tuple[A
 
 
 def merged(shards: list[Counts]) -> Counts:
-    """The counts of an unsharded run, once it is certain that these are all of its shards."""
+    """Returns the counts of an unsharded run, once these are known to be all of its shards."""
     shards = sorted(shards, key=lambda counts: counts.settings.get("shard", [1, 1]))
     settings = {name: value for name, value in shards[0].settings.items() if name != "shard"}
     for number, shard in enumerate(shards, 1):

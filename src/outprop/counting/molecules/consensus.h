@@ -73,7 +73,7 @@ static void elect(const uint8_t *restrict ballot, int stride, uint8_t *restrict 
 /* From the ballots of both strands, which are followed by room for four more rows. Strands that
  * disagree give no base. One that is split leaves the other's base unconfirmed. */
 static void join_strands(uint8_t *ballots, int stride, uint8_t min_quality, uint8_t *restrict base,
-                         uint8_t *restrict quality, uint8_t *restrict tier) {
+                         uint8_t *restrict quality, uint8_t *restrict level) {
     uint8_t *other = ballots + BALLOT_ROWS * stride, *spare = other + BALLOT_ROWS * stride;
     stride &= ~15;
     elect(ballots, stride, spare, spare + stride);
@@ -87,7 +87,7 @@ static void join_strands(uint8_t *ballots, int stride, uint8_t min_quality, uint
         uint8_t q = ballots[BEST_QUALITY * stride + i], theirs = other[BEST_QUALITY * stride + i];
         found = (has_a | has_b) & !(has_a & has_b & (a != b)) ? found : ANY_BASE;
         base[i] = covered ? found : SILENT;
-        tier[i] = has_a & has_b ? DUPLEX : (votes > 1) & ((a | b) != ANY_BASE);
+        level[i] = has_a & has_b ? DUPLEX : (votes > 1) & ((a | b) != ANY_BASE);
         theirs = theirs > q ? theirs : q;
         q = theirs - PACKED_GOOD;
         q = q > min_quality ? q : min_quality;
@@ -95,10 +95,10 @@ static void join_strands(uint8_t *ballots, int stride, uint8_t min_quality, uint
     }
 }
 
-static void tally_tiers(const uint8_t *restrict base, const uint8_t *restrict tier, int length,
+static void tally_levels(const uint8_t *restrict base, const uint8_t *restrict level, int length,
                         uint32_t *restrict families, uint32_t *restrict duplexes) {
     for (int i = 0; i < length; i++) {
-        uint8_t voting = (base[i] != SILENT) & (base[i] != ANY_BASE), held = tier[i];
+        uint8_t voting = (base[i] != SILENT) & (base[i] != ANY_BASE), held = level[i];
         held = voting ? held : SINGLE;
         families[i] += held >= FAMILY;
         duplexes[i] += held == DUPLEX;

@@ -11,7 +11,7 @@ cdef int by_outer_start(const void *first, const void *second) noexcept nogil:
 
 
 cdef int unite_pieces(Consensus *side, Member **voters, int count) except -1 nogil:
-    """Its pieces are those of the voters, joined where they overlap."""
+    """Gives the consensus the pieces of its reads, joined where they overlap."""
     cdef Alignment *read = &side.read
     cdef Piece *piece
     cdef Piece *last = NULL
@@ -53,7 +53,7 @@ cdef int vote_on_bases(
     cdef uint8_t *packed
     reserve(&side.bytes, 3 * <size_t> stride + SLACK)
     read.base = <uint8_t *> side.bytes.data
-    read.quality, read.tier = read.base + stride, NULL
+    read.quality, read.level = read.base + stride, NULL
     if count > 1:
         reserve(ballots, (2 * BALLOT_ROWS + 4) * <size_t> stride)
         memset(ballots.data, 0, 2 * BALLOT_ROWS * <size_t> stride)
@@ -75,13 +75,15 @@ cdef int vote_on_bases(
                     <uint8_t *> ballots.data + voters[i].strand * BALLOT_ROWS * stride + offset, stride,
                 )
     if count > 1:
-        read.tier = read.quality + stride
-        join_strands(<uint8_t *> ballots.data, stride, min_quality, read.base, read.quality, read.tier)
+        read.level = read.quality + stride
+        join_strands(<uint8_t *> ballots.data, stride, min_quality, read.base, read.quality, read.level)
     return 0
 
 
-cdef int tier_of_indel(Indel *indel, Member **voters, int count, int speaker) noexcept nogil:
-    """As a base is voted on. -1 if the molecule lacks it, or if an earlier voter spoke for it."""
+cdef int level_of_indel(Indel *indel, Member **voters, int count, int speaker) noexcept nogil:
+    """Returns the indel's consensus level, or -1 if the molecule lacks it or an earlier read spoke
+    for it.
+    """
     cdef Alignment read
     cdef int carriers[2]
     cdef int others[2]
@@ -114,8 +116,8 @@ cdef int vote_on_indels(Consensus *side, Member **voters, int count) except -1 n
     for i in range(count):
         for j in range(voters[i].indel_count):
             indel = indels_of(voters[i])[j]
-            indel.tier = tier_of_indel(&indel, voters, count, i)
-            if indel.tier >= 0:
+            indel.level = level_of_indel(&indel, voters, count, i)
+            if indel.level >= 0:
                 append(&side.indels, sizeof(Indel))
                 read.indels, at = <Indel *> side.indels.data, read.indel_count
                 while at and read.indels[at - 1].anchor > indel.anchor:
@@ -129,7 +131,7 @@ cdef int vote_on_indels(Consensus *side, Member **voters, int count) except -1 n
 cdef Alignment *consensus_of(
     Consensus *side, Vector *ballots, Member **voters, size_t available, int min_quality
 ) except NULL nogil:
-    """It has no pieces if nothing is left of the voters."""
+    """Returns the consensus of the reads. It has no pieces if nothing is left of them."""
     cdef Alignment *read = &side.read
     cdef int count = min(available, <size_t> MOST_VOTERS), strands = 0, mapq = 0, i
     read.indel_count = 0

@@ -210,7 +210,10 @@ cdef void free_pile(Families *families, Pile *pile) noexcept nogil:
 
 
 cdef int64_t close_piles(Families *families, Tally *tally, int64_t position) except -1 nogil:
-    """Count those that end before this position. Return where the earliest other starts."""
+    """Counts the families that end before this position.
+
+    Returns where the earliest other starts.
+    """
     cdef Pile **piles = <Pile **> families.open_piles.data
     cdef size_t i, kept = 0
     cdef int64_t earliest = position

@@ -37,7 +37,10 @@ cdef inline bint belongs(Alignment *read, Alignment *first) noexcept nogil:
 
 
 cdef uint64_t key_of(Waiting *waiting, Alignment *read, uint64_t name, size_t file) noexcept nogil:
-    """Files may reuse names, so a read of another file is a mate only if each points to the other."""
+    """Returns the key under which the read waits.
+
+    Files may reuse names, so a read of another file is a mate only if each points to the other.
+    """
     cdef size_t other
     cdef uint32_t where
     cdef Alignment *held
@@ -53,7 +56,10 @@ cdef uint64_t key_of(Waiting *waiting, Alignment *read, uint64_t name, size_t fi
 
 
 cdef inline int64_t slot_for(Waiting *waiting, Alignment *read, bam1_t *record, Origin *origin) except -1 nogil:
-    """Asked before the read is laid out, so that its mate is at hand by then."""
+    """Returns the read's slot.
+
+    It is asked for before the read is laid out, so that its mate is at hand by then.
+    """
     cdef uint64_t name = hash_of_name(record), key = name ^ origin.group
     cdef uint32_t where = 0
     if waiting.files > 1:
@@ -84,7 +90,7 @@ cdef int admit(Waiting *waiting, Tally *tally, Alignment *read, uint32_t where) 
 
 
 cdef int64_t sweep(Waiting *waiting, Tally *tally, int64_t position) except -1 nogil:
-    """Release the fragments that end by this position. Return where the earliest other starts."""
+    """Counts the fragments that end by this position. Returns where the earliest other starts."""
     cdef int64_t earliest = position, start, end
     cdef Alignment *read
     cdef uint32_t where
@@ -93,7 +99,7 @@ cdef int64_t sweep(Waiting *waiting, Tally *tally, int64_t position) except -1 n
         if not slots_used(waiting.slots, where):
             continue
         read, start, end = <Alignment *> waiting.slots.vals[where], position, 0
-        if read.next == NULL and read.has_mate_here and read.mate_start - read.start < tally.traces.span:
+        if read.next == NULL and read.has_mate_here and read.mate_start - read.start < tally.haplotypes.span:
             end = read.mate_start + 1
         while read != NULL:
             start, end, read = min(start, read.start), max(end, read.end), read.next

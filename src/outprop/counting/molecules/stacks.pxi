@@ -18,7 +18,10 @@ cdef struct Stacks:
 
 
 cdef inline void note_end(Stacks *stacks, int64_t end) noexcept nogil:
-    """The start before holds other molecules, so it shows how often ends agree by chance."""
+    """Records a fragment's end.
+
+    The start before holds other molecules, so it shows how often ends agree by chance.
+    """
     cdef int word = end >> 6 & 15
     cdef uint64_t bit = 1ULL << (end & 63)
     stacks.scattered += stacks.height <= stacks.height_before
@@ -28,7 +31,9 @@ cdef inline void note_end(Stacks *stacks, int64_t end) noexcept nogil:
 
 
 cdef inline bint is_clipped(bam1_t *record) noexcept nogil:
-    """Far, and not only where the read runs past the end of its fragment."""
+    """Returns whether the read has a long clip, other than where it runs past the end of its
+    fragment.
+    """
     cdef uint32_t last = bam_get_cigar(record)[record.core.n_cigar - 1]
     return leading_clip(record) >= LONG_CLIP or (
         last & 15 == BAM_CSOFT_CLIP and last >> 4 >= LONG_CLIP and record.core.isize > record.core.l_qseq

@@ -24,7 +24,10 @@ class Family(NamedTuple):
 
 
 def _families(reads: Iterable[AlignedSegment], tag: str) -> Iterator[Family]:
-    """Of each fragment's first read. Another program's groups are taken as they are."""
+    """Yields the family of each fragment's first read.
+
+    Another program's groups are taken as they are.
+    """
     for read in reads:
         is_right_mate = read.is_paired and read.is_reverse
         if read.flag & 0x904 or is_right_mate or read.has_tag("MI") or not read.cigartuples:
@@ -44,7 +47,9 @@ def _families(reads: Iterable[AlignedSegment], tag: str) -> Iterator[Family]:
 
 
 def _neighbours(families: list[Family]) -> Ints:
-    """For each of the sorted, the earlier of its UMI whose place differs at one end or a little."""
+    """Returns, for each of the sorted families, the earlier one of its UMI whose position differs
+    at one end or a little.
+    """
     starts: Counter[tuple[int, str]] = Counter()
     ends: Counter[tuple[int, str]] = Counter()
     here: Counter[Family] = Counter()
@@ -60,7 +65,9 @@ def _neighbours(families: list[Family]) -> Ints:
 
 
 def _shifted(families: list[Family]) -> int:
-    """How many have such a neighbour, beyond those that two molecules with one UMI explain."""
+    """Returns how many families have such a neighbour, beyond those that two molecules with one UMI
+    explain.
+    """
     alike, near = _neighbours(families), _neighbours([x._replace(umi="") for x in families])
     umis = Counter(x.umi for x in families)
     # The letters tell that chance for random UMIs, and distant places for a fixed set.
@@ -73,7 +80,7 @@ def _shifted(families: list[Family]) -> int:
 
 
 def _shortened(families: set[Family]) -> int:
-    """How many have the UMI of another at their place, less one letter."""
+    """Returns how many families have the UMI of another at their position, less one letter."""
     if len({len(x.umi) for x in families}) < 2:
         return 0
     return len(

@@ -15,7 +15,7 @@ LETTER_CODES[:] = [b"ACGTN".find(bytes([letter]).upper()) + 1 for letter in rang
 
 
 cdef inline int letter_code(char letter) noexcept nogil:
-    """1 to 5 for A, C, G, T and N, and otherwise 0."""
+    """Returns 1 to 5 for A, C, G, T and N, and otherwise 0."""
     return LETTER_CODES[<uint8_t> letter]
 
 
@@ -28,7 +28,7 @@ cdef inline bint is_delimiter(char letter) noexcept nogil:
 
 
 cdef int parse_umi(const char *text, const char *end, uint64_t *umi) noexcept nogil:
-    """The number of its parts, or 0 if it is no UMI. Two parts get a word each."""
+    """Returns the number of its parts, or 0 if it is no UMI. Two parts get a word each."""
     cdef int parts = 1, word = 0, in_word = 0, in_part = 0, letters = 0, code
     cdef uint64_t packed = 0
     umi[0] = umi[1] = 0
@@ -53,7 +53,7 @@ cdef int parse_umi(const char *text, const char *end, uint64_t *umi) noexcept no
 
 
 cdef inline const char *last_part(const char *name, const char *end) noexcept nogil:
-    """Where the letters start that end here and follow a delimiter; NULL if there are none."""
+    """Returns the start of the letters that end here and follow a delimiter, or NULL."""
     cdef const char *start = end
     while start > name and (start - 1)[0] < c"a" and letter_code((start - 1)[0]):
         start -= 1
@@ -78,7 +78,7 @@ def ends_in_a_umi(bytes name):
 
 
 cdef inline int64_t unclipped_end(bam1_t *record, int64_t end) noexcept nogil:
-    """Its 5' end, as if nothing were clipped."""
+    """Returns the read's 5' end, as if nothing were clipped."""
     cdef uint32_t *cigar = bam_get_cigar(record)
     cdef uint32_t i = record.core.n_cigar
     if not record.core.flag & BAM_FREVERSE:
@@ -105,7 +105,9 @@ cdef int64_t unclipped_end_of_mate(bam1_core_t *core, const char *cigar) noexcep
 
 
 cdef void find_place(bam1_t *record, int64_t end, Molecule *molecule) noexcept nogil:
-    """Both mates of a pair, and both strands of a duplex, come to the same place."""
+    """Sets the molecule's position, which is the same for both mates of a pair and both strands of
+    a duplex.
+    """
     cdef bam1_core_t *core = &record.core
     cdef bint reverse = core.flag & BAM_FREVERSE != 0
     cdef int64_t own = unclipped_end(record, end), left, right
@@ -132,7 +134,7 @@ cdef void find_place(bam1_t *record, int64_t end, Molecule *molecule) noexcept n
 
 
 cdef int use_group(uint8_t *tag, size_t file, Molecule *molecule) noexcept nogil:
-    """An identifier such as MI, whose /A and /B are the strands of one molecule."""
+    """Identifies the molecule by a tag such as MI, whose /A and /B are its two strands."""
     cdef char *text = bam_aux2Z(tag) if tag[0] == c"Z" else NULL
     cdef size_t size = strlen(text) if text != NULL else 0
     if size > 2 and text[size - 2] == c"/" and (text[size - 1] == c"A" or text[size - 1] == c"B"):
@@ -152,7 +154,7 @@ cdef inline bint is_number(uint8_t *tag) noexcept nogil:
 cdef int identify(
     bam1_t *record, int64_t end, const char *tag_name, size_t file, Molecule *molecule
 ) noexcept nogil:
-    """Without the name of a tag, the UMI ends the read's name."""
+    """Identifies the read's molecule. Without the name of a tag, the UMI ends the read's name."""
     cdef uint8_t *tag = bam_aux_get(record, b"MI")
     cdef const char *text = bam_get_qname(record)
     cdef int parts

@@ -19,11 +19,11 @@ cdef struct Phaser:
     int64_t last_anchor  # of the kept alleles that are written
 
 
-cdef inline bint is_spanned(Trace *trace, int64_t start, Indel *indel) noexcept nogil:
-    cdef Stretch *own = stretches_of(trace)
+cdef inline bint is_spanned(Haplotype *haplotype, int64_t start, Indel *indel) noexcept nogil:
+    cdef Stretch *own = stretches_of(haplotype)
     cdef Piece piece
     cdef int i
-    for i in range(trace.stretches):
+    for i in range(haplotype.stretches):
         piece = Piece(start + own[i].start, start + own[i].end, start + own[i].outer_start, start + own[i].outer_end, 0)
         if piece_spans(&piece, indel):
             return True
@@ -31,7 +31,7 @@ cdef inline bint is_spanned(Trace *trace, int64_t start, Indel *indel) noexcept 
 
 
 cdef inline bint is_in_the_way(Mark *mark, int64_t start, Indel *what) noexcept nogil:
-    """Whether a vote for something else means that the molecule lacks the allele's REF."""
+    """Returns whether a vote for something else means that the molecule lacks the allele's REF."""
     cdef int64_t at = start + mark.start
     if mark.identity >= FIRST_INDEL:
         return what.kind >= DELETION and at < end_of(what) and what.anchor < start + mark.end
@@ -40,10 +40,10 @@ cdef inline bint is_in_the_way(Mark *mark, int64_t start, Indel *what) noexcept 
     return at == what.anchor if what.kind < DELETION else what.anchor <= at < what.anchor + what.deleted
 
 
-cdef void project(Trace *trace, int64_t start, Seen *kept, int count, int64_t longest, char *states) noexcept nogil:
-    """R for the reference, A for the allele, O for another, and N for no vote."""
-    cdef uint8_t *bits = bits_of(trace)
-    cdef Mark *mark = marks_of(trace)
+cdef void project(Haplotype *haplotype, int64_t start, Seen *kept, int count, int64_t longest, char *states) noexcept nogil:
+    """Writes R for the reference, A for the allele, O for another, and N for no vote."""
+    cdef uint8_t *bits = bits_of(haplotype)
+    cdef Mark *mark = marks_of(haplotype)
     cdef Vector alleles = Vector(<char *> kept, count, 0)
     cdef int i, at
     for i in range(count):
@@ -51,8 +51,8 @@ cdef void project(Trace *trace, int64_t start, Seen *kept, int count, int64_t lo
         if kept[i].what.kind < DELETION:
             states[i] = c"R" if bits[at >> 3] >> (at & 7) & 1 else c"N"
         else:
-            states[i] = c"R" if is_spanned(trace, start, &kept[i].what) else c"N"
-    while mark != <Mark *> next_trace(trace):
+            states[i] = c"R" if is_spanned(haplotype, start, &kept[i].what) else c"N"
+    while mark != <Mark *> next_haplotype(haplotype):
         for i in range(first_seen_from(&alleles, start + mark.start - longest), count):
             if kept[i].what.anchor >= start + mark.end:
                 break
@@ -64,21 +64,21 @@ cdef void project(Trace *trace, int64_t start, Seen *kept, int count, int64_t lo
                 states[i] = c"O"
         mark += 1
     i = count
-    while i and kept[i - 1].what.anchor >= start + trace.owned:
+    while i and kept[i - 1].what.anchor >= start + haplotype.owned:
         i -= 1
         states[i] |= LOWER_CASE
 
 
-cdef int add_combination(Phaser *phaser, Trace *trace, int64_t start, int64_t cell_end, int64_t longest) except -1 nogil:
+cdef int add_combination(Phaser *phaser, Haplotype *haplotype, int64_t start, int64_t cell_end, int64_t longest) except -1 nogil:
     cdef Seen *kept = <Seen *> phaser.kept.data
     cdef size_t first = first_seen_from(&phaser.kept, start)
     cdef uint32_t where = 0
-    if first == phaser.kept.count or kept[first].what.anchor >= min(cell_end, start + trace.owned):
+    if first == phaser.kept.count or kept[first].what.anchor >= min(cell_end, start + haplotype.owned):
         return 0
-    cdef size_t count = first_seen_from(&phaser.kept, start + trace.length) - first
+    cdef size_t count = first_seen_from(&phaser.kept, start + haplotype.length) - first
     reserve(&phaser.states, phaser.states.count + count)
     cdef char *states = phaser.states.data + phaser.states.count
-    project(trace, start, kept + first, count, longest, states)
+    project(haplotype, start, kept + first, count, longest, states)
     cdef size_t *slot = claim_slot(phaser.slots, hash_bytes(states, count) + mix(first), &where)
     if not slot[0]:
         (<Combination *> append(&phaser.combinations, sizeof(Combination)))[0] = Combination(
@@ -89,29 +89,32 @@ cdef int add_combination(Phaser *phaser, Trace *trace, int64_t start, int64_t ce
     return 0
 
 
-cdef bint gather_combinations(Phaser *phaser, Traces *traces, int64_t number, int level) except -1 nogil:
-    """Of the molecules whose first kept allele is in this cell. False if they are too many."""
-    cdef int64_t first = max(number - traces.span // CELL, phaser.last_anchor // CELL, traces.first_cell)
+cdef bint gather_combinations(Phaser *phaser, Haplotypes *haplotypes, int64_t number, int level) except -1 nogil:
+    """Counts the combinations of the molecules whose first kept allele is in this cell.
+
+    Returns False if they are too many.
+    """
+    cdef int64_t first = max(number - haplotypes.span // CELL, phaser.last_anchor // CELL, haplotypes.first_cell)
     cdef int64_t other, start, longest = 0
     cdef Seen *kept = <Seen *> phaser.kept.data
     cdef Cell *cell
-    cdef Trace *trace
+    cdef Haplotype *haplotype
     cdef size_t i
-    for i in range(first_seen_from(&phaser.kept, number * CELL), first_seen_from(&phaser.kept, (number + 1) * CELL + traces.span)):
+    for i in range(first_seen_from(&phaser.kept, number * CELL), first_seen_from(&phaser.kept, (number + 1) * CELL + haplotypes.span)):
         if kept[i].what.kind >= DELETION:
             longest = max(longest, end_of(&kept[i].what) - kept[i].what.anchor)
     kh_clear_slots(phaser.slots)
     phaser.combinations.count = phaser.states.count = 0
     for other in range(first, number + 1):
-        cell = cell_at(traces, other)
-        trace = <Trace *> cell.traces.data
-        while cell.furthest > number * CELL and trace != end_of_traces(cell):
-            start = other * CELL + trace.offset
-            if start > phaser.last_anchor and is_drawn(trace.draw, level):
-                add_combination(phaser, trace, start, (number + 1) * CELL, longest)
+        cell = cell_at(haplotypes, other)
+        haplotype = <Haplotype *> cell.haplotypes.data
+        while cell.furthest > number * CELL and haplotype != end_of_haplotypes(cell):
+            start = other * CELL + haplotype.offset
+            if start > phaser.last_anchor and is_drawn(haplotype.draw, level):
+                add_combination(phaser, haplotype, start, (number + 1) * CELL, longest)
                 if phaser.states.count + 8 * phaser.combinations.count > MOST_TEXT:
                     return False
-            trace = next_trace(trace)
+            haplotype = next_haplotype(haplotype)
     return True
 
 
@@ -137,8 +140,8 @@ cdef int add_text(Vector *text, uint32_t number, const char *letters, size_t cou
     return 0
 
 
-cdef int write_cell(Phaser *phaser, Traces *traces, Rows *rows, int64_t number) except -1 nogil:
-    """The alleles must be chosen for a span beyond it."""
+cdef int write_cell(Phaser *phaser, Haplotypes *haplotypes, Rows *rows, int64_t number) except -1 nogil:
+    """Writes the cell's combinations. The alleles must be chosen for a span beyond it."""
     cdef size_t first = first_seen_from(&phaser.kept, number * CELL), i, at = 0, before
     cdef size_t end = first_seen_from(&phaser.kept, (number + 1) * CELL)
     cdef Seen *kept = <Seen *> phaser.kept.data
@@ -146,7 +149,7 @@ cdef int write_cell(Phaser *phaser, Traces *traces, Rows *rows, int64_t number) 
     cdef int level = 0
     if first == end:
         return 0
-    while not gather_combinations(phaser, traces, number, level):
+    while not gather_combinations(phaser, haplotypes, number, level):
         level += 1
     cdef Combination *found = <Combination *> phaser.combinations.data
     for i in range(phaser.combinations.count):
@@ -154,7 +157,7 @@ cdef int write_cell(Phaser *phaser, Traces *traces, Rows *rows, int64_t number) 
     if phaser.combinations.count:
         qsort(found, phaser.combinations.count, sizeof(Combination), by_states)
     for i in range(first, end):
-        before, distance = phaser.text.count, traces.span
+        before, distance = phaser.text.count, haplotypes.span
         if i + 1 < phaser.kept.count:
             distance = min(kept[i + 1].what.anchor - kept[i].what.anchor, distance)
         add_text(&phaser.text, distance, b"L", kept[i].is_linked)
@@ -172,34 +175,37 @@ cdef void forget_seen(Vector *alleles, int64_t before) noexcept nogil:
     drop_front(alleles, first_seen_from(alleles, before), sizeof(Seen))
 
 
-cdef int phase_before(Phaser *phaser, Traces *traces, Rows *rows, int64_t until) except -1 nogil:
-    """The rows before this position are made, and no molecule that starts there is to come."""
-    cdef int64_t chosen = until // CELL - 1, written = chosen - traces.span // CELL, number
-    cdef int64_t end = traces.first_cell + <int64_t> traces.cells.count
+cdef int phase_before(Phaser *phaser, Haplotypes *haplotypes, Rows *rows, int64_t until) except -1 nogil:
+    """Phases the alleles before a position.
+
+    The rows before this position are made, and no molecule that starts there is to come.
+    """
+    cdef int64_t chosen = until // CELL - 1, written = chosen - haplotypes.span // CELL, number
+    cdef int64_t end = haplotypes.first_cell + <int64_t> haplotypes.cells.count
     for number in range(phaser.choice.next_cell, min(chosen, end)):
-        choose_alleles(&phaser.choice, traces, number, &phaser.kept)
+        choose_alleles(&phaser.choice, haplotypes, number, &phaser.kept)
     for number in range(phaser.next_cell, min(written, end)):
-        write_cell(phaser, traces, rows, number)
+        write_cell(phaser, haplotypes, rows, number)
     phaser.choice.next_cell, phaser.next_cell = max(phaser.choice.next_cell, chosen), max(phaser.next_cell, written)
     forget_seen(&phaser.choice.seen, (phaser.choice.next_cell - 1) * CELL)
     forget_seen(&phaser.kept, phaser.next_cell * CELL)
-    forget_cells(traces, phaser.next_cell - traces.span // CELL - 1)
+    forget_cells(haplotypes, phaser.next_cell - haplotypes.span // CELL - 1)
     return 0
 
 
-cdef void start_phasing(Phaser *phaser, Traces *traces, int64_t position) noexcept nogil:
-    """On a new contig."""
-    forget_cells(traces, INT64_MAX // 2)
+cdef void start_phasing(Phaser *phaser, Haplotypes *haplotypes, int64_t position) noexcept nogil:
+    """Starts again on a new contig."""
+    forget_cells(haplotypes, INT64_MAX // 2)
     phaser.kept.count = phaser.choice.seen.count = 0
-    traces.first_cell = phaser.next_cell = phaser.choice.next_cell = position // CELL
+    haplotypes.first_cell = phaser.next_cell = phaser.choice.next_cell = position // CELL
     phaser.last_anchor = -1
 
 
-cdef void free_phaser(Phaser *phaser, Traces *traces) noexcept nogil:
-    forget_cells(traces, INT64_MAX // 2)
+cdef void free_phaser(Phaser *phaser, Haplotypes *haplotypes) noexcept nogil:
+    forget_cells(haplotypes, INT64_MAX // 2)
     kh_destroy_slots(phaser.slots)
     kh_destroy_slots(phaser.choice.pairs)
-    free(traces.cells.data)
+    free(haplotypes.cells.data)
     free(phaser.choice.seen.data)
     free(phaser.choice.ranked.data)
     free(phaser.kept.data)

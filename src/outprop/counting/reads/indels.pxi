@@ -5,7 +5,10 @@ cdef enum:
 
 
 cdef inline bint piece_spans(Piece *piece, Indel *indel) noexcept nogil:
-    """Its flanks may be primer bases, so long as the indel itself can lie between the primers."""
+    """Returns whether the piece spans the indel.
+
+    Its flanks may be primer bases, so long as the indel itself can lie between the primers.
+    """
     return (
         piece.outer_start <= indel.anchor and indel.last < piece.outer_end
         and piece.start <= indel.last_anchor + 1
@@ -15,12 +18,12 @@ cdef inline bint piece_spans(Piece *piece, Indel *indel) noexcept nogil:
 
 
 cdef inline bint is_spliced(Alignment *read, int before) noexcept nogil:
-    """Whether an intron lies before this piece. The pieces must still be whole."""
+    """Returns whether an intron lies before this piece. The pieces must still be whole."""
     return 0 < before < read.piece_count and read.pieces[before].start - read.pieces[before - 1].end >= SHORTEST_INTRON
 
 
 cdef bint left_align(Indel *indel, Piece *piece, Window *window, uint8_t *spare) noexcept nogil:
-    """Move an indel to the start of its repeat. False if its own read does not span that.
+    """Moves an indel to the start of its repeat. Returns False if its own read does not span that.
 
     At an intron, the repeat ends with the exon.
     """
@@ -88,7 +91,7 @@ cdef inline bint carries(Alignment *read, Indel *indel) noexcept nogil:
 
 
 cdef inline Indel *insert_indel(Alignment *read, Indel *indel) noexcept nogil:
-    """In the order of their anchors."""
+    """Adds the indel to the read's, in the order of their anchors."""
     cdef int at = read.indel_count
     while at and read.indels[at - 1].anchor > indel.anchor:
         read.indels[at] = read.indels[at - 1]
@@ -101,7 +104,7 @@ cdef inline Indel *insert_indel(Alignment *read, Indel *indel) noexcept nogil:
 cdef void normalise(
     Alignment *read, int64_t start, int64_t end, Window *window, uint8_t *spare
 ) noexcept nogil:
-    """Cut the pieces to start and end. Keep each indel that they span, once, by anchor."""
+    """Cuts the pieces to start and end, and keeps each indel that they span once, by anchor."""
     cdef Piece *piece
     cdef Indel indel
     cdef int i, found = read.indel_count

@@ -25,7 +25,7 @@ cdef struct Indel:
     int deleted  # by a complex allele, whose length is that of its new bases
     bint adds_depth  # its read has the bases from anchor to last, though perhaps as inserted ones
     bint after_an_intron, before_an_intron  # of its piece
-    int tier  # of a molecule: what stands behind it
+    int level  # of a molecule: what stands behind it
     uint8_t *inserted
 
 cdef struct Molecule:  # the one that a read is of, up to errors in the UMI
@@ -53,7 +53,7 @@ cdef struct Alignment:
     char *name
     uint8_t *base
     uint8_t *quality
-    uint8_t *tier  # of a consensus: what stands behind each base
+    uint8_t *level  # of a consensus: what stands behind each base
     uint8_t *copy  # of its record, for the evidence
 
 cdef struct Extent:  # what a CIGAR adds up to
@@ -119,7 +119,7 @@ cdef Alignment *allocate(Pool *pool, bam1_t *record, Extent *extent, size_t copy
     read.copy = read.quality + extent.aligned + SLACK if copy_size else NULL
     memcpy(read.name, bam_get_qname(record), name_size)
     read.name[name_size] = 0
-    read.next, read.tier, read.mate_start = NULL, NULL, record.core.mpos
+    read.next, read.level, read.mate_start = NULL, NULL, record.core.mpos
     read.has_mate_here = record.core.mtid == record.core.tid and not record.core.flag & BAM_FMUNMAP
     read.start, read.end = record.core.pos, record.core.pos + extent.reference
     read.flag, read.mapq, read.bases = record.core.flag, record.core.qual, extent.aligned
@@ -149,7 +149,10 @@ cdef inline void cut_piece(Alignment *read, int64_t end, int64_t start, int offs
 
 
 cdef bint fill_in_equals(bam1_t *record, uint8_t *query, Window *window) noexcept nogil:
-    """SAM may write = for a base that is the reference's. Returns whether the query had any."""
+    """Replaces each =, which SAM may write for a reference base.
+
+    Returns whether the query had any.
+    """
     cdef uint32_t *cigar = bam_get_cigar(record)
     cdef int64_t position = record.core.pos
     cdef int at = 0, j, length, operation
@@ -173,7 +176,7 @@ cdef void store_bases(bam1_t *record, const uint8_t *query) noexcept nogil:
 
 
 cdef void lay_out(Alignment *read, bam1_t *record, uint8_t *query, Window *window) noexcept nogil:
-    """Follow the CIGAR. The query holds the record's bases, unpacked."""
+    """Follows the CIGAR. The query holds the record's bases, unpacked."""
     cdef uint32_t *cigar = bam_get_cigar(record)
     cdef uint8_t *quality = bam_get_qual(record)
     cdef uint8_t *inserted = read.base  # insertions fill the room before the bases, backwards
@@ -207,7 +210,7 @@ cdef void lay_out(Alignment *read, bam1_t *record, uint8_t *query, Window *windo
             indel = &read.indels[read.indel_count]
             read.indel_count += 1
             indel.anchor, indel.length, indel.inserted = position - 1, length, NULL
-            indel.deleted, indel.adds_depth, indel.tier = 0, False, SINGLE
+            indel.deleted, indel.adds_depth, indel.level = 0, False, SINGLE
             indel.last = read.piece_count - 1  # its piece, until it is left-aligned
             indel.quality = min(quality[max(at - 1, 0)], quality[min(at, query_length - 1)])
             indel.distance = offset

@@ -26,12 +26,15 @@ cdef inline int leading_clip(bam1_t *record) noexcept nogil:
 
 
 cdef inline bint starts_at_primer(PrimerEnds *primers, int64_t key) noexcept nogil:
-    """In a left primer, or right after one that was trimmed."""
+    """Returns whether the key is in a left primer, or right after one that was trimmed."""
     return primer_at(&primers[LEFT], key) >= 0 or primer_at(&primers[LEFT], key - 1) >= 0
 
 
 cdef bint is_primer_dimer(Alignment *read, int64_t start, int64_t end) noexcept nogil:
-    """Two joined primers look like a long indel, but have hardly a base between them."""
+    """Returns whether the read is a primer dimer.
+
+    Two joined primers look like a long indel, but have hardly a base between them.
+    """
     cdef int i, bases = 0
     cdef int64_t position
     cdef Piece *piece
@@ -47,7 +50,7 @@ cdef bint is_primer_dimer(Alignment *read, int64_t start, int64_t end) noexcept 
 cdef void between_primers(
     PrimerEnds *primers, bam1_t *record, int64_t *start, int64_t *end
 ) noexcept nogil:
-    """Narrow start and end to what lies between the primers at the fragment's two ends."""
+    """Narrows start and end to what lies between the primers at the fragment's two ends."""
     cdef bam1_core_t *core = &record.core
     cdef bint reverse = core.flag & BAM_FREVERSE != 0
     cdef bint far_end_known = (

@@ -79,7 +79,10 @@ def read_primers(path: Path, contigs: dict[str, int]) -> list[Primer]:
 
 
 def amplicons(primers: list[Primer], lengths: list[int], path: Path | None) -> list[Region]:
-    """What lies between the primers of a pair. One across a circle's origin has two parts."""
+    """Returns what lies between the primers of each pair.
+
+    An amplicon across a circle's origin has two parts.
+    """
     edges: defaultdict[tuple[int, str, bool], list[int]] = defaultdict(list)
     for at, primer in enumerate(primers):  # one without a name gets one that no file can have
         edges[primer.contig, primer.amplicon or f"\0{at}", primer.is_left].append(primer.inner_edge)
@@ -113,10 +116,11 @@ def amplicons(primers: list[Primer], lengths: list[int], path: Path | None) -> l
 
 
 def primer_ends(primers: list[Primer]) -> list[Ints]:
-    """For left and for right primers: where a fragment may end, the inner edge, the partner's.
+    """Returns where a fragment may end, the inner edge, and the partner's edge, for left and for
+    right primers.
 
-    Among primers that overlap, a fragment's end belongs to the one whose outer edge is nearest,
-    and then to the longest.
+    Among primers that overlap, a fragment's end belongs to the one whose outer edge is nearest, and
+    then to the longest.
     """
     edges: defaultdict[tuple[int, str | None, bool], list[int]] = defaultdict(list)
     for primer in primers:

@@ -1,7 +1,9 @@
 # Finishes the part of the window that no read can change.
 
 cdef int correct_depths(Tally *tally, size_t finished) except -1 nogil:
-    """An indel's depth is the spans over its anchor less those that close within its repeat.
+    """Corrects the depths of indels.
+
+    An indel's depth is the spans over its anchor less those that close within its repeat.
 
     That is wrong for a span that lies wholly inside the repeat, and for one that reaches over the
     indel only with its primer.
@@ -74,8 +76,8 @@ cdef int add_unknown_site(Rows *rows, Window *window, int64_t key, Allele *allel
     site.key, site.votes[DELETION] = key, depth
     for i in range(count):
         if alleles[i].what.kind < DELETION:
-            site.votes[alleles[i].what.kind] = calls_of(&alleles[i])
-            site.votes[DELETION] -= calls_of(&alleles[i])
+            site.votes[alleles[i].what.kind] = alt_reads_of(&alleles[i])
+            site.votes[DELETION] -= alt_reads_of(&alleles[i])
     return 0
 
 
@@ -101,9 +103,10 @@ cdef void clear_counts(SiteRow *site) noexcept nogil:
 cdef int add_rows(
     Rows *rows, Tally *tally, Choice *choice, int64_t key, Allele *alleles, size_t count, int64_t before_target, bint is_ours
 ) except -1 nogil:
-    """Of one position. Another job's rows are made only to choose alleles as that job does.
+    """Adds the rows of one position.
 
-    A position so many bases before a target gets rows only for the indels that reach into it.
+    Another job's rows are made only to choose alleles as that job does. A position so many bases
+    before a target gets rows only for the indels that reach into it.
     """
     cdef int64_t position = <uint32_t> key
     cdef size_t alleles_before = rows.alleles.count, letters_before = rows.letters.count, i, made
@@ -118,14 +121,14 @@ cdef int add_rows(
     if before_target:
         clear_counts(site)
     site.key = key
-    note_site(&tally.traces, site, position)
+    note_site(&tally.haplotypes, site, position)
     for i in range(count):
         if before_target and not reaches_position(&alleles[i].what, position + before_target):
             continue
         made = rows.alleles.count
         add_allele(rows, &tally.window, &alleles[i], site)
         if rows.alleles.count > made:
-            note_allele(choice, &tally.traces, &alleles[i].what, last_allele(rows), site, rows.taken + <int64_t> made if is_ours else -1)
+            note_allele(choice, &tally.haplotypes, &alleles[i].what, last_allele(rows), site, rows.taken + <int64_t> made if is_ours else -1)
     if not is_ours:
         rows.alleles.count, rows.letters.count = alleles_before, letters_before
     # Only an indel, whose depth is its own, can keep a site that has none.
@@ -135,7 +138,7 @@ cdef int add_rows(
 
 
 cdef int finish_before(Rows *rows, Tally *tally, Choice *choice, int64_t contig, int64_t until) except -1 nogil:
-    """The alleles are sorted."""
+    """Makes the rows of all positions before this one. The alleles must be sorted."""
     cdef Window *window = &tally.window
     cdef Allele *alleles = <Allele *> tally.alleles.data
     cdef size_t finished = 0, at = 0, first

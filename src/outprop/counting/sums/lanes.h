@@ -54,7 +54,7 @@ static int tally_portable(const BaseRun *run, int *others) {
 }
 
 /* Set a bit for each vote for the reference, from this bit on. List the other votes as above. */
-static int trace_portable(const BaseRun *s, uint8_t *bits, int first, int *others) {
+static int compare_to_bits_portable(const BaseRun *s, uint8_t *bits, int first, int *others) {
     int found = 0;
     for (int i = 0; i < s->length; i++) {
         if (s->base[i] == SILENT || s->quality[i] < s->min_quality) continue;
@@ -93,7 +93,7 @@ static void settle_portable(uint8_t *a, const uint8_t *quality_a, uint8_t *b,
 typedef struct {
     void (*unpack)(const uint8_t *, int, uint8_t *);
     int (*tally)(const BaseRun *, int *);
-    int (*trace)(const BaseRun *, uint8_t *, int, int *);
+    int (*compare_to_bits)(const BaseRun *, uint8_t *, int, int *);
     int (*compare)(const uint8_t *, const uint8_t *, int, uint32_t *, int *);
     void (*settle)(uint8_t *, const uint8_t *, uint8_t *, const uint8_t *, int, int);
 } Lanes;
@@ -184,7 +184,7 @@ AVX2 static inline uint32_t equal_bits(__m256i a, __m256i b) {
 
 static inline uint32_t first_bits(int count) { return ((uint64_t)1 << least(count, 32)) - 1; }
 
-AVX2 static int trace_avx2(const BaseRun *run, uint8_t *bits, int first, int *others) {
+AVX2 static int compare_to_bits_avx2(const BaseRun *run, uint8_t *bits, int first, int *others) {
     const BaseRun s = *run;
     const __m256i min_quality = _mm256_set1_epi8(s.min_quality), silent = _mm256_set1_epi8(SILENT);
     uint32_t *word = (uint32_t *)bits + (first >> 5);
@@ -236,7 +236,7 @@ AVX2 static void settle_avx2(uint8_t *a, const uint8_t *quality_a, uint8_t *b,
 static Lanes choose_lanes(int vectors) {
 #ifdef AVX2
     if (vectors && __builtin_cpu_supports("avx2"))
-        return (Lanes){unpack_avx2, tally_avx2, trace_avx2, compare_avx2, settle_avx2};
+        return (Lanes){unpack_avx2, tally_avx2, compare_to_bits_avx2, compare_avx2, settle_avx2};
 #endif
-    return (Lanes){unpack_portable, tally_portable, trace_portable, compare_portable, settle_portable};
+    return (Lanes){unpack_portable, tally_portable, compare_to_bits_portable, compare_portable, settle_portable};
 }

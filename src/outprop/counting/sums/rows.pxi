@@ -3,8 +3,9 @@
 cdef enum:
     LONGEST_UNIT = 6
     LONGEST_REPEAT = 48
-    # Linked changes get a row together from so many calls; adjacent ones, also one in so many of the first's.
-    FEWEST_JOINED_CALLS = 3
+    # Linked changes get a row together from so many alt reads. Adjacent ones must also have one in
+# so many of the first change's.
+    FEWEST_JOINED_READS = 3
     RAREST_JOINED = 50
     # Beyond this the 32-bit sums of evidence may have wrapped. Counts stay exact.
     DEEPEST_EVIDENCE = 16000000
@@ -50,7 +51,10 @@ cdef struct Rows:
 
 
 cdef inline bint overlaps(Intervals *intervals, size_t *at, int64_t key, int64_t length) noexcept nogil:
-    """Keys must come in rising order. Unplaced reads overlap everything."""
+    """Returns whether a stretch overlaps the intervals.
+
+    Keys must come in rising order. Unplaced reads overlap everything.
+    """
     while at[0] < intervals.count and intervals.ends[at[0]] <= key:
         at[0] += 1
     return key == INT64_MAX or (at[0] < intervals.count and intervals.starts[at[0]] - key < length)
@@ -71,7 +75,10 @@ cdef int by_allele(const void *first, const void *second) noexcept nogil:
 
 
 cdef inline float mean(uint64_t total, uint32_t count) noexcept nogil:
-    """To a tenth. Doubles divide faster than whole numbers, and as exactly at these sizes."""
+    """Returns the mean to a tenth.
+
+    Doubles divide faster than whole numbers, and as exactly at these sizes.
+    """
     return <float> <int64_t> (<double> <int64_t> (10 * total + count // 2) / count) / 10 if count else NAN
 
 
@@ -80,7 +87,9 @@ cdef inline float site_mean(uint32_t total, uint32_t count) noexcept nogil:
 
 
 cdef void describe_site(SiteRow *site, Window *window, int64_t position) noexcept nogil:
-    """Its five bases of context, and the longest tandem repeat that starts right after it."""
+    """Sets the site's five bases of context, and the longest tandem repeat that starts right after
+    it.
+    """
     cdef uint8_t *base = reference_at(window, position)
     cdef int i, unit, length, longest = 0
     for i in range(-2, 3):
@@ -100,7 +109,7 @@ cdef void describe_site(SiteRow *site, Window *window, int64_t position) noexcep
 
 
 cdef SiteRow *add_site(Rows *rows, Window *window, int64_t position) except? NULL nogil:
-    """Account for a position's bases, and give it a row."""
+    """Accounts for a position's bases, and gives it a row."""
     cdef uint32_t sums[OWN_DEPTH]
     cdef uint32_t matches[2]
     cdef int i
@@ -149,21 +158,21 @@ cdef int shortest_period(uint8_t *bases, int length) noexcept nogil:
 
 cdef int add_allele(Rows *rows, Window *window, Allele *allele, SiteRow *site) except -1 nogil:
     cdef Indel *what = &allele.what
-    cdef uint32_t *calls = allele.calls
-    cdef uint32_t total = calls_of(allele)
+    cdef uint32_t *alt_reads = allele.alt_reads
+    cdef uint32_t total = alt_reads_of(allele)
     cdef uint32_t depth[2]
     cdef int64_t i
     cdef int strand
     cdef bint is_joined = what.kind == COMPLEX and what.length == what.deleted
-    if not total or (is_joined and total < least_joined_calls(rows, what.inserted[0])):
+    if not total or (is_joined and total < least_joined_reads(rows, what.inserted[0])):
         return 0
-    if what.kind == COMPLEX and not is_long(what) and total < FEWEST_JOINED_CALLS:
+    if what.kind == COMPLEX and not is_long(what) and total < FEWEST_JOINED_READS:
         return 0
     cdef AlleleRow *row = <AlleleRow *> append(&rows.alleles, sizeof(AlleleRow))
     row.key, row.kind, row.length = site.key, what.kind, what.length
-    row.calls_fwd = calls[0] + calls[2] + calls[4]
+    row.calls_fwd = alt_reads[0] + alt_reads[2] + alt_reads[4]
     row.calls_rev = total - row.calls_fwd
-    row.f1r2, row.f2r1 = calls[2] + calls[3], calls[4] + calls[5]
+    row.f1r2, row.f2r1 = alt_reads[2] + alt_reads[3], alt_reads[4] + alt_reads[5]
     row.baseq, row.mapq = mean(allele.quality_sum, total), mean(allele.mapq_sum, total)
     row.end_distance = mean(allele.distance_sum, total)
     row.depth_fwd, row.depth_rev = site.depth_fwd, site.depth_rev
@@ -202,11 +211,11 @@ cdef int add_letters(Rows *rows, const uint8_t *bases, int length) except -1 nog
     return 0
 
 
-cdef uint32_t least_joined_calls(Rows *rows, int first_base) noexcept nogil:
+cdef uint32_t least_joined_reads(Rows *rows, int first_base) noexcept nogil:
     cdef AlleleRow *row = last_allele(rows)
     while row.kind != base_index(first_base):  # it has a row at this site, before the others
         row -= 1
-    return max(<uint32_t> FEWEST_JOINED_CALLS, (row.calls_fwd + row.calls_rev) // RAREST_JOINED)
+    return max(<uint32_t> FEWEST_JOINED_READS, (row.calls_fwd + row.calls_rev) // RAREST_JOINED)
 
 
 cdef inline AlleleRow *last_allele(Rows *rows) noexcept nogil:

@@ -80,7 +80,7 @@ cdef int load_reference(Window *window, int64_t until) except -1 nogil:
 
 
 cdef int extend_window(Window *window, int64_t end) except -1 nogil:
-    """Make room for sums at all positions before end."""
+    """Makes room for sums at all positions before end."""
     cdef size_t capacity = end - window.first + SLACK
     cdef uint32_t *sums
     cdef int row
@@ -105,7 +105,7 @@ cdef int extend_window(Window *window, int64_t end) except -1 nogil:
 
 
 cdef void slide_window(Window *window, int64_t first) noexcept nogil:
-    """Forget the positions before first."""
+    """Forgets the positions before first."""
     cdef int64_t used = window.end - window.first, kept = max(window.end - first, 0)
     cdef uint32_t *sums
     cdef int row

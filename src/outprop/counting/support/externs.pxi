@@ -132,7 +132,7 @@ cdef extern from "sums/lanes.h" nogil:
     ctypedef struct Lanes:
         void (*unpack)(const uint8_t *, int, uint8_t *) noexcept nogil
         int (*tally)(const BaseRun *, int *) noexcept nogil
-        int (*trace)(const BaseRun *, uint8_t *, int, int *) noexcept nogil
+        int (*compare_to_bits)(const BaseRun *, uint8_t *, int, int *) noexcept nogil
         int (*compare)(const uint8_t *, const uint8_t *, int, uint32_t *, int *) noexcept nogil
         void (*settle)(uint8_t *, const uint8_t *, uint8_t *, const uint8_t *, int, int) noexcept nogil
     Lanes choose_lanes(bint)
@@ -146,4 +146,4 @@ cdef extern from "molecules/consensus.h" nogil:
     void unpack_bases(const uint8_t *, int, uint8_t, uint8_t *, uint8_t *)
     void cast_votes(const uint8_t *, int, uint8_t *, int)
     void join_strands(uint8_t *, int, uint8_t, uint8_t *, uint8_t *, uint8_t *)
-    void tally_tiers(const uint8_t *, const uint8_t *, int, uint32_t *, uint32_t *)
+    void tally_levels(const uint8_t *, const uint8_t *, int, uint32_t *, uint32_t *)

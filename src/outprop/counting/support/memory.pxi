@@ -33,7 +33,7 @@ cdef inline int reserve(Vector *vector, size_t size) except -1 nogil:
 
 
 cdef inline void *append(Vector *vector, size_t size) except NULL nogil:
-    """Add one zeroed item."""
+    """Adds one zeroed item, and returns it."""
     reserve(vector, (vector.count + 1) * size)
     vector.count += 1
     return memset(vector.data + (vector.count - 1) * size, 0, size)
@@ -46,14 +46,14 @@ cdef inline void drop_front(Vector *vector, size_t count, size_t size) noexcept 
 
 
 cdef inline void warm_up(const void *read) noexcept nogil:
-    """In deep reads, one that waited has left the cache."""
+    """Fetches a read into the cache, which it has left if it waited among deep reads."""
     cdef int i
     for i in range(LINES_OF_A_READ if read != NULL else 0):
         prefetch(<const char *> read + i * CACHE_LINE)
 
 
 cdef inline void *lease(Pool *pool, size_t size) except NULL nogil:
-    """As malloc, for what comes and goes with every read."""
+    """Returns memory as malloc does, for what comes and goes with every read."""
     cdef size_t step = (size + sizeof(Lease)) // POOL_STEP
     cdef bint is_pooled = step < POOL_STEPS and not IS_SANITIZED
     cdef Lease *found = pool.unused[step] if is_pooled else NULL
@@ -92,7 +92,7 @@ cdef inline void *zeroed(Pool *pool, size_t size) except NULL nogil:
 cdef inline void sort_pointers(
     void **items, size_t count, int (*order)(const void *, const void *) noexcept nogil
 ) noexcept nogil:
-    """qsort takes longer to start than a few items take to sort."""
+    """Sorts a few items, for which qsort would take longer to start than to sort."""
     cdef size_t i, j
     if count > 16:
         qsort(items, count, sizeof(void *), order)
@@ -126,7 +126,7 @@ cdef inline uint64_t hash_bytes(const void *data, size_t size) noexcept nogil:
 
 
 cdef inline size_t *claim_slot(kh_slots_t *slots, uint64_t key, uint32_t *where) except NULL nogil:
-    """The value kept for a key; 0 if the key is new."""
+    """Returns the value that is kept for a key, which is 0 if the key is new."""
     cdef int outcome = 0
     where[0] = kh_put_slots(slots, key, &outcome)
     if outcome < 0:

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from outprop.arrays import Array, Flags, Ints, Texts, Titled, locate
+from outprop.arrays import Array, Columns, Flags, Ints, Texts, locate
 from outprop.counts.blocks import (
     ALLELE_TYPES,
+    CONSENSUS_ALT_READS,
+    CONSENSUS_DEPTHS,
     SITE_TYPES,
     STRAND_COUNTS,
-    TIER_CALLS,
-    TIER_DEPTHS,
     Alleles,
     Block,
     Counts,
@@ -38,21 +38,24 @@ class ListedAlleles(Names):
 def refuse_rows(
     bad: Flags | np.bool_, lines: Ints, complain: Complaint, problem: str, **shown: Array
 ) -> None:
-    """Raise for the first bad row. The problem may name the ``shown`` columns in braces."""
+    """Raises an error for the first bad row.
+
+    The problem may name the ``shown`` columns in braces.
+    """
     if bad.any():
         at = int(np.argmax(bad))
         cells = {name: values[at : at + 1].tolist()[0] for name, values in shown.items()}
         raise complain(int(lines[at]), problem.format(**cells))
 
 
-def unstranded(calls: Ints, depth: Ints) -> Fractions:
-    return Fractions(np.array([calls, 0 * calls]), np.array([depth, 0 * depth]))
+def unstranded(alt_reads: Ints, depth: Ints) -> Fractions:
+    return Fractions(np.array([alt_reads, 0 * alt_reads]), np.array([depth, 0 * depth]))
 
 
 def keys_of(
     chrom: Texts, pos: Ints, lines: Ints, reference: Reference | None, complain: Complaint
 ) -> tuple[Ints, dict[str, int]]:
-    """The rows' keys, and the contigs that those count."""
+    """Returns the rows' keys, and the contigs that those count."""
     refuse_rows(chrom == "", lines, complain, "expected a contig, found an empty cell")
     contigs = reference.contigs if reference else dict.fromkeys(chrom, 0)
     contig = contig_numbers(chrom, contigs)
@@ -67,7 +70,7 @@ def keys_of(
 
 
 def contexts(keys: Ints, bases: Ints, reference: Reference | None) -> Ints:
-    """From the reference, or failing that from the neighbouring sites. The keys are sorted."""
+    """Returns the contexts of sorted keys, from the reference or else from the sites nearby."""
     if reference is None or not len(keys):
         neighbours = (locate(keys, keys + offset) for offset in range(-2, 3))
         around = np.array([np.where(found, bases[at], UNKNOWN_BASE) for at, found in neighbours])
@@ -85,16 +88,19 @@ def assemble(
     rows: ListedAlleles,
     reference: Reference | None,
     complain: Complaint,
-    stored: Titled | None = None,
+    stored: Columns | None = None,
 ) -> tuple[Block, dict[str, int]]:
-    """The block, and its contigs. ``stored`` are further columns of sites or alleles, by row."""
+    """Returns the block, and its contigs.
+
+    ``stored`` are further columns of sites or alleles, by row.
+    """
     keys, contigs = keys_of(rows.chrom, rows.pos, rows.line, reference, complain)
     pairs = list(zip(rows.ref, rows.alt, strict=True))
     known = {pair: classify(*pair) for pair in set(pairs)}
     kind = np.array([known[pair][0] for pair in pairs], np.uint8)
     sequence = np.array([known[pair][1] for pair in pairs], object)
     order = np.lexsort((kind, keys))
-    counts = *rows.fractions.strand_calls, *rows.fractions.strand_depth
+    counts = *rows.fractions.strand_alt_reads, *rows.fractions.strand_depth
     given = {"key": keys, "kind": kind, "sequence": sequence}
     given |= dict(zip(STRAND_COUNTS, counts, strict=True)) | (stored or {})
     rows, columns = rows.take(order), {name: values[order] for name, values in given.items()}
@@ -118,29 +124,31 @@ def assemble(
     )
     sites = Sites.of(
         context=context,
-        **{x: v[first] for x, v in columns.items() if x in (*SITE_TYPES, *TIER_DEPTHS)},
+        **{x: v[first] for x, v in columns.items() if x in (*SITE_TYPES, *CONSENSUS_DEPTHS)},
     )
     alleles = Alleles.of(
         input_row=order,
         molecules=columns.get("molecules"),
-        **{x: v for x, v in columns.items() if x in (*ALLELE_TYPES, *TIER_CALLS)},
+        **{x: v for x, v in columns.items() if x in (*ALLELE_TYPES, *CONSENSUS_ALT_READS)},
     )
     return Block(sites, alleles), contigs
 
 
-def plain_proportions(calls: Ints, depth: Ints, counts: Counts) -> Block:
-    """Rows with no place in a genome. The counts are marked as such."""
+def plain_proportions(alt_reads: Ints, depth: Ints, counts: Counts) -> Block:
+    """Returns rows that have no position in a genome, and marks the counts as such."""
     counts.contigs = {".": 0}
     counts.complete = counts.has_indels = counts.stranded = counts.genomic = False
-    index, kind = np.arange(len(calls)), np.full(len(calls), UNNAMED)
+    index, kind = np.arange(len(alt_reads)), np.full(len(alt_reads), UNNAMED)
     return Block(
-        Sites.of(key=index, depth_fwd=depth, context=np.full(len(calls), 0o44444)),
-        Alleles.of(key=index, kind=kind, calls_fwd=calls, depth_fwd=depth, input_row=index),
+        Sites.of(key=index, depth_fwd=depth, context=np.full(len(alt_reads), 0o44444)),
+        Alleles.of(key=index, kind=kind, calls_fwd=alt_reads, depth_fwd=depth, input_row=index),
     )
 
 
 def lists_every_substitution(block: Block) -> bool:
-    """Three different substitutions at every site, all of one depth, and no other oddity."""
+    """Returns whether every site has three different substitutions, all of one depth, and no other
+    oddity.
+    """
     sites, substituted = block.sites, block.alleles.take(block.alleles.kind < DELETION)
     others = block.alleles.sequence[block.alleles.kind > INSERTION]
     if substituted.size != 3 * sites.size or not all(map(_PLAIN_REPLACEMENT.fullmatch, others)):

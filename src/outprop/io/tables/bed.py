@@ -24,7 +24,10 @@ class Interval(NamedTuple):
 
 
 def _cells(line: str) -> list[str]:
-    """R and spreadsheets put names in quotes, and may save with other separators."""
+    """Returns the line's cells.
+
+    R and spreadsheets put names in quotes, and may save with other separators.
+    """
     for separator in ("\t", None, ";", ","):
         if len(cells := line.strip().split(separator)) >= 3:
             break
@@ -73,7 +76,7 @@ def read_bed(path: Path, contigs: dict[str, int]) -> Iterator[Interval]:
 def read_targets(
     path: Path, contigs: dict[str, int], padding: int = 0
 ) -> tuple[Array, list[Region]]:
-    """Starts and ends as keys, sorted and merged; and each line by itself."""
+    """Returns the sorted and merged starts and ends as keys, and each line by itself."""
     lines = list(read_bed(path, contigs))
     found = np.array([interval[1:4] for interval in lines], np.int64)
     if not found.size:

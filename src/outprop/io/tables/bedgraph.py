@@ -58,7 +58,9 @@ class PackedLimits:
             self._lines.append(np.array(_rounded(spans)))
 
     def packed(self) -> str | None:
-        """A line of JSON; then the limits' indexes as planes of their low and high bytes."""
+        """Returns a line of JSON, followed by the limits' indexes as planes of their low and high
+        bytes.
+        """
         if not self._is_kept:
             return None
         starts, ends, limits = np.hstack(self._lines)

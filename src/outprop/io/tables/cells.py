@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from outprop.arrays import Array, Titled, stacked
+from outprop.arrays import Array, Columns, stacked
 from outprop.io.tables.text import Table
 
 MAX_COUNT = 2**32 - 1
@@ -16,12 +16,12 @@ _WHOLE = re.compile(r"\+?[0-9]{1,20}([.,]0{1,2}|[.,]0{4,20}|(\.[0-9]{1,20})?[eE]
 _GROUPED = re.compile(r"[0-9]{1,3}([,.' \u00a0\u202f][0-9]{3})+")
 
 
-def read_cells(table: Table, columns: Mapping[str, tuple[int, type]]) -> Titled:
-    """Each named column, by its place, as str, int or float; and each row's ``line``."""
-    empty: Titled = {
+def read_cells(table: Table, columns: Mapping[str, tuple[int, type]]) -> Columns:
+    """Returns each named column, by its place, as str, int or float, and each row's ``line``."""
+    empty: Columns = {
         x: np.empty(0, object if kind is str else kind) for x, (_, kind) in columns.items()
     }
-    parts: list[Titled] = []
+    parts: list[Columns] = []
     while rows := list(islice(table.rows, _ROWS_AT_ONCE)):
         lines = [number for number, _ in rows]
         part = {"line": np.array(lines)}

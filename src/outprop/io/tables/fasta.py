@@ -10,7 +10,10 @@ _WIDTH = 70
 def write_fasta(
     sequences: Iterable[tuple[str, str]], sample: str, several: bool, path: Path, packed: bool
 ) -> None:
-    """A record is named for the sample, and for its contig too if there are several."""
+    """Writes the sequences.
+
+    A record is named for the sample, and for its contig too if there are several.
+    """
     name = "_".join(sample.split())
     with path.open("wb") as raw:
         for contig, bases in sequences:

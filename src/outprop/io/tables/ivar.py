@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from outprop.arrays import Titled, ratio, records, transposed
+from outprop.arrays import Columns, ratio, records, transposed
+from outprop.calling.allele_table import PASS, is_reported
 from outprop.calling.haplotypes.codons import CodonsAt, breaks
 from outprop.calling.joined import is_adjacent
-from outprop.calling.verdicts import PASS, is_reported
 from outprop.counts.blocks import Counts
 from outprop.counts.evidence import allele_evidence, reference_evidence
 from outprop.counts.keys import position_of
@@ -35,32 +35,32 @@ _LETTERS = np.array([*"ACGTNNNN"], object)
 
 def ivar_rows(
     called: CheckedSample, codons_at: CodonsAt | None, every_allele: bool
-) -> Iterator[Titled]:
+) -> Iterator[Columns]:
     """Yields each simple change, as iVar has them, with a row for each gene."""
     yield _table([])
-    judged = iter(called.candidates)
+    tables = iter(called.candidates)
     if every_allele:
-        judged = ((x, called.call(x, listed_rows(x.block))) for x in called.caller.model.blocks())
-    for prepared, verdicts in judged:
-        shown = (is_reported(verdicts.filter) | every_allele) & (verdicts.calls > 0)
+        tables = ((x, called.call(x, listed_rows(x.block))) for x in called.caller.model.blocks())
+    for prepared, tested in tables:
+        shown = (is_reported(tested.filter) | every_allele) & (tested.calls > 0)
         block, alleles = prepared.block, prepared.block.alleles
         numbers = called.caller.molecules.numbers(alleles.key, alleles.kind, alleles.sequence)
-        shown &= ~is_adjacent(verdicts) & ~np.isin(numbers, [*called.caller.linkage.parts])
+        shown &= ~is_adjacent(tested) & ~np.isin(numbers, [*called.caller.linkage.parts])
         rows = listed_rows(block).take(shown)
-        table = verdicts.take(shown).titled()
+        table = tested.take(shown).flat_columns()
         for side, evidence in (("ref", reference_evidence), ("alt", allele_evidence)):
             table[f"{side}_quality"] = np.nan_to_num(evidence(block, rows).baseq).astype(int)
         table["before"] = _LETTERS[base_at(block.sites.context[rows.site], -1)]
         # iVar leaves the reads that lack the base out of a substitution's depth.
         is_base = alleles.kind < DELETION
-        others = np.bincount(block.site_of_alleles(), alleles.calls * is_base, block.sites.size)
+        others = np.bincount(block.site_of_alleles(), alleles.alt_reads * is_base, block.sites.size)
         with_a_base = table["ref_calls"] + others[rows.site].astype(int)
         table["depth"] = np.where(rows.kind < DELETION, with_a_base, rows.depth)
-        table["af"] = ratio(rows.calls, table["depth"])
+        table["af"] = ratio(rows.alt_reads, table["depth"])
         yield _table([x for row in records(table) for x in _rows(row, called, codons_at)])
 
 
-def _table(rows: list[tuple[Any, ...]]) -> Titled:
+def _table(rows: list[tuple[Any, ...]]) -> Columns:
     return dict(zip(_COLUMNS, transposed(rows, _COLUMNS.values()), strict=True))
 
 
@@ -82,7 +82,10 @@ def _translations(
 def _rows(
     row: dict[str, Any], called: CheckedSample, codons_at: CodonsAt | None
 ) -> Iterator[tuple[Any, ...]]:
-    """A replacement whose parts are not known is a deletion and an insertion."""
+    """Yields the allele's rows.
+
+    A replacement whose parts are not known is a deletion and an insertion.
+    """
     pos, ref, alt, genes = row["pos"], row["ref"], row["alt"], list[tuple[str, ...]]()
     if len(ref) == len(alt):
         changes = [alt]
@@ -101,8 +104,8 @@ def _rows(
             yield row["chrom"], pos, ref[0], change, *counts, as_spreadsheet_text(gene), *codons
 
 
-def write_ivar(parts: Iterable[Titled], path: Path) -> None:
-    """It is for programs, so + and - get no apostrophe."""
+def write_ivar(parts: Iterable[Columns], path: Path) -> None:
+    """Writes the table. It is for programs, so + and - get no apostrophe."""
     lines = (
         as_lines(
             pa.table(
@@ -122,7 +125,10 @@ def write_depths(
     path: Path,
     packed: bool,
 ) -> None:
-    """Without the reference, a position that no read covers has the base N."""
+    """Writes the depth of every position.
+
+    Without the reference, a position that no read covers has the base N.
+    """
 
     def lines() -> Iterator[bytes]:
         cursor, known = Cursor(counts), list(counts.contigs.items())

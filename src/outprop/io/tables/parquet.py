@@ -15,7 +15,9 @@ from outprop.counts.keys import contig_of, make_keys, position_of
 from outprop.counts.streams import BLOCK_SITES, even_blocks
 from outprop.errors import OutpropError
 
-FORMAT_VERSION = 4  # 3 lacks haplotypes; 2 also a panel's spreads; 1 also UMI families
+FORMAT_VERSION = 4  # 3 lacks haplotypes; 2 also a panel's dispersions; 1 also UMI families
+# The attributes of Counts that the metadata holds, and those that have another name there.
+_STORED_AS = {"has_umis": "has_tiers"}
 _FACTS = (
     "sample",
     "complete",
@@ -26,7 +28,7 @@ _FACTS = (
     "bases",
     "members",
     "library",
-    "has_tiers",
+    "has_umis",
     "regions",
     "has_haplotypes",
     "unknown_sites",
@@ -40,7 +42,11 @@ def _arrow(values: Array) -> pa.Array:
 
 
 def _as_table(block: Block, contigs: pa.Array) -> pa.Table:
-    """A list of alleles for each site would take Parquet twice as long as all the rest."""
+    """Returns a row for each site.
+
+    The first holds all alleles, as a list for each site would take Parquet twice as long as all the
+    rest.
+    """
     keys, alleles = block.sites.key, block.alleles.columns()
     listed = pa.record_batch({name: _arrow(values) for name, values in alleles.items()})
     with pa.ipc.new_stream(stream := pa.BufferOutputStream(), listed.schema) as writer:
@@ -80,13 +86,13 @@ def write_parquet(counts: Counts, path: Path) -> None:
             "written_by": __version__,
             "contigs": list(counts.contigs.items()),
             "targets": None if counts.targets is None else counts.targets.tolist(),
-            **{name: getattr(counts, name) for name in _FACTS},
+            **{_STORED_AS.get(x, x): getattr(counts, x) for x in _FACTS},
         }
         writer.add_key_value_metadata({"outprop": json.dumps(facts)})
 
 
 def _as_block(table: pa.Table, contigs: dict[str, int]) -> Block:
-    """Of one row group."""
+    """Returns the block of one row group."""
     (batch,) = table.combine_chunks().to_batches()
     chrom = batch["chrom"].dictionary_encode()
     index = np.array([contigs[name] for name in chrom.dictionary.to_pylist()])
@@ -104,7 +110,7 @@ def _as_block(table: pa.Table, contigs: dict[str, int]) -> Block:
 
 
 def read_parquet(path: Path, name: str, only_counts: bool = False) -> Counts:
-    """With ``only_counts``, nothing is read of the sites but their depth."""
+    """Returns stored counts. With ``only_counts``, nothing is read of the sites but their depth."""
 
     def corrupt(error: Exception) -> OutpropError:
         return OutpropError(f"{name}: the file is truncated or corrupt ({str(error).strip()})")
@@ -139,5 +145,5 @@ def read_parquet(path: Path, name: str, only_counts: bool = False) -> Counts:
         contigs=contigs,
         blocks=blocks,
         targets=targets,
-        **{x: facts[x] for x in _FACTS if x in facts},
+        **{x: facts[key] for x in _FACTS if (key := _STORED_AS.get(x, x)) in facts},
     )

@@ -54,7 +54,7 @@ class _Shelf:
 
 
 def shelved(samples: Sequence[Counts]) -> Iterator[Callable[[], Iterator[Block]]]:
-    """For one stretch after another, a way to go through each sample's part of it."""
+    """Yields for one stretch after another, a way to go through each sample's part of it."""
     with ExitStack() as files:
         step, start = sites_at_once(len(samples)), 0
         shelves = [

@@ -32,7 +32,7 @@ class _Spool:
             pickle.dump(block, self._file, pickle.HIGHEST_PROTOCOL)
 
     def _kept(self, table: Keyed) -> Keyed:
-        """Copied into large arrays, which get huge pages and leave no holes in the heap."""
+        """Returns a copy in large arrays, which get huge pages and leave no holes in the heap."""
         columns = table.columns()
         for name, values in columns.items():
             size = -(-values.nbytes // 64) * 64

@@ -1,8 +1,8 @@
 """Text and spreadsheets as people save them: any encoding mark, separator, case or title."""
 
-import codecs
 import csv
 import io
+import json
 import logging
 import re
 import zipfile
@@ -25,20 +25,9 @@ _UNDECODED = re.compile("[\udc80-\udcff\0]")
 Row = tuple[int, list[str]]
 
 
-def _encoding(start: bytes) -> str:
-    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    for encoding, zeros in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
-        if zeros.count(0) > 0.9 * len(zeros):
-            return encoding
-    return "utf-8-sig"
-
-
 def read_lines(path: Path, name: object, longest: int = MAX_LINE) -> Iterator[tuple[int, str]]:
-    """Numbered lines without their ends. Bytes that are not text come as surrogates."""
-    encoding, number = _encoding(first_bytes(path)), 0
+    """Yields numbered lines without their ends. Bytes that are not text come as surrogates."""
+    encoding, number = json.detect_encoding(first_bytes(path)), 0  # UTF-8, -16 or -32
     try:
         with io.TextIOWrapper(open_unpacked(path), encoding, "surrogateescape") as text:
             for number, line in enumerate(iter(lambda: text.readline(longest + 1), ""), 1):
@@ -64,7 +53,7 @@ def require_text(line: str, name: object, number: int) -> str:
 
 
 def column_key(title: str) -> str:
-    """What is left of a column's title when case, spaces and punctuation do not matter."""
+    """Returns what is left of a column's title when case, spaces and punctuation do not matter."""
     return re.sub(r"[\W_]+", "", title.casefold())
 
 
@@ -80,7 +69,7 @@ class Table:
         self.rows = self._tidy(self.rows)
 
     def find(self, *keys: str) -> int | None:
-        """The one column that goes by any of these keys."""
+        """Returns the one column that goes by any of these keys."""
         found = [at for at, key in enumerate(self.keys) if key in keys]
         if len(found) > 1:
             titles = listing(self.titles[at] for at in found)
@@ -111,7 +100,10 @@ class Table:
 def open_table(
     path: Path, name: object, is_header: Callable[[set[str]], bool], wanted: str
 ) -> Table:
-    """Find the header, by the keys of its columns, and with it the separator."""
+    """Returns the table.
+
+    The header is found by the keys of its columns, and with it the separator.
+    """
 
     def fits(cells: Iterable[str]) -> bool:
         return is_header(set(map(column_key, cells)))
@@ -172,7 +164,10 @@ def _split(
 
 
 def _holds_rows(cells: list[str], separator: str) -> bool:
-    """A cell may have line breaks, but not a whole row's separators between them."""
+    """Returns whether a cell has taken in whole rows.
+
+    It may have line breaks, but not a row's separators between them.
+    """
     return any("\n" in cell and cell.count(separator) >= max(len(cells) - 1, 1) for cell in cells)
 
 

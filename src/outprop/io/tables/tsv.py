@@ -14,9 +14,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from outprop.arrays import Array, Titled
+from outprop.arrays import Array, Columns
 from outprop.counts.accounting import copies_of_a_molecule, is_paired_amplicons
-from outprop.counts.blocks import SITE_TYPES, STRAND_COUNTS, TIER_CALLS, TIER_DEPTHS, Block, Counts
+from outprop.counts.blocks import (
+    CONSENSUS_ALT_READS,
+    CONSENSUS_DEPTHS,
+    SITE_TYPES,
+    STRAND_COUNTS,
+    Block,
+    Counts,
+)
 from outprop.counts.proportions import all_rows, names_of
 from outprop.counts.streams import even_blocks
 from outprop.io.tables.spool import spooled
@@ -55,7 +62,10 @@ def as_lines(table: pa.Table) -> bytes:
 
 
 def write_parts(parts: Iterable[bytes], path: Path, packed: bool) -> None:
-    """If packed, each part is a gzip member: libdeflate is quick, but cannot stream."""
+    """Writes the parts.
+
+    If packed, each part is a gzip member: libdeflate is quick, but cannot stream.
+    """
     compress: Callable[[bytes, int], bytes | bytearray] = partial(gzip.compress, mtime=0)
     with suppress(ImportError):  # conda has none
         compress = import_module("deflate").gzip_compress
@@ -64,8 +74,8 @@ def write_parts(parts: Iterable[bytes], path: Path, packed: bool) -> None:
             file.write(compress(part, _QUICK) if packed else part)
 
 
-def write_tsv(parts: Iterable[Titled], path: Path, packed: bool = False) -> None:
-    """The first part, which may have no rows, gives the header.
+def write_tsv(parts: Iterable[Columns], path: Path, packed: bool = False) -> None:
+    """Writes a table, whose first part gives the header and may have no rows.
 
     A table may be opened in a spreadsheet, so its text is kept from running there.
     """
@@ -78,15 +88,15 @@ def write_tsv(parts: Iterable[Titled], path: Path, packed: bool = False) -> None
     write_parts(lines(), path, packed)
 
 
-def count_rows(counts: Counts) -> Iterator[Titled]:
-    """One row for each allele, zero calls included: the layout of counts as TSV."""
+def count_rows(counts: Counts) -> Iterator[Columns]:
+    """Yields the counts as TSV has them, with a row for each allele even if it has no alt reads."""
     counts = spooled(counts)  # the copies are known only after the last read
     blocks, copies = even_blocks(counts.blocks()), copies_of_a_molecule(counts)
     for block in chain([next(blocks, Block.concat([]))], blocks):
         rows = all_rows(block, counts.complete)
         table = names_of(block, rows, counts.contigs).columns()
-        table |= {"calls": rows.calls, "depth": rows.depth}
-        table |= zip(STRAND_COUNTS, (*rows.strand_calls, *rows.strand_depth), strict=True)
+        table |= {"calls": rows.alt_reads, "depth": rows.depth}
+        table |= zip(STRAND_COUNTS, (*rows.strand_alt_reads, *rows.strand_depth), strict=True)
         for name, kind in EVIDENCE_TYPES.items():
             if name in SITE_TYPES:
                 table[name] = getattr(block.sites, name)[rows.site]
@@ -99,8 +109,8 @@ def count_rows(counts: Counts) -> Iterator[Titled]:
         # Released columns keep their places.
         for name in ("joined", "company", "linked_base", "linked_calls"):
             table[name] = table.pop(name)
-        for name in (*TIER_CALLS, *TIER_DEPTHS) * counts.has_tiers:
-            of_sites = name in TIER_DEPTHS
+        for name in (*CONSENSUS_ALT_READS, *CONSENSUS_DEPTHS) * counts.has_umis:
+            of_sites = name in CONSENSUS_DEPTHS
             values = getattr(block.sites if of_sites else block.alleles, name)
             values = np.empty(0, np.uint32) if values is None else values
             table[name] = values[rows.site] if of_sites else rows.of_listed(values, 0)

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from outprop.arrays import Ints, Texts, Titled
+from outprop.arrays import Columns, Ints, Texts
 from outprop.counts.blocks import (
     ALLELE_TYPES,
+    CONSENSUS_ALT_READS,
+    CONSENSUS_DEPTHS,
     SITE_TYPES,
     STRAND_COUNTS,
-    TIER_CALLS,
-    TIER_DEPTHS,
     Block,
     Counts,
 )
@@ -74,9 +74,9 @@ def read_user_table(path: Path, name: Path, reference: Reference | None) -> Coun
         block = _read_alleles(table, counts, reference)
     if not block.sites.size:
         log.warning("%s: the table has no rows, so the result is empty", name)
-    elif not counts.complete and block.alleles.calls.all():
+    elif not counts.complete and block.alleles.alt_reads.all():
         log.warning(
-            "%s: no row has zero calls. If such rows were left out, the noise is overstated "
+            "%s: no row has zero alt reads. If such rows were left out, the noise is overstated "
             "and variants will be missed",
             name,
         )
@@ -96,14 +96,18 @@ def _place_columns(table: Table) -> dict[str, tuple[int, type]]:
     return _columns(table, **{n: (keys, int if n == "pos" else str) for n, keys in _PLACE.items()})
 
 
-def _read_with_the_rest(table: Table, known: dict[str, tuple[int, type]]) -> tuple[Titled, Titled]:
-    """The known columns, and as text the user's others, to be handed back with the verdicts."""
+def _read_with_the_rest(
+    table: Table, known: dict[str, tuple[int, type]]
+) -> tuple[Columns, Columns]:
+    """Returns the known columns, and as text the user's others, which are handed back with the
+    results.
+    """
     used = {at for at, _ in known.values()}
     rest = {
         f"#{at}": (at, str) for at, title in enumerate(table.titles) if at not in used and title
     }
     rows = read_cells(table, known | rest)
-    others: Titled = {}
+    others: Columns = {}
     for name, (at, _) in rest.items():
         title = table.titles[at]
         others[f"{title}_{at + 1}" if title in others else title] = rows.pop(name)
@@ -111,9 +115,9 @@ def _read_with_the_rest(table: Table, known: dict[str, tuple[int, type]]) -> tup
         rows["calls"] > rows["depth"],
         rows["line"],
         table.error,
-        "expected no more calls than the depth of {depth}, found {calls}",
+        "expected no more alt reads than the depth of {depth}, found {calls}",
         depth=rows["depth"],
-        calls=rows["calls"],
+        alt_reads=rows["calls"],
     )
     return rows, others
 
@@ -129,7 +133,7 @@ def _upper(cells: Texts) -> Texts:
 
 
 def _contigs(cells: Texts) -> Texts:
-    """As they were before outprop made them safe for spreadsheets."""
+    """Returns the names as they were before outprop made them safe for spreadsheets."""
     names = {cell: from_spreadsheet_text(cell) for cell in set(cells)}
     return np.array([names[cell] for cell in cells], object)
 
@@ -138,11 +142,11 @@ def _read_alleles(table: Table, counts: Counts, reference: Reference | None) -> 
     known = _place_columns(table)
     known |= _columns(table, alt=(_ALT, str), calls=(_CALLS, int), depth=(_DEPTH, int))
     counts.stranded = all(table.find(column_key(name)) is not None for name in STRAND_COUNTS)
-    tiers = *TIER_CALLS, *TIER_DEPTHS
-    counts.has_tiers = counts.stranded and all(
-        table.find(column_key(name)) is not None for name in ("site_unit", *tiers)
+    consensus_levels = *CONSENSUS_ALT_READS, *CONSENSUS_DEPTHS
+    counts.has_umis = counts.stranded and all(
+        table.find(column_key(name)) is not None for name in ("site_unit", *consensus_levels)
     )
-    evidence_types = EVIDENCE_TYPES | dict.fromkeys(tiers * counts.has_tiers, np.uint32)
+    evidence_types = EVIDENCE_TYPES | dict.fromkeys(consensus_levels * counts.has_umis, np.uint32)
     optional = dict.fromkeys(STRAND_COUNTS, np.uint32) | evidence_types
     optional |= {COPIES: np.float32, AMPLICONS: np.uint32}
     if counts.stranded:
@@ -183,7 +187,7 @@ def _read_alleles(table: Table, counts: Counts, reference: Reference | None) -> 
     )
     distinct = set(zip(rows.chrom, rows.pos, rows.ref, rows.alt, strict=True))
     if (twice := rows.size - len(distinct)) > 0:
-        log.warning("%s: %d rows repeat an allele; each row is judged by itself", table.name, twice)
+        log.warning("%s: %d rows repeat an allele; each row is tested by itself", table.name, twice)
     return block
 
 
@@ -195,10 +199,12 @@ def _checked_combinations(cells: Texts, lines: Ints, table: Table) -> Texts:
     return cells
 
 
-def _checked_strands(cells: Titled, table: Table) -> Fractions:
+def _checked_strands(cells: Columns, table: Table) -> Fractions:
     shown = {name: cells[name] for name in ("calls", "depth", *STRAND_COUNTS)}
-    calls, depth = (np.array([cells[f"{x}_fwd"], cells[f"{x}_rev"]]) for x in ("calls", "depth"))
-    for name, by_strand in (("calls", calls), ("depth", depth)):
+    alt_reads, depth = (
+        np.array([cells[f"{x}_fwd"], cells[f"{x}_rev"]]) for x in ("calls", "depth")
+    )
+    for name, by_strand in (("calls", alt_reads), ("depth", depth)):
         problem = (
             f"expected {name} by strand that add up to {{{name}}}, "
             f"found {{{name}_fwd}} and {{{name}_rev}}"
@@ -206,18 +212,18 @@ def _checked_strands(cells: Titled, table: Table) -> Fractions:
         bad = by_strand.sum(axis=0) != cells[name]
         refuse_rows(bad, cells["line"], table.error, problem, **shown)
     problem = (
-        "expected no more calls than depth on each strand, found {calls_fwd} of {depth_fwd} "
+        "expected no more alt reads than depth on each strand, found {calls_fwd} of {depth_fwd} "
         "and {calls_rev} of {depth_rev}"
     )
-    refuse_rows((calls > depth).any(axis=0), cells["line"], table.error, problem, **shown)
-    return Fractions(calls, depth)
+    refuse_rows((alt_reads > depth).any(axis=0), cells["line"], table.error, problem, **shown)
+    return Fractions(alt_reads, depth)
 
 
 def _respell_ivar(rows: ListedAlleles) -> Ints:
-    """Write +SEQ and -SEQ as VCF does. Return the rows less those repeated for another gene."""
+    """Writes +SEQ and -SEQ as VCF does. Returns the rows less those repeated for another gene."""
     for at, pair in enumerate(zip(rows.ref, rows.alt, strict=True)):
         rows.ref[at], rows.alt[at] = as_in_vcf(*pair)
-    counts = rows.fractions.calls, rows.fractions.depth
+    counts = rows.fractions.alt_reads, rows.fractions.depth
     first: dict[tuple[object, ...], int] = {}
     for at, row in enumerate(zip(rows.chrom, rows.pos, rows.ref, rows.alt, *counts, strict=True)):
         first.setdefault(row, at)
@@ -225,7 +231,7 @@ def _respell_ivar(rows: ListedAlleles) -> Ints:
 
 
 def _spell_unknown_bases(rows: ListedAlleles, reference: Reference) -> None:
-    """A pileup that was made without the FASTA has N for the bases of the reference."""
+    """Fills in the reference's bases, for which a pileup that was made without the FASTA has N."""
     for at, (chrom, pos, ref, alt) in enumerate(
         zip(rows.chrom, rows.pos.tolist(), rows.ref, rows.alt, strict=True)
     ):

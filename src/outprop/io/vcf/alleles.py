@@ -18,7 +18,7 @@ class Allele(NamedTuple):
 
 
 def alleles_of(cells: list[str]) -> list[str]:
-    """The reference first."""
+    """Returns the record's alleles, the reference first."""
     alternates = [] if cells[ALT] in (".", "") else cells[ALT].upper().split(",")
     return [cells[REF].upper(), *alternates]
 
@@ -33,7 +33,7 @@ def is_plain(allele: Allele) -> bool:
 
 
 def trimmed(allele: Allele) -> Allele:
-    """Without the bases that both alleles share, apart from an indel's anchor."""
+    """Returns the allele without the bases that REF and ALT share, apart from an indel's anchor."""
     pos, ref, alt = allele
     shortest, end, start = min(len(ref), len(alt)), 0, 0
     while end < shortest - 1 and ref[-1 - end] == alt[-1 - end]:
@@ -51,7 +51,8 @@ def as_change(allele: Allele) -> Change:
 
 
 def components(allele: Allele, base_at: Callable[[int], str]) -> list[Allele]:
-    """An MNV's substitutions, or one indel at its leftmost place; nothing for a mixture of both.
+    """Returns an MNV's substitutions, or one indel at its leftmost position, or nothing for a
+    mixture of both.
 
     ``base_at`` gives the reference's base at a 1-based position, and N where it is unknown.
     """

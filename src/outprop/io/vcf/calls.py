@@ -1,4 +1,4 @@
-"""Verdicts as the lines of a new VCF."""
+"""Variant calls as the lines of a new VCF."""
 
 import logging
 import math
@@ -8,16 +8,16 @@ from typing import Any
 
 from outprop import __version__
 from outprop.arrays import records
-from outprop.calling.filters.origins import Germline, NormalDepth
-from outprop.calling.verdicts import (
+from outprop.calling.allele_table import (
     FIXED,
     NO_TEXT,
     PASS,
     UNREPORTED,
     UNTESTED,
-    Verdicts,
+    AlleleTable,
     status_descriptions,
 )
+from outprop.calling.filters.origins import Germline, NormalDepth
 from outprop.counts.blocks import Counts
 from outprop.errors import OutpropError, listing
 from outprop.io.vcf.fields import (
@@ -30,10 +30,10 @@ from outprop.io.vcf.fields import (
     escaped,
     filter_definition,
     settings_line,
-    verdict_word,
+    status_word,
 )
 from outprop.io.vcf.header import warn_of_contig_names
-from outprop.io.vcf.verdicts import UNDECIDED
+from outprop.io.vcf.tested_alleles import UNDECIDED
 from outprop.model.stats.constants import MINOR
 from outprop.names import one_line
 from outprop.qc.checked import CheckedSample
@@ -53,12 +53,12 @@ _STRANDS = [
     ("ADF", "R", "Integer", "AD on the forward strand"),
     ("ADR", "R", "Integer", "AD on the reverse strand"),
 ]
-_TIERS = [
-    ("OP_FAMILY", "2", "Integer", "Calls and depth among molecules of two or more reads"),
-    ("OP_DUPLEX", "2", "Integer", "Calls and depth among molecules with both strands"),
+_CONSENSUS_LEVELS = [
+    ("OP_FAMILY", "2", "Integer", "Alt reads and depth among molecules of two or more reads"),
+    ("OP_DUPLEX", "2", "Integer", "Alt reads and depth among molecules with both strands"),
 ]
 _REPLICATES = [
-    ("OP_REP_CALLS", ".", "Integer", "Calls in each library, the sample's own first"),
+    ("OP_REP_CALLS", ".", "Integer", "Alt reads in each library, the sample's own first"),
     ("OP_REP_DEPTH", ".", "Integer", "Depth in each library"),
 ]
 _LINKAGE = [("OP_GROUP", "A", "Integer", "Its group of linked minor alleles, in this sample")]
@@ -68,7 +68,7 @@ _FLAGS = {
     "OP_LOH": "Heterozygous in the normal, and clearly out of balance in the tumour",
 }
 # FILTER is the record's, and says nothing of one sample once files are merged.
-_VERDICTS = [
+_STATUSES = [
     ("FT", "1", "String", "The FILTER that the record has in this sample"),
     (VERDICT.key, "A", VERDICT.kind, VERDICT.description),
 ]
@@ -90,7 +90,7 @@ def check_writable(counts: Counts) -> None:
 
 
 def vcf_lines(
-    called: CheckedSample, verdicts: Iterable[Verdicts], command: str, recorded: dict[str, Any]
+    called: CheckedSample, tested: Iterable[AlleleTable], command: str, recorded: dict[str, Any]
 ) -> Iterator[str]:
     counts = called.counts
     own = _COUNTS + _STRANDS * counts.stranded
@@ -111,9 +111,9 @@ def vcf_lines(
         yield definition("INFO", "OP_HOTSPOT", "1", "String", "Its name in the list of hotspots")
     for key, _, kind, description in ANNOTATIONS * ("annotation" in recorded):
         yield definition("INFO", key, "A", kind, description)
-    further = _TIERS * counts.has_tiers + _REPLICATES * bool(counts.replicates)
+    further = _CONSENSUS_LEVELS * counts.has_umis + _REPLICATES * bool(counts.replicates)
     further += _LINKAGE * bool(called.findings.groups) + _PHASE * counts.has_haplotypes
-    known = called.caller.empty_table().titled()
+    known = called.caller.empty_table().flat_columns()
     further += [(x.key, "A", x.kind, x.description) for x in OF_OTHERS if x.column in known]
     columns = [counts.sample]
     if normal := called.pair.get("column"):
@@ -127,13 +127,13 @@ def vcf_lines(
         yield definition("FORMAT", *field)
     for key, _, kind, description in STATISTICS:
         yield definition("FORMAT", key, "A", kind, description)
-    for field in (*_VERDICTS, *further):
+    for field in (*_STATUSES, *further):
         yield definition("FORMAT", *field)
     yield "\t".join(("#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT", *columns))
-    keys = ":".join(field[0] for field in (*own, *STATISTICS, *_VERDICTS, *further))
+    keys = ":".join(field[0] for field in (*own, *STATISTICS, *_STATUSES, *further))
     left_out = []
-    for table in verdicts:
-        for row in records(table.titled()):
+    for table in tested:
+        for row in records(table.flat_columns()):
             if _ALLELE.fullmatch(row["ref"]) and _ALLELE.fullmatch(row["alt"]):
                 yield _record(row, keys, called)
             else:
@@ -158,8 +158,8 @@ def _record(row: dict[str, Any], keys: str, called: CheckedSample) -> str:
     if counts.stranded:
         values += [f"{row[f'ref_{x}']},{row[f'calls_{x}']}" for x in ("fwd", "rev")]
     values += [row[field.column] for field in STATISTICS]
-    values += [row["filter"], verdict_word(row["filter"])]
-    if counts.has_tiers:
+    values += [row["filter"], status_word(row["filter"])]
+    if counts.has_umis:
         values += [f"{row[f'{x}_calls']},{row[f'{x}_depth']}" for x in ("family", "duplex")]
     if counts.replicates:
         values += [row["replicate_calls"], row["replicate_depth"]]
@@ -191,16 +191,16 @@ def _record(row: dict[str, Any], keys: str, called: CheckedSample) -> str:
 
 
 def _of_the_normal(row: dict[str, Any]) -> dict[str, str]:
-    calls, depth, filters = row["normal_calls"], row["normal_depth"], row["filter"].split(";")
+    alt_reads, depth, filters = row["normal_calls"], row["normal_depth"], row["filter"].split(";")
     genotype = "./." if NormalDepth.name in filters or not depth else "0/0"
     if Germline.name in filters or (
-        calls > max(MINOR * depth, 1) and NormalDepth.name not in filters
+        alt_reads > max(MINOR * depth, 1) and NormalDepth.name not in filters
     ):
-        genotype = "1/1" if calls > FIXED * depth else "0/1"
-    fraction = cell(calls / depth if depth else None)
+        genotype = "1/1" if alt_reads > FIXED * depth else "0/1"
+    fraction = cell(alt_reads / depth if depth else None)
     return {
         "GT": genotype,
-        "AD": f"{row['normal_ref_calls']},{calls}",
+        "AD": f"{row['normal_ref_calls']},{alt_reads}",
         "DP": str(depth),
         "AF": fraction,
     }

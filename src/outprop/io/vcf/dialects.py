@@ -1,7 +1,7 @@
 """Where each caller keeps its counts.
 
-A dialect reads one sample's fields and gives the depth, with calls for each allele (the reference
-first). A value that is missing or malformed raises LookupError or ValueError.
+A dialect reads one sample's fields and gives the depth, with alt reads for each allele (the
+reference first). A value that is missing or malformed raises LookupError or ValueError.
 """
 
 from collections.abc import Callable, Mapping
@@ -23,7 +23,10 @@ def _numbers(text: str, count: int | None = None) -> list[int]:
 
 
 def _by_allele(key: str, depth: str | None = None) -> Reader:
-    """One value for each allele. Without a field for the depth, that is their sum."""
+    """Returns the reader of a field with one value for each allele.
+
+    Without a field for the depth, that is their sum.
+    """
 
     def read(fields: Fields, alleles: list[str]) -> Reading:
         values = _numbers(fields[key], len(alleles))
@@ -33,20 +36,25 @@ def _by_allele(key: str, depth: str | None = None) -> Reader:
 
 
 def _alternates(key: str, depth: str | None = None, reference: str | None = None) -> Reader:
-    """One value for each alternate allele, and a field for either the depth or the reference."""
+    """Returns the reader of a field with one value for each alternate allele, beside a field for
+    the depth or the reference.
+    """
 
     def read(fields: Fields, alleles: list[str]) -> Reading:
-        calls = _numbers(fields[key], len(alleles) - 1) if len(alleles) > 1 else []
+        alt_reads = _numbers(fields[key], len(alleles) - 1) if len(alleles) > 1 else []
         if reference:
             (others,) = _numbers(fields[reference], 1)
-            return others + sum(calls), [others, *calls]
-        return max(_numbers(fields[depth or ""])), [None, *calls]
+            return others + sum(alt_reads), [others, *alt_reads]
+        return max(_numbers(fields[depth or ""])), [None, *alt_reads]
 
     return read
 
 
 def _pooled(key: str, strand: slice = slice(2)) -> Reader:
-    """Reference and others, each by strand. It cannot tell several alternates apart."""
+    """Returns the reader of a field with the reference and the others, each by strand.
+
+    It cannot tell several alternates apart.
+    """
 
     def read(fields: Fields, alleles: list[str]) -> Reading:
         values = _numbers(fields[key], 4)

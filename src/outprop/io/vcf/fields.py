@@ -5,13 +5,13 @@ import re
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
-from outprop.calling.verdicts import NOISE, PASS
+from outprop.calling.allele_table import NOISE, PASS
 from outprop.names import one_line
 
 
 class Field(NamedTuple):
     key: str
-    column: str  # of the table of verdicts
+    column: str  # of the table of tested alleles
     kind: str
     description: str
 
@@ -26,24 +26,26 @@ VERDICT = Field(
     "present, absent (above OP_LIMIT), shallow, not_judged, or the filters that it failed",
 )
 STATISTICS = [
-    Field("OP_LOW", "af_low", "Float", "Lower end of the 95% interval of the fraction"),
-    Field("OP_HIGH", "af_high", "Float", "Upper end of the 95% interval of the fraction"),
-    Field("OP_BG", "background", "Float", "Fraction expected from noise"),
-    Field("OP_LIMIT", "limit", "Float", "Least fraction that would be called with 95% power"),
+    Field("OP_LOW", "af_low", "Float", "Lower end of the 95% interval of the VAF"),
+    Field("OP_HIGH", "af_high", "Float", "Upper end of the 95% interval of the VAF"),
+    Field("OP_BG", "background", "Float", "VAF expected from noise"),
+    Field(
+        "OP_LIMIT", "limit", "Float", "Limit of detection: the VAF that is called with 95% power"
+    ),
     Field("OP_P", "p_value", "Float", "P-value against the noise; 1e-37 stands for any less"),
     Field("OP_Q", "q_value", "Float", "Least false discovery rate at which it is an outlier"),
     Field("OP_VOTES", "votes", "Integer", "Patterns that found it outlying (S)"),
     Field("OP_CHECKS", "checks", "Integer", "Patterns that checked it (C)"),
 ]
-# These are written where the verdicts have their columns.
+# These are written where the table of tested alleles has their columns.
 OF_OTHERS = [
-    Field("OP_CONTROL_CALLS", "control_calls", "Integer", "Calls in the control or the panel"),
+    Field("OP_CONTROL_CALLS", "control_calls", "Integer", "Alt reads in the control or the panel"),
     Field("OP_CONTROL_DEPTH", "control_depth", "Integer", "Depth in the control or the panel"),
     Field("OP_PON", "panel_normals", "Integer", "Normals of the panel in which it stood out"),
     Field("OP_POP_AF", "population_af", "Float", "Its frequency in the population"),
 ]
 OF_THE_NORMAL = [
-    Field("OP_NORMAL_CALLS", "normal_calls", "Integer", "Calls in the matched normal"),
+    Field("OP_NORMAL_CALLS", "normal_calls", "Integer", "Alt reads in the matched normal"),
     Field("OP_NORMAL_DEPTH", "normal_depth", "Integer", "Depth in the matched normal"),
 ]
 ANNOTATIONS = [
@@ -57,7 +59,10 @@ _RESERVED = re.compile(r"[%;=,:\s]")
 
 
 def escaped(text: str, key: str) -> str:
-    """A user's text as a value in INFO. HGVS keeps its colon, as in other annotators' fields."""
+    """Returns a user's text as a value in INFO.
+
+    HGVS keeps its colon, as in other annotators' fields.
+    """
     safe = ":" * key.startswith("OP_HGVS")
     return _RESERVED.sub(lambda found: quote(found[0], safe=safe), one_line(text))
 
@@ -80,9 +85,9 @@ def cell(value: object) -> str:
     return "." if value is None else str(value)
 
 
-def verdict_word(verdict: str) -> str:
-    return _WORDS.get(verdict, verdict.replace(";", "|"))
+def status_word(status: str) -> str:
+    return _WORDS.get(status, status.replace(";", "|"))
 
 
-def verdict_of_word(word: str) -> str:
+def status_of_word(word: str) -> str:
     return next((x for x, its in _WORDS.items() if its == word), word.replace("|", ";"))

@@ -60,7 +60,7 @@ class Header:
             self._note(line)
 
     def _note(self, line: str) -> bool:
-        """False if the line defines what is defined already."""
+        """Notes what the line defines. Returns False if that is defined already."""
         if not (found := _DEFINED.match(line)):
             return True
         if (found[1], found[2]) in self._numbers:
@@ -73,7 +73,7 @@ class Header:
         return self._numbers.get((section, key))
 
     def contig_lengths(self) -> dict[str, int]:
-        """Of those that state one."""
+        """Returns the lengths of the contigs that state one."""
         return {
             name[2]: int(length[1])
             for line in self.lines
@@ -86,7 +86,7 @@ class Header:
             self.lines.append(line)
 
     def set(self, line: str) -> None:
-        """Add a ``##key=value`` line, or put it in the place of one with its key."""
+        """Adds a ``##key=value`` line, or puts it in the place of one with its key."""
         key = line.partition("=")[0] + "="
         at = next((n for n, old in enumerate(self.lines) if old.startswith(key)), len(self.lines))
         self.lines[at : at + 1] = [line]
@@ -110,7 +110,7 @@ class Header:
                     self.define(definition(section, key, number, kind, _MENDED))
 
     def in_role(self, role: str) -> list[str]:
-        """The samples that the header calls tumour, or normal."""
+        """Returns the samples that the header names as tumour, or as normal."""
         matches = (re.match(_ROLES[role], line) for line in self.lines)
         named = {name.strip() for found in matches if found for name in found.groups() if name}
         by_line = [name for name in self.samples if name in named]

@@ -45,7 +45,10 @@ class VcfOutput:
             )
 
     def index(self, furthest: int) -> None:
-        """The records must be sorted. ``furthest`` is the largest position among them."""
+        """Indexes the file.
+
+        The records must be sorted. ``furthest`` is the largest position among them.
+        """
         if self.indexable:
             kind = "csi" if self._csi or furthest >= TABIX_LIMIT else "tbi"
             if kind == "csi" and not self._csi:
@@ -63,7 +66,7 @@ def _write_text(lines: Iterable[str], path: Path) -> None:
 
 
 def bcftools(failure: str, command: str, *arguments: str) -> None:
-    """Run the bcftools inside pysam, and turn its complaint into one message."""
+    """Runs the bcftools inside pysam, and turns its complaint into one message."""
     quiet = pysam.set_verbosity(1)
     try:
         getattr(pysam.bcftools, command)(*arguments, catch_stdout=False)

@@ -1,4 +1,4 @@
-"""The frequencies of inherited alleles, from an indexed VCF that is read only where it is asked."""
+"""The frequencies of germline alleles, from an indexed VCF that is read only where it is asked."""
 
 import logging
 from collections.abc import Mapping
@@ -45,7 +45,7 @@ class Population:
         self._contigs = {plain_name(name): name for name in map(str, self._file.index)}
 
     def check(self, contigs: Mapping[str, int], source: str) -> None:
-        """Names may differ by "chr"."""
+        """Raises an error unless the file is of these contigs. Names may differ by "chr"."""
         ours = {plain_name(name): length for name, length in contigs.items()}
         theirs = {plain_name(str(x)): y.length or 0 for x, y in self._file.header.contigs.items()}
         if ours.keys().isdisjoint({*theirs, *self._contigs}):

@@ -106,7 +106,9 @@ def open_vcf(given: Path | Input, is_list: bool = False) -> Iterator[VcfSource]:
 
 
 def _check_whole(file: Path, name: Path) -> None:
-    """Bgzip cut between two blocks is still valid gzip; only its last block tells."""
+    """Raises an error if the last block is missing, as bgzip that is cut between two blocks is
+    still valid gzip.
+    """
     with file.open("rb") as raw:
         start = raw.read(14)
         if start[:4] == _BGZF_END[:4] and start[12:] == b"BC":

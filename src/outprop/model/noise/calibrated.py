@@ -7,9 +7,9 @@ import numpy as np
 
 from outprop.arrays import Flags, Floats, Ints
 from outprop.counts.blocks import Block, Counts
+from outprop.counts.consensus_levels import MOLECULES
 from outprop.counts.proportions import Proportions
 from outprop.counts.spelling import DELETION
-from outprop.counts.tiers import MOLECULES
 from outprop.model.noise.checks import fit_warnings
 from outprop.model.noise.damage import Damage
 from outprop.model.noise.features import error_ceiling
@@ -32,11 +32,15 @@ _TESTS_FOR_TABLES = 250_000
 
 class Calibrated:
     def __init__(
-        self, counts: Counts, control: Counts | None, settings: Detecting, tier: int = MOLECULES
+        self,
+        counts: Counts,
+        control: Counts | None,
+        settings: Detecting,
+        consensus_level: int = MOLECULES,
     ) -> None:
         self.counts, self.control, self.settings = counts, control, settings
-        self._observer = Observer(counts, control, tier)
-        self.tests, self.tiers = self._observer.tests, 1
+        self._observer = Observer(counts, control, consensus_level)
+        self.tests, self.consensus_levels = self._observer.tests, 1
         substitutions, indels = self._observer.sample()
         self._fits = [FittedNoise(x, counts, control) for x in (substitutions, indels)]
         self.fitted_rows = float(substitutions.size)
@@ -61,7 +65,7 @@ class Calibrated:
     def expect(self, prepared: PreparedBlock, rows: Proportions) -> Noise:
         noise = with_stutter(self._fitted(prepared, rows), prepared.block, rows, self.counts)
         if prepared.traits and (rate := prepared.traits.least_rate[rows.site]).any():
-            is_its_cause = (rows.kind >= DELETION) & (rows.calls > GERMLINE * rows.depth)
+            is_its_cause = (rows.kind >= DELETION) & (rows.alt_reads > GERMLINE * rows.depth)
             noise = noise.explained_by(rate * noise.distribution.depth * ~is_its_cause)
         return self._truncation.allowed_for(noise) if self._truncation else noise
 
@@ -91,10 +95,10 @@ class Calibrated:
         return np.asarray(rows.depth * np.where(indel, of_indels, of_substitutions))
 
     def p_values(self, rows: Proportions, noise: Noise) -> Floats:
-        assert noise.supported is not None
-        p_values = noise.distribution.at_least(noise.supported)
+        assert noise.balanced is not None
+        p_values = noise.distribution.at_least(noise.balanced)
         if self.settings.tails == 2:
-            p_values = 2 * np.minimum(p_values, noise.distribution.at_most(rows.calls))
+            p_values = 2 * np.minimum(p_values, noise.distribution.at_most(rows.alt_reads))
         return np.asarray(np.minimum(p_values, 1.0))
 
     def error_p_values(self, prepared: PreparedBlock, rows: Proportions) -> Floats:
@@ -102,19 +106,20 @@ class Calibrated:
         if not self.counts.genomic:  # plain proportions need not come from a sequencer
             return np.ones(rows.size)
         ceiling = error_ceiling(rows, prepared.traits.take(rows.site))
-        return error_p_values(rows.calls, rows.depth, ceiling)
+        return error_p_values(rows.alt_reads, rows.depth, ceiling)
 
     def vote(
         self, prepared: PreparedBlock, rows: Proportions, is_significant: Flags
     ) -> tuple[Ints, Ints]:
-        """Each row is checked once, against a background from the other folds."""
+        """Returns one check for each row, which is against a background from the other folds."""
         return is_significant.astype(np.int64), (rows.depth > 0).astype(np.int64)
 
 
 def _least_rate(distribution: ErrorDistribution) -> float:
-    """The least chance of any call, for each fragment."""
+    """Returns the least chance of any alt read, for each fragment."""
     distribution = distribution.take(distribution.depth > 0)
     chances = (
-        -np.expm1(-distribution.clumps * np.exp(-distribution.spread / 2)) / distribution.depth
+        -np.expm1(-distribution.independent_errors * np.exp(-distribution.site_dispersion / 2))
+        / distribution.depth
     )
     return float(chances.min()) / _MARGIN if distribution.size else 0.0

@@ -22,7 +22,7 @@ class Factors:
     log_variances: list[Array]  # the variances of their logs
 
     def rate(self, design: Design) -> tuple[Array, Array]:
-        """By strand; and the variance of its log."""
+        """Returns the rate by strand, and the variance of its log."""
         rate = np.full(design.depth.shape, design.relative_rate, float)
         log_variance = np.zeros(design.depth.shape)
         for (cells, _), value, unsure in zip(
@@ -33,14 +33,19 @@ class Factors:
 
 
 def fit_factors(
-    design: Design, levels: list[Level], calls: Array, exposure: Array
+    design: Design, levels: list[Level], alt_reads: Array, exposure: Array
 ) -> tuple[Factors, Array, Array]:
-    """From weighted calls and depths, with what ``rate`` would give. ``levels`` are the cells."""
-    calls, exposure = calls.ravel(), exposure.ravel()
+    """Returns the factors of weighted alt reads and depths, with what ``rate`` would give.
+
+    ``levels`` are the cells.
+    """
+    alt_reads, exposure = alt_reads.ravel(), exposure.ravel()
     rate = (design.relative_rate * np.ones(design.depth.shape)).ravel()
     log_variance, factors = np.zeros(len(rate)), Factors([], [])
     for cells, size in levels:
-        found, due = sums_by_cell(cells, FOLDS * size, calls, exposure, rate).reshape(2, FOLDS, -1)
+        found, due = sums_by_cell(cells, FOLDS * size, alt_reads, exposure, rate).reshape(
+            2, FOLDS, -1
+        )
         all_found, all_due = found.sum(axis=0), due.sum(axis=0)
         used = np.flatnonzero(all_due > 0)
         if factors.values:
@@ -59,7 +64,7 @@ def fit_factors(
 
 
 def _shrunk(found: Array, due: Array, centre: float, between: float) -> tuple[Array, Array]:
-    """The likeliest factor and the variance of its log, if classes are log-normal.
+    """Returns the likeliest factor and the variance of its log, if classes are log-normal.
 
     A gamma prior would have a closed form, but would all but forbid a very noisy class.
     """
@@ -72,7 +77,7 @@ def _shrunk(found: Array, due: Array, centre: float, between: float) -> tuple[Ar
 
 
 def _centre(found: Array, due: Array) -> tuple[float, float]:
-    """The typical rate of the coarsest classes, and how much they differ."""
+    """Returns the typical rate of the coarsest classes, and how much they differ."""
     overall = float((max(found.sum(), 0) + 0.5) / (due.sum() + 1e-9))
     centre, between = overall, BETWEEN_CHANGES
     for _ in range(10):
@@ -80,16 +85,16 @@ def _centre(found: Array, due: Array) -> tuple[float, float]:
         log, trust = np.log(value / centre), (1 - log_variance / between).sum()
         guess = _FAMILIES_OF_THE_GUESS
         between = float((log @ log + guess * BETWEEN_CHANGES) / (trust + guess))
-        # Jeffreys' half of a call keeps the rate of a sample without any above 0.
+        # Jeffreys' half of a alt read keeps the rate of a sample without any above 0.
         centre *= float(np.exp(np.clip((log.sum() + between / 2) / (trust + between / 2), -1, 1)))
     return centre, between
 
 
 def _between(found: Array, due: Array) -> float:
-    """How much the classes of a level differ, by the method of moments."""
-    spread, of_guess = BETWEEN_CLASSES, 1 / 0.3**2 / 2
+    """Returns how much the classes of a level differ, by the method of moments."""
+    excess, of_guess = BETWEEN_CLASSES, 1 / 0.3**2 / 2
     for _ in range(8):
-        weight = 1 / (1 + spread * due) ** 2
+        weight = 1 / (1 + excess * due) ** 2
         excess = weight @ ((found - due) ** 2 - due) + of_guess * BETWEEN_CLASSES
-        spread = float(np.clip(excess / (weight @ due**2 + of_guess), 1e-4, 10))
-    return float(np.log1p(spread))
+        excess = float(np.clip(excess / (weight @ due**2 + of_guess), 1e-4, 10))
+    return float(np.log1p(excess))

@@ -19,14 +19,14 @@ from outprop.counts.spelling import (
 )
 from outprop.model.noise.design import FOLDS, Design, Level
 from outprop.model.noise.few_indels import restrained
+from outprop.model.noise.near_indels import error_rates_near_indels
 from outprop.model.noise.sequencing_error import indel_ceiling, substitution_ceiling
-from outprop.model.noise.shadows import shadow_rates
 from outprop.model.stats.constants import (
-    CLUMPING_OF_CONSENSUS,
     CONSENSUS_QUALITY,
-    FEW_CALLS,
+    FEW_ALT_READS,
     GERMLINE,
-    USUAL_SPREAD,
+    PCR_DISPERSION_OF_CONSENSUS,
+    USUAL_SITE_DISPERSION,
 )
 
 _COMPLEMENT = np.array([3, 2, 1, 0, 4, 5, 6, 7], np.int32)
@@ -62,7 +62,7 @@ class SiteTraits(Columnar):
     quality: Floats  # the mean of its bases, on the worse strand; NaN if it is not known
     neighbour_noise: Ints  # how noisy the neighbouring sites are
     next_base: Ints  # of the reference, by which indels are named
-    least_rate: Floats  # in the shadow of a common indel
+    least_rate: Floats  # near a common indel
 
 
 def _log_bins(share: Floats, steps: float) -> Ints:
@@ -70,13 +70,18 @@ def _log_bins(share: Floats, steps: float) -> Ints:
 
 
 def strand_balance(strand_depth: Ints | Floats) -> Level:
-    """Where one strand is shallow, it cannot belie the other's noise."""
+    """Returns how shallow each site's weaker strand is.
+
+    A shallow one cannot contradict the other's noise.
+    """
     share = np.minimum(*strand_depth) / (np.add(*strand_depth) + 1e-9)
     return Level(np.searchsorted(_WEAKER_STRAND, share), len(_WEAKER_STRAND) + 1)
 
 
 def _dips(sites: Sites) -> Ints:
-    """In the place of a count of poor bases: how far a strand's depth is below its neighbours'."""
+    """Returns how far a strand's depth is below its neighbours', which stands in for a count of
+    poor bases.
+    """
     depth = sites.strand_depth
     usual = depth.copy()
     for step in range(1, _NEIGHBOURS + 1):
@@ -87,10 +92,13 @@ def _dips(sites: Sites) -> Ints:
 
 
 def _neighbour_noise(block: Block, chosen: Ints | None) -> Ints:
-    """By the geometric mean of their fractions of other bases, which one variant hardly moves."""
+    """Returns how noisy each site's neighbours are, by the geometric mean of their VAFs.
+
+    One variant hardly moves that.
+    """
     sites, alleles = block.sites, block.alleles
     substituted = np.bincount(
-        block.site_of_alleles(), alleles.calls * (alleles.kind < DELETION), sites.size
+        block.site_of_alleles(), alleles.alt_reads * (alleles.kind < DELETION), sites.size
     )
     if chosen is None:
         logs = np.pad(np.log2((substituted + 0.5) / (sites.depth + 1)), _CLOSE)
@@ -114,18 +122,21 @@ def _neighbour_noise(block: Block, chosen: Ints | None) -> Ints:
 
 
 def _shift_class(base: dict[int, Ints], kind: Ints) -> Ints:
-    """A run that is read one base too long or too short passes for a substitution at its end."""
+    """Returns the class of the runs beside each substitution.
+
+    A run that is read one base too long or too short passes for a substitution at its end.
+    """
     alt_run = sum((base[x] == kind) * (1 + (base[2 * x] == kind)) for x in (-1, 1))
     ref_run = sum((base[x] == base[0]) * (1 + (base[2 * x] == base[0])) for x in (-1, 1))
     return np.asarray(np.minimum(alt_run, 2) * 3 + np.minimum(ref_run, 2), np.int32)
 
 
 def _own_contexts(block: Block) -> Ints:
-    """With the sample's major bases on either side of each site."""
+    """Returns the contexts with the sample's major bases on either side of each site."""
     sites, alleles = block.sites, block.alleles
     major = np.flatnonzero(
         alleles.calls_fwd + alleles.calls_rev
-        > (alleles.depth_fwd + alleles.depth_rev) // 2 + FEW_CALLS
+        > (alleles.depth_fwd + alleles.depth_rev) // 2 + FEW_ALT_READS
     )
     major = major[alleles.kind[major] < DELETION]
     contexts = sites.context.copy() if major.size else sites.context
@@ -146,7 +157,7 @@ def _base_quality(block: Block, chosen: Ints | None) -> Floats:
     sites, alleles = block.sites, block.alleles
     quality = np.array([sites.ref_baseq_fwd, sites.ref_baseq_rev])
     site = block.site_of_alleles()
-    is_common = alleles.calls > GERMLINE * (alleles.depth_fwd + alleles.depth_rev)
+    is_common = alleles.alt_reads > GERMLINE * (alleles.depth_fwd + alleles.depth_rev)
     common = np.flatnonzero(is_common & (alleles.kind < DELETION) & ~np.isnan(alleles.baseq))
     at, inverse = np.unique(site[common], return_inverse=True)
     strands = (sites.ref_fwd, alleles.calls_fwd), (sites.ref_rev, alleles.calls_rev)
@@ -159,7 +170,7 @@ def _base_quality(block: Block, chosen: Ints | None) -> Floats:
 
 
 def site_traits(block: Block, chosen: Ints | None, knows_poor: bool) -> SiteTraits:
-    """Of all sites, unless some are chosen."""
+    """Returns the traits of the chosen sites, or of all sites if none are chosen."""
     at = slice(None) if chosen is None else chosen
     sites = block.sites.take(at)
     poor = np.array([sites.poor_fwd, sites.poor_rev], float)
@@ -174,7 +185,7 @@ def site_traits(block: Block, chosen: Ints | None, knows_poor: bool) -> SiteTrai
         quality=np.fmin(*_base_quality(block, chosen)),
         neighbour_noise=_neighbour_noise(block, chosen),
         next_base=base_at(sites.context, 1),
-        least_rate=shadow_rates(block)[at],
+        least_rate=error_rates_near_indels(block)[at],
     )
 
 
@@ -186,26 +197,34 @@ def error_ceiling(rows: Proportions, sites: SiteTraits) -> Floats:
     return ceiling
 
 
-def _as_read(forward: Ints, reverse: Ints) -> Ints:
-    """Bases as the sequencer met them on each strand."""
-    return np.array([forward, _COMPLEMENT[reverse]], np.int32)
+def _as_read(forward: Ints, reverse: Ints, classes: int = UNKNOWN_BASE + 1) -> Level:
+    """Returns the bases as the sequencer met them on each strand."""
+    return Level(np.array([forward, _COMPLEMENT[reverse]], np.int32), classes)
+
+
+def _crossed(first: Level, *others: Level) -> Level:
+    """Returns the covariate that has a class for each combination of theirs."""
+    classes, size = first
+    for other in others:
+        classes, size = classes * other.size + other.classes, size * other.size
+    return Level(classes, size)
 
 
 def _design(
     rows: Proportions,
     sites: SiteTraits,
-    levels: list[tuple[Ints, int]],
+    covariates: dict[str, Level],
     families: Level,
     prior: Floats,
     ceiling: Floats,
 ) -> Design:
     shape = (2, rows.size)
     return Design(
-        rows.strand_calls.astype(float),
+        rows.strand_alt_reads.astype(float),
         rows.strand_depth.astype(float),
         prior,
         np.zeros(rows.size),
-        [Level(np.broadcast_to(classes, shape), size) for classes, size in levels],
+        [Level(np.broadcast_to(classes, shape), size) for classes, size in covariates.values()],
         [families, strand_balance(rows.strand_depth)],
         sites.fold.astype(np.intp),
         ceiling,
@@ -213,27 +232,32 @@ def _design(
 
 
 def substitution_design(rows: Proportions, sites: SiteTraits) -> Design:
-    """``sites`` has a row for each row. Other kinds of allele each have one class."""
+    """Returns the covariates of substitutions.
+
+    ``sites`` has a row for each row, and other kinds of allele each have one class.
+    """
     base = {step: base_at(sites.context, step) for step in range(-2, 3)}
     kind = rows.kind.astype(np.int32)
     ref = np.where(kind < DELETION, base[0], UNKNOWN_BASE)
-    change = _as_read(ref, ref) * 8 + _as_read(kind, kind)
+    change = _crossed(_as_read(ref, ref), _as_read(kind, kind, classes=8))
     before, after = _as_read(base[-1], base[1]), _as_read(base[1], base[-1])
-    levels = [
-        (change, 40),
-        (_shift_class(base, kind), _SHIFTS),
-        (sites.neighbour_noise, _NEIGHBOUR_BINS),
-        (change * 2 + _STRANDS, 80),
-        (sites.lost_bin, _BINS),
-        ((change * 5 + before) * 5 + _as_read(base[-2], base[2]), 1000),
-        ((change * 5 + after) * 5 + _as_read(base[2], base[-2]), 1000),
-        (((change * 5 + before) * 5 + after) * 2 + _STRANDS, 2000),
-    ]
+    far_before, far_after = _as_read(base[-2], base[2]), _as_read(base[2], base[-2])
+    strand = Level(_STRANDS, 2)
+    covariates = {
+        "change": change,
+        "run": Level(_shift_class(base, kind), _SHIFTS),
+        "neighbour_noise": Level(sites.neighbour_noise, _NEIGHBOUR_BINS),
+        "change_by_strand": _crossed(change, strand),
+        "lost_bases": Level(sites.lost_bin, _BINS),
+        "two_bases_before": _crossed(change, before, far_before),
+        "two_bases_after": _crossed(change, after, far_after),
+        "trinucleotide_by_strand": _crossed(change, before, after, strand),
+    }
     design = _design(
         rows,
         sites,
-        levels,
-        Level(change[0], SUBSTITUTION_FAMILIES),
+        covariates,
+        Level(change.classes[0], SUBSTITUTION_FAMILIES),
         np.ones(1),
         error_ceiling(rows, sites),
     )
@@ -242,11 +266,15 @@ def substitution_design(rows: Proportions, sites: SiteTraits) -> Design:
 
 
 def as_independent(design: Design, rows: Proportions) -> Design:
-    """Each call is a molecule of its own, unless errors come in twos all the same."""
-    if np.count_nonzero(rows.calls == 2) > 1 + np.count_nonzero(rows.calls == 1) / 20:
+    """Returns the design in which each alt read is a molecule of its own, unless errors come in
+    twos all the same.
+    """
+    if np.count_nonzero(rows.alt_reads == 2) > 1 + np.count_nonzero(rows.alt_reads == 1) / 20:
         return design
-    spread = min(design.most_own_spread, USUAL_SPREAD)
-    return replace(design, most_clumping=CLUMPING_OF_CONSENSUS, most_own_spread=spread)
+    site_dispersion = min(design.most_own_dispersion, USUAL_SITE_DISPERSION)
+    return replace(
+        design, most_pcr_dispersion=PCR_DISPERSION_OF_CONSENSUS, most_own_dispersion=site_dispersion
+    )
 
 
 def indel_shapes(rows: Proportions, sites: SiteTraits) -> Ints:
@@ -263,7 +291,9 @@ def indel_shapes(rows: Proportions, sites: SiteTraits) -> Ints:
 def indels_of_every_shape(
     block: Block, traits: SiteTraits, chosen: Flags
 ) -> tuple[Proportions, Ints]:
-    """The indels at the chosen sites, a row of zero calls for each shape unseen, and the shapes."""
+    """Returns the indels at the chosen sites, a row without alt reads for each unseen shape, and
+    the shapes.
+    """
     listed = listed_rows(block)
     listed = listed.take(chosen[listed.site] & is_indel(listed.kind))
     shapes = indel_shapes(listed, traits.take(listed.site))
@@ -282,23 +312,27 @@ def repeat_bins(copies: Ints) -> Ints:
 
 
 def indel_design(rows: Proportions, sites: SiteTraits, shape: Ints, copies: float | None) -> Design:
-    """``copies`` are the fragments of a molecule, where their ends tell that."""
-    family = shape * (len(_REPEAT_BINS) + 1) + repeat_bins(sites.copies)
+    """Returns the covariates of indels.
+
+    ``copies`` are the fragments of a molecule, where their ends tell that.
+    """
+    kind = Level(shape, SHAPES)
+    family = _crossed(kind, Level(repeat_bins(sites.copies), len(_REPEAT_BINS) + 1))
+    unit = Level(np.clip(sites.unit - 1, 0, 2), 3)
     repeated = base_at(sites.context, 1)
-    in_unit = family * 3 + np.clip(sites.unit - 1, 0, 2)
-    levels = [
-        (shape, SHAPES),
-        # A target has few long repeats, so their gains and losses tell of each other.
-        (shape // 2 * 3 + np.searchsorted(_LONG_REPEATS, sites.copies, "right"), 3 * SHAPES // 2),
-        (family, INDEL_FAMILIES),
-        (in_unit, 3 * INDEL_FAMILIES),
-        (in_unit * 5 + _as_read(repeated, repeated), 15 * INDEL_FAMILIES),
-    ]
+    # A target has few long repeats, so their gains and losses tell of each other.
+    size = Level(shape // 2, SHAPES // 2)
+    length_of_repeat = Level(np.searchsorted(_LONG_REPEATS, sites.copies, "right"), 3)
+    covariates = {
+        "shape": kind,
+        "size_by_repeat": _crossed(size, length_of_repeat),
+        "shape_by_copies": family,
+        "unit": _crossed(family, unit),
+        "repeated_base": _crossed(family, unit, _as_read(repeated, repeated)),
+    }
     # Slippage about doubles with each copy. That carries a repeat with no like in the target.
     prior = 2.0 ** np.clip(sites.copies - 3, 0, 10)
-    design = _design(
-        rows, sites, levels, Level(family, INDEL_FAMILIES), prior, error_ceiling(rows, sites)
-    )
+    design = _design(rows, sites, covariates, family, prior, error_ceiling(rows, sites))
     is_long_repeat = sites.copies >= _LONG_REPEATS[-1]
     slips = (shape // 2 == SLIP) & is_long_repeat
     return restrained(design, rows, shape // 2 * 2 + is_long_repeat, slips, copies)

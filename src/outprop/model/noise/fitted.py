@@ -11,14 +11,20 @@ from outprop.counts.accounting import copies_of_a_molecule
 from outprop.counts.blocks import Counts
 from outprop.counts.proportions import Fractions
 from outprop.model.noise.background import Background, fit
-from outprop.model.noise.controls import InControl, excess_of, informed, trace_of, without_trace
+from outprop.model.noise.controls import (
+    InControl,
+    excess_of,
+    informed,
+    share_in_control,
+    without_sample_share,
+)
 from outprop.model.noise.design import Design, Expectation
 from outprop.model.noise.features import SiteTraits, as_independent
 from outprop.model.noise.model import ControlNoise, Noise
 from outprop.model.noise.observations import Observations
 from outprop.model.noise.tabulated import SubstitutionTables
 from outprop.model.stats.distribution import ErrorDistribution
-from outprop.model.stats.parts import supported_calls
+from outprop.model.stats.parts import balanced_alt_reads
 
 
 class _Backgrounds(NamedTuple):
@@ -32,21 +38,23 @@ class FittedNoise:
         self._copies = copies_of_a_molecule(counts)
         self._control_is_stranded = bool(control and control.stranded)
         design = seen.design(self._copies)
-        if counts.has_tiers:
+        if counts.has_umis:
             design = as_independent(design, seen.rows)
-        alone, self._trace = fit(design), 0.0
+        alone, self._sample_share = fit(design), 0.0
         self._backgrounds = _Backgrounds(alone)
         if control and (theirs := seen.control) and theirs.depth.any():
-            calls = supported_calls(theirs.strand_calls, theirs.strand_depth).astype(float)
-            as_control = replace(_at_depth_of(design, theirs), calls=calls)
+            alt_reads = balanced_alt_reads(theirs.strand_alt_reads, theirs.strand_depth).astype(
+                float
+            )
+            as_control = replace(_at_depth_of(design, theirs), alt_reads=alt_reads)
             of_control = fit(as_control)
             context = of_control.likeliest(as_control)
             excess = excess_of(
                 seen.rows, alone.expect(design).distribution, theirs, context.distribution
             )
             if len(control.members) < 2:  # a panel is of others
-                self._trace = trace_of(excess, seen.rows)
-            theirs, _ = without_trace(theirs, excess, self._trace)
+                self._sample_share = share_in_control(excess, seen.rows)
+            theirs, _ = without_sample_share(theirs, excess, self._sample_share)
             beside = fit(self._informed(design, theirs, context, of_control))
             self._backgrounds = _Backgrounds(alone, of_control, beside)
         self.distribution = self._of_rows(
@@ -62,7 +70,7 @@ class FittedNoise:
         return design
 
     def expect(self, seen: Observations) -> Noise:
-        return replace(self._of_rows(seen, seen.design(self._copies)), supported=seen.rows.calls)
+        return replace(self._of_rows(seen, seen.design(self._copies)), balanced=seen.rows.alt_reads)
 
     def _of_rows(self, seen: Observations, design: Design) -> Noise:
         return self._expect(self._backgrounds, design, seen.rows, seen.control)
@@ -70,7 +78,10 @@ class FittedNoise:
     def of_sites(
         self, traits: SiteTraits, strand_depth: Ints, beside: tuple[Fractions, InControl] | None
     ) -> ErrorDistribution:
-        """Of each site's three substitutions. ``beside`` has their counts, and the control's."""
+        """Returns the distribution of each site's three substitutions.
+
+        ``beside`` has their counts, and the control's.
+        """
         tables, backgrounds = self._tabulated
         # Single precision is enough for a limit, but not for a p-value.
         design = tables.design(traits, strand_depth.astype(np.float32))
@@ -81,16 +92,16 @@ class FittedNoise:
         distribution = _within_depth(
             self._beside(backgrounds, design, theirs, context)
         ).distribution
-        # Only an allele with calls can have left a trace, or be better off alone.
-        sites = np.unique(np.flatnonzero(rows.calls) // 3)
+        # Only an allele with alt reads can have a share in the control, or be better off alone.
+        sites = np.unique(np.flatnonzero(rows.alt_reads) // 3)
         at = (3 * sites[:, None] + np.arange(3)).ravel()
         theirs_too = rows.take(at), theirs.take(at)
         given = tables.design(traits.take(sites), strand_depth[:, sites].astype(float))
         exact = self._expect(backgrounds, given, *theirs_too).distribution
-        distribution.mean[at], distribution.spread[at], distribution.clumping[at] = (
+        distribution.mean[at], distribution.site_dispersion[at], distribution.pcr_dispersion[at] = (
             exact.mean,
-            exact.spread,
-            exact.clumping,
+            exact.site_dispersion,
+            exact.pcr_dispersion,
         )
         return distribution
 
@@ -109,18 +120,18 @@ class FittedNoise:
         alone = _within_depth(backgrounds.alone.expect(design))
         if theirs is None:
             return alone
-        control = ControlNoise(theirs.strand_calls, theirs.strand_depth, alone.distribution)
+        control = ControlNoise(theirs.strand_alt_reads, theirs.strand_depth, alone.distribution)
         if backgrounds.of_control is None:
             return replace(alone, control=control)
         context = backgrounds.of_control.likeliest(_at_depth_of(design, theirs))
         excess = excess_of(rows, alone.distribution, theirs, context.distribution)
-        theirs, at = without_trace(theirs, excess, self._trace)
+        theirs, at = without_sample_share(theirs, excess, self._sample_share)
         beside = _within_depth(self._beside(backgrounds, design, theirs, context))
         # A control that does not explain an allele must not weaken it.
-        better, calls = np.zeros(rows.size, bool), rows.calls[at]
-        better[at] = alone.distribution.take(at).at_least(calls) < beside.distribution.take(
+        better, alt_reads = np.zeros(rows.size, bool), rows.alt_reads[at]
+        better[at] = alone.distribution.take(at).at_least(alt_reads) < beside.distribution.take(
             at
-        ).at_least(calls)
+        ).at_least(alt_reads)
         pairs = zip(
             alone.distribution.columns().values(),
             beside.distribution.columns().values(),

@@ -13,7 +13,7 @@ from outprop.counts.spelling import DELETION
 from outprop.model.noise.damage import Damage
 from outprop.model.noise.features import SiteTraits
 from outprop.model.noise.templates import Templates
-from outprop.model.stats.constants import USUAL_SPREAD
+from outprop.model.stats.constants import USUAL_SITE_DISPERSION
 from outprop.model.stats.distribution import ErrorDistribution
 from outprop.settings import Detecting
 
@@ -52,8 +52,8 @@ class Noise(Columnar):
     rate: Floats  # shape (2, rows)
     distribution: ErrorDistribution
     control: ControlNoise | None = None
-    supported: Ints | None = None  # the calls that every part of the evidence supports
-    narrower: "InTier | None" = None
+    balanced: Ints | None = None  # the alt reads that every part of the evidence supports
+    narrower: "AtConsensusLevel | None" = None
 
     @property
     def mean(self) -> Floats:
@@ -66,27 +66,37 @@ class Noise(Columnar):
         )
 
     def explained_by(self, mean: Floats) -> "Noise":
-        """Where a known cause gives more, the width of a class of rare errors does not apply."""
-        spread = np.minimum(
-            self.distribution.spread, np.where(mean > self.mean, USUAL_SPREAD, np.inf)
-        )
-        return replace(self, distribution=replace(self.distribution, spread=spread)).raised_to(mean)
+        """Returns the noise raised to this mean.
 
-    def by_tier(self, rows: Proportions) -> Iterator[tuple[Proportions, "Noise"]]:
-        """The rows and their noise among all molecules, and then in each narrower tier."""
+        Where a known cause gives more, the width of a class of rare errors does not apply.
+        """
+        site_dispersion = np.minimum(
+            self.distribution.site_dispersion,
+            np.where(mean > self.mean, USUAL_SITE_DISPERSION, np.inf),
+        )
+        return replace(
+            self, distribution=replace(self.distribution, site_dispersion=site_dispersion)
+        ).raised_to(mean)
+
+    def by_consensus_level(self, rows: Proportions) -> Iterator[tuple[Proportions, "Noise"]]:
+        """Yields the rows and their noise among all molecules, and then at each stricter consensus
+        level.
+        """
         yield rows, self
         if self.narrower:
-            yield from self.narrower.noise.by_tier(self.narrower.rows)
+            yield from self.narrower.noise.by_consensus_level(self.narrower.rows)
 
     def is_exceeded_by(self, rows: Proportions) -> Flags:
-        return np.asarray(np.any([x.calls > noise.mean for x, noise in self.by_tier(rows)], axis=0))
+        return np.asarray(
+            np.any([x.alt_reads > noise.mean for x, noise in self.by_consensus_level(rows)], axis=0)
+        )
 
 
 @dataclass(frozen=True, eq=False)
-class InTier(Columnar):
+class AtConsensusLevel(Columnar):
     """The same rows among the molecules that more reads stand behind."""
 
-    tier: Ints
+    consensus_level: Ints
     rows: Proportions
     noise: Noise
 
@@ -96,7 +106,7 @@ class Model(Protocol):
     control: Counts | None
     settings: Detecting
     tests: int
-    tiers: int  # in how many an allele is tested
+    consensus_levels: int  # in how many an allele is tested
     fitted_rows: float  # infinite if the limits need not allow for the fit
     alpha: float | None  # the p-value that an outlier needs, if the model settles that itself
     damage: Damage | None
@@ -104,20 +114,22 @@ class Model(Protocol):
     warnings: list[str]  # what a user should know of the fit
 
     def blocks(self, choose: ChooseSites | None = None) -> Iterator[PreparedBlock]:
-        """With all sites, or at least with those that are chosen."""
+        """Yields blocks with all sites, or at least with those that are chosen."""
 
     def prepare(self, block: Block, control: Block | None) -> PreparedBlock: ...
 
     def expect(self, prepared: PreparedBlock, rows: Proportions) -> Noise: ...
 
     def substitutions(self, prepared: PreparedBlock) -> tuple[Ints | None, list[ErrorDistribution]]:
-        """The site of every substitution, and their model in each tier. It need not be exact.
+        """Returns the site of every substitution, and their distribution at each consensus level.
 
-        No sites are given where each has three rows in turn.
+        It need not be exact. No sites are given where each has three rows in turn.
         """
 
     def least_chance(self, rows: Proportions) -> Floats:
-        """Of a single call, well below what the model gives any row of that kind and depth."""
+        """Returns a chance of one alt read that is well below the model's for any row of that kind
+        and depth.
+        """
 
     def p_values(self, rows: Proportions, noise: Noise) -> Floats: ...
 
@@ -127,15 +139,15 @@ class Model(Protocol):
     def vote(
         self, prepared: PreparedBlock, rows: Proportions, is_significant: Flags
     ) -> tuple[Ints, Ints]:
-        """For each row, the checks that found it outlying, and all its checks."""
+        """Returns, for each row, the checks that found it outlying, and all its checks."""
 
 
 def each_substitution(
     model: Model, prepared: PreparedBlock
 ) -> tuple[Ints, list[ErrorDistribution]]:
-    """``Model.substitutions``, by way of a row for each."""
+    """Returns what ``Model.substitutions`` does, by way of a row for each."""
     rows = all_rows(prepared.block, model.counts.complete)
     rows = rows.take(rows.kind < DELETION)
     return rows.site, [
-        noise.distribution for _, noise in model.expect(prepared, rows).by_tier(rows)
+        noise.distribution for _, noise in model.expect(prepared, rows).by_consensus_level(rows)
     ]

@@ -7,6 +7,7 @@ import numpy as np
 
 from outprop.arrays import Columnar, Flags, Ints, locate
 from outprop.counts.blocks import Block, Counts
+from outprop.counts.consensus_levels import DUPLEXES, MOLECULES, at_consensus_level
 from outprop.counts.keys import scramble
 from outprop.counts.proportions import (
     Fractions,
@@ -18,14 +19,13 @@ from outprop.counts.proportions import (
 )
 from outprop.counts.spelling import COMPLEX, DELETION, is_indel
 from outprop.counts.streams import BLOCK_SITES, Cursor
-from outprop.counts.tiers import DUPLEXES, MOLECULES, in_tier
 from outprop.model.noise import features
 from outprop.model.noise.controls import InControl
 from outprop.model.noise.damage import Damage
 from outprop.model.noise.design import Design
 from outprop.model.noise.features import SiteTraits
 from outprop.model.noise.model import ChooseSites, PreparedBlock
-from outprop.model.noise.support import supported
+from outprop.model.noise.support import balanced
 
 # The fit takes as many sites as hold this many errors, within these bounds. More cost only time.
 _FIT_ERRORS, _FIT_SITES = 10_000, (20_000, 100_000)
@@ -46,15 +46,15 @@ class Observations(Columnar):
         if self.shape is None:
             # An error of the first cycles is in every copy of its molecule.
             design = features.substitution_design(self.rows, self.traits)
-            return replace(design, least_clumping=(copies or 1) - 1)
+            return replace(design, least_pcr_dispersion=(copies or 1) - 1)
         return features.indel_design(self.rows, self.traits, self.shape, copies)
 
 
 class Observer:
     """Reads a sample's counts beside its control's."""
 
-    def __init__(self, counts: Counts, control: Counts | None, tier: int) -> None:
-        self._counts, self._control, self._tier = counts, control, tier
+    def __init__(self, counts: Counts, control: Counts | None, consensus_level: int) -> None:
+        self._counts, self._control, self._consensus_level = counts, control, consensus_level
         self._by_repeat = np.zeros(features.INDEL_FAMILIES // features.SHAPES, np.int64)
         self._errors, self._knows_poor, self.tests = 0, False, 0
         self.damage = Damage()
@@ -64,13 +64,16 @@ class Observer:
             self.damage.add(block)
             copies = np.bincount(sites.site_copies)
             np.add.at(self._by_repeat, features.repeat_bins(np.arange(len(copies))), copies)
-            self._errors += int(np.count_nonzero(block.alleles.calls))
+            self._errors += int(np.count_nonzero(block.alleles.alt_reads))
             self._knows_poor |= bool(sites.poor_fwd.any() or sites.poor_rev.any())
             self.tests += 3 * sites.size if counts.complete else block.alleles.size
             self.tests += sites.size * counts.has_indels
 
     def blocks(self, choose: ChooseSites | None = None) -> Iterator[PreparedBlock]:
-        """Chosen sites come in few blocks, since each costs a time of its own."""
+        """Yields the prepared blocks.
+
+        Chosen sites come in few blocks, since each block has a cost of its own.
+        """
         cursor, held, sites = Cursor(self._control) if self._control else None, [], 0
         for block in self._counts.blocks():
             chosen = choose(block) if choose else None
@@ -94,7 +97,10 @@ class Observer:
         return PreparedBlock(block, traits, control)
 
     def modelled_as_indel(self, rows: Proportions) -> Flags:
-        """In a table that lists only some indels, they are one more class of substitution."""
+        """Returns which rows take the indels' background.
+
+        In a table that lists only some indels, they are one more class of substitution.
+        """
         is_longer = is_indel(rows.kind) | (rows.kind == COMPLEX)
         return np.asarray(is_longer & self._counts.has_indels)
 
@@ -102,38 +108,48 @@ class Observer:
         self, prepared: PreparedBlock, rows: Proportions, shape: Ints | None = None
     ) -> Observations:
         assert prepared.traits
-        traits, rows = prepared.traits.take(rows.site), self._in_tier(prepared.block, rows)
+        traits, rows = (
+            prepared.traits.take(rows.site),
+            self._at_consensus_level(prepared.block, rows),
+        )
         if shape is None and self.modelled_as_indel(rows).any():
             shape = features.indel_shapes(rows, traits)
         return Observations(rows.site, rows, traits, shape, self.in_control(prepared, rows, shape))
 
     def of_sites(self, prepared: PreparedBlock) -> tuple[Ints, tuple[Fractions, InControl] | None]:
-        """Their depth by strand; and with a control, each substitution's counts here and there."""
+        """Returns the sites' depth by strand.
+
+        With a control, it also gives each substitution's counts here and there.
+        """
         block = prepared.block
-        if self._control is None and self._tier == MOLECULES:
+        if self._control is None and self._consensus_level == MOLECULES:
             return block.sites.strand_depth, None
-        if prepared.control and self._tier == MOLECULES and self._is_plain_pair:
+        if prepared.control and self._consensus_level == MOLECULES and self._is_plain_pair:
             return block.sites.strand_depth, self._side_by_side(block, prepared.control)
         rows = all_rows(block, True)
-        rows = self._in_tier(block, rows.take(rows.kind < DELETION))
+        rows = self._at_consensus_level(block, rows.take(rows.kind < DELETION))
         theirs = self.in_control(prepared, rows)
         return rows.strand_depth[:, ::3], (rows, theirs) if theirs else None
 
     def _side_by_side(self, block: Block, control: Block) -> tuple[Fractions, InControl]:
-        """As ``of_sites`` would, without looking up each of the rows that have no calls."""
+        """Returns the counts that ``of_sites`` gives, without looking up each row that has no alt
+        reads.
+        """
         own, places, listed = substitutions_of(block, block.sites)
-        rows = self._in_tier(block, listed_rows(block).take(listed))
-        own.strand_calls[:, places] = rows.strand_calls
+        rows = self._at_consensus_level(block, listed_rows(block).take(listed))
+        own.strand_alt_reads[:, places] = rows.strand_alt_reads
         theirs, places, listed = substitutions_of(control, block.sites)
-        spread = np.zeros(own.size)
+        site_dispersion = np.zeros(own.size)
         if control.alleles.spread is not None:
-            spread[places] = control.alleles.spread[listed]
-        return own, InControl(theirs.strand_calls, theirs.strand_depth, spread)
+            site_dispersion[places] = control.alleles.spread[listed]
+        return own, InControl(theirs.strand_alt_reads, theirs.strand_depth, site_dispersion)
 
-    def _in_tier(self, block: Block, rows: Proportions) -> Proportions:
-        rows = in_tier(block, rows, self._tier)
+    def _at_consensus_level(self, block: Block, rows: Proportions) -> Proportions:
+        rows = at_consensus_level(block, rows, self._consensus_level)
         # Damage to one strand does not reach a duplex.
-        return supported(block, rows, self._counts, None if self._tier == DUPLEXES else self.damage)
+        return balanced(
+            block, rows, self._counts, None if self._consensus_level == DUPLEXES else self.damage
+        )
 
     def in_control(
         self, prepared: PreparedBlock, rows: Proportions, shape: Ints | None = None
@@ -142,23 +158,28 @@ class Observer:
             return None
         keys = prepared.block.sites.key[rows.site]
         theirs = find_rows(prepared.control, keys, rows.kind, rows.sequence, self._control)
-        spreads = prepared.control.alleles.spread
-        spread = np.zeros(rows.size) if spreads is None else theirs.of_listed(spreads, 0)
+        dispersions = prepared.control.alleles.spread
+        site_dispersion = (
+            np.zeros(rows.size) if dispersions is None else theirs.of_listed(dispersions, 0)
+        )
         if prepared.control.sites.size:
-            theirs = in_tier(prepared.control, theirs, self._tier)
-        calls, depth = theirs.strand_calls, theirs.strand_depth
+            theirs = at_consensus_level(prepared.control, theirs, self._consensus_level)
+        alt_reads, depth = theirs.strand_alt_reads, theirs.strand_depth
         if shape is not None and (unspelled := np.flatnonzero(rows.sequence == "")).size:
             wanted = rows.site[unspelled] * features.SHAPES + shape[unspelled]
             stand_ins, there = _commonest_of_each_shape(prepared, prepared.control, wanted)
-            stand_ins = in_tier(prepared.control, stand_ins, self._tier)
-            calls[:, unspelled[there]] = stand_ins.strand_calls
+            stand_ins = at_consensus_level(prepared.control, stand_ins, self._consensus_level)
+            alt_reads[:, unspelled[there]] = stand_ins.strand_alt_reads
             depth[:, unspelled[there]] = stand_ins.strand_depth
         if not (self._control.stranded and self._counts.stranded):
-            calls, depth = (np.array([x[0] + x[1], 0 * x[0]]) for x in (calls, depth))
-        return InControl(calls, depth, spread)
+            alt_reads, depth = (np.array([x[0] + x[1], 0 * x[0]]) for x in (alt_reads, depth))
+        return InControl(alt_reads, depth, site_dispersion)
 
     def sample(self) -> tuple[Observations, Observations]:
-        """Substitutions and indels to fit on. Sites are drawn by key, never by their calls."""
+        """Returns the substitutions and indels to fit on.
+
+        Sites are drawn by key, never by their alt reads.
+        """
         counts, sites = self._counts, int(self._by_repeat.sum())
         wanted = np.clip(_FIT_ERRORS * sites / (self._errors + 1), *_FIT_SITES)
         by_copies = self._by_repeat[features.repeat_bins(np.arange(256))].astype(float)
@@ -185,13 +206,15 @@ class Observer:
 def _commonest_of_each_shape(
     prepared: PreparedBlock, control: Block, wanted: Ints
 ) -> tuple[Proportions, Flags]:
-    """Where the sample has no indel of a shape, the control's commonest one stands for it."""
+    """Returns the control's commonest indel of each shape, which stands in where the sample has
+    none.
+    """
     assert prepared.traits
     site, shared = locate(prepared.block.sites.key, control.alleles.key)
     seen = replace(listed_rows(control), site=site).take(shared & is_indel(control.alleles.kind))
     shapes = features.indel_shapes(seen, prepared.traits.take(seen.site))
     codes = seen.site * features.SHAPES + shapes
-    order = np.lexsort((-seen.calls, codes))
+    order = np.lexsort((-seen.alt_reads, codes))
     index, there = locate(codes[order], wanted)
     found = seen.take(order[index[there]])
     return replace(found, site=control.site_of_alleles()[found.listed_at]), there

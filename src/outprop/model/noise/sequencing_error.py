@@ -26,11 +26,13 @@ def indel_ceiling(copies: Ints) -> Floats:
     return np.asarray(np.minimum(PLATFORM_ERROR * SLIPPAGE_GROWTH**further_copies, MOST_SLIPPAGE))
 
 
-def error_p_values(calls: Ints, depth: Ints, ceiling: Floats) -> Floats:
+def error_p_values(alt_reads: Ints, depth: Ints, ceiling: Floats) -> Floats:
     """Returns the chance of so many alt reads if the error rate is at its ceiling."""
-    p_values = np.ones(len(calls))
-    above = np.flatnonzero(calls > ceiling * depth)
-    p_values[above] = binomial_at_least(calls[above], depth[above], ceiling[above].astype(float))
+    p_values = np.ones(len(alt_reads))
+    above = np.flatnonzero(alt_reads > ceiling * depth)
+    p_values[above] = binomial_at_least(
+        alt_reads[above], depth[above], ceiling[above].astype(float)
+    )
     return p_values
 
 

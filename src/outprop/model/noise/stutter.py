@@ -10,7 +10,10 @@ from outprop.model.stats.constants import STUTTER_COPIES
 
 
 def with_stutter(noise: Noise, block: Block, rows: Proportions, counts: Counts) -> Noise:
-    """No class can tell that: a target may have a single such repeat."""
+    """Returns the noise raised to the stutter of a long repeat.
+
+    No class can tell that, as a target may have a single such repeat.
+    """
     sites, mean = block.sites, np.zeros(rows.size)
     at = np.flatnonzero(is_indel(rows.kind) & (sites.site_copies[rows.site] > 1))
     if not at.size:
@@ -20,5 +23,5 @@ def with_stutter(noise: Noise, block: Block, rows: Proportions, counts: Counts) 
     shorter = np.array([x[unit:] if x[unit:] == x[:-unit] else "" for x, unit in pairs], object)
     source = find_rows(block, sites.key[site], rows.kind[at], shorter, counts)
     slips = 2.0 ** np.minimum(sites.site_copies[site].astype(int) - STUTTER_COPIES, -1)
-    mean[at] = slips * source.calls / np.maximum(source.depth, 1) * noise.distribution.depth[at]
+    mean[at] = slips * source.alt_reads / np.maximum(source.depth, 1) * noise.distribution.depth[at]
     return noise.explained_by(mean)

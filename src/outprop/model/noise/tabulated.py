@@ -64,7 +64,10 @@ class _TabulatedFactors(Factors):
 
 
 def _design(contexts: Ints, **traits: Ints | int) -> Design:
-    """Of the three substitutions in each context. The traits that are not given are 0."""
+    """Returns the design of the three substitutions in each context.
+
+    The traits that are not given are 0.
+    """
     size = 3 * len(contexts)
     of_rows = {
         x: np.repeat(np.broadcast_to(traits.get(x, 0), len(contexts)), 3) for x in TRAIT_SIZES
@@ -89,7 +92,7 @@ def _design(contexts: Ints, **traits: Ints | int) -> Design:
 
 
 def _kinds_of_context(classes: list[Array]) -> tuple[Ints, Ints]:
-    """One context of each kind that these levels tell apart, and every context's kind."""
+    """Returns one context of each kind that these levels tell apart, and every context's kind."""
     kinds = np.zeros(len(_CONTEXTS), np.int64)
     for level in classes:
         for column in (
@@ -111,7 +114,7 @@ class SubstitutionTables:
             self._tables.append(self._laid_out(plain, trait, sorted(own)))
             left -= own
         self._tables.append(self._laid_out(plain, None, sorted(left)))
-        self._families = plain.spread_levels[0].classes.reshape(-1, 3)
+        self._families = plain.dispersion_levels[0].classes.reshape(-1, 3)
 
     def _laid_out(self, plain: Design, trait: str | None, levels: list[int]) -> _Table:
         kinds: Ints = np.arange(len(_CONTEXTS))
@@ -125,7 +128,7 @@ class SubstitutionTables:
         return _Table(trait, levels, design, first_rows.astype(np.int32))
 
     def background(self, fitted: Background) -> Background:
-        """The same, for the designs that these tables make."""
+        """Returns the same background, for the designs that these tables make."""
         factors, parts = fitted.factors, []
         for table in self._tables:
             logs = np.zeros((2, table.design.depth.shape[1] // 3, FOLDS, 2, 4), np.float32)
@@ -141,7 +144,9 @@ class SubstitutionTables:
         return replace(fitted, factors=_TabulatedFactors(*others, values))
 
     def design(self, traits: SiteTraits, strand_depth: Floats) -> Design:
-        """Of each site's three substitutions, without their calls, and as precise as the depth."""
+        """Returns the design of each site's three substitutions, without alt reads, and as precise
+        as the depth.
+        """
         number, fold = _NUMBER_OF_CONTEXT.take(traits.context), traits.fold
         given = traits.columns()
         by_strand = fold + np.array([[0], [self._rows]], np.int32)
@@ -167,7 +172,7 @@ class SubstitutionTables:
 
 
 def thrice(values: Array) -> Array:
-    """Each site's value for each of its substitutions."""
+    """Returns each site's value for each of its substitutions."""
     found = np.empty((*values.shape[:-1], 3 * values.shape[-1]), values.dtype)
     found[..., 0::3] = found[..., 1::3] = found[..., 2::3] = values
     return found

@@ -37,7 +37,7 @@ class Templates(NamedTuple):
 
 def few_templates(counts: Counts) -> Templates | None:
     """Returns None unless many good alleles are in only one of the amplicons over their site."""
-    if counts.has_tiers or not is_paired_amplicons(counts):
+    if counts.has_umis or not is_paired_amplicons(counts):
         return None
     parts: list[Floats] = [np.empty((2, 0))]
     sites = 0
@@ -56,13 +56,13 @@ def few_templates(counts: Counts) -> Templates | None:
 def _good_minor_alleles(block: Block) -> Floats:
     """Returns the lower and the higher VAF by strand, of those that both strands could show."""
     rows, alleles, sites = listed_rows(block), block.alleles, block.sites
-    fractions = ratio(rows.strand_calls, rows.strand_depth)
+    fractions = ratio(rows.strand_alt_reads, rows.strand_depth)
     is_forward, highest = fractions[0] > fractions[1], fractions.max(axis=0)
-    seen = np.where(is_forward, *rows.strand_calls)
+    seen = np.where(is_forward, *rows.strand_alt_reads)
     due_on_the_other = highest * np.where(is_forward, *rows.strand_depth[::-1])
     quality = np.where(is_forward, sites.ref_baseq_fwd[rows.site], sites.ref_baseq_rev[rows.site])
     is_good = (np.minimum(seen, due_on_the_other) >= _FEWEST_READS) & (rows.kind < DELETION)
-    is_good &= (highest >= _LEAST_VAF) & (rows.calls < MINOR * rows.depth)
+    is_good &= (highest >= _LEAST_VAF) & (rows.alt_reads < MINOR * rows.depth)
     is_good &= alleles.baseq >= quality - _QUALITY_SLACK
     is_good &= alleles.end_distance >= _CLEAR_OF_ENDS
     return np.asarray(np.sort(fractions[:, is_good], axis=0))

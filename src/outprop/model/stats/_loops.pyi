@@ -2,10 +2,10 @@ from outprop.arrays import Array
 
 MOST_IN_32_BITS: int
 
-def sums_of_patterns(masks: Array, calls: Array, depths: Array) -> Array:
+def sums_of_patterns(masks: Array, alt_reads: Array, depths: Array) -> Array:
     """Shape (patterns, 2). Counts have 64 bits, or 32 if none is above MOST_IN_32_BITS."""
 
-def sums_by_cell(cells: Array, size: int, calls: Array, exposure: Array, rate: Array) -> Array:
+def sums_by_cell(cells: Array, size: int, alt_reads: Array, exposure: Array, rate: Array) -> Array:
     """Shape (2, size): the sums of the calls, and of the exposure times the rate."""
 
 def apply_factors(cells: Array, values: Array, doubts: Array, rate: Array, doubt: Array) -> None:

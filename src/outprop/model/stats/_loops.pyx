@@ -31,14 +31,14 @@ cdef int check(const int32_t[::1] cells, Py_ssize_t size, tuple lengths) except 
 
 def sums_by_cell(
     const int32_t[::1] cells, Py_ssize_t size,
-    const double[::1] calls, const double[::1] exposure, const double[::1] rate,
+    const double[::1] alt_reads, const double[::1] exposure, const double[::1] rate,
 ):
-    check(cells, size, (len(calls), len(exposure), len(rate)))
+    check(cells, size, (len(alt_reads), len(exposure), len(rate)))
     result = np.zeros((size, 2))
     cdef double[:, ::1] sums = result
     cdef Py_ssize_t i
     for i in range(cells.shape[0]):
-        sums[cells[i], 0] += calls[i]
+        sums[cells[i], 0] += alt_reads[i]
         sums[cells[i], 1] += exposure[i] * rate[i]
     return result.T.copy()
 
@@ -78,8 +78,8 @@ def products_of_rows(const float[:, ::1] table, const int32_t[:, ::1] rows):
     return result
 
 
-def sums_of_patterns(const uint8_t[:, ::1] masks, const Count[::1] calls, const Count[::1] depths):
-    if not masks.shape[1] == calls.shape[0] == depths.shape[0]:
+def sums_of_patterns(const uint8_t[:, ::1] masks, const Count[::1] alt_reads, const Count[::1] depths):
+    if not masks.shape[1] == alt_reads.shape[0] == depths.shape[0]:
         raise IndexError("the arrays differ in length")
     result = np.zeros((masks.shape[0], 2))
     cdef double[:, ::1] sums = result
@@ -89,7 +89,7 @@ def sums_of_patterns(const uint8_t[:, ::1] masks, const Count[::1] calls, const 
         for first in range(0, masks.shape[1], ROWS_OF_A_SUM):
             called = covered = 0
             for i in range(first, min(first + ROWS_OF_A_SUM, masks.shape[1])):
-                called += calls[i] & -<Count> masks[pattern, i]
+                called += alt_reads[i] & -<Count> masks[pattern, i]
                 covered += depths[i] & -<Count> masks[pattern, i]
             sums[pattern, 0] += called
             sums[pattern, 1] += covered

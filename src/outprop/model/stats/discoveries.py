@@ -16,13 +16,16 @@ class Discoveries:
         self._q_values = np.minimum.accumulate(np.append(rates, 1.0)[::-1])[::-1]
 
     def q_values(self, p_values: Array) -> Array:
-        """A p-value that was not among the given ones is ranked as if it were."""
+        """Returns the q-values.
+
+        A p-value that was not among the given ones is ranked as if it were.
+        """
         smaller = np.searchsorted(self._p_values, p_values)
         return np.asarray(
             np.minimum(self._q_values[smaller], p_values * self._tests / (smaller + 1))
         )
 
     def alpha(self, fdr: float) -> float:
-        """The p-value that one more discovery would need. It admits no other of these."""
+        """Returns the p-value that one more discovery would need. It admits no other of these."""
         found = int(np.searchsorted(self._q_values, fdr, side="right"))
         return fdr * min(found + 1, self._tests) / self._tests

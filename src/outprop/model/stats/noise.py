@@ -21,22 +21,22 @@ def moments(mean: Array, depth: Array, dispersion: Array | float) -> tuple[Array
 
 
 def _shape(mean: Array, variance: Array) -> tuple[Array, Array, Array]:
-    """Whether it is a binomial; then its size and chance, or the negative binomial's."""
+    """Returns whether it is a binomial, and its size and chance or the negative binomial's."""
     excess = variance / mean - 1
     binomial = excess < 0
     excess = np.maximum(np.abs(excess), 1e-10)
     return binomial, mean / excess, np.where(binomial, excess, excess / (1 + excess))
 
 
-def at_least(calls: Array, mean: Array, variance: Array) -> Array:
+def at_least(alt_reads: Array, mean: Array, variance: Array) -> Array:
     binomial, size, chance = _shape(mean, variance)
-    other = np.where(binomial, size - calls + 1, size)
-    tail = special.betainc(np.maximum(calls, 1), np.maximum(other, 1e-300), chance)
-    return np.where(calls <= 0, 1.0, np.where(other <= 0, 0.0, tail))
+    other = np.where(binomial, size - alt_reads + 1, size)
+    tail = special.betainc(np.maximum(alt_reads, 1), np.maximum(other, 1e-300), chance)
+    return np.where(alt_reads <= 0, 1.0, np.where(other <= 0, 0.0, tail))
 
 
-def at_most(calls: Array, mean: Array, variance: Array) -> Array:
+def at_most(alt_reads: Array, mean: Array, variance: Array) -> Array:
     binomial, size, chance = _shape(mean, variance)
-    other = np.where(binomial, size - calls, size)
-    tail = special.betainc(np.maximum(other, 1e-300), calls + 1, 1 - chance)
+    other = np.where(binomial, size - alt_reads, size)
+    tail = special.betainc(np.maximum(other, 1e-300), alt_reads + 1, 1 - chance)
     return np.where(other <= 0, 1.0, tail)

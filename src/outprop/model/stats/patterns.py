@@ -12,7 +12,10 @@ _FEW_ROWS = 2048
 
 
 def pattern_size(rows: int, fraction: float) -> int:
-    """Round down, but keep a row to estimate from and a row to check."""
+    """Returns the rows of a pattern.
+
+    It rounds down, but keeps a row to estimate from and a row to check.
+    """
     return min(max(math.floor(rows * fraction + 1e-9), 1), rows - 1)
 
 

@@ -8,7 +8,7 @@ from outprop.arrays import Array
 
 
 def first_true(holds: Callable[[Array, Array], Array], low: Array, high: Array) -> Array:
-    """For each row, the least whole x in [low, high) at which it holds, or else high.
+    """Returns for each row, the least whole x in [low, high) at which it holds, or else high.
 
     ``holds(x, rows)`` is asked only about the rows still open, and must be monotone in x.
     """

@@ -1,4 +1,4 @@
-"""Whether a set of rows has more calls than its noise gives, though none stands out alone.
+"""Whether a set of rows has more alt reads than its noise gives, though none stands out alone.
 
 A row's score is its count on a bounded ladder, weighted by how much it can tell. The scores are
 summed, less the excess of the one that has most, so that no single row decides.
@@ -34,9 +34,9 @@ class SetOutcome(NamedTuple):
 class Decoys:
     """The sample's other rows show how often a tail of the distribution is really reached."""
 
-    def __init__(self, calls: Ints, distribution: ErrorDistribution, draws: Floats) -> None:
+    def __init__(self, alt_reads: Ints, distribution: ErrorDistribution, draws: Floats) -> None:
         """``draws`` are uniform, and spread each count over its step."""
-        high, low = distribution.at_least(calls), distribution.at_least(calls + 1)
+        high, low = distribution.at_least(alt_reads), distribution.at_least(alt_reads + 1)
         tails, classes = (
             low + (high - low) * draws,
             np.searchsorted(_CLASSES_OF_MEANS, distribution.mean),
@@ -45,7 +45,7 @@ class Decoys:
         self.size = distribution.size
 
     def corrected(self, tails: Floats, mean: Floats) -> Floats:
-        """``tails`` has a column for each mean."""
+        """Returns the tails, corrected by the decoys. ``tails`` has a column for each mean."""
         found, classes = tails.copy(), np.searchsorted(_CLASSES_OF_MEANS, mean)
         for kind, seen in enumerate(self._tails):
             own = tails[:, classes == kind]
@@ -64,7 +64,7 @@ class Ladders:
     def __init__(self, distribution: ErrorDistribution, decoys: Decoys) -> None:
         def first_rarer_than(level: float) -> Ints:
             return first_true(
-                lambda calls, at: distribution.take(at).at_least(calls) <= level,
+                lambda alt_reads, at: distribution.take(at).at_least(alt_reads) <= level,
                 0 * distribution.depth,
                 distribution.depth,
             )
@@ -85,27 +85,29 @@ class Ladders:
             np.sqrt(1 + distribution.size / (decoys.size + 1)),
         )
 
-    def rung_of(self, calls: Array, rows: Ints) -> Floats:
-        """The highest count on each ladder that the calls reach."""
-        found = np.broadcast_to(self.counts[0, rows], calls.shape).copy()
+    def rung_of(self, alt_reads: Array, rows: Ints) -> Floats:
+        """Returns the highest count on each ladder that the alt reads reach."""
+        found = np.broadcast_to(self.counts[0, rows], alt_reads.shape).copy()
         for rung in self.counts[1:, rows]:
-            np.copyto(found, rung, where=calls >= rung)
+            np.copyto(found, rung, where=alt_reads >= rung)
         return found
 
     def weights(self, rows: Ints) -> Floats:
-        """The best for about the least fraction that the rows together can show."""
+        """Returns the weights that are best for about the lowest VAF that the rows together can
+        show.
+        """
         depth, variance = self.depth[rows], self.variance[rows]
         faint = 3 / np.sqrt((depth**2 / (variance + 1e-3)).sum()) + 3 / depth.sum()
         found = depth / (variance + faint * depth)
         return np.asarray(found / np.median(found))
 
-    def score(self, calls: Array, rows: Ints) -> Floats:
-        """Of each set of calls along the last axis."""
-        excess = self.weights(rows) * (self.rung_of(calls, rows) - self.mean[rows])
+    def score(self, alt_reads: Array, rows: Ints) -> Floats:
+        """Returns the score of each set of alt reads along the last axis."""
+        excess = self.weights(rows) * (self.rung_of(alt_reads, rows) - self.mean[rows])
         return np.asarray(excess.sum(axis=-1) - (len(rows) > 1) * excess.max(axis=-1).clip(0))
 
     def p_value(self, score: float, rows: Ints) -> float:
-        """By the saddlepoint of the sum's exact cumulants."""
+        """Returns the score's p-value, by the saddlepoint of the sum's exact cumulants."""
         weights = self.weights(rows)
         values = weights * (self.counts[:, rows] - self.mean[rows])
         log_mass = np.log(self.mass[:, rows] + 1e-300)
@@ -130,7 +132,7 @@ class Ladders:
         return float(special.ndtr(-normal / self._log_variance))
 
     def limit(self, rows: Ints, level: float, seed: int) -> float:
-        """The least fraction that is detected with POWER, by drawing sets of calls."""
+        """Returns the least fraction that is detected with POWER, by drawing sets of alt reads."""
         top = float(self.score(self.counts[-1, rows], rows))
         if self.p_value(top, rows) > level:
             return 1.0
@@ -147,35 +149,37 @@ class Ladders:
         low, high = 0.3 / self.depth[rows].sum(), 1.0
         for _ in range(11):
             fraction = np.sqrt(low * high)
-            calls = noise + rng.poisson(fraction * self.depth[rows], noise.shape)
-            enough = np.mean(self.score(calls, rows) >= needed) >= POWER
+            alt_reads = noise + rng.poisson(fraction * self.depth[rows], noise.shape)
+            enough = np.mean(self.score(alt_reads, rows) >= needed) >= POWER
             low, high = (low, fraction) if enough else (fraction, high)
         return float(high)
 
 
-def judge_set(
-    calls: Ints, distribution: ErrorDistribution, decoys: Decoys, level: float, seed: int
+def detect_set(
+    alt_reads: Ints, distribution: ErrorDistribution, decoys: Decoys, level: float, seed: int
 ) -> SetOutcome:
-    """Every row must have depth."""
+    """Returns the test of the set. Every row must have depth."""
     if not distribution.size:
         return SetOutcome(np.empty(0, bool), 1.0, np.nan, np.nan, np.nan, 1.0)
-    ladders, used = Ladders(distribution, decoys), ~_stand_apart(calls, distribution)
+    ladders, used = Ladders(distribution, decoys), ~_stand_apart(alt_reads, distribution)
     rows = np.flatnonzero(used)
     return SetOutcome(
         used,
-        ladders.p_value(float(ladders.score(calls[rows], rows)), rows),
+        ladders.p_value(float(ladders.score(alt_reads[rows], rows)), rows),
         *_fraction(
-            calls[rows], distribution.depth[rows], ladders.mean[rows], ladders.variance[rows]
+            alt_reads[rows], distribution.depth[rows], ladders.mean[rows], ladders.variance[rows]
         ),
         ladders.limit(rows, level, seed),
     )
 
 
-def _stand_apart(calls: Ints, distribution: ErrorDistribution) -> Flags:
-    """Far above the others: germline alleles if they are the fewer, and a few noisy ones."""
-    fractions = np.maximum(calls - distribution.mean, 0) / distribution.depth
+def _stand_apart(alt_reads: Ints, distribution: ErrorDistribution) -> Flags:
+    """Returns the rows far above the others: germline alleles if they are the fewer, and a few
+    noisy ones.
+    """
+    fractions = np.maximum(alt_reads - distribution.mean, 0) / distribution.depth
     typical = np.quantile(fractions, 0.5, method="lower")
-    beyond = np.maximum(calls - _GROSS_FOLD * typical * distribution.depth, 0).astype(np.int64)
+    beyond = np.maximum(alt_reads - _GROSS_FOLD * typical * distribution.depth, 0).astype(np.int64)
     gross = (beyond > 2) & (distribution.at_least(beyond) < _GROSS_LEVEL) & (fractions > typical)
     germline = gross & (fractions > _GERMLINE)
     noisy = gross & ~germline
@@ -183,17 +187,19 @@ def _stand_apart(calls: Ints, distribution: ErrorDistribution) -> Flags:
 
 
 def _fraction(
-    calls: Ints, depth: Array, mean: Floats, variance: Floats
+    alt_reads: Ints, depth: Array, mean: Floats, variance: Floats
 ) -> tuple[float, float, float]:
-    """The mean excess with its interval, which widens as far as the rows differ beyond chance."""
-    found, scatter = max(float((calls - mean).sum() / depth.sum()), 0), 0.0
+    """Returns the mean excess with its interval, which widens as far as the rows differ beyond
+    chance.
+    """
+    found, scatter = max(float((alt_reads - mean).sum() / depth.sum()), 0), 0.0
     for _ in range(5):
         own = variance + (found + 1 / depth.sum()) * depth
         weights = depth / (own + scatter * depth**2)
-        found = max(float(weights @ (calls - mean) / (weights @ depth)), 0)
-        beyond = weights**2 @ ((calls - mean - found * depth) ** 2 - own)
+        found = max(float(weights @ (alt_reads - mean) / (weights @ depth)), 0)
+        beyond = weights**2 @ ((alt_reads - mean - found * depth) ** 2 - own)
         # Only a signal can differ between rows.
-        scatter = float(np.clip(beyond / (weights**2 @ depth**2), 0, len(calls) * found**2))
+        scatter = float(np.clip(beyond / (weights**2 @ depth**2), 0, len(alt_reads) * found**2))
     shares = weights / (weights @ depth)
     fixed, growing = shares**2 @ (variance + scatter * depth**2), shares**2 @ depth
     squared = float(special.ndtri((1 + CONFIDENCE) / 2)) ** 2

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from outprop.arrays import Flags, Floats, Ints, Titled, ratio
+from outprop.arrays import Columns, Flags, Floats, Ints, ratio
 from outprop.counts.proportions import Names
 from outprop.model.stats.constants import FEWEST_ALIKE, FILTER_LEVEL, USUAL_TEMPLATES
 from outprop.model.stats.discoveries import LEAST_P_VALUE, Discoveries
@@ -33,7 +33,7 @@ class Library(NamedTuple):
 
 
 class Changes(NamedTuple):
-    table: Titled
+    table: Columns
     templates: float  # the fewest that the libraries may have grown from
 
     def warnings(self, first: str, second: str) -> list[str]:
@@ -48,22 +48,22 @@ class Changes(NamedTuple):
 
 
 def changes(
-    alleles: Names, calls: Ints, depth: Ints, fdr: float, libraries: Sequence[Library] = ()
+    alleles: Names, alt_reads: Ints, depth: Ints, fdr: float, libraries: Sequence[Library] = ()
 ) -> Changes:
-    """Returns a row for each allele. Calls and depth have the shape (2, alleles)."""
-    vaf, covered = ratio(calls, depth, np.nan), (depth > 0).all(axis=0)
+    """Returns a row for each allele. Alt reads and depth have the shape (2, alleles)."""
+    vaf, covered = ratio(alt_reads, depth, np.nan), (depth > 0).all(axis=0)
     drift, freedom = 0.0, np.inf
     if not (libraries and all(library.has_umis for library in libraries)):
-        drift, freedom = _drift(calls[:, covered], depth[:, covered], libraries)
-    p_values, q_values = _test(calls, depth, drift, freedom)
-    reads_differ = _test(calls, depth, 0.0, np.inf)[1] <= fdr
+        drift, freedom = _drift(alt_reads[:, covered], depth[:, covered], libraries)
+    p_values, q_values = _test(alt_reads, depth, drift, freedom)
+    reads_differ = _test(alt_reads, depth, 0.0, np.inf)[1] <= fdr
     # An allele is not said to have stayed the same if one sample has no read of it.
-    change = np.where(reads_differ | (calls == 0).any(axis=0), UNCLEAR, NONE).astype(object)
+    change = np.where(reads_differ | (alt_reads == 0).any(axis=0), UNCLEAR, NONE).astype(object)
     change[q_values <= fdr] = np.where(vaf[1] > vaf[0], UP, DOWN)[q_values <= fdr]
     table = alleles.columns() | {
-        "calls_a": calls[0],
+        "calls_a": alt_reads[0],
         "depth_a": depth[0],
-        "calls_b": calls[1],
+        "calls_b": alt_reads[1],
         "depth_b": depth[1],
         "af_a": vaf[0].astype(np.float32),
         "af_b": vaf[1].astype(np.float32),
@@ -74,10 +74,10 @@ def changes(
     return Changes(table, 1 / drift if drift else np.inf)
 
 
-def _test(calls: Ints, depth: Ints, drift: float, freedom: float) -> tuple[Floats, Floats]:
+def _test(alt_reads: Ints, depth: Ints, drift: float, freedom: float) -> tuple[Floats, Floats]:
     """Returns the p-values and the q-values."""
     covered = (depth > 0).all(axis=0)
-    score = np.abs(_shifts(calls, depth, drift)) / np.sqrt(_variances(depth) + drift / 2)
+    score = np.abs(_shifts(alt_reads, depth, drift)) / np.sqrt(_variances(depth) + drift / 2)
     p_values = np.where(covered, np.maximum(2 * special.stdtr(freedom, -score), LEAST_P_VALUE), 1)
     q_values = Discoveries(p_values[covered], int(covered.sum())).q_values(p_values)
     return p_values, np.where(covered, np.minimum(q_values, 1), 1)
@@ -87,31 +87,33 @@ def _variances(depth: Ints) -> Floats:
     return np.asarray((1 / (4 * depth + 2)).sum(axis=0))
 
 
-def _shifts(calls: Ints, depth: Ints, drift: float) -> Floats:
+def _shifts(alt_reads: Ints, depth: Ints, drift: float) -> Floats:
     """Returns them on Anscombe's scale, where the variance does not depend on the VAF."""
     least = 3 / 8 * (1 / np.maximum(depth, 1) + drift)
-    angles = np.arcsin(np.sqrt((ratio(calls, depth) + least) / (1 + 2 * least)))
+    angles = np.arcsin(np.sqrt((ratio(alt_reads, depth) + least) / (1 + 2 * least)))
     return np.asarray(angles[1] - angles[0])
 
 
-def _drift(calls: Ints, depth: Ints, libraries: Sequence[Library]) -> tuple[float, float]:
+def _drift(alt_reads: Ints, depth: Ints, libraries: Sequence[Library]) -> tuple[float, float]:
     """Returns the most drift that any evidence suggests, and its degrees of freedom.
 
     Alleles that appear or vanish at several percent are no such evidence, however many they are.
     """
-    vaf, is_lacking = ratio(calls, depth), lacks(calls, depth)
+    vaf, is_lacking = ratio(alt_reads, depth), lacks(alt_reads, depth)
     found = [(1 / USUAL_TEMPLATES, float(_FREEDOM_OF_EVIDENCE))]
     found += [(1 / x.templates, _FREEDOM_OF_EVIDENCE) for x in libraries if x.templates]
 
-    shared = (calls >= _FEWEST_READS).all(axis=0) & (vaf.min(axis=0) < _FIXED)
+    shared = (alt_reads >= _FEWEST_READS).all(axis=0) & (vaf.min(axis=0) < _FIXED)
     shared &= ~is_lacking.any(axis=0) | (vaf.min(axis=0) > _RARE)
     # An allele is in one template at least, so the rarest of those that moved set a bound.
-    moved = shared & (np.abs(_shifts(calls, depth, 0)) > 2 * np.sqrt(_variances(depth)))
+    moved = shared & (np.abs(_shifts(alt_reads, depth, 0)) > 2 * np.sqrt(_variances(depth)))
     bound = float(np.quantile(vaf.min(axis=0)[moved], 0.1)) if moved.any() else _MOST_DRIFT
     # Recurrent errors are steadier than true alleles, so the rare alleles are taken apart.
     for group in (shared & (vaf.mean(axis=0) < _RARE), shared & (vaf.mean(axis=0) >= _RARE)):
         if group.any():
-            scatter = float(_DRIFTS[_log_likelihoods(calls[:, group], depth[:, group]).argmax()])
+            scatter = float(
+                _DRIFTS[_log_likelihoods(alt_reads[:, group], depth[:, group]).argmax()]
+            )
             freedom = _LEAST_FREEDOM + _levels(vaf[:, group], depth[:, group])
             found.append((scatter, freedom) if scatter <= bound else (bound, _FREEDOM_OF_EVIDENCE))
 
@@ -119,13 +121,13 @@ def _drift(calls: Ints, depth: Ints, libraries: Sequence[Library]) -> tuple[floa
     common = shared & (vaf.mean(axis=0) >= _RARE)
     heterozygous = int((np.abs(vaf - 0.5) < _OFF_BALANCE).all(axis=0).sum())
     if max(_levels(vaf[:, common], depth[:, common]), heterozygous) >= FEWEST_ALIKE:
-        errors = min(errors, _most_drift(calls[:, common], depth[:, common]))
+        errors = min(errors, _most_drift(alt_reads[:, common], depth[:, common]))
     return max([*found, (errors, _FREEDOM_OF_EVIDENCE)])
 
 
-def _log_likelihoods(calls: Ints, depth: Ints) -> Floats:
+def _log_likelihoods(alt_reads: Ints, depth: Ints) -> Floats:
     """Returns one for each of the drifts. A few alleles may truly have changed."""
-    shift, variance = _shifts(calls, depth, 0), _variances(depth)
+    shift, variance = _shifts(alt_reads, depth, 0), _variances(depth)
 
     def density(variance: Floats) -> Floats:
         return np.asarray(np.exp(-(shift**2) / (2 * variance)) / np.sqrt(variance))
@@ -135,9 +137,9 @@ def _log_likelihoods(calls: Ints, depth: Ints) -> Floats:
     return np.array([np.log(x + changed).sum() for x in steady])
 
 
-def _most_drift(calls: Ints, depth: Ints) -> float:
+def _most_drift(alt_reads: Ints, depth: Ints) -> float:
     """Returns the most drift that these alleles leave room for."""
-    likelihoods = _log_likelihoods(calls, depth)
+    likelihoods = _log_likelihoods(alt_reads, depth)
     slack = special.chdtri(1, FILTER_LEVEL) / 2
     return float(_DRIFTS[likelihoods >= likelihoods.max() - slack].max())
 

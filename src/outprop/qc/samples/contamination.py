@@ -14,10 +14,10 @@ import pandas as pd
 from scipy import sparse
 
 from outprop.arrays import percent
+from outprop.calling.allele_table import PASS
 from outprop.calling.filters import origins
 from outprop.calling.filters.artefacts import Control
 from outprop.calling.normal import LOH
-from outprop.calling.verdicts import PASS
 from outprop.errors import listing
 from outprop.model.stats.constants import MINOR
 from outprop.names import as_spreadsheet_text
@@ -28,7 +28,7 @@ from outprop.settings import NEGATIVE
 Allele = tuple[str, int, str, str]
 _FEWEST_ALLELES, _FEWEST_OF_THE_SOURCE = 5, 2
 _FEWEST_OF_TWINS, _MOST_UNSHARED, _MOST_BARS = 10, 0.05, 8
-FEWEST_TRACE_CALLS, _TRACE_OVER_NOISE = 3, 4
+FEWEST_READS_SHOWN, _SHARE_OVER_NOISE = 3, 4
 # Beyond a fifth, an allele may be heterozygous, and none of the source's can hide in the noise.
 _HEAVY, _LEAST_SHARE_SEEN, _LEAST_SHARE_IF_HEAVY = 0.2, 0.6, 0.85
 _NEARLY_FIXED, _ONE_PERSON = 0.8, 0.9
@@ -57,7 +57,7 @@ class Genotype(NamedTuple):
         return [af for af in self.fractions.values() if af < MINOR]
 
     def is_explained(self, allele: Allele, expected: float) -> bool:
-        """Whether a contaminant with this VAF can account for all of the allele's reads."""
+        """Returns whether a contaminant with this VAF can account for all of the allele's reads."""
         most = min(_BETWEEN_SITES * expected, 1)
         sampling_error = math.sqrt(most * (1 - most) / self.depths.get(allele, 1))
         return self.fractions[allele] <= most + 2 * sampling_error
@@ -68,29 +68,29 @@ class Genotype(NamedTuple):
 
 
 def _genotype(summary: dict[str, Any]) -> Genotype:
-    calls, gaps = summary["calls"], summary.get("gaps", {})
+    alt_reads, gaps = summary["calls"], summary.get("gaps", {})
     spans = zip(*(gaps.get(x, ()) for x in ("chrom", "start", "end")), strict=True)
     found = Genotype({}, {}, sorted(spans), {}, set(), set())
-    columns = (calls.get(x, ()) for x in ("chrom", "pos", "ref", "alt", "af", "filter"))
-    for at, (chrom, pos, ref, alt, af, verdict) in enumerate(zip(*columns, strict=False)):
+    columns = (alt_reads.get(x, ()) for x in ("chrom", "pos", "ref", "alt", "af", "filter"))
+    for at, (chrom, pos, ref, alt, af, status) in enumerate(zip(*columns, strict=False)):
         if af and {PASS, Control.name, origins.Contamination.name, *origins.NOT_SOMATIC}.issuperset(
-            verdict.split(";")
+            status.split(";")
         ):
             allele = chrom, pos, ref, alt
-            found.fractions[allele], found.depths[allele] = af, calls["depth"][at]
-            if origins.Germline.name in verdict.split(";"):
+            found.fractions[allele], found.depths[allele] = af, alt_reads["depth"][at]
+            if origins.Germline.name in status.split(";"):
                 found.germline.add(allele)
-            if "loh" in calls and calls["loh"][at] == LOH:
+            if "loh" in alt_reads and alt_reads["loh"][at] == LOH:
                 found.heterozygous.add(allele)
-            if "ref_verdict" in calls and calls["ref_verdict"][at] == PASS:
-                found.references[allele] = calls["ref_calls"][at] / calls["depth"][at]
+            if "ref_verdict" in alt_reads and alt_reads["ref_verdict"][at] == PASS:
+                found.references[allele] = alt_reads["ref_calls"][at] / alt_reads["depth"][at]
     return found
 
 
 class Contamination(NamedTuple):
     source: str
     fraction: float
-    alleles: dict[Allele, float]  # the calls that it explains, with their fractions
+    alleles: dict[Allele, float]  # the variants that it explains, with their VAFs
     finding: Finding
 
 
@@ -122,7 +122,7 @@ class Relations:
             x: at for at, x in enumerate({x for own in self._majors.values() for x in own})
         }
         if proportions and proportions.is_file():
-            self._add_traces(wells, proportions)
+            self._add_low_counts(wells, proportions)
         majors = self._matrix(lambda x: self._majors[x])
         self.contaminated = self._traced(majors)
         # A tumour is known to hold its normal's genome too.
@@ -137,11 +137,11 @@ class Relations:
         self.unpaired = self._unpaired(shared, alone - self._haploid)
 
     def sources(self) -> dict[str, Mapping[Allele, str]]:
-        """Returns, for each contaminated sample, the sample that each foreign allele came from."""
+        """Returns, for each contaminated sample, the source of each contaminant allele."""
         return {name: dict.fromkeys(x.alleles, x.source) for name, x in self.contaminated.items()}
 
     def _matrix(self, alleles_of: Callable[[str], dict[Allele, float]]) -> Any:
-        """Samples by the alleles that are major in any."""
+        """Returns a matrix of the samples by the alleles that are major in any."""
         rows = [
             [self._numbers[x] for x in alleles_of(name) if x in self._numbers]
             for name in self._names
@@ -150,10 +150,13 @@ class Relations:
         cells = np.ones(len(columns), np.int32), columns, np.cumsum([0, *map(len, rows)])
         return sparse.csr_array(cells, shape=(len(rows), len(self._numbers)))
 
-    def _add_traces(self, summaries: Sequence[dict[str, Any]], path: Path) -> None:
-        """Alleles that are too rare to be called one by one still tell, if most are there."""
+    def _add_low_counts(self, summaries: Sequence[dict[str, Any]], path: Path) -> None:
+        """Adds the alleles that are too rare to be called one by one.
+
+        They still tell, if most are there.
+        """
         names = {as_spreadsheet_text(x["sample"]): x["sample"] for x in summaries}
-        least = {x["sample"]: _TRACE_OVER_NOISE * (x.get("noise") or 1) for x in summaries}
+        least = {x["sample"]: _SHARE_OVER_NOISE * (x.get("noise") or 1) for x in summaries}
         majors = {(as_spreadsheet_text(x[0]), *x[1:]): x for x in self._numbers}
         columns = ["chrom", "pos", "ref", "alt", "sample", "calls", "depth"]
         texts = dict.fromkeys(("chrom", "ref", "alt", "sample"), str)
@@ -166,11 +169,13 @@ class Relations:
             usecols=[*columns, "filter"],
         ) as chunks:
             for chunk in chunks:
-                rows = chunk[(chunk["filter"] == ".") & (chunk["calls"] >= FEWEST_TRACE_CALLS)]
-                for *allele, sample, calls, depth in zip(*(rows[x] for x in columns), strict=True):
+                rows = chunk[(chunk["filter"] == ".") & (chunk["calls"] >= FEWEST_READS_SHOWN)]
+                for *allele, sample, alt_reads, depth in zip(
+                    *(rows[x] for x in columns), strict=True
+                ):
                     name, major = names.get(sample), majors.get(tuple(allele))
-                    if name and major and calls / depth >= least[name]:
-                        self.genotypes[name].fractions.setdefault(major, calls / depth)
+                    if name and major and alt_reads / depth >= least[name]:
+                        self.genotypes[name].fractions.setdefault(major, alt_reads / depth)
 
     def _traced(self, majors: Any) -> dict[str, Contamination]:
         """Products of sparse matrices pick the few suspects that are worth a closer look."""
@@ -214,11 +219,11 @@ class Relations:
         kin = [x for x in self._names if x != name and self._persons[x] == self._persons[name]]
         most = 1 - MINOR if source in self._haploid else _HEAVY
 
-        def may_be_foreign(allele: Allele) -> bool:
+        def may_be_contaminant(allele: Allele) -> bool:
             is_own = allele in own.germline or any(allele in self._majors[x] for x in kin)
             return not is_own and own.fractions.get(allele, 0) < most and own.covers(allele)
 
-        telling = {x: af for x, af in theirs.items() if may_be_foreign(x)}
+        telling = {x: af for x, af in theirs.items() if may_be_contaminant(x)}
         levels = [own.fractions[x] / af for x, af in telling.items() if x in own.fractions]
         lacked = self._lacked_by(source, name, kin)
         references = [own.references[x] for x in lacked if x in own.references]
@@ -237,7 +242,7 @@ class Relations:
         explained = {
             x: own.fractions[x]
             for x, af in self.genotypes[source].fractions.items()
-            if x in own.fractions and may_be_foreign(x) and own.is_explained(x, level * af)
+            if x in own.fractions and may_be_contaminant(x) and own.is_explained(x, level * af)
         }
         return _Fit(len(levels) + len(references), len(telling) - len(levels), level, explained)
 
@@ -287,7 +292,10 @@ class Relations:
         return [pair for pair in pairs if among.issuperset(pair)]
 
     def _twins(self, shared: Any, among: set[str]) -> dict[str, Finding]:
-        """Only of two: many alike are one strain."""
+        """Returns the pairs of samples that are nearly the same.
+
+        Many that are alike are one strain.
+        """
         found, sizes = {}, shared.diagonal()
         people = Counter(self._persons.values())
         for at, name in enumerate(self._names if len(self._names) > 2 else ()):

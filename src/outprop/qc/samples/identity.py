@@ -23,7 +23,7 @@ class Identity(NamedTuple):
     lacking: int
 
     @property
-    def verdict(self) -> str:
+    def status(self) -> str:
         if self.lacking >= max(_FEWEST_LACKING, _LACKED_BY_STRANGERS * self.alleles):
             return DIFFERENT
         is_same = (
@@ -33,14 +33,16 @@ class Identity(NamedTuple):
 
     @property
     def is_hardly_shared(self) -> bool:
-        """Whether the other lacks more of a tumour's common alleles than are usually somatic."""
+        """Returns whether the other lacks more of a tumour's common alleles than are usually
+        somatic.
+        """
         return self.lacking >= max(_MANY_SOMATIC, _MOSTLY * self.alleles)
 
 
-def genotypes(calls: Ints, depth: Ints) -> tuple[Flags, Flags, Flags]:
-    """Whether each allele is told at all, is common, and is absent."""
+def genotypes(alt_reads: Ints, depth: Ints) -> tuple[Flags, Flags, Flags]:
+    """Returns whether each allele is told at all, is common, and is absent."""
     told = depth >= _LEAST_DEPTH
-    return told, told & (calls >= MINOR * depth), told & (calls <= _ABSENT * depth)
+    return told, told & (alt_reads >= MINOR * depth), told & (alt_reads <= _ABSENT * depth)
 
 
 def identity_of(
@@ -50,12 +52,12 @@ def identity_of(
     cursor, alleles, lacking = Cursor(second), 0, 0
     for block in first.blocks():
         rows = listed_rows(block)
-        rows = rows.take(genotypes(rows.calls, rows.depth)[1] & (rows.kind < DELETION))
+        rows = rows.take(genotypes(rows.alt_reads, rows.depth)[1] & (rows.kind < DELETION))
         if is_wanted and rows.size:
             rows = rows.take(is_wanted(names_of(block, rows, first.contigs)))
         if rows.size:
             keys = block.sites.key[rows.site]
             own = find_rows(cursor.alongside(block), keys, rows.kind, rows.sequence, second)
-            told, _, absent = genotypes(own.calls, own.depth)
+            told, _, absent = genotypes(own.alt_reads, own.depth)
             alleles, lacking = alleles + int(told.sum()), lacking + int(absent.sum())
     return Identity(alleles, lacking)

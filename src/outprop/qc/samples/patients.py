@@ -1,4 +1,4 @@
-"""Which samples of a run are one patient's, and whether their inherited alleles agree."""
+"""Which samples of a run are one patient's, and whether their germline alleles agree."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -18,7 +18,10 @@ _ALLELE = ["chrom", "pos", "ref", "alt"]
 
 
 def persons(summaries: Sequence[dict[str, Any]]) -> dict[str, str]:
-    """A label for each sample: one for a patient, and for those that share a matched normal."""
+    """Returns a label for each sample.
+
+    It is the same for a patient's samples, and for those that share a matched normal.
+    """
     parent: dict[tuple[str, str], tuple[str, str]] = {}
 
     def root(node: tuple[str, str]) -> tuple[str, str]:
@@ -45,7 +48,7 @@ class Identities:
 
     def __init__(self, summaries: Sequence[dict[str, Any]], proportions: Path | None) -> None:
         self.warnings: defaultdict[str, list[str]] = defaultdict(list)
-        self.verdicts = {x["sample"]: x["pair"]["identity"] for x in summaries if x.get("pair")}
+        self.statuses = {x["sample"]: x["pair"]["identity"] for x in summaries if x.get("pair")}
         named = [x for x in summaries if "patient" in x["settings"]]
         if len(named) < 2 or not (proportions and proportions.is_file()):
             return
@@ -76,31 +79,33 @@ class Identities:
         for other, identity, reverse in others:
             both = " and ".join(sorted((name, other["sample"])))
             if other["settings"]["patient"] != patient:
-                if identity.verdict == SAME:
+                if identity.status == SAME:
                     yield (
                         f"one person: {both} are given as different patients, but share "
                         f"{identity.alleles - identity.lacking} of {identity.alleles} inherited "
                         "alleles. Check for a mix-up"
                     )
                 continue
-            verdicts = self.verdicts.get(name, UNKNOWN), identity.verdict
-            self.verdicts[name] = min(verdicts, key=(DIFFERENT, SAME, UNKNOWN).index)
-            if identity.verdict == UNKNOWN and reverse.is_hardly_shared:
+            statuses = self.statuses.get(name, UNKNOWN), identity.status
+            self.statuses[name] = min(statuses, key=(DIFFERENT, SAME, UNKNOWN).index)
+            if identity.status == UNKNOWN and reverse.is_hardly_shared:
                 yield (
                     f"not one person: {both} are given as patient {patient}, but one lacks "
                     f"{reverse.lacking} of the other's {reverse.alleles} alleles near 50% or 100%. "
                     "Unless those are all somatic, check for a mix-up"
                 )
-            if identity.verdict == DIFFERENT:
+            if identity.status == DIFFERENT:
                 yield (
                     f"not one person: {both} are given as patient {patient}, but one lacks "
-                    f"{identity.lacking} of the other's {identity.alleles} inherited alleles. "
+                    f"{identity.lacking} of the other's {identity.alleles} germline alleles. "
                     "Check for a mix-up"
                 )
 
 
 def _counts(summaries: Sequence[dict[str, Any]], proportions: Path) -> tuple[Ints, Ints]:
-    """Of the common substitutions of any of them. Both have shape (samples, alleles)."""
+    """Returns the alt reads and depth of the substitutions that are common in any sample, in the
+    shape (samples, alleles).
+    """
     common = sorted(
         {
             (as_spreadsheet_text(chrom), pos, ref, alt)
@@ -112,7 +117,7 @@ def _counts(summaries: Sequence[dict[str, Any]], proportions: Path) -> tuple[Int
         }
     )
     common = common[:: len(common) // _MOST_ALLELES + 1]
-    calls, depth = np.zeros((2, len(summaries), len(common)), np.int64)
+    alt_reads, depth = np.zeros((2, len(summaries), len(common)), np.int64)
     alleles = pd.DataFrame(common, columns=_ALLELE).reset_index(names="allele")
     samples = {as_spreadsheet_text(x["sample"]): at for at, x in enumerate(summaries)}
     texts = dict.fromkeys(("chrom", "ref", "alt", "sample"), str)
@@ -122,5 +127,5 @@ def _counts(summaries: Sequence[dict[str, Any]], proportions: Path) -> tuple[Int
         for chunk in chunks if common else ():
             rows = chunk[chunk["sample"].isin(samples)].merge(alleles, on=_ALLELE)
             at = rows["sample"].map(samples).to_numpy(int), rows["allele"].to_numpy(int)
-            calls[at], depth[at] = rows["calls"], rows["depth"]
-    return calls, depth
+            alt_reads[at], depth[at] = rows["calls"], rows["depth"]
+    return alt_reads, depth

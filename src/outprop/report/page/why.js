@@ -1,14 +1,14 @@
 // What stands behind the selected call.
 function describe(call) {
   const { unit, libraries: names } = data.samples[call.sample];
-  const judged = call.background != null, own = libraries(call);
+  const tested = call.background != null, own = libraries(call);
   const reasons = call.filter.split(";").filter((name) => name !== "PASS");
-  const noise = judged ? `, where errors would give ${digits(call.background * call.depth, 2)}.` : ".";
+  const noise = tested ? `, where errors would give ${digits(call.background * call.depth, 2)}.` : ".";
   return [
     own && `This library has it in ${outOf(...own[0])} ${unit}. The verdict is joint, for ${names?.join(" and ") ?? "all libraries"}.`,
     `${own ? "Together they have" : "Seen in"} ${outOf(call.calls, call.depth)} ${unit}${noise}`,
     call.family_depth != null && `In families: ${outOf(call.family_calls, call.family_depth)}. In duplexes: ${outOf(call.duplex_calls, call.duplex_depth)}.`,
-    judged && `The limit of detection here is ${percent(call.limit)}.`,
+    tested && `The limit of detection here is ${percent(call.limit)}.`,
     ...reasons.map((name) => `${name}: ${data.reasons[name] ?? "Set by the caller"}.`),
   ].filter(Boolean).join(" ");
 }

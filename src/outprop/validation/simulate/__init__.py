@@ -1,1 +1,1 @@
-"""The paper's scenarios, and reads with planted variants."""
+"""The paper's scenarios, and reads with spiked-in variants."""

@@ -1,4 +1,4 @@
-"""The demo's samples, and how its calls compare with what was planted."""
+"""The demo's samples, and how its calls compare with what was spiked in."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,21 +11,21 @@ _TARGETS = [(500, 900), (1500, 1800), (2500, 2800)]
 _PAIRS = 60_000
 _DAMAGED = "oxidised"
 
-Planted = dict[str, list[Variant]]
+SpikedIn = dict[str, list[Variant]]
 
 
 def _deletion(genome: Genome, near: int, length: int, fraction: float) -> Variant:
-    """At the first place where it is left-aligned."""
+    """Returns a deletion at the first position where it is left-aligned."""
     text = genome.text
     pos = next(x for x in range(near, len(text)) if text[x - 1] != text[x - 1 + length])
     return Variant(pos, text[pos - 1 : pos + length], text[pos - 1], fraction)
 
 
-def write_inputs(folder: Path, pairs: int = _PAIRS) -> Planted:
-    """ref.fa, targets.bed, and a BAM for each sample."""
+def write_inputs(folder: Path, pairs: int = _PAIRS) -> SpikedIn:
+    """Writes ref.fa, targets.bed, and a BAM for each sample."""
     genome = Genome(3300, "demo")
     snv = genome.substitution
-    planted = {
+    spiked = {
         "tumour": [
             snv(620, 0.05),
             snv(790, 0.01, 2),
@@ -44,19 +44,24 @@ def write_inputs(folder: Path, pairs: int = _PAIRS) -> Planted:
     folder.mkdir(parents=True, exist_ok=True)
     genome.write_fasta(folder / "ref.fa")
     write_bed(genome, _TARGETS, folder / "targets.bed")
-    for seed, (sample, variants) in enumerate(planted.items()):
+    for seed, (sample, variants) in enumerate(spiked.items()):
         oxidation = 0.003 * (sample == _DAMAGED)
         library = Library(
             targets=_TARGETS, pairs=pairs, variants=variants, oxidation=oxidation, seed=seed
         )
         write_bam(genome, library, folder / f"{sample}.bam", sample)
-    return planted
+    return spiked
 
 
-def compare(planted: Planted, calls: Path) -> Iterator[tuple[str, str, float | None, float | None]]:
-    """Sample, variant, and the fractions planted and found; None where it was not."""
-    for sample, variants in planted.items():
-        with pysam.VariantFile(str(calls / f"{sample}.vcf.gz")) as records:
+def compare(
+    spiked: SpikedIn, folder: Path
+) -> Iterator[tuple[str, str, float | None, float | None]]:
+    """Yields the sample, the variant, and the VAFs spiked in and found.
+
+    Each is None where there is none.
+    """
+    for sample, variants in spiked.items():
+        with pysam.VariantFile(str(folder / f"{sample}.vcf.gz")) as records:
             found = {
                 (record.pos, *(record.alleles or ())): record.samples[0]["AF"][0]
                 for record in records

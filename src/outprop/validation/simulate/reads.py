@@ -1,4 +1,4 @@
-"""Aligned read pairs with realistic noise and planted variants."""
+"""Aligned read pairs with realistic noise and spiked-in variants."""
 
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -76,7 +76,7 @@ def write_bed(genome: Genome, targets: Sequence[tuple[int, int]], path: Path) ->
 
 
 def write_bam(genome: Genome, library: Library, path: Path, sample: str) -> None:
-    """Sorted and indexed."""
+    """Writes a sorted and indexed BAM."""
     rng = np.random.default_rng(library.seed)
     cycle = np.linspace(0.4, 2, READ_LENGTH) * rng.gamma(2, 0.5, (_QUALITY_POOL, 1))
     worse = rng.random(cycle.shape) / cycle
@@ -189,7 +189,10 @@ class _Batch:
 def _with_indel(
     indel: Variant, pos: int, bases: bytes, quality: bytes
 ) -> tuple[bytes, bytes, bytes]:
-    """The read keeps its span. An indel that its end would cut is left out."""
+    """Returns the read with the indel.
+
+    It keeps its span, and an indel that its end would cut is left out.
+    """
     before, deleted, inserted = indel.pos - pos + 1, len(indel.ref) - 1, indel.alt[1:].encode()
     after = READ_LENGTH - before - deleted
     if before < 1 or after < 1:

@@ -58,7 +58,7 @@ Case = tuple[Scenario, dict[str, float]]  # with what was published about it
 
 
 def published_scenarios() -> list[Case]:
-    """The paper's settings, each with the sensitivity and specificity that it reports."""
+    """Returns the paper's settings, each with the sensitivity and specificity that it reports."""
     with resources.as_file(
         resources.files("outprop.validation.simulate") / "published.tsv"
     ) as path:
@@ -104,7 +104,9 @@ def _number(text: str, column: str) -> float:
 
 
 def _outlier_distribution(scenario: Scenario, depth: int) -> tuple[Array, Array]:
-    """The region less its edges, each tail that is left being equally likely."""
+    """Returns the counts of the outlier region less its edges, each tail that is left being equally
+    likely.
+    """
     (low,), (high,) = region_edges(np.array([depth]), scenario.rate, scenario.alpha, scenario.tails)
     tails = [tail for tail in (np.arange(low), np.arange(high + 1, depth + 1)) if tail.size]
     if not tails:
@@ -122,16 +124,19 @@ def _outlier_distribution(scenario: Scenario, depth: int) -> tuple[Array, Array]
 
 
 def estimate_error(
-    calls: Array, depths: Array, outlier: Array, rate: float, masks: Array
+    alt_reads: Array, depths: Array, outlier: Array, rate: float, masks: Array
 ) -> tuple[Array, Array]:
     """Bias and variance of each pattern's estimate, with the outliers' counts held fixed."""
-    table = np.column_stack([depths, outlier * (calls - depths * rate), ~outlier * depths])
+    table = np.column_stack([depths, outlier * (alt_reads - depths * rate), ~outlier * depths])
     total, excess, inlying = (masks.astype(float) @ table).T
     return excess / total, rate * (1 - rate) * inlying / total**2
 
 
 def run_scenario(scenario: Scenario, tables: int, voting: Voting) -> Score:
-    """The scenario's own alpha and tails apply, not those of the voting."""
+    """Returns the scenario's score.
+
+    The scenario's own alpha and tails apply, not those of the voting.
+    """
     check_whole("tables", tables, 1, MAX_TABLES)
     rng = np.random.default_rng(voting.seed)
     size = pattern_size(scenario.columns, voting.pattern_fraction)
@@ -140,15 +145,15 @@ def run_scenario(scenario: Scenario, tables: int, voting: Voting) -> Score:
     found, errors = np.zeros(scenario.columns), np.zeros(3)
     for _ in range(tables):
         depths = rng.choice(scenario.depths, scenario.columns)
-        calls = rng.binomial(depths, scenario.rate)
+        alt_reads = rng.binomial(depths, scenario.rate)
         for depth, (counts, chance) in outlying.items():
             rows = outlier & (depths == depth)
-            calls[rows] = rng.choice(counts, rows.sum(), p=chance)
+            alt_reads[rows] = rng.choice(counts, rows.sum(), p=chance)
         drawn = Patterns(scenario.columns, size, voting.patterns, int(rng.integers(2**63)))
-        votes, checks, _ = vote(calls, depths, drawn, scenario.alpha, scenario.tails)
-        found += decide(calls, depths * scenario.rate, votes, checks, voting.ratio).outlier
+        votes, checks, _ = vote(alt_reads, depths, drawn, scenario.alpha, scenario.tails)
+        found += decide(alt_reads, depths * scenario.rate, votes, checks, voting.ratio).outlier
         for masks in drawn:
-            bias, variance = estimate_error(calls, depths, outlier, scenario.rate, masks)
+            bias, variance = estimate_error(alt_reads, depths, outlier, scenario.rate, masks)
             errors += bias.sum(), variance.sum(), (bias**2 + variance).sum()
     return Score(
         float(found[outlier].mean()) / tables if outlier.any() else float("nan"),

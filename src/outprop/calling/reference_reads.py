@@ -5,15 +5,18 @@ import numpy as np
 from outprop.arrays import Flags, Ints
 from outprop.counts.blocks import Block
 from outprop.counts.molecules import ALLELE, NO_VOTE, REFERENCE, Molecules
-from outprop.counts.proportions import Proportions, reference_calls
+from outprop.counts.proportions import Proportions, reference_reads
 from outprop.counts.spelling import BASES, DELETION
 
 
-def true_reference_calls(
+def true_reference_reads(
     block: Block, rows: Proportions, wanted: Flags, molecules: Molecules
 ) -> Ints:
-    """By strand. Of the wanted rows, only the fragments that have the whole of its REF."""
-    found = reference_calls(block, rows)
+    """Returns the reference reads by strand.
+
+    For the wanted rows, only the fragments that have the whole of REF count.
+    """
+    found = reference_reads(block, rows)
     for row in np.flatnonzero(wanted & (rows.kind >= DELETION)):
         key, sequence = int(block.sites.key[rows.site[row]]), rows.sequence[row]
         ref, _, alt = sequence.partition(">")
@@ -25,5 +28,5 @@ def true_reference_calls(
             without = votes.count((states != NO_VOTE).all(axis=1) & (states != ALLELE).any(axis=1))
             if without:
                 share = votes.count((states == REFERENCE).all(axis=1)) / without
-                found[:, row] = np.rint(share * (rows.strand_depth - rows.strand_calls)[:, row])
+                found[:, row] = np.rint(share * (rows.strand_depth - rows.strand_alt_reads)[:, row])
     return found

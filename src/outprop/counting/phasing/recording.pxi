@@ -1,4 +1,4 @@
-# Makes the traces of a fragment.
+# Records the haplotype of a fragment.
 
 cdef inline uint32_t identity_of(Indel *what) noexcept nogil:
     if what.kind < DELETION:
@@ -7,7 +7,10 @@ cdef inline uint32_t identity_of(Indel *what) noexcept nogil:
 
 
 cdef inline int64_t end_of(Indel *what) noexcept nogil:
-    """Two indels exclude each other if they overlap from their anchors up to here."""
+    """Returns the indel's end.
+
+    Two indels exclude each other if they overlap from their anchors up to there.
+    """
     if what.kind == DELETION:
         return what.last_anchor + what.length + 1
     return what.anchor + what.deleted if what.kind == COMPLEX else what.last_anchor + 1
@@ -18,10 +21,10 @@ cdef inline bint is_disputed(Alignment **reads, int count, int carrier, Indel *i
     return not is_long(indel) and spans(mate, indel) and not carries(mate, indel)
 
 
-cdef int add_trace(
+cdef int add_haplotype(
     Tally *tally, Alignment **reads, int count, int64_t start, int64_t end, int64_t owned_end
 ) except -1 nogil:
-    cdef Cell *cell = cell_at(&tally.traces, start // CELL)
+    cdef Cell *cell = cell_at(&tally.haplotypes, start // CELL)
     if not is_drawn(reads[0].draw, cell.level):
         return 0
     cdef int length = end - start, stretches = 0, i, j, k, found
@@ -30,28 +33,28 @@ cdef int add_trace(
     cdef Piece *piece
     cdef Indel *indel
     cdef BaseRun run
-    cdef size_t most = sizeof(Trace) + bytes_of_bits(length)
+    cdef size_t most = sizeof(Haplotype) + bytes_of_bits(length)
     for i in range(count):
         most += reads[i].piece_count * sizeof(Stretch) + (length + reads[i].indel_count) * sizeof(Mark)
-    reserve(&cell.traces, cell.traces.count + most)
+    reserve(&cell.haplotypes, cell.haplotypes.count + most)
     reserve(&tally.scratch, length * sizeof(int))
     cdef int *others = <int *> tally.scratch.data
-    cdef Trace *trace = end_of_traces(cell)
+    cdef Haplotype *haplotype = end_of_haplotypes(cell)
     for i in range(count):
         for j in range(reads[i].piece_count):
             piece = &reads[i].pieces[j]
             if max(piece.start, start) < min(piece.end, end):
                 owns_any = owns_any or piece.start < owned_end
-                stretches_of(trace)[stretches] = Stretch(
+                stretches_of(haplotype)[stretches] = Stretch(
                     near_offset(piece.start - start), near_offset(piece.end - start),
                     near_offset(piece.outer_start - start), near_offset(piece.outer_end - start),
                 )
                 stretches += 1
     if not owns_any:
         return 0
-    trace[0] = Trace(0, reads[0].draw, start % CELL, length, min(owned_end, end) - start, stretches)
-    memset(bits_of(trace), 0, bytes_of_bits(length))
-    cdef Mark *mark = marks_of(trace)
+    haplotype[0] = Haplotype(0, reads[0].draw, start % CELL, length, min(owned_end, end) - start, stretches)
+    memset(bits_of(haplotype), 0, bytes_of_bits(length))
+    cdef Mark *mark = marks_of(haplotype)
     run.min_quality = tally.min_quality
     for i in range(count):
         for j in range(reads[i].piece_count):
@@ -62,7 +65,7 @@ cdef int add_trace(
             run.base = reads[i].base + (piece.offset + first - piece.start)
             run.quality = reads[i].quality + (piece.offset + first - piece.start)
             run.reference, run.length = reference_at(&tally.window, first), last - first
-            found = tally.lanes.trace(&run, bits_of(trace), first - start, others)
+            found = tally.lanes.compare_to_bits(&run, bits_of(haplotype), first - start, others)
             for k in range(found):
                 if is_base(run.base[others[k]]) or run.base[others[k]] == DELETED:
                     mark[0] = Mark(first - start + others[k], first - start + others[k] + 1, run.base[others[k]])
@@ -74,10 +77,10 @@ cdef int add_trace(
             mark[0] = Mark(indel.anchor - start, near_offset(end_of(indel) - start), identity_of(indel))
             mark.identity |= count > 1 and is_disputed(reads, count, i, indel)
             mark += 1
-    trace.size = <char *> mark - <char *> trace
-    cell.traces.count += trace.size
-    cell.weight, cell.furthest = cell.weight + 1 + length // BASES_OF_A_TRACE, max(cell.furthest, end)
-    while cell.weight > MOST_TRACES:
+    haplotype.size = <char *> mark - <char *> haplotype
+    cell.haplotypes.count += haplotype.size
+    cell.weight, cell.furthest = cell.weight + 1 + length // BASES_OF_A_HAPLOTYPE, max(cell.furthest, end)
+    while cell.weight > MOST_HAPLOTYPES:
         halve(cell)
     return 0
 
@@ -91,21 +94,24 @@ cdef inline Piece extent_of(Alignment *read) noexcept nogil:
     return found
 
 
-cdef int trace_molecule(Tally *tally, Alignment **reads, int count, int64_t start, int64_t end) except -1 nogil:
-    cdef int span = tally.traces.span
+cdef int record_molecule(Tally *tally, Alignment **reads, int count, int64_t start, int64_t end) except -1 nogil:
+    cdef int span = tally.haplotypes.span
     if start >= end:
         return 0
     if end - start <= span:
-        return add_trace(tally, reads, count, start, end, end)
+        return add_haplotype(tally, reads, count, start, end, end)
     cdef int64_t cut = start - start % (span // 2)
     while cut < end:
-        add_trace(tally, reads, count, max(cut, start), min(cut + span, end), cut + span // 2)
+        add_haplotype(tally, reads, count, max(cut, start), min(cut + span, end), cut + span // 2)
         cut += span // 2
     return 0
 
 
-cdef int trace_fragment(Tally *tally, Alignment *read) except -1 nogil:
-    """After its votes are settled. Mates are one molecule if they overlap or lie within a span."""
+cdef int record_fragment(Tally *tally, Alignment *read) except -1 nogil:
+    """Records a fragment once its votes are settled.
+
+    Mates are one molecule if they overlap or lie within a span.
+    """
     cdef Alignment *reads[2]
     cdef Piece own, other
     cdef int count
@@ -114,9 +120,9 @@ cdef int trace_fragment(Tally *tally, Alignment *read) except -1 nogil:
         if read.next != NULL and not (read.flag | read.next.flag) & BAM_FSUPPLEMENTARY:
             other = extent_of(read.next)
             if max(own.start, other.start) < min(own.end, other.end) or (
-                max(own.end, other.end) - min(own.start, other.start) <= tally.traces.span
+                max(own.end, other.end) - min(own.start, other.start) <= tally.haplotypes.span
             ):
                 own.start, own.end, count = min(own.start, other.start), max(own.end, other.end), 2
-        trace_molecule(tally, reads, count, own.start, own.end)
+        record_molecule(tally, reads, count, own.start, own.end)
         read = reads[count - 1].next
     return 0

@@ -1,4 +1,4 @@
-"""The table of verdicts."""
+"""The table of tested alleles, which the VCF and the TSV are written from."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from outprop.arrays import Columnar, Flags, Floats, Ints, Texts, Titled, ratio
+from outprop.arrays import Columnar, Columns, Flags, Floats, Ints, Texts, ratio
 from outprop.calling import filters
 from outprop.calling.filters import PASS as PASS
 from outprop.counts.proportions import Names
@@ -16,7 +16,7 @@ SHALLOW = "shallow"
 # Where even a heterozygous variant could be missed, finding nothing says nothing.
 SHALLOW_LIMIT = 0.5
 FIXED = 0.9  # above it, an allele is on every haplotype that matters
-NOT_MINOR = "."  # in the place of a verdict on the reference base
+NOT_MINOR = "."  # the ref_verdict of a site where the reference base is the major one
 NO_TEXT = "."
 UNREPORTED = (NOISE, ANTITYPE, UNTESTED)
 
@@ -44,7 +44,7 @@ class ByStrand(Columnar):
 
 
 @dataclass(frozen=True, eq=False)
-class ByTier(Columnar):
+class ByConsensusLevel(Columnar):
     family_calls: Ints
     family_depth: Ints
     duplex_calls: Ints
@@ -52,7 +52,7 @@ class ByTier(Columnar):
 
 
 @dataclass(frozen=True, eq=False)
-class Verdicts(Names):
+class AlleleTable(Names):
     """The fields are the columns of the TSV, in its order; docs/outputs.md explains them."""
 
     calls: Ints
@@ -73,7 +73,7 @@ class Verdicts(Names):
     control_calls: Ints | None = None
     control_depth: Ints | None = None
     ref_verdict: Texts | None = None
-    tiers: ByTier | None = None
+    consensus_levels: ByConsensusLevel | None = None
     replicate_calls: Texts | None = None  # each library's, joined by commas
     replicate_depth: Texts | None = None
     hotspot: Texts | None = None
@@ -93,13 +93,15 @@ class Verdicts(Names):
     input_row: Ints | None = None  # of a user's table; no column
 
     @staticmethod
-    def without_statistics(names: Names, calls: Ints, depth: Ints, verdict: str) -> "Verdicts":
-        """For alleles that no model has seen."""
+    def without_statistics(
+        names: Names, alt_reads: Ints, depth: Ints, status: str
+    ) -> "AlleleTable":
+        """Returns the table of alleles that no model has tested."""
         unknown, zero = np.full(names.size, np.nan, np.float32), np.zeros(names.size, np.int64)
-        return Verdicts(
-            *(names.chrom, names.pos, names.ref, names.alt, calls, depth),
-            filter=np.full(names.size, verdict, object),
-            af=ratio(calls, depth, np.nan).astype(np.float32),
+        return AlleleTable(
+            *(names.chrom, names.pos, names.ref, names.alt, alt_reads, depth),
+            filter=np.full(names.size, status, object),
+            af=ratio(alt_reads, depth, np.nan).astype(np.float32),
             af_low=unknown,
             af_high=unknown,
             background=unknown,
@@ -109,12 +111,12 @@ class Verdicts(Names):
             votes=zero,
             checks=zero,
             dispersion=unknown,
-            ref_calls=depth - calls,
+            ref_calls=depth - alt_reads,
             ref_verdict=np.full(names.size, NOT_MINOR, object),
         )
 
-    def titled(self) -> Titled:
-        found: Titled = {}
+    def flat_columns(self) -> Columns:
+        found: Columns = {}
         for name, values in self.columns().items():
             found |= values.columns() if isinstance(values, Columnar) else {name: values}
         found.pop("input_row", None)
@@ -122,12 +124,12 @@ class Verdicts(Names):
 
 
 def own_counts(row: Mapping[str, Any]) -> tuple[int, int]:
-    """The calls and depth of the sample's own library, without its replicates'."""
-    calls, depth = (str(row.get(f"replicate_{x}") or NO_TEXT) for x in ("calls", "depth"))
-    if NO_TEXT in (calls, depth):
+    """Returns the alt reads and depth of the sample's own library, without its replicates'."""
+    alt_reads, depth = (str(row.get(f"replicate_{x}") or NO_TEXT) for x in ("calls", "depth"))
+    if NO_TEXT in (alt_reads, depth):
         return row["calls"], row["depth"]
-    return int(calls.partition(",")[0]), int(depth.partition(",")[0])
+    return int(alt_reads.partition(",")[0]), int(depth.partition(",")[0])
 
 
-def is_reported(verdicts: Texts) -> Flags:
-    return np.asarray(np.all([verdicts != name for name in UNREPORTED], axis=0))
+def is_reported(tested: Texts) -> Flags:
+    return np.asarray(np.all([tested != name for name in UNREPORTED], axis=0))

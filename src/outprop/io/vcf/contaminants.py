@@ -19,7 +19,7 @@ _KEYS = {
 }
 
 
-def foreign_lines(by_sample: Mapping[str, Sources]) -> Iterator[str]:
+def contaminant_lines(by_sample: Mapping[str, Sources]) -> Iterator[str]:
     pairs = defaultdict(list)
     for sample, sources in by_sample.items():
         for allele, source in sources.items():
@@ -34,7 +34,7 @@ def foreign_lines(by_sample: Mapping[str, Sources]) -> Iterator[str]:
         yield f"{chrom}\t{pos}\t.\t{ref}\t{alt}\t.\t.\t{info}"
 
 
-def read_foreign(path: Path) -> dict[str, Sources]:
+def read_contaminants(path: Path) -> dict[str, Sources]:
     found: defaultdict[str, dict[Allele, str]] = defaultdict(dict)
     with open_vcf(path) as vcf:
         for line, cells in vcf.records():
@@ -50,7 +50,9 @@ def read_foreign(path: Path) -> dict[str, Sources]:
 
 
 def with_sources(lines: Iterable[str], sources: Sources) -> Iterator[str]:
-    """The lines of one sample's VCF. Marks that it had give way."""
+    """Yields the lines of one sample's VCF with each contaminant's source, which replaces any that
+    they had.
+    """
     for line in lines:
         if line.startswith("#CHROM"):
             text = "The sample of the same run whose contamination explains it"

@@ -8,7 +8,7 @@ import numpy as np
 from outprop.arrays import Array
 
 
-class Plant(NamedTuple):
+class SpikeIn(NamedTuple):
     key: int  # of the changed base, or of an indel's anchor
     kind: int
     letters: str  # the reference's base, or else the deleted or inserted ones
@@ -16,8 +16,8 @@ class Plant(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Planting:
-    plants: list[Plant]
+class Spiking:
+    spike_ins: list[SpikeIn]
     seed: int
     # Pairs: a misread UMI's group, and its molecule's. A count with UMIs tells them.
     leaders: Array = field(default_factory=lambda: np.empty(0, np.uint64))

@@ -1,29 +1,33 @@
-"""Verdicts as titled columns: in the order, and with the other columns, of the user's own table."""
+"""Tested alleles as the columns of a TSV, in the order and with the other columns of a user's
+table.
+"""
 
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
 import numpy as np
 
-from outprop.arrays import Titled
-from outprop.calling.verdicts import Verdicts
+from outprop.arrays import Columns
+from outprop.calling.allele_table import AlleleTable
 from outprop.counts.blocks import Counts
 from outprop.io.tables.text import column_key
 
 _PLACE = ("chrom", "pos", "ref", "alt")
 
 
-def verdict_columns(parts: Iterable[Verdicts], counts: Counts, empty: Verdicts) -> Iterator[Titled]:
-    """At least one part, so that there is a header."""
+def output_columns(
+    parts: Iterable[AlleleTable], counts: Counts, empty: AlleleTable
+) -> Iterator[Columns]:
+    """Yields at least one part, so that there is a header."""
     parts = iter(parts)
     first = next(parts, empty)
     if first.input_row is None:
-        yield from (part.titled() for part in chain([first], parts))
+        yield from (part.flat_columns() for part in chain([first], parts))
         return
-    verdicts = Verdicts.concat([first, *parts])
-    assert verdicts.input_row is not None
-    order = np.argsort(verdicts.input_row, kind="stable")
-    table, rows = verdicts.take(order).titled(), verdicts.input_row[order]
+    tested = AlleleTable.concat([first, *parts])
+    assert tested.input_row is not None
+    order = np.argsort(tested.input_row, kind="stable")
+    table, rows = tested.take(order).flat_columns(), tested.input_row[order]
     if not counts.genomic:
         table["pos"] = np.full(len(rows), ".", object)
     taken = set(map(column_key, table))
