@@ -22,7 +22,7 @@ def _help(*words):
 
 
 def flags():
-    commands = re.findall(r"^    ([a-z]+) ", _help(), re.M)
+    commands = re.findall(r"^  ([a-z]+) ", _help(), re.M)
     return {x: sorted(set(re.findall(r"(?<=[ \[])--?[a-z][a-z-]*", _help(x)))) for x in commands}
 
 

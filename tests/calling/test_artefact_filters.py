@@ -1,10 +1,15 @@
 """Each filter marks its artefact, needs an effect size, and is silent where it cannot test."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import outprop
+from outprop.calling import filters
+from outprop.calling.filters.thresholds import ThresholdFilter
 
+from conftest import vcf_records
 from noise import noise_table
 
 SOUND = {
@@ -63,3 +68,24 @@ def test_the_verdict(change, verdict):
     table.loc[[301, 302], ["calls_fwd", "calls_rev"]] = 0
     table = table.eval("calls = calls_fwd + calls_rev\ndepth = depth_fwd + depth_rev")
     assert outprop.judge(table, alpha=1e-3).loc[300, "filter"] == verdict
+
+
+def test_one_list_writes_every_filter_in_its_order(panel, succeeds, monkeypatch):
+    class Deep(ThresholdFilter):
+        name, description = "deep", "A filter that only this test has"
+
+        def fails(self, alleles):
+            return alleles.depth > 100
+
+    def germline_record():
+        options = "--normal", panel.normal, "--min-af", "0.9", "--min-depth", "1000000"
+        succeeds("call", panel.tumour, *panel.options, *options, "-o", "out.vcf")
+        ((pos, _, _),) = panel.germline
+        return next(x for x in vcf_records("out.vcf") if int(x[1]) == pos)
+
+    assert germline_record()[6] == "min_af;min_depth;germline"
+    monkeypatch.setattr(filters, "FILTERS", [*filters.FILTERS[::-1], Deep()])
+    assert germline_record()[6] == "germline;min_depth;min_af;deep"
+    assert "A filter that only this test has" in Path("out.vcf").read_text()
+    monkeypatch.setattr(filters, "FILTERS", [])
+    assert germline_record()[6] == "PASS"

@@ -203,7 +203,7 @@ def test_bad_input_gets_one_message_and_no_output(fails, fault, threads):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("1\t0\t9\n", "line 1.*chr1, chr2.*found 1"),
+        ("7\t0\t9\n", "line 1.*chr1, chr2.*found 7"),
         ("chr1\t0\t9\nchr1\t0\t601\n", "line 2.*600"),
         ("chr1\t9\n", "line 1"),
         ("", "found none"),

@@ -8,6 +8,7 @@ import outprop
 from outprop.model.stats.distribution import ErrorDistribution
 
 from accuracy import found_at_the_limit, passed, tables_with_a_false_call
+from conftest import read_tsv
 from noise import noise_table, one_for_each_site, planted, redrawn
 
 
@@ -90,12 +91,13 @@ def test_a_cohort_says_what_it_hides(rng, succeeds):
         planted(rng, redrawn(rng, table), shared, 0.05).to_csv(f"s{n}.csv", index=False)
     succeeds("panel", "s0.csv", "s1.csv", "s2.csv", "-o", "all.parquet")
     said = succeeds("detect", "s0.csv", "--cohort", "all.parquet", "-o", "out.tsv")
-    assert "the cohort shares 7 minor" in said
+    hidden = read_tsv("out.tsv").query("filter == 'control' and af >= 0.01")
+    assert set(shared) <= set(hidden.index) and f"the cohort shares {len(hidden)} minor" in said
 
 
 @pytest.mark.parametrize("mean", [0.05, 2, 300])
 @pytest.mark.parametrize(("spread", "clumping"), [(0.05, 0.01), (0.5, 0.3), (1, 2)])
-def test_the_laws_tail_is_its_integral(mean, spread, clumping):
+def test_the_tail_of_the_distribution_is_its_integral(mean, spread, clumping):
     scores = np.linspace(-9, 9, 3001)
     rates = mean * np.exp(np.sqrt(spread) * scores - spread / 2)
     weights = stats.norm.pdf(scores) * (scores[1] - scores[0])

@@ -45,7 +45,9 @@ def test_a_corrupt_sample_costs_its_chunk_nothing(plate, capfd, succeeds):
     assert main(run) == 1
     error = capfd.readouterr().err.partition("outprop: error: ")[2]
     assert "c.bam" in error.splitlines()[0] and "f: was not judged" in error
-    assert read_tsv("out/summary.tsv").query("verdict == 'fail'")["sample"].tolist() == [*"cf"]
+    summary = read_tsv("out/summary.tsv").set_index("sample")
+    assert summary.index[summary["calls"].isna()].tolist() == [*"cf"]
+    assert summary.loc[[*"cf"], "verdict"].tolist() == ["fail", "fail"]
     assert not list(Path("out").rglob("c.*gz")) + list(Path("out").rglob("c.parquet"))
     assert json.loads(Path("out/summary.json").read_text())["failed"].keys() == {"c", "f"}
     assert "2 samples failed" in Path("out/report.html").read_text()

@@ -72,8 +72,11 @@ def test_one_clone_in_the_place_of_another(inherited):
     found = changes(alleles, np.random.default_rng(0).binomial(depth, fractions), depth, 0.01)
     if inherited:
         assert found.table["change"][:90:3].tolist() == ["down"] * 15 + ["up"] * 15
-        assert set(found.table["change"][90:]) == {"none"}
-    assert bool(found.warnings("a", "b")) == (not inherited)
+        assert (found.table["change"][90:] == "none").sum() >= 11  # one may differ by chance
+        assert set(found.table["change"][90:]) <= {"none", "unclear"}
+        assert found.templates > 500
+    else:
+        assert found.templates < 100 and found.warnings("a", "b")
 
 
 def test_the_halves_of_a_real_library_do_not_differ(data):

@@ -115,7 +115,7 @@ def test_damage_in_one_orientation_is_not_called_and_hides_nothing(rng, called):
 def test_a_source_is_named_with_its_share_and_shared_alleles_accuse_no_one():
     def summary(name, fractions):
         calls = pd.DataFrame({"pos": list(fractions), "af": list(fractions.values())})
-        calls = calls.assign(chrom="c", ref="A", alt="T", filter="PASS")
+        calls = calls.assign(chrom="c", ref="A", alt="T", filter="PASS", depth=10_000)
         return {"sample": name, "settings": {}, "calls": calls.to_dict("list")}
 
     shared, own = dict.fromkeys(range(20), 1.0), dict.fromkeys(range(20, 30), 0.5)

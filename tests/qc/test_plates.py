@@ -66,7 +66,8 @@ def test_a_plate_is_signed_off(here, succeeds):
     )
     assert summary.loc[["mixed", "water"], "contaminated_by"].tolist() == ["oak"] * 2
     assert "water is a negative with reads" in summary.loc["thin", "reasons"]
-    assert summary.loc["mixed", "diversity"] == pytest.approx(16 * 2 * 0.45 * 0.55 / 1200, rel=0.01)
+    # Only its own eight alleles count, and not the contaminant's.
+    assert summary.loc["mixed", "diversity"] == pytest.approx(8 * 2 * 0.45 * 0.55 / 1200, rel=0.01)
     assert (
         json.loads(Path("out/outprop_mqc.json").read_text())["data"][0]["half"]["verdict"] == "fail"
     )

@@ -142,7 +142,7 @@ def test_the_first_screen_has_every_sample_every_hotspot_and_each_warning_once(p
     numbers = [str(sum(x.sample == name for x in plate.calls)) for name in NAMES]
     assert texts(page, "#samples tbody td:nth-child(3)") == numbers
     assert {f"HOT{n}" for n in range(5)} < set(texts(page, "#glance a"))
-    assert len([x for x in texts(page, "#warnings p") if "line 8 (TYPO)" in x]) == 1
+    assert len([x for x in texts(page, "#warnings p:not(.on-paper)") if "line 8 (TYPO)" in x]) == 1
     assert [x for x in texts(page, "summary") if x.startswith("Left out of a list: 5 samples")]
 
 
@@ -184,7 +184,7 @@ def test_an_address_and_a_link_lead_to_their_call_with_its_reads_in_view(page, p
     assert "open evidence/A1.bam at chr1:860" in texts(page, "#igv")[0]
     assert in_view(page, "#calls td:nth-child(4)") and in_view(page, "#reads")
     assert texts(page, "#reads text").count(record.change[-1]) >= 16 + 10
-    assert "With the allele: 16 of 30 fragments" in texts(page, "#reads")[0]
+    assert "With the allele (16 fragments shown)" in texts(page, "#reads")[0]
     tips = page.execute_script("return document.querySelector('#reads').innerHTML")
     assert "onerror" in tips and "reverse, mapping quality" in tips
 

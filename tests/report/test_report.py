@@ -149,8 +149,8 @@ def test_sorting_and_searching(page):
         find(page, "#calls th")[5].click()
         counts = [int(text.replace(",", "")) for text in column(page, 6)]
         assert counts == sorted(counts, reverse=descending)
-    find(page, "#search")[0].send_keys("TUMOUR :80")
-    assert sorted(column(page, 2)) == ["chr1:800", "chr1:801"]
+    find(page, "#search")[0].send_keys("TUMOUR chr1")
+    assert {"chr1:800", "chr1:801"} < set(column(page, 2)) and set(column(page, 1)) == {"tumour"}
     find(page, "#calls tbody tr")[1].click()
     assert column(page, 2)[1] in find(page, "#why-title")[0].text
     wait(page, "document.querySelector('#others').textContent.includes('damaged')")

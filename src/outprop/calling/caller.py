@@ -226,9 +226,10 @@ class Caller:
             failed |= failed_filters(ContaminationEvidence(is_listed))
         if self.normal:
             pair = self.normal.beside(block, rows, table.background)
-            failed |= failed_filters(self.normal.evidence(pair.take(at)))
+            in_normal = self.normal.evidence(pair.take(at))
+            failed |= failed_filters(in_normal)
             loh = np.full(rows.size, NO_TEXT, object)
-            loh[at] = loss_of_heterozygosity(pair.take(at), failed[Germline.name])
+            loh[at] = loss_of_heterozygosity(pair.take(at), Germline().fails(in_normal))
             table = replace(
                 table,
                 normal_calls=pair.normal_alt_reads,

@@ -23,6 +23,7 @@ from outprop.pipeline.paths import anchored
 from outprop.pipeline.plan import Plan
 from outprop.pipeline.record import Record
 from outprop.pipeline.snakemake import Options, run_snakemake
+from outprop.status import Status
 
 log = logging.getLogger(__name__)
 
@@ -131,7 +132,8 @@ class Run:
         if cause := _lack_of_room(folder, [*said, *logs.errors()]):
             return f"{folder}: the results cannot be written: {cause}"
         errors = logs.errors() or [f"Snakemake failed; see {'above' if shows_log else file}"]
-        if Path("report.log") in logs.lines and (folder / layout.REPORT).is_file():
+        has_report = Path("report.log") in logs.lines and (folder / layout.REPORT).is_file()
+        if has_report and Status.read(folder / layout.STATUS).failed:
             errors.append(f"the other samples have their results, and {folder / layout.REPORT}")
         return "\n  ".join(logs.first(errors))
 

@@ -108,6 +108,7 @@ def _drift(alt_reads: Ints, depth: Ints, libraries: Sequence[Library]) -> tuple[
     # An allele is in one template at least, so the rarest of those that moved set a bound.
     moved = shared & (np.abs(_shifts(alt_reads, depth, 0)) > 2 * np.sqrt(_variances(depth)))
     bound = float(np.quantile(vaf.min(axis=0)[moved], 0.1)) if moved.any() else _MOST_DRIFT
+    bound = min(bound, _drift_about_one_fold(alt_reads[:, moved], depth[:, moved]))
     # Recurrent errors are steadier than true alleles, so the rare alleles are taken apart.
     for group in (shared & (vaf.mean(axis=0) < _RARE), shared & (vaf.mean(axis=0) >= _RARE)):
         if group.any():
@@ -142,6 +143,21 @@ def _most_drift(alt_reads: Ints, depth: Ints) -> float:
     likelihoods = _log_likelihoods(alt_reads, depth)
     slack = special.chdtri(1, FILTER_LEVEL) / 2
     return float(_DRIFTS[likelihoods >= likelihoods.max() - slack].max())
+
+
+def _drift_about_one_fold(alt_reads: Ints, depth: Ints) -> float:
+    """Returns the most drift, if alleles of several VAFs all rose or all fell by about one fold.
+
+    A tumour that grows or shrinks does that. Drift moves each VAF its own way.
+    """
+    vaf = ratio(alt_reads, depth)
+    rose = vaf[1] > vaf[0]
+    if (rose.any() and not rose.all()) or _levels(vaf, depth) < FEWEST_ALIKE - 1:
+        return _MOST_DRIFT
+    lower = 0 if rose.all() else 1
+    scaled = alt_reads.astype(float)
+    scaled[lower] *= np.median(vaf[1 - lower] / vaf[lower])
+    return _most_drift(np.minimum(np.rint(scaled), depth).astype(np.int64), depth)
 
 
 def _levels(vaf: Floats, depth: Ints) -> int:
