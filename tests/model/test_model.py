@@ -237,7 +237,7 @@ def test_limits_from_tables_are_those_of_each_allele(panel, here, monkeypatch, f
 def test_counts_beyond_the_memory_give_the_same_records(panel, succeeds, monkeypatch):
     call = ["call", panel.tumour, *panel.options, "--control", panel.normal, "-o"]
     succeeds(*call, "held.tsv")
-    monkeypatch.setattr("outprop.io.tables.spool._BYTES_IN_MEMORY", 0)
+    monkeypatch.setattr("outprop.io.tables.spool._BYTES_IN_MEMORY", 1)
     succeeds(*call, "spilled.tsv")
     assert Path("held.tsv").read_text() == Path("spilled.tsv").read_text()
 

@@ -1,6 +1,7 @@
 """The command. Each subcommand is a module with ``add_arguments`` and ``run``."""
 
 import argparse
+import gc
 import logging
 import os
 import shlex
@@ -46,6 +47,7 @@ COMMANDS = {name: summary for group in GROUPS.values() for name, summary in grou
 # Only the workflow calls these.
 _PRIVATE_COMMANDS = ("each", "cross_check", "mark", "publish", "failures", "plant", "conclude")
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000  # at the default of 700, imports spend 0.1 s on collecting
 
 
 class _Parser(argparse.ArgumentParser):
@@ -124,6 +126,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Its pool of threads takes longer to start than the small products here take to compute.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     _keep_freed_memory()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     words = [str(word) for word in (sys.argv[1:] if argv is None else argv)]
     if words[:1] == ["job"]:
         from outprop.cli.job import run_job

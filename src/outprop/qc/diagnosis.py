@@ -30,7 +30,7 @@ class Diagnosis:
         found: list[Ints] = [np.empty(0, np.int64)]
         for block, tested in called.at_candidate_sites():
             found.append(_names(block.alleles.key, block.alleles.kind)[is_reported(tested.filter)])
-        self._outliers = np.concatenate(found)
+        self._outliers, self._sites = np.concatenate(found), 0
         # By reference base, called base, and the bases before and after.
         self._alt_reads, self._depth = np.zeros((2, 5, 4, 5, 5))
 
@@ -40,6 +40,7 @@ class Diagnosis:
         return np.asarray((block.alleles.kind < DELETION) & ~locate(self._outliers, names)[1])
 
     def add(self, block: Block, is_noise: Flags) -> None:
+        self._sites += block.sites.size
         rows = listed_rows(block)
         cells = _CELLS.take(block.sites.context[rows.site]) + np.minimum(rows.kind, 3) * 25
         depth, size = rows.depth * is_noise, self._depth.size
@@ -53,7 +54,7 @@ class Diagnosis:
     def _p_values(self) -> Iterator[Array]:
         """Yields the p-values of the noise at some of the sites."""
         model, counts = self._model, self._model.counts
-        share = _SITES_FOR_THE_FIT / max(sum(block.sites.size for block in counts.blocks()), 1)
+        share = _SITES_FOR_THE_FIT / max(self._sites, 1)
 
         def drawn(block: Block) -> Flags:
             return scramble(block.sites.key * 5) < share

@@ -3,67 +3,71 @@
 import pickle
 import tempfile
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from outprop.counts.blocks import Block, Counts
-from outprop.counts.streams import Keyed, even_blocks
+from outprop.arrays import Array, Columnar
+from outprop.counts.blocks import Alleles, Block, Counts, Sites
+from outprop.counts.streams import even_blocks
 
-# For all the counts that a process holds at once: a sample's, its control's and its replicates'.
-_BYTES_IN_MEMORY = 600 << 20
-_ARENA_BYTES = 32 << 20
+_BYTES_IN_MEMORY = 64 << 20  # of one sample; larger counts go to TMPDIR
+
+
+class _Column(NamedTuple):
+    """Whole numbers are held in as few bytes as they need, which halves a wide target's counts."""
+
+    values: Array
+    dtype: np.dtype[Any]
+    least: int = 0  # has been taken off the values
+
+    @staticmethod
+    def of(values: Array) -> "_Column":
+        if values.dtype.kind in "iu" and values.size:
+            least = int(values.min()) if values.dtype.kind == "i" else 0  # keys are far from 0
+            narrow = np.min_scalar_type(int(values.max()) - least)
+            if narrow.itemsize < values.itemsize:
+                return _Column((values - least).astype(narrow), values.dtype, least)
+        return _Column(values, values.dtype)
+
+    def restored(self) -> Array:
+        if self.values.dtype == self.dtype:
+            return self.values
+        found = self.values.astype(self.dtype)
+        if self.least:
+            found += self.least
+        return found
 
 
 class _Spool:
-    def __init__(self) -> None:
-        self.blocks: list[Block | int] = []  # or where they are in the file
-        self.bytes_in_memory, self._free = 0, np.empty(0, np.uint8)
-        self._file = tempfile.SpooledTemporaryFile(1, prefix="outprop-")  # noqa: SIM115
+    def __init__(self, blocks: Iterable[Block]) -> None:
+        self._file = tempfile.SpooledTemporaryFile(_BYTES_IN_MEMORY, prefix="outprop-")  # noqa: SIM115
         weakref.finalize(self, self._file.close)
-        _SPOOLS.add(self)
-
-    def add(self, block: Block) -> None:
-        if sum(spool.bytes_in_memory for spool in _SPOOLS) < _BYTES_IN_MEMORY:
-            self.blocks.append(Block(self._kept(block.sites), self._kept(block.alleles)))
-        else:
-            self.blocks.append(self._file.tell())
-            pickle.dump(block, self._file, pickle.HIGHEST_PROTOCOL)
-
-    def _kept(self, table: Keyed) -> Keyed:
-        """Returns a copy in large arrays, which get huge pages and leave no holes in the heap."""
-        columns = table.columns()
-        for name, values in columns.items():
-            size = -(-values.nbytes // 64) * 64
-            if values.dtype == object or size > _ARENA_BYTES:
-                columns[name] = values.copy()
-            else:
-                if size > len(self._free):
-                    self._free = np.empty(_ARENA_BYTES, np.uint8)
-                columns[name] = self._free[: values.nbytes].view(values.dtype).reshape(values.shape)
-                columns[name][...], self._free = values, self._free[size:]
-            columns[name].flags.writeable = False  # every pass gets these very arrays
-            self.bytes_in_memory += size
-        return replace(table, **columns)
+        self._offsets = []
+        for block in blocks:
+            self._offsets.append(self._file.tell())
+            tables = _narrowed(block.sites), _narrowed(block.alleles)
+            pickle.dump(tables, self._file, pickle.HIGHEST_PROTOCOL)
 
     def replay(self) -> Iterator[Block]:
-        for block in self.blocks:
-            if isinstance(block, int):
-                self._file.seek(block)
-                yield pickle.load(self._file)
-            else:
-                yield block
+        for offset in self._offsets:
+            self._file.seek(offset)  # another pass may be under way
+            sites, alleles = map(_restored, pickle.load(self._file))
+            yield Block(Sites(**sites), Alleles(**alleles))
 
 
-_SPOOLS: "weakref.WeakSet[_Spool]" = weakref.WeakSet()
+def _narrowed(table: Columnar) -> dict[str, _Column]:
+    return {name: _Column.of(values) for name, values in table.columns().items()}
+
+
+def _restored(columns: dict[str, _Column]) -> dict[str, Any]:
+    return {name: column.restored() for name, column in columns.items()}
 
 
 def spooled(counts: Counts) -> Counts:
-    """Runs the stream once, now."""
+    """Runs the stream once, now, and returns counts that can replay it."""
     if isinstance(getattr(counts.blocks, "__self__", None), _Spool):
         return counts
-    spool = _Spool()
-    for block in even_blocks(counts.blocks()):
-        spool.add(block)
-    return replace(counts, blocks=spool.replay)
+    return replace(counts, blocks=_Spool(even_blocks(counts.blocks())).replay)

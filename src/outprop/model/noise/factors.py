@@ -85,7 +85,7 @@ def _centre(found: Array, due: Array) -> tuple[float, float]:
         log, trust = np.log(value / centre), (1 - log_variance / between).sum()
         guess = _FAMILIES_OF_THE_GUESS
         between = float((log @ log + guess * BETWEEN_CHANGES) / (trust + guess))
-        # Jeffreys' half of a alt read keeps the rate of a sample without any above 0.
+        # Jeffreys' half a read keeps the rate of a sample without any above 0.
         centre *= float(np.exp(np.clip((log.sum() + between / 2) / (trust + between / 2), -1, 1)))
     return centre, between
 
