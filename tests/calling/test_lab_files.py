@@ -172,3 +172,15 @@ def test_the_example_in_the_place_of_ivar(here):
         len(vcf_records("variants/s.vcf.gz")) == 1
         and "GGTGAGGAA" in Path("consensus/s.fa").read_text()
     )
+
+
+def test_the_ivar_table_of_a_real_sample_has_ivars_substitutions(data, succeeds):
+    bam = data / "alleles/sars2_mnv/Test2.bam"
+    ref = shutil.copy(data / "reads/sarscov2/ref.fa", ".")
+    pileup = tool("samtools", "mpileup", "-aa", "-A", "-d0", "-B", "-Q20", "-f", ref, bam)
+    tool("ivar", "variants", "-p", "theirs", "-t", "0.03", "-r", ref, input=pileup)
+    succeeds("call", bam, "--ref", ref, "--ivar", "ours.tsv", "-o", "out.vcf")
+    theirs, ours = (read_tsv(x).set_index(["POS", "ALT"]) for x in ("theirs.tsv", "ours.tsv"))
+    plain = theirs.query("ALT_DP >= 10 and ALT in ('A', 'C', 'G', 'T')")
+    assert len(plain) > 25
+    assert (ours.loc[plain.index, "ALT_FREQ"] - plain["ALT_FREQ"]).abs().max() < 0.03
