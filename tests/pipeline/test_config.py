@@ -111,3 +111,24 @@ def test_resources_follow_the_input_and_grow_on_retry(here):
             resource({}, Input([x]), n) for x, n in (("none", 1), ("large", 1), ("large", 2))
         )
         assert small < large and retried == 2 * large
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ("05/03/2024", "20/11/2024"),
+        ("3/5/2024", "11/20/2024"),
+        ("5.3.2024", "20.11.2024"),
+        ("5 Mar 2024", "20-Nov-2024"),
+        ("March 5, 2024", "November 20, 2024"),
+    ],
+)
+def test_dates_as_a_spreadsheet_saves_them(here, first, second):
+    Path("s.tsv").write_text(f"sample\tbam\tpatient\ttime\na\ta\tp\t{first}\nb\tb\tp\t{second}\n")
+    assert [x.time for x in read_sheet(Path("s.tsv")).values()] == ["2024-03-05", "2024-11-20"]
+
+
+def test_dates_with_two_readings_are_not_guessed(here, caplog):
+    Path("s.csv").write_text("sample,bam,patient,time\na,a,p,05/03/2024\nb,b,p,02/11/2024\n")
+    assert [x.time for x in read_sheet(Path("s.csv")).values()] == [None, None]
+    assert "the day or the month may come first in 05/03/2024" in caplog.text

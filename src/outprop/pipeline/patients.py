@@ -5,8 +5,11 @@ warning, and one that contradicts the sheet is an error.
 """
 
 import logging
+import re
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from datetime import datetime
 from difflib import get_close_matches
 from pathlib import Path
 
@@ -31,6 +34,7 @@ _IS_NORMAL = dict.fromkeys(("0", "0.0", "normal"), True)
 _IS_NORMAL |= dict.fromkeys(("1", "1.0", "tumor", "tumour"), False)
 _LOOK_MEANT = ("normalbam", "normalid", "normalsample", "tumorbam", "tumourbam", "subject")
 _NEGATIVES = ("negative", "negative control", "negative_control", "neg", "ntc", "blank")
+_DATE_FORMS = ("%d %m %Y", "%m %d %Y", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y")
 _FILES = (".bam", ".cram", ".sam", ".parquet", ".tsv", ".vcf", ".bcf", ".gz", ".bgz")
 
 
@@ -51,10 +55,29 @@ def _ignore(table: Table, column: str, reason: str) -> None:
     log.warning("%s: the column %s is not used: %s", table.name, column, reason)
 
 
+def _settle_dates(table: Table, rows: Sequence[Row]) -> None:
+    """Writes a spreadsheet's dates as ISO does, if the whole column has only one reading."""
+    dated = [cells for _, cells in rows if moment(cells.get("time", "0")) is None]
+    texts = [re.sub(r"[\s,./-]+", " ", cells["time"]) for cells in dated]
+    readings = set()
+    for form in _DATE_FORMS:
+        with suppress(ValueError):
+            readings.add(tuple(datetime.strptime(x, form).date().isoformat() for x in texts))
+    if len(readings) > 1:
+        reason = f"the day or the month may come first in {dated[0]['time']}; write YYYY-MM-DD"
+        _ignore(table, "time", reason)
+        for _, cells in rows:
+            cells.pop("time", None)
+    elif readings:
+        for cells, date in zip(dated, readings.pop(), strict=True):
+            cells["time"] = date
+
+
 def settle_columns(table: Table, rows: Sequence[Row]) -> None:
     """Takes out of the rows what is of no use, and turns each status into a normal."""
     names = {cells["sample"] for _, cells in rows}
     _settle_patients(rows)
+    _settle_dates(table, rows)
     for line, cells in rows:
         if (
             "," in (time := cells.get("time", ""))
