@@ -22,6 +22,7 @@ import pysam
 from assays import from_few_templates, with_unsteady_sites
 
 import outprop
+from outprop.cli import main as run_command
 
 import peers
 from noise import KINDS, noise_table, one_for_each_site, planted
@@ -175,12 +176,14 @@ class Data:
         return [int((calls["af"] < 0.05).sum()) for calls in found]
 
     def viral(self, bam):
-        """SNVs and indels in tiled amplicons of SARS-CoV-2."""
+        """Returns the number of passing VCF records in tiled amplicons of SARS-CoV-2."""
         ref, primers = self.root / "reads/sarscov2/ref.fa", self.root / "twist/primers.bed"
         own = bam.with_name("primers.bed")
-        counts = outprop.count(bam, ref, primers=own if own.exists() else primers)
-        calls = passed(outprop.judge(counts, ref=ref))
-        return len(alleles(calls)), len(alleles(calls, False) - alleles(calls))
+        with tempfile.TemporaryDirectory() as work:
+            vcf = Path(work, "calls.vcf")
+            options = "--ref", ref, "--primers", own if own.exists() else primers, "--quiet"
+            assert run_command(["call", bam, *options, "-o", vcf]) == 0
+            return vcf.read_text().count("\tPASS\t")
 
     def nine_tenths(self, draws=12):
         """The fewest and the most calls among draws from the reads of sarscov2."""
@@ -190,7 +193,7 @@ class Data:
                 drawn = "--subsample", "0.9", "--subsample-seed", str(seed)
                 pysam.view("-b", *drawn, "-o", str(part), str(whole), catch_stdout=False)
                 pysam.index(str(part))
-                found.append(sum(self.viral(part)))
+                found.append(self.viral(part))
         return min(found), max(found)
 
     def whole_alleles(self, name, caller):
@@ -284,7 +287,7 @@ def on_real_data(data):
     yield "amplisolve, each against the others", f"{data.normals()} calls under 5%"
     for folder in ("reads/sarscov2", "twist"):
         calls = data.viral(next((data.root / folder).glob("*.bam")))
-        yield f"{Path(folder).name}, primers masked", "{} SNVs, {} indels".format(*calls)
+        yield f"{Path(folder).name}, primers masked", f"{calls} calls"
     yield "sarscov2, nine tenths of the reads", "{} to {} calls".format(*data.nine_tenths())
 
 

@@ -6,6 +6,7 @@ import pytest
 
 from outprop import OutpropError
 from outprop.pipeline import resources
+from outprop.pipeline.job_logs import JobLogs
 from outprop.pipeline.plan import Plan
 from outprop.pipeline.samples import Sample, read_sheet
 
@@ -132,3 +133,17 @@ def test_dates_with_two_readings_are_not_guessed(here, caplog):
     Path("s.csv").write_text("sample,bam,patient,time\na,a,p,05/03/2024\nb,b,p,02/11/2024\n")
     assert [x.time for x in read_sheet(Path("s.csv")).values()] == [None, None]
     assert "the day or the month may come first in 05/03/2024" in caplog.text
+
+
+def test_a_warning_that_many_samples_share_is_told_once(here, caplog):
+    logs = JobLogs(here)
+    (here / "logs").mkdir()
+    for n in range(30):
+        (here / f"logs/{n:02}.log").write_text(f"outprop: warning: s{n}: only {n}% is covered\n")
+    (here / "logs/last.log").write_text("outprop: warning: odd: no pair\n")
+    logs.read()
+    logs.pass_on()
+    assert caplog.messages == [
+        "s0, s1, s2, s3, ... (30 in all): only 0% is covered (the figures are s0's)",
+        "odd: no pair",
+    ]

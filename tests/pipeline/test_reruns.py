@@ -50,12 +50,12 @@ def test_a_corrupt_sample_costs_its_chunk_nothing(plate, capfd, succeeds):
     assert summary.loc[[*"cf"], "verdict"].tolist() == ["fail", "fail"]
     assert not list(Path("out").rglob("c.*gz")) + list(Path("out").rglob("c.parquet"))
     assert json.loads(Path("out/summary.json").read_text())["failed"].keys() == {"c", "f"}
-    assert "2 samples failed" in Path("out/report.html").read_text()
+    assert "2 without results" in Path("out/report.html").read_text()
     assert {x[0] for x in calls_in("out/calls/e.vcf.gz")} == {151}
 
     plate("c")
     succeeds(*run)
-    assert len(times()) == 6 and "samples failed" not in Path("out/report.html").read_text()
+    assert len(times()) == 6 and "without results" not in Path("out/report.html").read_text()
 
 
 def test_a_new_sample_changes_one_chunk():

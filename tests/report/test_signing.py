@@ -107,7 +107,7 @@ def test_the_first_screen_has_the_failed_the_negative_and_the_limits(page):
     assert re.search(r"66\.6% 60 \d+(\.\d)?%", samples["thin"])
     glance = texts(page, "#glance")[0]
     assert re.search("can be missed in [^:]*thin", glance) and "Dropouts: 1 in all" in glance
-    assert "Reads but no call in faint" in glance
+    assert "reads but no call in faint" in glance
 
 
 def test_a_dropout_has_its_positions_and_codons(page):

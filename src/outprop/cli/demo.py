@@ -47,7 +47,7 @@ def run(args: Namespace) -> None:
         )
     wanted = [found for _, _, fraction, found in rows if fraction]
     print(
-        f"\nFound {sum(map(bool, wanted))} of {len(wanted)} planted variants, "
+        f"\nFound {sum(map(bool, wanted))} of {len(wanted)} spiked-in variants, "
         f"and {len(rows) - len(wanted)} false ones.\n"
         f"Calls:  {args.output / 'calls'}\nReport: {args.output / layout.REPORT}"
     )

@@ -1,6 +1,7 @@
 """What the jobs of a run had to say, so that nobody needs to read their logs."""
 
 import logging
+import re
 from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
@@ -11,6 +12,7 @@ from outprop.messages import ERROR, HINT, NOTE, WARNING
 log = logging.getLogger(__name__)
 
 _MOST_SHOWN, _MOST_HINTS, _MOST_ALIKE = 20, 1, 4
+_NUMBER = re.compile(r"\d[\d,.]*")
 
 
 class JobLogs:
@@ -47,17 +49,15 @@ class JobLogs:
 
 
 def _joined(warnings: list[str]) -> list[str]:
-    """Returns the warnings.
-
-    One that many samples share is told once, so that it does not bury the others.
-    """
-    subjects: defaultdict[str, list[str]] = defaultdict(list)
+    """Returns the warnings, with a kind that many samples share told once, in the first's words."""
+    by_kind: defaultdict[str, list[str]] = defaultdict(list)
     for warning in warnings:
-        subjects[warning.partition(": ")[2]].append(warning)
+        by_kind[_NUMBER.sub("", warning.partition(": ")[2])].append(warning)
     found = []
-    for text, alike in subjects.items():
-        if text and len(alike) > _MOST_ALIKE:
-            names = listing((warning.partition(": ")[0] for warning in alike), _MOST_ALIKE)
-            alike = [f"{names} ({len(alike):,} in all): {text}"]
+    for kind, alike in by_kind.items():
+        if kind and len(alike) > _MOST_ALIKE:
+            names, _, texts = zip(*(warning.partition(": ") for warning in alike), strict=True)
+            whose = f" (the figures are {names[0]}'s)" if len(set(texts)) > 1 else ""
+            alike = [f"{listing(names, _MOST_ALIKE)} ({len(alike):,} in all): {texts[0]}{whose}"]
         found += alike
     return found

@@ -53,9 +53,10 @@ def _address(call: dict[str, Any]) -> str:
 
 def found(summaries: Sequence[Summary], proportions: Path) -> Iterator[Line]:
     if tracked := {x["sample"]: x["tracked"]["verdict"] for x in summaries if "tracked" in x}:
-        names = [name for name, status in tracked.items() if status == DETECTED]
-        text = f"detected in {_samples(names) if names else 'no sample'}"
-        yield "tracking", "Tracked alleles", text
+        if names := [name for name, status in tracked.items() if status == DETECTED]:
+            yield "tracking", "Tracked alleles", f"detected in {_samples(names)}"
+        elif PARTIAL not in tracked.values():
+            yield "tracking", "Tracked alleles", "detected in no sample"
         if names := [name for name, status in tracked.items() if status == PARTIAL]:
             yield "tracking", "Tracked alleles", f"some are still calls in {_samples(names)}"
         if names := [name for name, status in tracked.items() if status == SHALLOW]:
@@ -94,7 +95,7 @@ def found(summaries: Sequence[Summary], proportions: Path) -> Iterator[Line]:
         ends = dict.fromkeys(map(percent, (min(fractions), max(fractions))))
         text = f"{' to '.join(ends)} in {_samples([x['sample'] for x in variants])}"
         if names := [x for x in uncalled.get(allele, ()) if x in names_here]:
-            text += f". Reads but no call in {_samples(names)}"
+            text += f"; reads but no call in {_samples(names)}"
         yield _address(variants[0]), _label(variants[0]), text
 
 
@@ -130,7 +131,9 @@ def warnings(rows: Sequence[Row], summaries: Sequence[Summary]) -> list[Folded]:
 
 def wrong(rows: Sequence[Row], failed: Iterable[str], heat_map: dict[str, Any]) -> Iterator[Line]:
     if failed:
-        yield "failed", "Failed", _samples(list(failed))
+        yield "failed", "No results", _samples(list(failed))
+    if names := [x["sample"] for x in rows if x["verdict"] == "fail"]:
+        yield "samples", "Failed QC", _samples(names)
     if names := [
         x["sample"] for x in rows if not x["role"] and (x["typical_limit"] or 0) > _HIGH_LIMIT
     ]:
