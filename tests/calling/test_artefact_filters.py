@@ -41,6 +41,7 @@ REFERENCE = {
         ({"f1r2": 100, "f2r1": 0, "ref_f2r1": 0}, "PASS"),
         ({"end_distance": 4}, "read_position"),
         ({"end_distance": 25}, "PASS"),
+        ({"end_distance": 22, "ref_end_distance": 46}, "PASS"),  # shorter reads have it
         ({"end_distance": 4, "ref_end_distance": 4}, "PASS"),
         ({"baseq": 23}, "base_quality"),
         ({"baseq": 31}, "PASS"),

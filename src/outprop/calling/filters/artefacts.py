@@ -22,6 +22,7 @@ from outprop.counts.spelling import DELETION
 from outprop.model.noise.model import Model, Noise
 from outprop.model.noise.support import libraries_with_a_say
 from outprop.model.stats.constants import (
+    CLEAR_OF_ENDS,
     FEWEST_ALT_READS,
     FILTER_LEVEL,
     FLAWLESS_QUALITY,
@@ -114,13 +115,15 @@ class _LowerMean(ArtefactFilter):
 
 class ReadPosition(_LowerMean):
     name = "read_position"
-    description = "Less than half as far from the ends of reads as the reference allele"
+    description = (
+        "Near the ends of reads, and less than half as far from them as the reference allele"
+    )
     measure, deviation = "end_distance", 17.0
 
     def much_lower(self, allele: Floats, reference: Floats, rows: Proportions) -> Flags:
         """A long allele is found from clips, and so always near an end."""
         is_short = np.array([len(x) <= LONGEST_END_ARTEFACT for x in rows.sequence], bool)
-        return np.asarray((allele < reference / 2) & is_short)
+        return np.asarray((allele < np.minimum(reference / 2, CLEAR_OF_ENDS)) & is_short)
 
 
 class BaseQuality(_LowerMean):

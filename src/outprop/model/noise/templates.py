@@ -13,11 +13,11 @@ from outprop.counts.accounting import is_paired_amplicons
 from outprop.counts.blocks import Block, Counts
 from outprop.counts.proportions import listed_rows
 from outprop.counts.spelling import DELETION
-from outprop.model.stats.constants import GERMLINE, LARGEST_TEMPLATE, MINOR
+from outprop.model.stats.constants import CLEAR_OF_ENDS, GERMLINE, LARGEST_TEMPLATE, MINOR
 
 _FEWEST_ALLELES, _SHARE_OF_ALLELES, _SHARE_OF_SITES = 6, 0.2, 2e-4
 _FEWEST_READS, _LEAST_VAF, _FOLD = 4, 0.01, 8
-_QUALITY_SLACK, _CLEAR_OF_ENDS = 2, 15
+_QUALITY_SLACK = 2
 
 
 class Templates(NamedTuple):
@@ -64,5 +64,5 @@ def _good_minor_alleles(block: Block) -> Floats:
     is_good = (np.minimum(seen, due_on_the_other) >= _FEWEST_READS) & (rows.kind < DELETION)
     is_good &= (highest >= _LEAST_VAF) & (rows.alt_reads < MINOR * rows.depth)
     is_good &= alleles.baseq >= quality - _QUALITY_SLACK
-    is_good &= alleles.end_distance >= _CLEAR_OF_ENDS
+    is_good &= alleles.end_distance >= CLEAR_OF_ENDS
     return np.asarray(np.sort(fractions[:, is_good], axis=0))

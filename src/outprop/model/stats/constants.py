@@ -91,4 +91,5 @@ GERMLINE = 0.2  # no noise is this common, so the control or the sample carries 
 MISREAD_FOLD = 10  # misreadings are at most so much commoner than their quality says
 POOR_QUALITY = 20  # the usual floor for bases, which those around an indel are not held to
 FLAWLESS_QUALITY = 50  # beyond it, errors no longer come from the reading
+CLEAR_OF_ENDS = 15  # bases; further in, a difference comes from the lengths of reads or amplicons
 LONGEST_END_ARTEFACT = 20  # letters; no misread end of a read spells a longer allele
