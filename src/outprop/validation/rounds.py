@@ -52,11 +52,11 @@ class _Library:
         self._reference = reference
         self._leaders: Array | None = None
 
-    def spiked(self, spike_ins: list[SpikeIn], seed: int) -> Counts:
+    def spiked(self, spikes: list[SpikeIn], seed: int) -> Counts:
         given = self._files, self._reference, self._counting
         if self._leaders is None:
             self._leaders = misread_umis(*given)
-        return count_alignments(*given, spiking=Spiking(spike_ins, seed, self._leaders))
+        return count_alignments(*given, spiking=Spiking(spikes, seed, self._leaders))
 
 
 class Rounds:
@@ -128,14 +128,14 @@ class Rounds:
 
     def result(self, table: Columns, seed: int) -> Columns:
         """Returns one round's rows, with what was found of each."""
-        spike_ins = []
+        spikes = []
         for row in records(table):
             kind, letters = classify(row["ref"], row["alt"])
-            spike_ins.append(SpikeIn(row["key"], kind, letters or row["ref"], row["fraction"]))
+            spikes.append(SpikeIn(row["key"], kind, letters or row["ref"], row["fraction"]))
         base, fetch = self._called.caller, self._reference.fetch
         seeds = (zlib.crc32(f"{seed} {table['round'][0]} {n}".encode()) for n in range(1 << 16))
         with _quietly():
-            own, *others = (x.spiked(sorted(spike_ins), next(seeds)) for x in self._libraries)
+            own, *others = (x.spiked(sorted(spikes), next(seeds)) for x in self._libraries)
             controls = [base.model.control] if base.model.control else []
             normal = base.normal.counts if base.normal else None
             called = call_sample(

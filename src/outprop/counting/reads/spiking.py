@@ -17,7 +17,7 @@ class SpikeIn(NamedTuple):
 
 @dataclass(frozen=True)
 class Spiking:
-    spike_ins: list[SpikeIn]
+    spikes: list[SpikeIn]
     seed: int
     # Pairs: a misread UMI's group, and its molecule's. A count with UMIs tells them.
     leaders: Array = field(default_factory=lambda: np.empty(0, np.uint64))
