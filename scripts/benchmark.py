@@ -86,6 +86,8 @@ CASES = [
     Case("wide", 2_500_000, 800, 10_000),
 ]
 
+USED_BY = {"small": ["samples"], "deep": ["threads", "hotspots"], "wide": ["threads"]}
+
 
 class Bench:
     def __init__(self, work, before):
@@ -140,21 +142,11 @@ class Bench:
         subprocess.run(command, shell=True, check=True, cwd=self.work)
 
     def outprop(self, case, command, options="", label=None, bam=None, bed="bed"):
-        output = {"count": "out.parquet", "call": f"{case}.{len(options)}.vcf", "run": "out"}[
-            command
-        ]
+        output = {"count": "out.parquet", "call": "out.vcf", "run": "out"}[command]
         inputs = f"{bam or case}.bam --ref {case}.fa --targets {case}.{bed}"
         line = f"{OUTPROP} {command} {inputs} -o {output} {options}"
         line = f"rm -rf out && {line} --cores 1" if command == "run" else line
         return self.run(case, label or f"outprop {command} {options}".strip(), line)
-
-    def same_records(self, case, options):
-        one, two = (
-            (self.work / f"{case}.{n}.vcf").read_text().partition("#CHROM")[2]
-            for n in (0, len(options))
-        )
-        if one != two:
-            sys.exit(f"{case}: {options} changed the records")
 
     def part(self, case, one_in):
         """Writes CASE.part.bed and CASE.part.bam. Gives how many times larger the whole is."""
@@ -192,15 +184,7 @@ def reads(bench, case, has_peers):
             f"outprop {command}",
             "samtools view -c",
         )
-    bench.outprop(case, "call", "--threads 2")
-    bench.same_records(case, "--threads 2")
-    bench.tell(
-        f"{case}: speed-up of `call` on 2 threads",
-        case,
-        "outprop call",
-        "outprop call --threads 2",
-        "wall",
-    )
+    bench.tell(f"{case}: `run` over `call`", case, "outprop run", "outprop call")
     if case != "contig" and has_peers:
         bench.peers(case)
     inputs = f"{case}.bam --ref {case}.fa --targets {case}.bed"
@@ -228,6 +212,16 @@ def reads(bench, case, has_peers):
         bench.part(case, 10)
         bench.outprop(case, "run", label="a tenth of the width", bam="wide.part", bed="part.bed")
         bench.tell("`run` on ten times the width", case, "outprop run", "a tenth of the width")
+
+
+def threads(bench, case):
+    """It needs two idle cores."""
+    line = f"{OUTPROP} call {case}.bam --ref {case}.fa --targets {case}.bed"
+    one, two = (f"{line} --threads {n} -o {case}.{n}.vcf" for n in (1, 2))
+    bench.over(f"{case}: speed-up of `call` on 2 threads", one, two, "wall", turns=3)
+    records = {(bench.work / f"{case}.{n}.vcf").read_text().partition("#CHROM")[2] for n in (1, 2)}
+    if len(records) > 1:
+        sys.exit(f"{case}: the threads changed the records")
 
 
 def beside_a_control(bench, case):
@@ -300,6 +294,12 @@ def plate(bench, folder):
         link.symlink_to(next(folder.absolute().glob("*.bam")))
     ref = f"--ref {shlex.quote(str(folder.absolute() / 'ref.fa'))}"
     bench.run("plate", "each by `call`", f"{OUTPROP} call plate/s0.bam {ref} -o out.vcf", PLATE)
+    shutil.copyfile(folder / "ref.fa", bench.work / "plate/ref.fa")  # samtools indexes it
+    bench.over(
+        "One real viral sample: `call` over `samtools mpileup`",
+        f"{OUTPROP} call plate/s0.bam {ref} -o out.vcf",
+        "samtools mpileup -B -A -d0 -Q20 -q20 -f plate/ref.fa plate/s0.bam",
+    )
     for label, files in (("outprop run", bams[:PLATE]), ("ten plates", bams)):
         command = f"rm -rf out && {OUTPROP} run {' '.join(files)} {ref} --cores 1 -o out"
         bench.run("plate", label, command)
@@ -327,6 +327,20 @@ def steps_by_hand(bench, case):
     whole = f"rm -rf out && {OUTPROP} run {inputs.replace('hand/ref', case)} -o out --cores 1"
     added = np.subtract(*bench.in_turn(whole, line, "cpu", turns=3))
     bench.ratios.append((f"{case}: CPU seconds that Snakemake adds", added))
+
+
+def hotspots(bench, case):
+    """Lists of substitutions, of which about six in ten lie in the targets."""
+    bench.once(f"{OUTPROP} count {case}.bam --ref {case}.fa --targets {case}.bed -o hot.parquet")
+    header, *lines = (bench.work / f"{case}.fa").read_text().splitlines()
+    chrom, bases = header[1:].split()[0], "".join(lines)
+    for size in (10_000, 100_000):
+        positions = np.linspace(1, len(bases), size).astype(int)
+        rows = (f"{chrom}\t{x}\t.\t{bases[x - 1]}\t{'AC'[bases[x - 1] == 'A']}" for x in positions)
+        (bench.work / "hot.vcf").write_text("\n".join(["#CHROM\tPOS\tID\tREF\tALT", *rows]))
+        line = f"{OUTPROP} detect hot.parquet --ref {case}.fa --hotspots hot.vcf -o out.vcf"
+        bench.run("hotspots", f"{size:,}", line, repeats=1)
+    bench.tell("100,000 hotspots over 10,000", "hotspots", "100,000", "10,000")
 
 
 def molecules(bench, scale):
@@ -414,7 +428,15 @@ def detector(bench, rows, patterns=1000, literal_patterns=20):
 
 
 def main(argv=None):
-    parts = [*(case.name for case in CASES), "plate", "molecules", "samples", "detector"]
+    parts = [
+        *(case.name for case in CASES),
+        "threads",
+        "plate",
+        "molecules",
+        "samples",
+        "detector",
+        "hotspots",
+    ]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("work", type=Path, help="a folder for the inputs, which are kept (6 GB)")
     parser.add_argument("--scale", type=float, default=1, help="a share of the reads, for a trial")
@@ -426,13 +448,17 @@ def main(argv=None):
     work = args.work / f"scale-{args.scale:g}"
     work.mkdir(parents=True, exist_ok=True)
     for case in CASES:
-        if case.name in args.only or (case.name == "small" and "samples" in args.only):
+        if {case.name, *USED_BY.get(case.name, ())} & {*args.only}:
             case.make(work, args.scale)
 
     bench = Bench(work, args.before)
     for case in CASES:
         if case.name in args.only:
             reads(bench, case.name, not args.no_peers)
+    for name in ("deep", "wide") if "threads" in args.only else ():
+        threads(bench, name)
+    if "hotspots" in args.only:
+        hotspots(bench, "deep")
     if "plate" in args.only and args.plate:
         plate(bench, args.plate)
     if "molecules" in args.only:

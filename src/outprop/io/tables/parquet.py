@@ -73,7 +73,7 @@ def write_parquet(counts: Counts, path: Path) -> None:
         first.schema,
         compression="zstd",
         use_dictionary=[x for x in first.schema.names if x not in (*whole, "alleles")],
-        column_encoding=dict.fromkeys(whole, "BYTE_STREAM_SPLIT"),
+        column_encoding=dict.fromkeys(whole, "DELTA_BINARY_PACKED"),
         write_statistics=["chrom", "pos"],
         write_page_checksum=True,
         write_batch_size=BLOCK_SITES,
