@@ -178,27 +178,21 @@ def reads(bench, case, has_peers):
     bench.run(case, "samtools view -c", f"samtools view -c {case}.bam")
     for command in ("count", "call", "run"):
         bench.outprop(case, command)
-        bench.tell(
-            f"{case}: `{command}` over `samtools view -c`",
-            case,
-            f"outprop {command}",
-            "samtools view -c",
-        )
-    bench.tell(f"{case}: `run` over `call`", case, "outprop run", "outprop call")
+    inputs = f"{case}.bam --ref {case}.fa --targets {case}.bed"
+    call, view = f"{OUTPROP} call {inputs} -o out.vcf", f"samtools view -c {case}.bam"
+    bench.over(f"{case}: `call` over `samtools view -c`", call, view, turns=3)
+    whole = f"rm -rf out && {OUTPROP} run {inputs} -o out --cores 1"
+    bench.over(f"{case}: `run` over `call`", whole, call, turns=2)
     if case != "contig" and has_peers:
         bench.peers(case)
-    inputs = f"{case}.bam --ref {case}.fa --targets {case}.bed"
     if bench.before and case in ("deep", "wide"):
-        line = f"{OUTPROP} call {inputs} -o out.vcf"
-        before = f"PYTHONPATH={shlex.quote(str(bench.before.absolute()))} {line}"
-        bench.over(f"{case}: `call` over that of the other release", line, before)
+        before = f"PYTHONPATH={shlex.quote(str(bench.before.absolute()))} {call}"
+        bench.over(f"{case}: `call` over that of the other release", call, before, turns=3)
     if case in ("deep", "wide"):
         as_a_pair(bench, case)
     if case in ("deep", "amplicons"):
-        line = f"rm -rf out && {OUTPROP} run {inputs} -o out --cores 1"
-        bench.over(
-            f"{case}: `run` over one without evidence", line, f"{line} --no-evidence", turns=2
-        )
+        without = f"{whole} --no-evidence"
+        bench.over(f"{case}: `run` over one without evidence", whole, without, turns=2)
     if case == "wide":
         beside_a_control(bench, case)
         exome(bench, case)
@@ -293,7 +287,6 @@ def plate(bench, folder):
         link.unlink(missing_ok=True)
         link.symlink_to(next(folder.absolute().glob("*.bam")))
     ref = f"--ref {shlex.quote(str(folder.absolute() / 'ref.fa'))}"
-    bench.run("plate", "each by `call`", f"{OUTPROP} call plate/s0.bam {ref} -o out.vcf", PLATE)
     shutil.copyfile(folder / "ref.fa", bench.work / "plate/ref.fa")  # samtools indexes it
     bench.over(
         "One real viral sample: `call` over `samtools mpileup`",
@@ -303,11 +296,9 @@ def plate(bench, folder):
     for label, files in (("outprop run", bams[:PLATE]), ("ten plates", bams)):
         command = f"rm -rf out && {OUTPROP} run {' '.join(files)} {ref} --cores 1 -o out"
         bench.run("plate", label, command)
-    bench.tell(
-        f"`run` on {PLATE} samples over a `call` for each", "plate", "outprop run", "each by `call`"
-    )
     line = f"rm -rf out && {OUTPROP} run {' '.join(bams[:PLATE])} {ref} --cores 1 -o out"
-    bench.over("plate: `run` over one without evidence", line, f"{line} --no-evidence", turns=2)
+    each = " && ".join(f"{OUTPROP} call {bam} {ref} -o out.vcf" for bam in bams[:PLATE])
+    bench.over(f"`run` on {PLATE} samples over a `call` for each", line, each, turns=2)
     bench.tell("`run` on ten times the samples", "plate", "ten plates", "outprop run")
 
 

@@ -14,7 +14,7 @@ from outprop.counts.proportions import all_rows, listed_rows
 from outprop.counts.spelling import BASES, DELETION, base_at
 from outprop.model.stats.binomial import binomial_at_least
 
-_SITES_FOR_THE_FIT = 30_000
+_SITES_FOR_THE_FIT = 10_000
 _BASES = [np.minimum(base_at(np.arange(8**5), step), 4) for step in (0, -1, 1)]
 _CELLS = _BASES[0] * 100 + _BASES[1] * 5 + _BASES[2]  # by context
 _IS_A_CHANGE = (1 - np.eye(5, 4))[:, :, None, None]
