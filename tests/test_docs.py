@@ -139,12 +139,18 @@ def test_the_script_of_the_nextflow_module(panel, here):
     assert Path("versions.yml").read_text().startswith('"CALL":\n    outprop: 0.')
 
 
+def anchors_in(page):
+    """As GitHub makes them: in lower case, without punctuation, and with hyphens for spaces."""
+    headings = re.findall(r"^#+ (.*)", page.read_text().lower(), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", x).replace(" ", "-") for x in headings]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda x: f"{x.parent.name}/{x.name}")
 def test_links_lead_somewhere(page):
     for target, heading in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
         path = page.parent / (target or page.name)
         assert path.exists(), target
-        assert not heading or f"# {heading.replace('-', ' ')}\n" in path.read_text().lower()
+        assert not heading or heading in anchors_in(path), heading
 
 
 @pytest.mark.parametrize(

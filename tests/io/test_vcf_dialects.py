@@ -47,7 +47,7 @@ def own_counts(path, sample, override=None):
 def test_a_real_record(data, name, sample, pos, dialect, calls, depth):
     found, rows = own_counts(data / f"vcf/{name}.vcf", sample)
     row = next(row for row in rows if row["pos"] == pos)
-    assert (found, row["calls"], row["depth"]) == (dialect, calls, depth)
+    assert (found, row["alt_reads"], row["depth"]) == (dialect, calls, depth)
 
 
 @pytest.mark.parametrize("name", ["deepvariant", "haplotypecaller_gvcf"])
@@ -57,7 +57,7 @@ def test_a_gvcfs_placeholder_takes_a_slot(data, name):
         depths = [x.samples[0]["AD"] for x in vcf if len(x.alts) > 1]
     expected = [(calls, sum(values)) for values in depths for calls in values[1:-1]]
     assert (
-        [(x["calls"], x["depth"]) for x in own_counts(data / f"vcf/{name}.vcf", sample)[1]]
+        [(x["alt_reads"], x["depth"]) for x in own_counts(data / f"vcf/{name}.vcf", sample)[1]]
         == expected
         != []
     )
@@ -84,7 +84,7 @@ def test_a_gvcfs_placeholder_takes_a_slot(data, name):
 )
 def test_traps(here, record, override, expected):
     rows = own_counts(write_vcf(here / "in.vcf", [f"c 5 . A {record}"]), "S", override)[1]
-    assert [(x["ref"], x["alt"], x["calls"], x["depth"]) for x in rows] == expected
+    assert [(x["ref"], x["alt"], x["alt_reads"], x["depth"]) for x in rows] == expected
 
 
 def assert_intact(before, after):

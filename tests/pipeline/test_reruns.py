@@ -44,7 +44,7 @@ def test_a_corrupt_sample_costs_its_chunk_nothing(plate, capfd, succeeds):
     run = ["run", "--samples", "s.csv", *REF, "-o", "out"]
     assert main(run) == 1
     error = capfd.readouterr().err.partition("outprop: error: ")[2]
-    assert "c.bam" in error.splitlines()[0] and "f: was not judged" in error
+    assert "c.bam" in error.splitlines()[0] and "f: was not called" in error
     summary = read_tsv("out/summary.tsv").set_index("sample")
     assert summary.index[summary["calls"].isna()].tolist() == [*"cf"]
     assert summary.loc[[*"cf"], "verdict"].tolist() == ["fail", "fail"]

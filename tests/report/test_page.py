@@ -186,7 +186,8 @@ def test_an_address_and_a_link_lead_to_their_call_with_its_reads_in_view(page, p
     assert texts(page, "#reads text").count(record.change[-1]) >= 16 + 10
     assert "With the allele (16 fragments shown)" in texts(page, "#reads")[0]
     tips = page.execute_script("return document.querySelector('#reads').innerHTML")
-    assert "onerror" in tips and "reverse, mapping quality" in tips
+    assert "reverse, mapping quality" in tips
+    assert "onerror" not in tips  # the reads are numbered, and their names are left out
 
     find(page, "#next")[0].click()
     find(page, "#calls tbody td")[len(texts(page, "#calls th")) * 2].click()

@@ -24,7 +24,7 @@ TESTING = dict(
     consensus_threshold=setting("consensus_threshold"),
 )
 TEST_OPTIONS = (
-    " --ref {input.ref:q} --control {input.controls:q} --cohort {input.cohort:q}"
+    "--ref {input.ref:q} --control {input.controls:q} --cohort {input.cohort:q}"
     " --normal {input.normal:q} --replicate {input.replicates:q} --name={params.name:q}"
     " --model={params.model:q} --fdr={params.fdr:q} --alpha={params.alpha:q}"
     " --tails={params.tails:q} --pattern-fraction={params.pattern_fraction:q}"
@@ -46,7 +46,7 @@ LABELS = dict(
     csi=setting("csi"),
 )
 VCF_OPTIONS = (
-    " --annotation {input.annotation:q} --population {input.population:q}"
+    "--annotation {input.annotation:q} --population {input.population:q}"
     " --foreign {input.foreign:q} --patient={params.patient:q} --time={params.time:q}"
     " --role={params.role:q} --csi={params.csi} -o {output.calls:q} --summary {output.summary:q}"
     " --failure-notes {output:q}"
@@ -66,7 +66,7 @@ TABLES = dict(
     ),
 )
 TABLE_OPTIONS = (
-    " --limits {output.limits:q} --consensus {output.consensus:q} --codons {output.codons:q}"
+    "--limits {output.limits:q} --consensus {output.consensus:q} --codons {output.codons:q}"
     " --haplotypes {output.haplotypes:q} --depths {output.depths:q} --ivar {output.ivar:q}"
     " --evidence {output.evidence:q} --evidence-molecules={params.evidence_molecules:q}"
     " --reads {input.reads:q} --track {input.track:q} --hotspots {input.hotspots:q}"
@@ -130,12 +130,9 @@ rule detect:
         origin=inputs.origin_of_calls,
         outprop=OUTPROP,
     shell:
-        "{params.outprop} job detect {input.counts:q}"
-        " --split-mnv={params.split_mnv}"
-        + TEST_OPTIONS
-        + VCF_OPTIONS
-        + TABLE_OPTIONS
-        + " 2> {log:q}"
+        "{params.outprop} job detect {input.counts:q} --split-mnv={params.split_mnv}"
+        f" {TEST_OPTIONS} {VCF_OPTIONS} {TABLE_OPTIONS}"
+        " 2> {log:q}"
 
 
 rule filter:
@@ -174,8 +171,9 @@ rule filter:
         origin=inputs.origin_of_calls,
         outprop=OUTPROP,
     shell:
-        "{params.outprop} job filter {input.vcf:q} --counts {input.counts:q}"
-        " --sort=True" + TEST_OPTIONS + VCF_OPTIONS + TABLE_OPTIONS + " 2> {log:q}"
+        "{params.outprop} job filter {input.vcf:q} --counts {input.counts:q} --sort=True"
+        f" {TEST_OPTIONS} {VCF_OPTIONS} {TABLE_OPTIONS}"
+        " 2> {log:q}"
 
 
 rule filter_alone:
@@ -207,5 +205,6 @@ rule filter_alone:
         origin=inputs.origin_of_calls,
         outprop=OUTPROP,
     shell:
-        "{params.outprop} job filter {input.vcf:q}"
-        " --sort=True" + TEST_OPTIONS + VCF_OPTIONS + " 2> {log:q}"
+        "{params.outprop} job filter {input.vcf:q} --sort=True"
+        f" {TEST_OPTIONS} {VCF_OPTIONS}"
+        " 2> {log:q}"

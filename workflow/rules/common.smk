@@ -68,5 +68,18 @@ def files_to_publish(wildcards):
     return inputs.to_publish(wildcards, contaminated)
 
 
+def samples_to_spike():
+    return plan.to_spike(status().good)
+
+
+def summaries_for_fractions(_):
+    """Their limits tell at which fractions to spike in, if the config does not."""
+    return (
+        []
+        if setting("fractions")
+        else [working("summaries/{sample}.json", x) for x in samples_to_spike()]
+    )
+
+
 wildcard_constraints:
     sample="[^/]+",

@@ -10,9 +10,8 @@ COUNTING = dict(
     umi_is_optional=inputs.may_lack_umis,
     min_family=setting("min_family"),
 )
-COUNT = (
-    "{params.outprop} job count {input.alignments:q} --ref {input.ref:q} -o {output:q}"
-    " --targets {input.targets:q} --primers {input.primers:q} --name={params.name:q}"
+COUNT_OPTIONS = (
+    "--targets {input.targets:q} --primers {input.primers:q} --name={params.name:q}"
     " --min-baseq={params.min_baseq:q} --min-mapq={params.min_mapq:q} --umi={params.umi:q}"
     " --umi-is-optional={params.umi_is_optional} --min-family={params.min_family:q}"
     " --padding={params.padding:q} --threads={threads} --failure-notes {output:q}"
@@ -88,7 +87,9 @@ rule count:
         origin=inputs.origin_of_counts,
         outprop=OUTPROP,
     shell:
-        COUNT + " 2> {log:q}"
+        "{params.outprop} job count {input.alignments:q} --ref {input.ref:q} -o {output:q}"
+        f" {COUNT_OPTIONS}"
+        " 2> {log:q}"
 
 
 rule count_shard:
@@ -115,8 +116,9 @@ rule count_shard:
         origin=inputs.origin_of_counts,
         outprop=OUTPROP,
     shell:
-        COUNT
-        + " --shard={wildcards.shard}/{wildcards.shards} --indexes {input.indexes:q} 2> {log:q}"
+        "{params.outprop} job count {input.alignments:q} --ref {input.ref:q} -o {output:q}"
+        f" {COUNT_OPTIONS}"
+        " --shard={wildcards.shard}/{wildcards.shards} --indexes {input.indexes:q} 2> {log:q}"
 
 
 rule merge_shards:

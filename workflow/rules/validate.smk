@@ -1,16 +1,3 @@
-def samples_to_spike():
-    return plan.to_spike(status().good)
-
-
-def summaries_for_fractions(_):
-    """Their limits tell at which fractions to spike in, if the config does not."""
-    return (
-        []
-        if setting("fractions")
-        else [working("summaries/{sample}.json", x) for x in samples_to_spike()]
-    )
-
-
 rule plant:
     input:
         **OTHER_SAMPLES,
@@ -43,7 +30,9 @@ rule plant:
     shell:
         "{params.outprop} job plant {input.counts:q} --reads {input.reads:q} -o {output:q}"
         " --fraction {params.fractions} --around {input.summaries:q} --planted={params.planted}"
-        " --part={wildcards.part}/{params.parts}" + TEST_OPTIONS + " 2> {log:q}"
+        " --part={wildcards.part}/{params.parts}"
+        f" {TEST_OPTIONS}"
+        " 2> {log:q}"
 
 
 rule conclude:

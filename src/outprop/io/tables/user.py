@@ -115,7 +115,7 @@ def _read_with_the_rest(
         rows["calls"] > rows["depth"],
         rows["line"],
         table.error,
-        "expected no more alt reads than the depth of {depth}, found {calls}",
+        "expected no more alt reads than the depth of {depth}, found {alt_reads}",
         depth=rows["depth"],
         alt_reads=rows["calls"],
     )
