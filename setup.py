@@ -14,7 +14,7 @@ kernel = Extension(
     "outprop.counting._kernel",
     [str(counting / "_kernel.pyx")],
     include_dirs=[str(counting), *pysam.get_include()],
-    depends=sorted(map(str, [*counting.rglob("*.h"), *counting.rglob("*.px[id]")])),
+    depends=sorted(map(str, [*counting.rglob("*.h"), *counting.rglob("*.pxi")])),
     extra_compile_args=["-O3"],
 )
 # Without fused multiply-adds, every processor gives the same sums.

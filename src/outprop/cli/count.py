@@ -22,9 +22,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_alignments(parser)
     options.add_output(parser, "COUNTS", ".parquet, .tsv, .tsv.gz, or - for TSV on standard output")
     options.add_counting(parser)
-    parser.add_argument(
-        "--umi-is-optional", action="store_true", help=SUPPRESS
-    )  # for a run's normals
+    # For a run's normals.
+    parser.add_argument("--umi-is-optional", action="store_true", help=SUPPRESS)
     add = parser.add_argument_group("one share of a large sample").add_argument
     add(
         "--shard",

@@ -63,7 +63,8 @@ cdef inline bint parse_plain(const uint8_t *raw, size_t size, bam1_t *record) no
     cdef const uint8_t *cigar = raw + RECORD_HEADER + name_size
     if (
         not name_size or size - RECORD_HEADER + 3 > record.m_data
-        or RECORD_HEADER + name_size + 4 * operations + (length + 1) // 2 + length > size or cigar[-1]
+        or RECORD_HEADER + name_size + 4 * operations + (length + 1) // 2 + length > size
+        or raw[RECORD_HEADER + name_size - 1]  # the name must end with a zero
     ):
         return False
     for i in range(operations):

@@ -38,10 +38,8 @@ STUTTER_COPIES = 14  # slippage doubles with each copy of a repeat, and saturate
 
 BETWEEN_CHANGES = 1.0  # the variance of the log rate between substitutions: about threefold
 BETWEEN_CLASSES = 0.03  # and between finer classes, so that a level that tells nothing drops out
-USUAL_SITE_DISPERSION, USUAL_PCR_DISPERSION = (
-    0.2,
-    0.1,
-)  # typical of Illumina; each give or take fourfold
+# Typical of Illumina, each give or take fourfold.
+USUAL_SITE_DISPERSION, USUAL_PCR_DISPERSION = 0.2, 0.1
 BETWEEN_DISPERSIONS = 0.1  # the variance of the log site dispersion between classes
 CLASSES_OF_THE_GUESS = 4  # that guess weighs as so many, so one allele cannot widen its own class
 # In a small table a few variants could widen the model until they fit. By the number of rows.
@@ -52,10 +50,8 @@ CLASS_LEVEL = 1e-4  # that a class is full of outliers by chance; hundreds of cl
 
 # Bounds, where a table cannot show its own variance.
 
-FEW_AND_MANY_INDELS = (
-    15,
-    60,
-)  # with over FEW_CALLS; among few, a real one would set the distribution
+# Of indels with over FEW_ALT_READS. Among few, a real one would set the distribution.
+FEW_AND_MANY_INDELS = (15, 60)
 DISPERSION_OF_FEW_INDELS = 0.1  # like repeats slip alike
 LONE_PEAK = 3  # an indel so far above all others of its kind is no measure of them
 USUAL_SLIPPAGE = 0.01  # setting lower slips of long repeats aside would leave no noise
