@@ -4,6 +4,7 @@ cdef enum:
     LONGEST_SCOUTED = 600  # a longer read has too many errors to be placed without gaps
     MOST_GAPS = 6
     LINK = 8  # differences with fewer matching bases between them are one allele
+    LONGEST_SLIP = 2  # a longer gap is no single error, and counts as two differences
     SHORTEST_CLIP = 8
     CLIP_FLANK = 10  # an aligner may run this far past a junction before it clips
     MOST_LETTERS = 340
@@ -141,7 +142,7 @@ cdef inline int add_difference(
     if not cluster.differences:
         cluster.start, cluster.first = position, at
     cluster.end, cluster.last = position + old, at + new
-    cluster.differences += 1
+    cluster.differences += 1 + (max(old, new) > LONGEST_SLIP)
     cluster.gaps += old != new
     return 0
 
@@ -213,7 +214,8 @@ cdef inline bint is_rare_slip(Event *event, uint32_t depth) noexcept nogil:
     Long reads have these by the thousand, and none becomes a candidate.
     """
     return (
-        event.kind == REPLACEMENT and -2 <= event.end - event.start - event.length <= 2
+        event.kind == REPLACEMENT
+        and -LONGEST_SLIP <= event.end - event.start - event.length <= LONGEST_SLIP
         and <uint32_t> event.reads * 200 < depth
     )
 
