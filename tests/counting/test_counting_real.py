@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
+from functools import cache
 
 import pandas as pd
 import pytest
@@ -49,7 +50,7 @@ def pileup(bam, paired):
     ]
     header, reads = (tool("samtools", "view", *flags, bam) for flags in (["-H"], []))
     reads = header + re.sub(r"(?m)^[^\t]+", lambda name: name[0].replace(",", "_"), reads)
-    found = {}
+    found, vote_of = {}, cache(one_vote)
     for line in tool("samtools", "mpileup", *options, "-", input=reads).splitlines():
         chrom, pos, _, _, column, qualities, *names = line.split("\t")
         bases = letters(column)
@@ -67,7 +68,7 @@ def pileup(bam, paired):
         ):
             if base == "*" or (base in "ACGT" and ord(quality) - 33 >= 20):
                 fragments[name].append((base, ord(quality) - 33))
-        found[chrom, int(pos)] = Counter(filter(None, map(one_vote, fragments.values())))
+        found[chrom, int(pos)] = Counter(filter(None, map(vote_of, map(tuple, fragments.values()))))
     return found
 
 

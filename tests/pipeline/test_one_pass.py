@@ -110,6 +110,7 @@ def test_snakemake_gives_what_run_gives(plate, way):
     done = start(plate, "snakemake", *words[way], "-c2")
     assert done.returncode == 1 and "failed_samples" in done.stderr, done.stderr
     assert results(plate / way) == results(plate / "run")
+    assert list((plate / way / "logs/chunks").iterdir())
 
 
 def test_slurm_gives_what_run_gives(plate, on_slurm):

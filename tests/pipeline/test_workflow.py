@@ -236,11 +236,10 @@ def test_a_sheet_with_wrong_replicates(panel, fails, rows, message):
 
 def test_a_terminal_gets_one_line_of_progress(panel, here):
     ours, theirs = pty.openpty()
-    bams = [panel.tumour, panel.normal, panel.other]
     # However quick the run is, the line must show.
     at_once = "import outprop.progress as p, outprop.cli as c; p._QUIET_SECONDS = 0; exit(c.main())"
     subprocess.run(
-        [sys.executable, "-c", at_once, "run", *bams, *panel.options, "--cores", "1", "-o", "out"],
+        [sys.executable, "-c", at_once, "run", panel.other, *panel.options, "-o", "out"],
         stderr=theirs,
         check=True,
     )
@@ -249,7 +248,11 @@ def test_a_terminal_gets_one_line_of_progress(panel, here):
 
 
 def test_too_many_proportions_are_left_out_unless_asked_for(panel, succeeds, monkeypatch):
-    succeeds("run", panel.tumour, panel.other, *panel.options, "-o", "out")
+    for name in ("tumour", "other"):
+        files = ["--keep-counts", f"out/counts/{name}.parquet", "-o", f"out/calls/{name}.vcf"]
+        files += ["--summary", f"out/summaries/{name}.json"]
+        succeeds("call", getattr(panel, name), *panel.options, *files)
+    succeeds("gather", "out")
     whole = read_tsv("out/proportions.tsv")
     monkeypatch.setattr("outprop.report.proportions.MOST_FULL_ROWS", 5)
     monkeypatch.setattr("outprop.report.proportions.MOST_OTHERS", 0)

@@ -1,6 +1,7 @@
 """The command. Each subcommand is a module with ``add_arguments`` and ``run``."""
 
 import argparse
+import atexit
 import gc
 import logging
 import os
@@ -127,6 +128,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     _keep_freed_memory()
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # or each job would spend 0.1 s on a last collection
     words = [str(word) for word in (sys.argv[1:] if argv is None else argv)]
     if words[:1] == ["job"]:
         from outprop.cli.job import run_job
