@@ -14,7 +14,7 @@ from outprop.cli import main
 from outprop.pipeline.chunks import grouped
 from outprop.pipeline.plan import Plan
 
-from conftest import calls_in, read_tsv, require
+from conftest import calls_in, read_tsv, require, vcf_records
 from molecules import write_library
 
 pytestmark = pytest.mark.slow
@@ -70,13 +70,24 @@ def test_a_new_sample_changes_one_chunk():
         assert sum(map(len, after)) > 0.85 * count
 
 
-def test_a_plate_redoes_only_what_changed(plate, succeeds):
+def test_a_plate_redoes_only_what_changed_and_is_the_same_as_a_module(plate, succeeds):
     bams = plate(*(f"s{n}" for n in range(14)))
     succeeds("run", *bams[:-1], *REF, "-o", "out")
     before = times()
     succeeds("run", *bams, *REF, "-o", "out")
+    samples = {Path(bam).stem: bam for bam in bams}
+    config = {"ref": "ref.fa", "samples": samples, "chunk": 12}
     redone = dict(times().items() - before.items())
     assert "s13.vcf.gz" in redone and len(redone) <= 12
+
+    Path("Snakefile").write_text(
+        "import outprop\n\nmodule it:\n    snakefile: outprop.snakefile()\n"
+        f"    config: {config | {'chunk': 7}}\n\nuse rule * from it as it_*\n"
+    )
+    subprocess.run([sys.executable, "-m", "snakemake", "-c2", "it_all"], check=True)
+    assert list(Path("results/logs/chunks").iterdir())
+    for name in times():
+        assert vcf_records(f"results/calls/{name}") == vcf_records(f"out/calls/{name}") != []
 
 
 def test_only_what_a_run_wrote_is_replaced(plate, succeeds, fails):
@@ -102,6 +113,15 @@ def test_only_what_a_run_wrote_is_replaced(plate, succeeds, fails):
     assert Path("out/panel.parquet").read_text() == Path("out/track.tsv").read_text() == "mine"
     Path("out/coverage.tsv").write_text("with my notes")
     assert "out/coverage.tsv" in fails(*run)
+
+
+def test_a_moved_folder_is_made_anew(plate, succeeds):
+    run = ["run", *plate("a"), *REF, "-o"]
+    succeeds(*run, "first", "--min-af", "0.9")
+    Path("first").rename("out")
+    Path("out/track.tsv").write_text("mine")
+    assert "anew" in succeeds(*run, "out")
+    assert calls_in("out/calls/a.vcf.gz") and Path("out/track.tsv").read_text() == "mine"
 
 
 @pytest.mark.parametrize("name", ["calls/a.vcf.gz", "logs/counts/a.log", "benchmarks/report.tsv"])

@@ -15,9 +15,20 @@ pytestmark = pytest.mark.slow
 def test_slurm_gives_the_local_result_though_a_job_is_cancelled(panel, succeeds, on_slurm):
     run = ["run", panel.tumour, *panel.options, "--control", panel.normal, "--threads", "1"]
     grouped = ["--groups", "count_shard=shards", "--group-components", "shards=2", "--cores", "2"]
-    vcf = Path("cluster/calls/tumour.vcf.gz").resolve()
-    command = [sys.executable, "-m", "outprop", *run, "--shards", "2", "--slurm", "-o", "cluster"]
-    command += ["--", vcf, *QUICKLY, *grouped]
+    command = [
+        sys.executable,
+        "-m",
+        "outprop",
+        *run,
+        "--shards",
+        "2",
+        "--slurm",
+        "-o",
+        "cluster",
+        "--",
+        *QUICKLY,
+        *grouped,
+    ]
 
     def jobs(*options):
         listed = subprocess.check_output(
@@ -40,5 +51,8 @@ def test_slurm_gives_the_local_result_though_a_job_is_cancelled(panel, succeeds,
     )
     assert (cancelled[2], retried[2]) == ("CANCELLED", "COMPLETED")
     assert int(retried[3].rstrip("M")) > 1.9 * int(cancelled[3].rstrip("M"))
-    succeeds("call", *run[1:], "-o", "local.vcf")
-    assert vcf_records(vcf) == vcf_records("local.vcf") != []
+    succeeds(*run, "-o", "local")
+    assert (
+        vcf_records("cluster/calls/tumour.vcf.gz") == vcf_records("local/calls/tumour.vcf.gz") != []
+    )
+    assert Path("cluster/summary.tsv").read_text() == Path("local/summary.tsv").read_text()
