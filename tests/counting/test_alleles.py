@@ -27,7 +27,7 @@ ALLELES = {
     "new bases": ((3200, 3200, random_bases(35, 12)), 0.1),
     "deletion": ((4400, 4700, ""), 0.1),
     "replacement": ((5500, 5517, changed(5500, 5501) + "GT" + changed(5516, 5517)), 0.1),
-    # An insertion and a deletion, two bases apart, that together change the length by one.
+    # An insertion and a deletion close by, which together change the length by one.
     "gaps that nearly cancel": ((8000, 8007, changed(8000, 8004) + REFERENCE[8000:8002]), 0.05),
     "adjacent": ((6300, 6303, changed(6300, 6303)), 0.1),
     "part alone": ((6301, 6302, changed(6301, 6302)), 0.05),

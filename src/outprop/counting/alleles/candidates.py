@@ -10,13 +10,13 @@ from outprop.counts.simple_changes import Change, cost_of, placements, simple_ch
 LONGEST_ALLELE = 330
 # These are the kernel's.
 _REPLACEMENT, _LEFT_CLIP, _RIGHT_CLIP, _INTRON = range(4)
-_HAPLOTYPE_FLANK, _CLIP_FLANK = 700, 10
+_HAPLOTYPE_FLANK, _CLIP_FLANK, _LONGEST_SLIP = 700, 10, 2
 _MATCH, _INSERTION, _DELETION, _MOST_STEPS = 0, 1, 2, 15
 _UNSETTLED = 500  # a sighting's allele starts less than this before it
 
 _SEED, _MOST_NEW_BASES = 11, 60
 _LONGEST_OVERHANG = 12
-_SHORT, _SLIP, _LEAST_SHARE = 12, 2, 1e-4
+_SHORT, _LEAST_SHARE = 12, 1e-4
 # Aligners get short gaps right, and a rare one causes no errors that the filters would miss.
 _LEAST_SHARE_OF_A_SHORT_GAP = 0.1
 # Errors of long reads, a slip among mismatches, look like a replacement.
@@ -111,7 +111,7 @@ class Candidates:
             for change in self._joined(seen.start, seen.letters, seen.end, True):
                 # A slip near one mismatch is two things, unless it has more than one spelling.
                 touches = min(len(change.letters), change.end - change.start) <= 1
-                if touches or seen.differences != 2 or not 0 < abs(change.growth) <= _SLIP:
+                if touches or seen.differences != 2 or not 0 < abs(change.growth) <= _LONGEST_SLIP:
                     yield change
         elif seen.kind == _RIGHT_CLIP:
             first = seen.end - LONGEST_ALLELE
@@ -168,7 +168,7 @@ class Candidates:
             )
             if other == change or other in self._splices or not touches:
                 continue
-            is_slip = abs(other.growth - change.growth) <= _SLIP and not change.is_one_gap
+            is_slip = abs(other.growth - change.growth) <= _LONGEST_SLIP and not change.is_one_gap
             is_misread = other.growth == change.growth and (change.letters or not other.letters)
             if self._reads[other] > reads * (3 if is_misread else 10 if is_slip else float("inf")):
                 return False
@@ -226,10 +226,10 @@ def _starting(changes: list[Change], start: int, end: int) -> list[Change]:
 
 def _reads_needed(change: Change, seen: Sighting) -> float:
     is_short = change.is_one_gap and abs(change.growth) <= _SHORT
-    is_slip = seen.differences == 2 and 0 < abs(change.growth) <= _SLIP
+    is_slip = seen.differences == 2 and 0 < abs(change.growth) <= _LONGEST_SLIP
     if seen.kind == _REPLACEMENT and (is_short or is_slip):
         return max(_LEAST_SHARE_OF_A_SHORT_GAP * seen.depth, 3)
-    if abs(change.growth) <= _SLIP and seen.kind != _INTRON:
+    if abs(change.growth) <= _LONGEST_SLIP and seen.kind != _INTRON:
         return max(_LEAST_SHARE_OF_A_SLIP * seen.depth, 3)
     return 2 if abs(change.growth) > _SHORT else 3
 
