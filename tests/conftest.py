@@ -155,7 +155,11 @@ QUICKLY = [
 
 @pytest.fixture
 def on_slurm(monkeypatch):
-    """The words that run a command where the cluster can be reached."""
+    """The words that run a command where the cluster can be reached.
+
+    Snakemake waits for ever on a lost job, so the command is ended after half an hour. That is
+    no test of speed: a workflow takes two minutes on an idle machine, and six on a busy one.
+    """
     script = SHARED / "tools/slurm-local"
     require(script.exists() and os.geteuid() == 0, "root and ../shared/tools/slurm-local")
     require_tools("sbatch", "munged", "ip")
@@ -163,5 +167,5 @@ def on_slurm(monkeypatch):
         Path(state).chmod(0o755)  # munge wants its socket's folders open to all
         monkeypatch.setenv("SLURM_LOCAL_DIR", state)
         subprocess.run([script, "start"], check=True)
-        yield [script, "run"]
+        yield [script, "run", "timeout", "--kill-after", "10", "30m"]
         subprocess.run([script, "stop"], check=True)

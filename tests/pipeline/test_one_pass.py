@@ -114,18 +114,8 @@ def test_snakemake_gives_what_run_gives(plate, way):
 
 
 def test_slurm_gives_what_run_gives(plate, on_slurm):
-    run = [
-        "outprop",
-        "run",
-        "--config",
-        "config.yaml",
-        "--slurm",
-        "--threads",
-        "1",
-        "-o",
-        "cluster",
-    ]
-    command = [*on_slurm, "timeout", "-k", "10", "240", sys.executable, "-m", *run, "--", *QUICKLY]
+    run = ["run", "--config", "config.yaml", "--slurm", "--threads", "1", "-o", "cluster"]
+    command = [*on_slurm, sys.executable, "-m", "outprop", *run, "--", *QUICKLY]
     assert subprocess.run(command, cwd=plate).returncode == 1
     assert results(plate / "cluster") == results(plate / "run")
     jobs = subprocess.check_output([*on_slurm, "squeue", "-h", "-t", "all", "-o", "%k"], text=True)

@@ -37,9 +37,7 @@ def test_slurm_gives_the_local_result_though_a_job_is_cancelled(panel, succeeds,
         return [line.split() for line in listed.splitlines()]
 
     with Path("log").open("w") as log:
-        process = subprocess.Popen(
-            [*on_slurm, "timeout", "-k", "10", "500", *command], stderr=log, stdout=log
-        )
+        process = subprocess.Popen([*on_slurm, *command], stderr=log, stdout=log)
         while not (detecting := [job for job in jobs() if "detect" in job[1]]):
             assert process.poll() is None, Path("log").read_text()
             time.sleep(0.1)
