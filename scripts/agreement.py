@@ -1,11 +1,18 @@
-"""Checks that the files which one call writes agree with each other. It reads only those files."""
+"""Checks that the files which one call writes agree with each other. It reads only those files.
 
+python scripts/agreement.py DATA
+"""
+
+import sys
+import tempfile
 from pathlib import Path
 
 import pandas as pd
 import pysam
 
 from outprop.cli import main
+
+from plain_evidence import real_bams
 
 _TABLES = ("ivar", "haplotypes", "codons", "depths")
 
@@ -143,3 +150,18 @@ def disagreements(ref, folder, slack=0.0):
     found = [*_of_the_consensus(ref, folder, joined), *_of_ivar(folder, split)]
     found += [*_of_haplotypes(folder, split, slack), *_of_depths(folder, joined)]
     return found + ([*_of_codons(folder, joined)] if (folder / "codons.tsv").exists() else [])
+
+
+def of_real_reads(data, bam, ref, primers):
+    """Returns the disagreements of one of the real BAMs, over its whole reference."""
+    options = ("--primers", primers, "--annotation", data / "twist/genes.gff3") if primers else ()
+    with tempfile.TemporaryDirectory() as folder:
+        write_everything(bam, ref, Path(folder), *options)
+        return disagreements(ref, Path(folder), slack=0.05)
+
+
+if __name__ == "__main__":
+    data = Path(sys.argv[1])
+    for bam, ref, primers in real_bams(data):
+        found = of_real_reads(data, bam, ref, primers)
+        print(bam.relative_to(data), *found or ["The files agree."], sep="\n  ")

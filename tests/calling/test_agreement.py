@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from outprop.counts.simple_changes import Change, applied, cost_of, simple_changes
 
-from agreement import disagreements, records, write_everything
+from agreement import disagreements, of_real_reads, records, write_everything
 from builders import other_base, random_bases, write_fasta, write_vcf
 from conftest import require_tools, tool
 from plain_evidence import real_bams
@@ -131,14 +131,9 @@ def test_random_haplotypes(here, succeeds, seed):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("folder", ["alleles", "mixed", "nanopore", "reads", "twist", "umi"])
-def test_real_reads(data, tmp_path, folder):
-    """One BAM of each set; scripts/accuracy.py takes them all."""
+def test_real_reads(data, folder):
+    """One BAM of each set; scripts/agreement.py takes them all."""
     bams = {x[0].parent: x for x in real_bams(data) if x[0].is_relative_to(data / folder)}
+    assert bams
     for bam, ref, primers in bams.values():
-        options = ("--primers", primers, "--annotation", data / "twist/genes.gff3") * bool(primers)
-        (out := tmp_path / bam.parent.name).mkdir()
-        write_everything(bam, ref, out, *options)
-        # Where the people of a pool differ in their fragments' lengths, or two amplicons in an
-        # allele, the molecules that span a window are no fair draw of those at one site.
-        is_uneven = bam.parent.name in ("mt", "sars2_mnv")
-        assert disagreements(ref, out, slack=1 if is_uneven else 0.1) == [], bam
+        assert of_real_reads(data, bam, ref, primers) == [], bam

@@ -84,6 +84,15 @@ def test_phase_sets_follow_mates_and_reach_beyond_one_molecule(call):
     assert found == expected | {750: ("0/1", ".")}
 
 
+def test_a_window_ends_where_its_molecules_would_misstate_a_vaf(call):
+    """The minor source has short fragments, so few of those that span both sites are its."""
+    short = [Read(100, "100M", changed([150]), flag=16 * (n % 2)) for n in range(190)]
+    found = call(short + amplicon(10, [150]) + amplicon(100, [300]) + amplicon(700))
+    table = read_tsv("haplotypes.tsv").set_index("alleles")
+    assert (found[names([150])], found[names([300])]) == (200, 100)
+    assert table.loc[[names([150]), names([300])], "depth"].tolist() == [1000, 810]
+
+
 def test_long_reads_are_phased_along_their_length(call):
     text, places = random_bases(12_000, 5), range(500, 12_000, 1500)
     changes = {at: other_base(text[at]) for at in places}

@@ -4,57 +4,79 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from outprop.arrays import Columns, Ints, ratio, transposed
+from outprop.arrays import Columns, Floats, Ints, ratio, transposed
 from outprop.calling.allele_table import FIXED, NO_TEXT, PASS
 from outprop.calling.filters import failed_filters, with_filters
 from outprop.calling.filters.thresholds import ThresholdEvidence
 from outprop.calling.haplotypes.called import CalledAlleles
 from outprop.calling.haplotypes.resolving import resolve
-from outprop.counts.molecules import LONGEST_SPAN, NO_VOTE, Molecules, nearby
+from outprop.counts.molecules import ALLELE, LONGEST_SPAN, NO_VOTE, Molecules, Votes, nearby
+from outprop.model.stats.binomial import binomial_at_least, binomial_at_most
+from outprop.model.stats.constants import FILTER_LEVEL
 from outprop.model.stats.limits import wilson_interval
 from outprop.settings import Detecting
 
 MOST_ALLELES = 200
 _LEAST_SPANNING = 1 / 3  # of the molecules at the shallower of a window's ends
 _LEAST_READ = 0.4  # mates can span alleles that neither reads, which would pass for the reference
+_MOST_BIAS = 1.25  # in an allele's odds, between the molecules that span a window and all of them
 
 
 def windows(
-    alleles: CalledAlleles, molecules: Molecules, least_read: float = 0
+    alleles: CalledAlleles, molecules: Molecules, unbiased: bool = False
 ) -> Iterator[CalledAlleles]:
     """Yields the alleles of each window that molecules span.
 
-    Each reaches as far as it can, so an allele where two amplicons overlap is in both.
-
-    Of the molecules that span one, the share ``least_read`` must have a vote on each allele.
+    Each reaches as far as it can, so an allele where two amplicons overlap is in both. With
+    ``unbiased``, it reaches only as far as its molecules still show each allele's VAF.
     """
     alleles = alleles.take(alleles.number >= 0)
     numbers, done = alleles.number, 0
     depth = np.array([molecules.reach(x, np.array([x]))[0] for x in numbers.tolist()])
+    vaf = np.array([_vaf(molecules.votes([x])) for x in numbers.tolist()] if unbiased else [])
 
     def is_spanned(first: int, lasts: Ints) -> Ints:
         spanning = molecules.reach(numbers[first], numbers[lasts])
         return np.asarray(spanning > _LEAST_SPANNING * np.minimum(depth[first], depth[lasts]))
 
-    def is_read(first: int, end: int) -> bool:
-        if not least_read:
-            return True
-        votes = molecules.votes(numbers[first:end])
-        voted = votes.molecules @ (votes.states != NO_VOTE)
-        return bool((voted >= least_read * votes.molecules.sum()).all())
+    def is_biased(first: int, end: int) -> bool:
+        return unbiased and _is_biased(molecules.votes(numbers[first:end]), vaf[first:end])
 
     while (first := done) < alleles.size:
         near = alleles.between(alleles.key[first], alleles.key[first] + LONGEST_SPAN)
         near = near[near > first][: MOST_ALLELES - 1]
         done = first + 1 + int(np.append(is_spanned(first, near), False).argmin())
-        while done > first + 1 and not is_read(first, done):
+        while done > first + 1 and is_biased(first, done):
             done -= 1
         own = first
         while max(done - MOST_ALLELES, 0) < first and is_spanned(first - 1, np.array([done - 1])):
             first -= 1
-        while first < own and not is_read(first, done):
+        while first < own and is_biased(first, done):
             first += 1
         yield alleles.take(slice(first, done))
+
+
+def _alt_reads_and_depth(votes: Votes) -> tuple[Ints, Ints]:
+    return votes.molecules @ (votes.states == ALLELE), votes.molecules @ (votes.states != NO_VOTE)
+
+
+def _vaf(votes: Votes) -> float:
+    """Returns the VAF of the one allele that the votes are on."""
+    return float(ratio(*_alt_reads_and_depth(votes))[0])
+
+
+def _is_biased(spanning: Votes, vaf: Floats) -> bool:
+    """Returns whether the molecules that span a window misstate the VAF of any of its alleles.
+
+    They can, if a mixture's sources differ in fragment length, or two amplicons in an allele.
+    """
+    alt_reads, depth = _alt_reads_and_depth(spanning)
+    lowest = vaf / (vaf + (1 - vaf) * _MOST_BIAS)
+    highest = vaf / (vaf + (1 - vaf) / _MOST_BIAS)
+    too_few = binomial_at_most(alt_reads, depth, lowest) < FILTER_LEVEL
+    too_many = binomial_at_least(alt_reads, depth, highest) < FILTER_LEVEL
+    is_unread = depth < _LEAST_READ * spanning.molecules.sum()
+    return bool((too_few | too_many | is_unread).any())
 
 
 def linked_discoveries(
@@ -81,7 +103,7 @@ def haplotype_table(
     alleles: CalledAlleles, molecules: Molecules, alpha: float, settings: Detecting
 ) -> Columns:
     rows = []
-    for window in windows(alleles.take(~alleles.is_candidate), molecules, _LEAST_READ):
+    for window in windows(alleles.take(~alleles.is_candidate), molecules, unbiased=True):
         names = np.array([*map("{}{}>{}".format, window.pos, window.ref, window.alt)], object)
         end = max(pos + len(ref) - 1 for pos, ref in zip(window.pos, window.ref, strict=True))
         found = resolve(molecules.votes(window.number), window, alpha)
