@@ -22,7 +22,7 @@ from outprop.steps.comparing import compare_samples
 from outprop.steps.evidence import EvidenceFile
 from outprop.steps.knowledge import ListsAndGenes, SampleResults
 from outprop.steps.loading import call_sample, load_counts
-from outprop.steps.results import SideFiles, TargetFiles
+from outprop.steps.results import SideFiles, TargetFiles, VariantFile
 from outprop.steps.tracking import track_samples
 
 StrPath = str | os.PathLike[str]
@@ -113,6 +113,7 @@ def judge(
     ivar: StrPath | None = None,
     evidence: StrPath | None = None,
     evidence_molecules: int | None = None,
+    maf: StrPath | None = None,
 ) -> pd.DataFrame:
     """Give a verdict on every allele, as ``outprop detect`` does.
 
@@ -132,6 +133,7 @@ def judge(
         depths: A TSV to write the depth of every position to, as Freyja reads it.
         ivar: A TSV to write the outliers to, as iVar does.
         evidence: A BAM to write reads of each call to. It needs ``ref``, and a file of counts.
+        maf: A file to write the passing calls to, as MAF.
 
     Returns:
         One row for each allele, with the columns of verdicts as TSV. ``filter`` is ``PASS`` for a
@@ -175,6 +177,9 @@ def judge(
             SideFiles(None, None, *map(_path, (consensus, haplotypes, codons, depths, ivar))),
         )
         beside.check(sample, known)
+        mutations = maf and VariantFile(outputs, Path(maf), ".maf", alleles=None, csi=False)
+        if mutations:
+            mutations.check(sample)
         reads = evidence and EvidenceFile(outputs, Path(evidence), (), evidence_molecules, False)
         if reads:
             reads.check(sample, reference)
@@ -191,6 +196,8 @@ def judge(
         parts = output_columns(results.rows(True), calling.counts, results.empty())
         tested = pd.DataFrame(stacked(list(parts)))
         beside.write(results, {}, [])
+        if mutations:
+            mutations.write(results, command="")
         if reads:
             variants = AlleleTable.concat([results.empty(), *results.rows(False)])
             reads.write(variants.flat_columns(), results.hotspots(), False)

@@ -119,8 +119,9 @@ def test_effects_agree_with_bcftools(contigs, name):
             continue
         found, theirs = ours.annotate(name, pos, ref, alt), record[7].removeprefix("BCSQ=")
         effects = {y for x in theirs.split(",") for y in x.partition("|")[0].split("&")}
-        # Beside an exon it names only the splice region, and it overlooks a stop in a gap's seam.
-        effects |= {"intron"} if "splice_region" in effects else set()
+        if "splice_region" in effects:
+            effects -= {"intron", "synonymous"}
+        # It overlooks a stop in a gap's seam.
         effects |= {"stop_gained"} if "inframe" in theirs and found.aa_change[-1] == "*" else set()
         assert found.effect in (effects if theirs != "." else {"intergenic"}), (record, found)
         if found.effect == "missense":
@@ -135,6 +136,7 @@ def test_effects_agree_with_bcftools(contigs, name):
         "inframe_deletion",
         "5_prime_utr",
     }
+    assert ("splice_region" in seen) == (name == "chr2")
 
 
 def test_mitochondria_have_their_own_code(contigs):

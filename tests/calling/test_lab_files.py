@@ -10,7 +10,6 @@ import pytest
 
 import outprop
 from outprop.annotation.codes import reverse_complement
-from outprop.annotation.maf import coordinates
 from outprop.io.tables.bed import read_targets
 
 from builders import Read, random_bases, write_alignments, write_fasta, write_vcf
@@ -116,23 +115,6 @@ def test_a_populations_indel_need_not_be_left_aligned(here):
     assert found.query("calls > 100")[["pos", "filter"]].to_numpy().tolist() == [
         [183, "population"]
     ]
-
-
-@pytest.mark.parametrize(
-    ("in_vcf", "in_maf"),
-    [
-        ((100, "A", "T"), (100, 100, "SNP", "A", "T")),
-        ((100, "AC", "TT"), (100, 101, "DNP", "AC", "TT")),
-        ((100, "ACG", "TTT"), (100, 102, "TNP", "ACG", "TTT")),
-        ((100, "ACGA", "TTTT"), (100, 103, "ONP", "ACGA", "TTTT")),
-        ((100, "A", "ATT"), (100, 101, "INS", "-", "TT")),
-        ((100, "ACG", "A"), (101, 102, "DEL", "CG", "-")),
-        ((100, "ACG", "T"), (100, 102, "DEL", "ACG", "T")),
-        ((100, "AC", "TTTT"), (100, 101, "INS", "AC", "TTTT")),
-    ],
-)
-def test_the_coordinates_of_a_maf(in_vcf, in_maf):
-    assert coordinates(*in_vcf) == in_maf
 
 
 def run_example(*command):

@@ -28,9 +28,11 @@ log = logging.getLogger(__name__)
 
 _BIN_BITS = 14
 _SHORTEST_INTRON = 10  # a shorter gap is a ribosome's slip
+_SPLICE_REGION_IN_EXON, _SPLICE_REGION_IN_INTRON = 3, 8  # as in the Sequence Ontology
 _LONGEST_SLIDE = 200
 _UPSTREAM = 300  # a bacterium's promoter lies so near
 _OTHER_STARTS = "GTG", "TTG"  # a gene that has one and names no code is taken to be bacterial
+_IN_AN_INTRON = "intron", "splice_region"
 _MOST_STOPS = 2  # a real protein may be read through so many
 
 
@@ -111,10 +113,8 @@ class Genes:
                 for x in spellings
             ]
             # But an insertion that could lie in an intron or an exon doubles the splice site.
-            if len(alt) > len(ref):
-                each = [
-                    x for x in each if x.effect != "intron" or not any(y.aa_change for y in each)
-                ]
+            if len(alt) > len(ref) and any(x.aa_change for x in each):
+                each = [x for x in each if x.aa_change or x.effect not in _IN_AN_INTRON]
             if (mildest := max(each, key=lambda x: x.rank)).effect != "intergenic":
                 found.append((transcript, turn, mildest))
         for transcript, turn in (
@@ -228,7 +228,11 @@ class Genes:
                 found.append(protein.substituted(own, others))
             elif own:
                 found.append(protein.with_indel(own, others))
-        return min(found, key=lambda x: x.rank, default=Consequence("intergenic"))
+        gravest = min(found, key=lambda x: x.rank, default=Consequence("intergenic"))
+        # A synonymous change at an exon's edge keeps its name, such as TP53's T125T.
+        if gravest.effect == "splice_region":
+            return gravest._replace(aa_change=found[-1].aa_change)
+        return gravest
 
     def _read_protein(self, transcript: Transcript) -> tuple[Protein, int]:
         """Returns the transcript's protein, and how many bases its first codon lacks."""
@@ -308,18 +312,10 @@ def _touches(edit: Edit, start: int, end: int) -> bool:
 
 def _places(transcript: Transcript, edit: Edit) -> Iterator[str]:
     """Yields the effects that can be told without the protein."""
+    reach = _SPLICE_REGION_IN_EXON
     for (_, start), (end, _) in pairwise(transcript.exons) if transcript.has_introns else ():
-        if end - start >= _SHORTEST_INTRON and _touches(edit, start - 1, end + 1):
-            sites = ("splice_donor", "splice_acceptor")[:: -1 if transcript.is_reverse else 1]
-            for name, site in zip(sites, (start, end - 2), strict=True):
-                # Bases that are inserted at an exon's edge may or may not be spliced out.
-                if (
-                    _touches(edit, site, site + 2)
-                    or edit.start == edit.end == (start, end)[site > start]
-                ):
-                    yield name
-            if _touches(edit, start, end):
-                yield "intron"
+        if end - start >= _SHORTEST_INTRON and _touches(edit, start - reach, end + reach):
+            yield from _near_an_intron(edit, start, end, transcript.is_reverse)
     if any(_touches(edit, *exon) for exon in transcript.exons):
         if not transcript.coding:
             yield "non_coding"
@@ -327,6 +323,22 @@ def _places(transcript: Transcript, edit: Edit) -> Iterator[str]:
             yield "3_prime_utr" if transcript.is_reverse else "5_prime_utr"
         elif edit.end > transcript.coding[-1][1] or edit.start >= transcript.coding[-1][1]:
             yield "5_prime_utr" if transcript.is_reverse else "3_prime_utr"
+
+
+def _near_an_intron(edit: Edit, start: int, end: int, is_reverse: bool) -> Iterator[str]:
+    """Yields the edit's effects on the intron that lies from start to end."""
+    donor, acceptor = "splice_donor", "splice_acceptor"
+    # Bases that are inserted at an exon's edge may or may not be spliced out.
+    if _touches(edit, start, start + 2) or edit.start == edit.end == start:
+        yield acceptor if is_reverse else donor
+    if _touches(edit, end - 2, end) or edit.start == edit.end == end:
+        yield donor if is_reverse else acceptor
+    in_exon, in_intron = _SPLICE_REGION_IN_EXON, _SPLICE_REGION_IN_INTRON
+    regions = (start - in_exon, start + in_intron), (end - in_intron, end + in_exon)
+    if any(_touches(edit, *region) for region in regions):
+        yield "splice_region"
+    if _touches(edit, start, end):
+        yield "intron"
 
 
 def _in_frame(transcript: Transcript, edit: Edit, padding: int) -> Iterator[Edit]:

@@ -29,6 +29,7 @@ _CLASSES = {
     "inframe_deletion": "In_Frame_Del",
     "inframe_insertion": "In_Frame_Ins",
     "missense": "Missense_Mutation",
+    "splice_region": "Splice_Region",
     "stop_retained": "Silent",
     "synonymous": "Silent",
     "5_prime_utr": "5'UTR",
@@ -75,14 +76,22 @@ def _row(call: dict[str, Any], sample: str, normal: str | None, assembly: str) -
     }
     transcript, _, in_transcript = first("hgvs_c").rpartition(":")
     in_protein = first("hgvs_p").rpartition(":")[2]
+    is_splice_site = classes[first("effect")] == "Splice_Site"
+    in_short = _at_splice_site(in_transcript) if is_splice_site else _shortened(in_protein)
     return [
         *(first("gene") or "Unknown", 0, "NA", assembly, call["chrom"], start, end, "+"),
         *(classes[first("effect")], kind, ref, ref, alt, sample, normal or ""),
         *("Somatic" if normal else "Unknown", in_transcript, in_protein),
-        *(_shortened(in_protein), transcript),
+        *(in_short, transcript),
         *map(count, ("depth", "ref_calls", "calls")),
         *map(count, ("normal_depth", "normal_ref_calls", "normal_calls")),
     ]
+
+
+def _at_splice_site(hgvs_c: str) -> str:
+    """Returns the name by which vcf2maf and cBioPortal place it on the protein."""
+    base = re.match(r"c\.(\d+)", hgvs_c)
+    return f"p.X{(int(base[1]) + 2) // 3}_splice" if base else ""
 
 
 def _shortened(hgvs: str) -> str:

@@ -9,7 +9,7 @@ from outprop.annotation.codes import STANDARD, is_start, translate
 # The gravest first. The names are those of bcftools csq.
 EFFECTS = (
     *("splice_acceptor", "splice_donor", "frameshift", "stop_gained", "start_lost", "stop_lost"),
-    *("inframe_deletion", "inframe_insertion", "missense", "stop_retained"),
+    *("inframe_deletion", "inframe_insertion", "missense", "splice_region", "stop_retained"),
     *("synonymous", "5_prime_utr", "3_prime_utr", "non_coding", "intron", "intergenic"),
 )
 _CODONS_AHEAD = 60  # along which an indel in a repeat is moved towards the protein's end

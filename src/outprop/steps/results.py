@@ -23,6 +23,7 @@ from outprop.io.tables.tested_alleles import output_columns
 from outprop.io.vcf.calls import check_writable, vcf_lines
 from outprop.io.vcf.output import FORMATS, VcfOutput
 from outprop.io.vcf.tested_alleles import UNDECIDED
+from outprop.qc.checked import CheckedSample
 from outprop.report.summary import Survey, write_summary
 from outprop.report.tables import hotspot_sentence
 from outprop.steps.knowledge import ListsAndGenes, SampleResults
@@ -95,17 +96,18 @@ class VariantFile:
         found = AlleleTable.concat(outliers)
         log.info("%s: %s", self._path, describe_filters(found.filter))
         if self._ending == _MAF:
-            from outprop.annotation.maf import maf_table
-            from outprop.io.tables.tsv import write_tsv
-
             assert isinstance(self._output, Path)
-            names = (
-                called.counts.sample,
-                called.pair.get("column"),
-                assembly_of(called.counts.contigs),
-            )
-            write_tsv([maf_table(records(found.flat_columns()), *names)], self._output)
+            _write_maf(called, found.flat_columns(), self._output)
         return found.flat_columns()
+
+
+def _write_maf(called: CheckedSample, variants: Columns, path: Path) -> None:
+    from outprop.annotation.maf import maf_table
+    from outprop.io.tables.tsv import write_tsv
+
+    sample, normal = called.counts.sample, called.pair.get("column")
+    assembly = assembly_of(called.counts.contigs)
+    write_tsv([maf_table(records(variants), sample, normal, assembly)], path)
 
 
 def _write_ivar(results: SampleResults, path: Path, every_allele: bool) -> None:
