@@ -236,15 +236,16 @@ cdef inline bint is_spelled_by_its_cigar(Candidate *candidate) noexcept nogil:
 
 
 cdef inline bint is_as_aligned(bam1_t *record, Candidate *candidate, int gain) noexcept nogil:
-    """Returns whether the read's one gap is this one, wherever in its repeat the aligner put it, or
-    misread.
+    """Returns whether the read keeps the aligner's gaps, which are as long in all as the candidate's.
+
+    It does if its one gap is the candidate's, wherever in the repeat. It also does if the candidate
+    is not clearly better: the read may be of another haplotype, with only some of those changes.
     """
     cdef Extent extent = measure(record)
-    cdef int64_t deleted = extent.aligned - (extent.query - extent.inserted)
-    return (
-        not candidate.is_splice and extent.indels == 1 and (gain < CLEAR_GAIN or (gain == GAP_COST and is_spelled_by_one_gap(candidate)))
-        and extent.inserted == candidate.length and deleted == candidate.end - candidate.start
-    )
+    cdef int64_t growth = candidate.length - (candidate.end - candidate.start)
+    if candidate.is_splice or not growth or extent.inserted - extent.deleted != growth:
+        return False
+    return gain < CLEAR_GAIN or (gain == GAP_COST and extent.indels == 1 and is_spelled_by_one_gap(candidate))
 
 
 cdef bint carried_allele(Placement *placed, Indel *indel) noexcept nogil:

@@ -57,7 +57,7 @@ cdef struct Alignment:
     uint8_t *copy  # of its record, for the evidence
 
 cdef struct Extent:  # what a CIGAR adds up to
-    int64_t reference, query, aligned, inserted
+    int64_t reference, query, aligned, inserted, deleted
     int introns, indels
     bint valid
 
@@ -79,7 +79,7 @@ cdef inline uint64_t hash_of_name(bam1_t *record) noexcept nogil:
 
 
 cdef inline Extent measure(bam1_t *record) noexcept nogil:
-    cdef Extent extent = Extent(0, 0, 0, 0, 0, 0, True)
+    cdef Extent extent = Extent(0, 0, 0, 0, 0, 0, 0, True)
     cdef uint32_t *cigar = bam_get_cigar(record)
     cdef uint32_t i, operation, length
     for i in range(record.core.n_cigar):
@@ -95,6 +95,7 @@ cdef inline Extent measure(bam1_t *record) noexcept nogil:
             extent.indels += 1
         elif operation == BAM_CDEL:
             extent.aligned += length
+            extent.deleted += length
             extent.indels += 1
         elif operation == BAM_CREF_SKIP:
             extent.reference += length
