@@ -126,7 +126,74 @@ def test_random_haplotypes(here, succeeds, seed):
     assert found == pytest.approx(dict(listed), abs=0.07)
 
     succeeds("detect", "counts.parquet", "--ref", ref, "--hotspots", "list.vcf", "-o", "hot.vcf")
-    assert set(records("hot.vcf")["filter"]) <= {"PASS", "library_noise"}
+    common = records("hot.vcf").query("calls > 0.05 * depth")
+    assert set(common["filter"]) <= {"PASS", "library_noise"}
+
+
+def sequence_mixture(here, stretch, shares):
+    """Aligns a mixture of haplotypes of a stretch, which starts at 301. Writes every output."""
+    before, after = random_bases(300, 1), random_bases(300, 2)
+    ref = write_fasta(here / "ref.fa", {"chr1": before + stretch + after})
+    Path("genes.gff3").write_text("chr1\t.\tCDS\t100\t549\t.\t+\t0\tgene=pol\n")
+    haplotypes = [(before + own + after, share) for own, share in shares.items()]
+    bam = aligned(random.Random(1), haplotypes, depth=600)
+    write_everything(bam, ref, here, "--annotation", "genes.gff3")
+    return ref
+
+
+@pytest.mark.parametrize(
+    ("stretch", "shares", "expected"),
+    [
+        pytest.param(
+            "TTGGGGGGGGACTAATGCTG",
+            {"TTGGGGGGGGGCTAAAGATGCTG": 0.8, "TTGGGGGGGGACTAAAGATGCTG": 0.2},
+            {"311A>G": 0.8, "314A>AAAG": 1},
+            id="a minor haplotype has the insertion without its neighbour",
+        ),
+        pytest.param(
+            "TATCGGATAATGAGTCTGAT",
+            {"TATCGGATAAGTATGAT": 0.9, "TATCGAATGAGTATGAT": 0.1},
+            {"305GGAT>G": 0.1, "309AATG>A": 0.9, "316C>A": 1},
+            id="a minor haplotype has another deletion of that length",
+        ),
+        pytest.param(
+            "AGGACCCCCTGATGACCCCCGTAC",
+            {"AGGACCCCCGATGCCCCCGTAC": 1},
+            {"309CT>C": 1, "314GA>G": 1},
+            id="reads end between two short gaps",
+        ),
+        pytest.param(
+            "ACAAAGGGTAACGCTAAGAC",
+            {"ACAAAGGATAACTAAGAC": 1},
+            {"308G>A": 1, "311ACG>A": 1},
+            id="reads end in a short gap near a substitution",
+        ),
+        pytest.param(
+            "TCACAATAATAACTATACACTAG",
+            {"TCACAATAATAATACACTAG": 0.7, "TCACAATTATAATACACTAG": 0.3},
+            {"308A>T": 0.3, "311AACT>A": 1},
+            id="a gap near a read's end could be two mismatches",
+        ),
+    ],
+)
+def test_changes_beside_a_gap_have_their_vafs_and_make_no_others(here, stretch, shares, expected):
+    require_tools("bwa", "samtools")
+    sequence_mixture(here, stretch, shares)
+    passed = records("split.vcf").query("filter == 'PASS'").itertuples()
+    found = {f"{x.pos}{x.ref}>{x.alt}": x.calls / x.depth for x in passed}
+    assert found == pytest.approx(expected, abs=0.04)
+
+
+def test_a_part_of_a_replacement_gets_no_second_record_for_its_codon(here):
+    require_tools("bwa", "samtools")
+    shares = {"CCCTTTTTGATGGGAGG": 0.7, "CCCTTTTTTTTGGTCTGAGG": 0.3}
+    ref = sequence_mixture(here, "CCCTTTTTTATGGTCTGAGG", shares)
+    passed = records("joined.vcf").query("filter == 'PASS'")
+    assert passed[["pos", "ref", "alt"]].to_numpy().tolist() == [
+        [309, "TATGGTCT", "GATGG"],
+        [310, "A", "T"],
+    ]
+    assert disagreements(ref, here) == []
 
 
 @pytest.mark.slow

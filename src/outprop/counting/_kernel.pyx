@@ -527,14 +527,14 @@ cdef class Counter:
             return self.count_alignment(record, origin, extent, query, NULL)
         vote_for_own_bases(&self.tally, record, query, end)
         if extent.query > LONGEST_SCOUTED or extent.indels > MOST_GAPS or record.core.flag & BAM_FSUPPLEMENTARY:
-            return self.count_relaid(record, origin, extent, query, start)
+            return self.count_relaid(record, origin, extent, query, start, False)
         sums_at(window, SCOUTED_CHANGE, start)[0] += 1
         sums_at(window, SCOUTED_CHANGE, end)[0] -= 1
         cdef bint is_plain = not extent.indels and extent.query == extent.reference == extent.aligned
         if not is_plain:
             scout_read(&self.scout, record, query, window)
         if extent.introns or (is_plain and not differs_at_an_end(query, reference_at(window, start), extent.query)):
-            return self.count_relaid(record, origin, extent, query, start)
+            return self.count_relaid(record, origin, extent, query, start, False)
         return hold(&self.pool, &self.realigner, record, origin)
 
     cdef int count_held(self, Held *held) except -1 nogil:
@@ -562,17 +562,20 @@ cdef class Counter:
         cdef Extent extent = measure(record)
         extend_window(window, record.core.pos + extent.reference + 1)
         if carried == NULL:
-            return self.count_relaid(record, &held.origin, &extent, query, start)
+            return self.count_relaid(record, &held.origin, &extent, query, start, placed.candidate != NULL)
         extend_window(window, allele.last + 1)
         extent.indels, extent.inserted = extent.indels + 1, extent.inserted + allele.length
         return self.count_alignment(record, &held.origin, &extent, query, carried)
 
     cdef inline int count_relaid(
-        self, bam1_t *record, Origin *origin, Extent *extent, uint8_t *query, int64_t first_start
+        self, bam1_t *record, Origin *origin, Extent *extent, uint8_t *query, int64_t first_start,
+        bint keeps_its_ends,
     ) except -1 nogil:
         if extent.indels:
             extend_window(&self.tally.window, record.core.pos + extent.reference + NEAR_AN_END + 1)
-            record = relaid(&self.relayer, record, query, &self.tally.window, max(first_start - MOST_SHIFT, 0))
+            record = relaid(
+                &self.relayer, record, query, &self.tally.window, max(first_start - MOST_SHIFT, 0), keeps_its_ends
+            )
             extent[0] = measure(record)
         return self.count_alignment(record, origin, extent, query, NULL)
 

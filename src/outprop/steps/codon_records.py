@@ -61,7 +61,7 @@ class CodonRecords:
         named = {x for names in near.aa_change for x in re.split("[|+]", names)}
         for variant in variants:
             _, change, is_same = variant.changed()
-            if not is_same and change not in named and variant.alt_reads:
+            if variant.alt_reads and not (is_same or change in named or variant.has_a_record):
                 named.add(change)
                 yield self._record(variant, near.take(np.argsort(-near.p_value)[:1]))
 

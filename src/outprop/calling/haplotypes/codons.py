@@ -47,6 +47,7 @@ class Variant(NamedTuple):
     alt_reads: int
     depth: int
     ref_reads: int  # the fragments with the whole of the reference's codon
+    has_a_record: bool = False  # as a part of an MNV or of a replacement
 
     def changed(self) -> tuple[str, str, bool]:
         own = self.alleles.take(self.own)
@@ -137,7 +138,7 @@ def _counted(
     names = [*zip(changes.chrom, changes.pos.tolist(), changes.ref, changes.alt, strict=True)]
     is_commonest = all(x.share <= spelling.share for x in all_of_them if own[0] in x.own)
     if (counts := joined.counts_of(names)) and (is_commonest or len(own) > 1):
-        return Variant(codon, alleles, own, *counts, ref_reads)
+        return Variant(codon, alleles, own, *counts, ref_reads, is_commonest)
     rarest = own[np.argmin(changes.alt_reads)]
     with_it = sum(x.share for x in all_of_them if rarest in x.own)
     alt_reads = round(alleles.alt_reads[rarest] * spelling.share / with_it)

@@ -41,6 +41,7 @@ class Candidate(NamedTuple):
     end: int
     letters: str
     is_splice: bool
+    is_joined: bool  # it counts as one allele, as well as for its simple changes
     reads: int
     shared: int
     haplotype: str
@@ -108,11 +109,7 @@ class Candidates:
             if seen.end - seen.start <= LONGEST_ALLELE:
                 yield from self._joined(seen.start, "", seen.end)
         elif seen.kind == _REPLACEMENT:
-            for change in self._joined(seen.start, seen.letters, seen.end, True):
-                # A slip near one mismatch is two things, unless it has more than one spelling.
-                touches = min(len(change.letters), change.end - change.start) <= 1
-                if touches or seen.differences != 2 or not 0 < abs(change.growth) <= _LONGEST_SLIP:
-                    yield change
+            yield from self._joined(seen.start, seen.letters, seen.end, True)
         elif seen.kind == _RIGHT_CLIP:
             first = seen.end - LONGEST_ALLELE
             around = self._fetch(first, seen.end + LONGEST_ALLELE + len(seen.letters))
@@ -181,11 +178,24 @@ class Candidates:
         return Candidate(
             *change,
             is_splice=change in self._splices,
+            is_joined=not self._is_a_slip_near_another_change(change),
             reads=self._reads[change],
             shared=_in_common(onwards, around[_HAPLOTYPE_FLANK:]),
             haplotype=around[:_HAPLOTYPE_FLANK] + onwards,
             cigar=self._cigar(change, every),
         )
+
+    def _is_a_slip_near_another_change(self, change: Change) -> bool:
+        """Returns whether the change is two alleles.
+
+        Two that touch are one, as they have more than one spelling.
+        """
+        touches = min(len(change.letters), change.end - change.start) <= 1
+        if touches or not 0 < abs(change.growth) <= _LONGEST_SLIP:
+            return False
+        old = self._fetch(change.start, change.end)
+        parts = simple_changes(old, change.letters, change.start, {})
+        return len(parts) == 2 and all(abs(x.growth) <= _LONGEST_SLIP for x in parts)
 
     def _cigar(self, change: Change, every: list[Change]) -> list[tuple[int, int]]:
         """Spells a replacement as simple changes, so that its reads count for each of them."""

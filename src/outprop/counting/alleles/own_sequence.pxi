@@ -274,11 +274,13 @@ cdef bam1_t *with_cigar(Relayer *relayer, bam1_t *record, int64_t start) except 
 
 
 cdef bam1_t *relaid(
-    Relayer *relayer, bam1_t *record, const uint8_t *query, Window *window, int64_t least_start
+    Relayer *relayer, bam1_t *record, const uint8_t *query, Window *window, int64_t least_start,
+    bint keeps_its_ends,
 ) except NULL nogil:
     """Returns the record itself, or a copy with another CIGAR.
 
-    The window must reach NEAR_AN_END beyond it.
+    The window must reach NEAR_AN_END beyond it. A read that fits a candidate keeps its ends, or a
+    gap near one of them would turn back into mismatches.
     """
     cdef uint32_t *old = bam_get_cigar(record)
     cdef int64_t start = record.core.pos, position = start
@@ -314,8 +316,8 @@ cdef bam1_t *relaid(
                 position += length * (operation == BAM_CMATCH or operation == BAM_CDEL or operation == BAM_CREF_SKIP)
                 i += 1
             continue
-        patch.free_start = position == record.core.pos and left <= NEAR_AN_END and is_edge(old, i - 1, count)
-        patch.free_end = old[j] >> 4 <= NEAR_AN_END and is_edge(old, j + 1, count)
+        patch.free_start = not keeps_its_ends and position == record.core.pos and left <= NEAR_AN_END and is_edge(old, i - 1, count)
+        patch.free_end = not keeps_its_ends and old[j] >> 4 <= NEAR_AN_END and is_edge(old, j + 1, count)
         left = left if patch.free_start else min(left, RELAID_FLANK)
         right = old[j] >> 4 if patch.free_end else min((old[j] >> 4) // 2, <uint32_t> RELAID_FLANK)
         length = (old[i] >> 4) - left

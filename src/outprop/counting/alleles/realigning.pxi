@@ -18,6 +18,7 @@ cdef struct Candidate:
     int shared  # bases from its start on that its haplotype has in common with the reference
     int reads
     bint is_splice  # no allele: reads that fit it are only cut short
+    bint is_joined  # it counts as one allele, as well as for its simple changes
     uint8_t *haplotype  # from HAPLOTYPE_FLANK bases before its start to as many after its end
     int steps
     uint32_t cigar[MOST_STEPS]  # from its start to its end
@@ -65,7 +66,7 @@ cdef int add_candidate(Realigner *realigner, found) except -1:
     cdef ssize_t i
     candidate.start, candidate.end, candidate.length = found.start, found.end, len(found.letters)
     candidate.shared, candidate.reads, candidate.is_splice = found.shared, found.reads, found.is_splice
-    candidate.steps = len(found.cigar)
+    candidate.is_joined, candidate.steps = found.is_joined, len(found.cigar)
     for i, (operation, length) in enumerate(found.cigar):
         candidate.cigar[i] = length << 4 | operation
     candidate.haplotype = <uint8_t *> malloc(len(letters))
@@ -232,7 +233,7 @@ cdef inline bint is_spelled_by_one_gap(Candidate *candidate) noexcept nogil:
 
 
 cdef inline bint is_spelled_by_its_cigar(Candidate *candidate) noexcept nogil:
-    return is_spelled_by_one_gap(candidate) or candidate.length == candidate.end - candidate.start
+    return not candidate.is_joined or is_spelled_by_one_gap(candidate) or candidate.length == candidate.end - candidate.start
 
 
 cdef inline bint is_as_aligned(bam1_t *record, Candidate *candidate, int gain) noexcept nogil:
