@@ -134,7 +134,7 @@ def sequence_mixture(here, stretch, shares):
     """Aligns a mixture of haplotypes of a stretch, which starts at 301. Writes every output."""
     before, after = random_bases(300, 1), random_bases(300, 2)
     ref = write_fasta(here / "ref.fa", {"chr1": before + stretch + after})
-    Path("genes.gff3").write_text("chr1\t.\tCDS\t100\t549\t.\t+\t0\tgene=pol\n")
+    Path("genes.gff3").write_text("chr1\t.\tCDS\t101\t550\t.\t+\t0\tgene=pol\n")
     haplotypes = [(before + own + after, share) for own, share in shares.items()]
     bam = aligned(random.Random(1), haplotypes, depth=600)
     write_everything(bam, ref, here, "--annotation", "genes.gff3")
