@@ -15,6 +15,7 @@ from outprop.counts.spelling import BASES, COMPLEX, DELETION, INSERTION
 _LONGEST_ALLELE = 400  # with its repeat
 _NEAR = 12  # changes that are further apart have no spelling in common
 _LEAST_SHARE_OF_THE_WHOLE = 0.7
+_LONGEST_SPANNED = 20  # the kernel's; a longer allele also counts in reads that end inside it
 _FEWEST_MOLECULES, _RAREST_HAPLOTYPE = 3, 0.001
 _BENEFIT_OF_THE_DOUBT = 4  # off a listed change's cost: far less than one more change would add
 
@@ -67,7 +68,8 @@ class Linkage:
             self._starts[near] == self._ends[whole]
         )
         near = near[(kinds[near] != COMPLEX) & ~(is_beside & (kinds[near] < DELETION))]
-        near = near[self._alt_reads[near] >= _LEAST_SHARE_OF_THE_WHOLE * self._alt_reads[whole]]
+        if len(self.changes[whole].letters) <= _LONGEST_SPANNED:
+            near = near[self._alt_reads[near] >= _LEAST_SHARE_OF_THE_WHOLE * self._alt_reads[whole]]
         shares = (self.molecules.share_with_all([whole, x]) or 0 for x in near.tolist())
         parts = near[np.array([x > 0.5 for x in shares], bool)]
         is_whole = sum(self.changes[x].growth for x in parts) == self.changes[whole].growth

@@ -17,7 +17,7 @@ cdef struct Event:
     int64_t start, end
     uint64_t key
     int kind, length, reads, differences
-    uint8_t *letters
+    uint8_t *letters  # followed by as many counts: by how many reads each letter leads
 
 cdef struct Scout:
     Vector events
@@ -55,11 +55,39 @@ cdef inline bint is_trimmed(int wrong, int length) noexcept nogil:
     return wrong <= length // 12
 
 
+cdef int lengthen(Event *event, int length) except -1 nogil:
+    """Makes room for more letters, on the side that faces away from the alignment."""
+    cdef uint8_t *letters = <uint8_t *> calloc(2, length)
+    cdef int first = (length - event.length) * (event.kind == LEFT_CLIP)
+    if letters == NULL:
+        out_of_memory()
+    if event.length:
+        memcpy(letters + first, event.letters, event.length)
+        memcpy(letters + length + first, event.letters + event.length, event.length)
+    free(event.letters)
+    event.letters, event.length = letters, length
+    return 0
+
+
+cdef inline void vote_on_letters(Event *event, const uint8_t *letters, int length) noexcept nogil:
+    """Keeps the letter that most reads have at each place, by the vote of Boyer and Moore."""
+    cdef int first = (event.length - length) * (event.kind == LEFT_CLIP), i
+    cdef uint8_t *leaders = event.letters + first
+    cdef uint8_t *leads = leaders + event.length
+    for i in range(length):
+        if not leads[i]:
+            leaders[i] = letters[i]
+        if leaders[i] == letters[i]:
+            leads[i] += leads[i] < 255
+        else:
+            leads[i] -= 1
+
+
 cdef int note_event(
     Scout *scout, int kind, int64_t start, int64_t end, const uint8_t *letters, int length,
     int differences
 ) except -1 nogil:
-    """Clips are one event if they agree at the junction. The longest speaks for all."""
+    """Clips are one event if they agree at the junction. They vote on the letters beyond it."""
     cdef int telling = CLIP_FLANK + SHORTEST_CLIP if kind in (LEFT_CLIP, RIGHT_CLIP) else length
     cdef uint64_t key = mix(mix(start * 4 + kind) + end)
     key ^= hash_bytes(letters + (length - telling) * (kind == LEFT_CLIP), telling)
@@ -73,12 +101,9 @@ cdef int note_event(
     event.reads += 1
     event.differences = max(event.differences, differences)
     if length > event.length:
-        free(event.letters)
-        event.letters = <uint8_t *> malloc(length)
-        if event.letters == NULL:
-            out_of_memory()
-        memcpy(event.letters, letters, length)
-        event.length = length
+        lengthen(event, length)
+    if length:
+        vote_on_letters(event, letters, length)
     return 0
 
 
