@@ -165,7 +165,7 @@ cdef class Counter:
         for i in range(self.tally.alleles.count):
             free((<Allele *> self.tally.alleles.data)[i].what.inserted)
         for i in range(self.scout.events.count):
-            free((<Event *> self.scout.events.data)[i].letters)
+            free_letters(<Event *> self.scout.events.data + i)
         while self.realigner.first != NULL:
             self.realigner.last, self.realigner.first = self.realigner.first, self.realigner.first.next
             give_back(self.realigner.last)

@@ -109,7 +109,7 @@ class Candidates:
             if seen.end - seen.start <= LONGEST_ALLELE:
                 yield from self._joined(seen.start, "", seen.end)
         elif seen.kind == _REPLACEMENT:
-            yield from self._joined(seen.start, seen.letters, seen.end, True)
+            yield from self._joined(seen.start, seen.letters, seen.end)
         elif seen.kind == _RIGHT_CLIP:
             first = seen.end - LONGEST_ALLELE
             around = self._fetch(first, seen.end + LONGEST_ALLELE + len(seen.letters))
@@ -130,13 +130,11 @@ class Candidates:
             yield Change(start, start + size, self._fetch(end, end + size))
             yield Change(end - size, end, self._fetch(start - size, start))
 
-    def _joined(
-        self, left: int, letters: str, right: int, has_gaps: bool = False
-    ) -> Iterator[Change]:
+    def _joined(self, left: int, letters: str, right: int) -> Iterator[Change]:
         """Yields the left-aligned change to the reference up to left, the letters, and the
         reference from right on.
 
-        Gaps that cancel out are substitutions, and reads need a candidate to be written so.
+        It may be only substitutions, which an aligner clipped or spelled as gaps that cancel out.
         """
         start, end = min(left, right) - _NEIGHBOURHOOD, max(left, right)
         old = self._fetch(start, end)
@@ -145,7 +143,7 @@ class Candidates:
             old, new = old[:-same], new[:-same]
         same = _in_common(old, new)
         old, new, start = old[same:], new[same:], start + same
-        fits = (has_gaps or len(old) != len(new)) and 0 < max(len(old), len(new)) <= LONGEST_ALLELE
+        fits = 0 < max(len(old), len(new)) <= LONGEST_ALLELE
         if same and fits and "N" not in old + new and start > 0:
             yield Change(start, start + len(old), new)
 

@@ -8,16 +8,21 @@ cdef enum:
     SHORTEST_CLIP = 8
     CLIP_FLANK = 10  # an aligner may run this far past a junction before it clips
     MOST_LETTERS = 340
+    VOTERS = 3  # more would let short clips outvote the long ones of another haplotype
     READ_END = 16  # mismatches that stand for a gap lie this near to an end
 
 cdef enum:  # the order is that of candidates.Sighting
     REPLACEMENT, LEFT_CLIP, RIGHT_CLIP, INTRON
 
+cdef struct Letters:
+    uint8_t *codes
+    int length
+
 cdef struct Event:
     int64_t start, end
     uint64_t key
-    int kind, length, reads, differences
-    uint8_t *letters  # followed by as many counts: by how many reads each letter leads
+    int kind, reads, differences
+    Letters longest[VOTERS]  # of its reads, by falling length
 
 cdef struct Scout:
     Vector events
@@ -55,39 +60,46 @@ cdef inline bint is_trimmed(int wrong, int length) noexcept nogil:
     return wrong <= length // 12
 
 
-cdef int lengthen(Event *event, int length) except -1 nogil:
-    """Makes room for more letters, on the side that faces away from the alignment."""
-    cdef uint8_t *letters = <uint8_t *> calloc(2, length)
-    cdef int first = (length - event.length) * (event.kind == LEFT_CLIP)
-    if letters == NULL:
+cdef int keep_if_long(Event *event, const uint8_t *letters, int length) except -1 nogil:
+    cdef int at = VOTERS - 1
+    if length <= event.longest[at].length:
+        return 0
+    cdef uint8_t *codes = <uint8_t *> malloc(length)
+    if codes == NULL:
         out_of_memory()
-    if event.length:
-        memcpy(letters + first, event.letters, event.length)
-        memcpy(letters + length + first, event.letters + event.length, event.length)
-    free(event.letters)
-    event.letters, event.length = letters, length
+    free(event.longest[at].codes)
+    while at and event.longest[at - 1].length < length:
+        event.longest[at] = event.longest[at - 1]
+        at -= 1
+    event.longest[at] = Letters(<uint8_t *> memcpy(codes, letters, length), length)
     return 0
 
 
-cdef inline void vote_on_letters(Event *event, const uint8_t *letters, int length) noexcept nogil:
-    """Keeps the letter that most reads have at each place, by the vote of Boyer and Moore."""
-    cdef int first = (event.length - length) * (event.kind == LEFT_CLIP), i
-    cdef uint8_t *leaders = event.letters + first
-    cdef uint8_t *leads = leaders + event.length
-    for i in range(length):
-        if not leads[i]:
-            leaders[i] = letters[i]
-        if leaders[i] == letters[i]:
-            leads[i] += leads[i] < 255
-        else:
-            leads[i] -= 1
+cdef str voted_letters(Event *event):
+    """Returns the longest read's letters, corrected where the next two agree on another."""
+    cdef Letters *reads = event.longest
+    cdef int shared = reads[2].length, i
+    cdef uint8_t *near_junction[VOTERS]
+    for i in range(VOTERS):
+        near_junction[i] = reads[i].codes + (reads[i].length - shared) * (event.kind == LEFT_CLIP)
+    for i in range(shared):
+        if near_junction[1][i] == near_junction[2][i]:
+            near_junction[0][i] = near_junction[1][i]
+    return as_text(reads[0].codes, reads[0].length)
+
+
+cdef void free_letters(Event *event) noexcept nogil:
+    cdef int i
+    for i in range(VOTERS):
+        free(event.longest[i].codes)
+        event.longest[i].codes = NULL
 
 
 cdef int note_event(
     Scout *scout, int kind, int64_t start, int64_t end, const uint8_t *letters, int length,
     int differences
 ) except -1 nogil:
-    """Clips are one event if they agree at the junction. They vote on the letters beyond it."""
+    """Clips are one event if they agree at the junction. The longest vote on the letters beyond it."""
     cdef int telling = CLIP_FLANK + SHORTEST_CLIP if kind in (LEFT_CLIP, RIGHT_CLIP) else length
     cdef uint64_t key = mix(mix(start * 4 + kind) + end)
     key ^= hash_bytes(letters + (length - telling) * (kind == LEFT_CLIP), telling)
@@ -100,11 +112,7 @@ cdef int note_event(
     event.start, event.end, event.key, event.kind = start, end, key, kind
     event.reads += 1
     event.differences = max(event.differences, differences)
-    if length > event.length:
-        lengthen(event, length)
-    if length:
-        vote_on_letters(event, letters, length)
-    return 0
+    return keep_if_long(event, letters, length)
 
 
 cdef inline bint is_adapter(const uint8_t *clip, int step) noexcept nogil:
@@ -240,7 +248,7 @@ cdef inline bint is_rare_slip(Event *event, uint32_t depth) noexcept nogil:
     """
     return (
         event.kind == REPLACEMENT
-        and -LONGEST_SLIP <= event.end - event.start - event.length <= LONGEST_SLIP
+        and -LONGEST_SLIP <= event.end - event.start - event.longest[0].length <= LONGEST_SLIP
         and <uint32_t> event.reads * 200 < depth
     )
 
@@ -260,11 +268,10 @@ cdef list take_sightings(Scout *scout, Window *window, int64_t until):
         if events[done].reads > 1 and not is_rare_slip(&events[done], scout.depth):
             found.append((
                 events[done].kind, events[done].start, events[done].end,
-                as_text(events[done].letters, events[done].length),
+                voted_letters(&events[done]),
                 events[done].differences, events[done].reads, scout.depth,
             ))
-        free(events[done].letters)
-        events[done].letters = NULL
+        free_letters(&events[done])
         done += 1
     sum_depth(scout, window, until)
     drop_front(&scout.events, done, sizeof(Event))
