@@ -184,6 +184,34 @@ def test_changes_beside_a_gap_have_their_vafs_and_make_no_others(here, stretch, 
     assert found == pytest.approx(expected, abs=0.04)
 
 
+@pytest.mark.parametrize("length", [24, 40])
+def test_a_run_of_substitutions_that_the_aligner_clips_is_found(here, length):
+    require_tools("bwa", "samtools")
+    old = random_bases(length, 3)
+    new = "".join(other_base(base, 1 + at % 3) for at, base in enumerate(old))
+    sequence_mixture(here, old, {new: 0.3, old: 0.7})
+    passed = records("split.vcf").query("filter == 'PASS'")
+    assert "".join(passed["alt"]) == new and passed["pos"].min() == 301
+    assert (passed["calls"] / passed["depth"]).tolist() == pytest.approx([0.3] * length, abs=0.06)
+
+
+def test_a_subclones_deletion_inside_a_complex_allele_is_found(here):
+    require_tools("bwa", "samtools")
+    stretch = "ACACGTTAGTGTGTTAGGGCTTGACGATGAGTTAGCAGTGAAGTAGGCA"
+    sequence_mixture(here, stretch, {"ACACGCAGTGAAAGGCA": 0.96, "ACACGCATGAAAGGCA": 0.04})
+    (minor,) = records("split.vcf").query("filter == 'PASS' and calls < depth / 2").itertuples()
+    assert (minor.pos, minor.ref, minor.alt) == (337, "AG", "A")
+    assert minor.calls / minor.depth == pytest.approx(0.04, abs=0.015)
+
+
+def test_a_long_replacement_is_one_record_though_few_reads_span_it(here):
+    require_tools("bwa", "samtools")
+    old, new = f"A{random_bases(18, 4)}A", f"C{random_bases(53, 5)}C"
+    sequence_mixture(here, old, {new: 0.4, old: 0.6})
+    passed = records("joined.vcf").query("filter == 'PASS'")
+    assert passed[["pos", "ref", "alt"]].to_numpy().tolist() == [[301, old, new]]
+
+
 def test_a_part_of_a_replacement_gets_no_second_record_for_its_codon(here):
     require_tools("bwa", "samtools")
     shares = {"CCCTTTTTGATGGGAGG": 0.7, "CCCTTTTTTTTGGTCTGAGG": 0.3}

@@ -143,6 +143,26 @@ def test_a_read_that_ends_just_past_a_gap_gives_no_mismatch(here, gap):
         assert table.loc[table["ref"].str.len() == 1, "calls"].any() == shadows
 
 
+@pytest.mark.parametrize("side", ["left", "right"])
+def test_an_error_in_the_longest_clip_does_not_misspell_the_allele(here, side):
+    inserted = other_base(REFERENCE[200]) + random_bases(38, 5) + other_base(REFERENCE[199])
+    misread = inserted[:20] + other_base(inserted[20]) + inserted[21:]
+    reads = []
+    for beyond, letters in zip(range(30, 22, -1), [misread] + [inserted] * 7, strict=True):
+        if side == "left":
+            bases = REFERENCE[200 - beyond : 200] + letters + REFERENCE[200:260]
+            reads.append(Read(200, f"{beyond + 40}S60M", seq=bases))
+        else:
+            bases = REFERENCE[140:200] + letters + REFERENCE[200 : 200 + beyond]
+            reads.append(Read(140, f"60M{beyond + 40}S", seq=bases))
+    contigs = {"chr1": REFERENCE}
+    bam = write_alignments(here / "in.bam", contigs, reads)
+    found = outprop.count(bam, write_fasta(here / "ref.fa", contigs)).query("calls > 0")
+    assert found[["pos", "alt", "calls"]].to_numpy().tolist() == [
+        [200, REFERENCE[199] + inserted, 8]
+    ]
+
+
 def test_bases_that_were_clipped_on_purpose_stay_clipped(here):
     carrier = REFERENCE[130:200] + REFERENCE[230:280]
     reads = [Read(150, "20S50M30D50M", seq=carrier)] * 9 + [Read(150, "20S50M50S", seq=carrier)]

@@ -22,6 +22,7 @@ _LEAST_SHARE_OF_A_SHORT_GAP = 0.1
 # Errors of long reads, a slip among mismatches, look like a replacement.
 _LEAST_SHARE_OF_A_SLIP = 0.01
 _NEIGHBOURHOOD, _MOST_NEIGHBOURS = 100, 8
+_FOLD_OVER_A_MISREADING, _FOLD_OVER_A_SLIP = 3, 10
 # Off the cost of a change that other molecules have by itself, when a replacement is spelled out.
 _DISCOUNT = 6
 
@@ -151,23 +152,22 @@ class Candidates:
         """Returns False if it is a commoner allele with an error, or one of too many at a noisy
         position.
         """
-        reads, near = (
-            self._reads[change],
-            (change.start - _NEIGHBOURHOOD, change.start + _NEIGHBOURHOOD),
-        )
         if change in self._splices:
             return True
-        for other in _starting(every, *near):
-            touches = (
-                other.start <= change.end + 2 * _SEED and change.start <= other.end + 2 * _SEED
-            )
-            if other == change or other in self._splices or not touches:
-                continue
-            is_slip = abs(other.growth - change.growth) <= _LONGEST_SLIP and not change.is_one_gap
+        reads = self._reads[change]
+        for other in self._touching(change, every):
             is_misread = other.growth == change.growth and (change.letters or not other.letters)
-            if self._reads[other] > reads * (3 if is_misread else 10 if is_slip else float("inf")):
+            if is_misread and self._reads[other] > _FOLD_OVER_A_MISREADING * reads:
                 return False
-        return sum(self._reads[x] > reads for x in _starting(supported, *near)) < _MOST_NEIGHBOURS
+        return sum(self._reads[x] > reads for x in _around(supported, change)) < _MOST_NEIGHBOURS
+
+    def _touching(self, change: Change, every: list[Change]) -> Iterator[Change]:
+        """Yields the other alleles that the same reads could be taken for."""
+        start, end = change.start - 2 * _SEED, change.end + 2 * _SEED
+        for other in _around(every, change):
+            touches = other.start <= end and start <= other.end
+            if touches and other != change and other not in self._splices:
+                yield other
 
     def _candidate(self, change: Change, every: list[Change]) -> Candidate:
         start, end, letters = change
@@ -176,7 +176,10 @@ class Candidates:
         return Candidate(
             *change,
             is_splice=change in self._splices,
-            is_joined=not self._is_a_slip_near_another_change(change),
+            is_joined=not (
+                self._is_a_slip_near_another_change(change)
+                or self._is_a_slip_in_a_commoner_allele(change, every)
+            ),
             reads=self._reads[change],
             shared=_in_common(onwards, around[_HAPLOTYPE_FLANK:]),
             haplotype=around[:_HAPLOTYPE_FLANK] + onwards,
@@ -194,6 +197,17 @@ class Candidates:
         old = self._fetch(change.start, change.end)
         parts = simple_changes(old, change.letters, change.start, {})
         return len(parts) == 2 and all(abs(x.growth) <= _LONGEST_SLIP for x in parts)
+
+    def _is_a_slip_in_a_commoner_allele(self, change: Change, every: list[Change]) -> bool:
+        """Returns whether the change is a much commoner one with a short gap more.
+
+        That is an error or a subclone, and the test of the gap by itself tells which.
+        """
+        return not change.is_one_gap and any(
+            0 < abs(other.growth - change.growth) <= _LONGEST_SLIP
+            and self._reads[other] > _FOLD_OVER_A_SLIP * self._reads[change]
+            for other in self._touching(change, every)
+        )
 
     def _cigar(self, change: Change, every: list[Change]) -> list[tuple[int, int]]:
         """Spells a replacement as simple changes, so that its reads count for each of them."""
@@ -230,6 +244,10 @@ def _in_common(one: str, other: str) -> int:
 
 def _starting(changes: list[Change], start: int, end: int) -> list[Change]:
     return changes[bisect_left(changes, (start,)) : bisect_left(changes, (end,))]
+
+
+def _around(changes: list[Change], change: Change) -> list[Change]:
+    return _starting(changes, change.start - _NEIGHBOURHOOD, change.start + _NEIGHBOURHOOD)
 
 
 def _reads_needed(change: Change, seen: Sighting) -> float:
