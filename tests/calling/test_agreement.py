@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from outprop.counts.simple_changes import Change, applied, cost_of, simple_changes
 
 from agreement import disagreements, of_real_reads, records, write_everything
-from builders import other_base, random_bases, write_fasta, write_vcf
-from conftest import require_tools, tool
+from builders import Read, other_base, random_bases, write_alignments, write_fasta, write_vcf
+from conftest import calls_in, require_tools, tool
 from plain_evidence import real_bams
 
 COMPLEMENT = str.maketrans("ACGT", "TGCA")
@@ -210,6 +210,24 @@ def test_a_long_replacement_is_one_record_though_few_reads_span_it(here):
     sequence_mixture(here, old, {new: 0.4, old: 0.6})
     passed = records("joined.vcf").query("filter == 'PASS'")
     assert passed[["pos", "ref", "alt"]].to_numpy().tolist() == [[301, old, new]]
+
+
+def test_a_germline_replacement_is_not_somatic_where_the_normal_has_other_parts(here, succeeds):
+    """Reads that start inside it show one gap by itself, which sways how it is spelled."""
+    text = random_bases(300, 1) + "CGGCATTTTATATATTGGCAC" + random_bases(300, 2)
+    own = text[:310] + "CTTATGAGAGTTCTATATATACG" + text[314:]
+    carriers = [Read(250, "60M15I4M4I60M", seq=own[250:393], flag=16 * (n % 2)) for n in range(99)]
+    inside = [Read(308, "6M2I80M", seq=own[325:413])] * 4
+    ref = write_fasta(here / "ref.fa", {"chr1": text})
+    for name, reads in (("tumour", carriers + inside), ("normal", carriers)):
+        write_alignments(here / f"{name}.bam", {"chr1": text}, reads)
+    spelled = []
+    for name in ("tumour", "normal"):
+        succeeds("call", f"{name}.bam", "--ref", ref, "--split-mnv", "-o", "alone.vcf")
+        spelled.append(calls_in("alone.vcf"))
+    assert spelled[0] != spelled[1]
+    succeeds("call", "tumour.bam", "--normal", "normal.bam", "--ref", ref, "-o", "pair.vcf")
+    assert set(records("pair.vcf")["filter"]) == {"germline"}
 
 
 def test_a_part_of_a_replacement_gets_no_second_record_for_its_codon(here):

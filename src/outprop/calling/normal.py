@@ -1,7 +1,7 @@
 """What a person's normal says of the alleles of their tumour."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -11,6 +11,7 @@ from outprop.calling.allele_table import NO_TEXT, PASS, AlleleTable
 from outprop.calling.filters.origins import NormalEvidence
 from outprop.counts.blocks import Block, Counts
 from outprop.counts.evidence import allele_evidence
+from outprop.counts.linkage import Linkage
 from outprop.counts.proportions import Proportions, find_rows, listed_rows, reference_reads
 from outprop.counts.spelling import DELETION
 from outprop.counts.streams import Follower
@@ -94,9 +95,13 @@ class Normal:
     """A matched normal. Its counts must have the tumour's contigs, and allow many passes."""
 
     def __init__(
-        self, tumour: Counts, tested: Iterable[tuple[Block, AlleleTable]], counts: Counts
+        self,
+        tumour: Counts,
+        tested: Iterable[tuple[Block, AlleleTable]],
+        linkage: Linkage,
+        counts: Counts,
     ) -> None:
-        self.counts, self._follower = counts, Follower(counts)
+        self.counts, self._follower, self._linkage = counts, Follower(counts), linkage
         ours, theirs = _shares(tumour), _shares(counts)
         self._noisier, self._usually_lost = np.maximum(theirs[:2] / ours[:2], 1), theirs[2]
         self._doubtful_mapq = counts.settings.get("min_mapq", 0) + _MAPQ_BETWEEN_LIBRARIES
@@ -126,10 +131,11 @@ class Normal:
     def beside(self, block: Block, rows: Proportions, background: Floats) -> Pair:
         """Returns the tumour's alleles with their counts in the normal."""
         there, keys = self._follower.at_sites_of(block), block.sites.key[rows.site]
-        theirs = find_rows(there, keys, rows.kind, rows.sequence, self.counts)
+        theirs = self._in_the_normal(there, keys, rows)
         lost, references = np.zeros(rows.size), np.zeros(rows.size, np.int64)
         if there.sites.size:
-            references = reference_reads(there, theirs).sum(axis=0) * (theirs.depth > 0)
+            references = reference_reads(there, theirs).sum(axis=0)
+            references = np.minimum(references, theirs.depth - theirs.alt_reads)
             poor, own = (
                 x.poor_fwd[at].astype(float) + x.poor_rev[at]
                 for x, at in ((there.sites, theirs.site), (block.sites, rows.site))
@@ -144,6 +150,21 @@ class Normal:
         af = ratio(rows.alt_reads, rows.depth)
         in_normal = theirs.alt_reads, theirs.depth, references
         return Pair(rows.alt_reads, rows.depth, af, *in_normal, lost, rate)
+
+    def _in_the_normal(self, there: Block, keys: Ints, rows: Proportions) -> Proportions:
+        """Returns the normal's rows of these alleles.
+
+        Its reads may spell a replacement in other parts, so a part has the reads of the whole.
+        """
+        found = find_rows(there, keys, rows.kind, rows.sequence, self.counts)
+        parts, wholes = self._linkage.wholes_of(keys, rows.kind, rows.sequence)
+        if parts.size:
+            as_whole = find_rows(there, wholes.key, wholes.kind, wholes.sequence, self.counts)
+            is_respelled = as_whole.alt_reads > 2 * found.alt_reads[parts]
+            parts, as_whole = parts[is_respelled], as_whole.take(is_respelled)
+            found.strand_alt_reads[:, parts] = as_whole.strand_alt_reads
+            found.strand_depth[:, parts] = as_whole.strand_depth
+        return replace(found)  # without the sums that it has cached
 
 
 def loss_of_heterozygosity(pair: Pair, is_germline: Flags) -> Texts:

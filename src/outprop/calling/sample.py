@@ -68,8 +68,10 @@ def _with_germline_filters(
 ) -> Candidates:
     if not (normal or population):
         return candidates
-    matched = Normal(candidates.caller.counts, candidates.by_block(), normal) if normal else None
-    caller = replace(candidates.caller, normal=matched, population=population)
+    caller = replace(candidates.caller, population=population)
+    if normal:
+        matched = Normal(caller.counts, candidates.by_block(), caller.linkage, normal)
+        caller = replace(caller, normal=matched)
     return Candidates.of(caller, candidates.blocks)
 
 

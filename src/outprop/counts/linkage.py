@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from outprop.arrays import Ints
+from outprop.arrays import Ints, Texts
+from outprop.counts.blocks import Alleles
 from outprop.counts.keys import position_of
 from outprop.counts.molecules import ALLELE, NO_VOTE, OTHER, REFERENCE, Molecules
 from outprop.counts.simple_changes import Change, applied, cost_of, placements, simple_changes
@@ -54,6 +55,9 @@ class Linkage:
         each = ((x, self._parts_of(x)) for x in np.flatnonzero(alleles.kind == COMPLEX).tolist())
         # The simple changes of each replacement. Counts of format 4 and before may lack them.
         self.parts: dict[int, Ints] = {whole: parts for whole, parts in each if parts.size}
+        # A part of several replacements goes with the commonest.
+        by_reads = sorted(self.parts, key=self._alt_reads.__getitem__)
+        self._wholes = {x: whole for whole in by_reads for x in self.parts[whole].tolist()}
 
     def _touching(self, start: int, end: int) -> Ints:
         """Returns the alleles that lie between these keys, or could be written there."""
@@ -74,6 +78,14 @@ class Linkage:
         parts = near[np.array([x > 0.5 for x in shares], bool)]
         is_whole = sum(self.changes[x].growth for x in parts) == self.changes[whole].growth
         return np.asarray(parts if is_whole else parts[:0])
+
+    def wholes_of(self, keys: Ints, kind: Ints, sequence: Texts) -> tuple[Ints, Alleles]:
+        """Returns which of these alleles are parts of a replacement, and that replacement."""
+        alleles = self.molecules.alleles
+        at = np.flatnonzero(np.isin(keys, alleles.key[list(self._wholes)]))
+        numbers = self.molecules.numbers(keys[at], kind[at], sequence[at])
+        wholes = np.array([self._wholes.get(x, -1) for x in numbers.tolist()], np.int64)
+        return at[wholes >= 0], alleles.take(wholes[wholes >= 0])
 
     def share_apart(self, whole: int) -> list[float]:
         """Returns, for each of its parts, the share of that part's molecules which lack another."""

@@ -88,7 +88,8 @@ def _check_control(called: CalledSample, control: Counts) -> PairCheck:
     if germline.status == DIFFERENT:
         no_pair = _no_pair(germline, called.counts, control)
         warnings.append(f"{no_pair}, if it is meant as its normal")
-    if undecided := Normal(called.counts, called.candidates.by_block(), control).undecided():
+    normal = Normal(called.counts, called.candidates.by_block(), called.caller.linkage, control)
+    if undecided := normal.undecided():
         warnings.append(
             f"the control {control.sample} has too few good bases at {undecided} common call(s) to "
             "show that they are not germline. If it is a matched normal, give it as --normal"
