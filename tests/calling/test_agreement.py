@@ -64,6 +64,7 @@ def is_plainest(text, changes):
 
 
 def aligned(rng, haplotypes, depth=400):
+    require_tools("bwa", "samtools")
     lines = []
     for bases, share in haplotypes:
         count = round(depth * share * len(bases) / 240)
@@ -92,7 +93,6 @@ def spellings(text, change):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_random_haplotypes(here, succeeds, seed):
-    require_tools("bwa", "samtools")
     rng = random.Random(seed)
     text = reference_with_repeats(rng)
     shares = rng.choice([(0.7, 0.3), (0.62, 0.26, 0.12), (0.6, 0.2, 0.12, 0.08)])
@@ -126,8 +126,7 @@ def test_random_haplotypes(here, succeeds, seed):
     assert found == pytest.approx(dict(listed), abs=0.07)
 
     succeeds("detect", "counts.parquet", "--ref", ref, "--hotspots", "list.vcf", "-o", "hot.vcf")
-    common = records("hot.vcf").query("calls > 0.05 * depth")
-    assert set(common["filter"]) <= {"PASS", "library_noise"}
+    assert set(records("hot.vcf")["filter"]) <= {"PASS", "library_noise"}
 
 
 def sequence_mixture(here, stretch, shares):
@@ -177,7 +176,6 @@ def sequence_mixture(here, stretch, shares):
     ],
 )
 def test_changes_beside_a_gap_have_their_vafs_and_make_no_others(here, stretch, shares, expected):
-    require_tools("bwa", "samtools")
     sequence_mixture(here, stretch, shares)
     passed = records("split.vcf").query("filter == 'PASS'").itertuples()
     found = {f"{x.pos}{x.ref}>{x.alt}": x.calls / x.depth for x in passed}
@@ -186,7 +184,6 @@ def test_changes_beside_a_gap_have_their_vafs_and_make_no_others(here, stretch, 
 
 @pytest.mark.parametrize("length", [24, 40])
 def test_a_run_of_substitutions_that_the_aligner_clips_is_found(here, length):
-    require_tools("bwa", "samtools")
     old = random_bases(length, 3)
     new = "".join(other_base(base, 1 + at % 3) for at, base in enumerate(old))
     sequence_mixture(here, old, {new: 0.3, old: 0.7})
@@ -196,7 +193,6 @@ def test_a_run_of_substitutions_that_the_aligner_clips_is_found(here, length):
 
 
 def test_a_subclones_deletion_inside_a_complex_allele_is_found(here):
-    require_tools("bwa", "samtools")
     stretch = "ACACGTTAGTGTGTTAGGGCTTGACGATGAGTTAGCAGTGAAGTAGGCA"
     sequence_mixture(here, stretch, {"ACACGCAGTGAAAGGCA": 0.96, "ACACGCATGAAAGGCA": 0.04})
     (minor,) = records("split.vcf").query("filter == 'PASS' and calls < depth / 2").itertuples()
@@ -205,7 +201,6 @@ def test_a_subclones_deletion_inside_a_complex_allele_is_found(here):
 
 
 def test_a_long_replacement_is_one_record_though_few_reads_span_it(here):
-    require_tools("bwa", "samtools")
     old, new = f"A{random_bases(18, 4)}A", f"C{random_bases(53, 5)}C"
     sequence_mixture(here, old, {new: 0.4, old: 0.6})
     passed = records("joined.vcf").query("filter == 'PASS'")
@@ -231,7 +226,6 @@ def test_a_germline_replacement_is_not_somatic_where_the_normal_has_other_parts(
 
 
 def test_a_part_of_a_replacement_gets_no_second_record_for_its_codon(here):
-    require_tools("bwa", "samtools")
     shares = {"CCCTTTTTGATGGGAGG": 0.7, "CCCTTTTTTTTGGTCTGAGG": 0.3}
     ref = sequence_mixture(here, "CCCTTTTTTATGGTCTGAGG", shares)
     passed = records("joined.vcf").query("filter == 'PASS'")
