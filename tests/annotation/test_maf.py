@@ -44,6 +44,14 @@ chr1 . CDS 191 220 . + 0 Parent=r
 """.replace(" ", "\t")
 
 
+def write_sample(*positions):
+    """Writes ref.fa and s.bam, in which a fifth of the reads are changed at these positions."""
+    changes = [{pos - 1: other_base(TEXT[pos - 1]) for pos in positions}] * 40 + [{}] * 160
+    reads = [Read(60, "200M", own, flag=16 * (n % 2)) for n, own in enumerate(changes)]
+    write_fasta(Path("ref.fa"), {"chr1": TEXT})
+    write_alignments(Path("s.bam"), {"chr1": TEXT}, reads)
+
+
 @pytest.mark.parametrize(
     ("pos", "expected"),
     [
@@ -59,10 +67,7 @@ chr1 . CDS 191 220 . + 0 Parent=r
 )
 def test_classes_beside_an_intron(here, succeeds, pos, expected):
     """cBioPortal drops Silent and Intron, so a change that may harm splicing must be neither."""
-    changes = [{pos - 1: other_base(TEXT[pos - 1])}] * 40 + [{}] * 160
-    reads = [Read(60, "200M", own, flag=16 * (n % 2)) for n, own in enumerate(changes)]
-    write_fasta(Path("ref.fa"), {"chr1": TEXT})
-    write_alignments(Path("s.bam"), {"chr1": TEXT}, reads)
+    write_sample(pos)
     Path("genes.gff3").write_text(GENE)
     succeeds("call", "s.bam", "--ref", "ref.fa", "--annotation", "genes.gff3", "-o", "s.maf")
     found = read_tsv("s.maf")[["Variant_Classification", "HGVSp_Short"]].astype(object).fillna("")
@@ -70,10 +75,7 @@ def test_classes_beside_an_intron(here, succeeds, pos, expected):
 
 
 def test_python_writes_the_commands_maf(here, succeeds):
-    changes = [{150: other_base(TEXT[150]), 151: other_base(TEXT[151])}] * 40 + [{}] * 160
-    reads = [Read(60, "200M", own, flag=16 * (n % 2)) for n, own in enumerate(changes)]
-    write_fasta(Path("ref.fa"), {"chr1": TEXT})
-    write_alignments(Path("s.bam"), {"chr1": TEXT}, reads)
+    write_sample(151, 152)
     succeeds("count", "s.bam", "--ref", "ref.fa", "-o", "s.parquet")
     succeeds("detect", "s.parquet", "--ref", "ref.fa", "-o", "command.maf")
     outprop.judge("s.parquet", ref="ref.fa", maf="python.maf")

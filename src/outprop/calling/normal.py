@@ -1,7 +1,7 @@
 """What a person's normal says of the alleles of their tumour."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
@@ -160,11 +160,11 @@ class Normal:
         parts, wholes = self._linkage.wholes_of(keys, rows.kind, rows.sequence)
         if parts.size:
             as_whole = find_rows(there, wholes.key, wholes.kind, wholes.sequence, self.counts)
-            is_respelled = as_whole.alt_reads > 2 * found.alt_reads[parts]
+            is_respelled = as_whole.alt_reads > 2 * found.strand_alt_reads[:, parts].sum(axis=0)
             parts, as_whole = parts[is_respelled], as_whole.take(is_respelled)
             found.strand_alt_reads[:, parts] = as_whole.strand_alt_reads
             found.strand_depth[:, parts] = as_whole.strand_depth
-        return replace(found)  # without the sums that it has cached
+        return found
 
 
 def loss_of_heterozygosity(pair: Pair, is_germline: Flags) -> Texts:

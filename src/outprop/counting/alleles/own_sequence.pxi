@@ -140,7 +140,7 @@ cdef int fits_without_a_gap(Placement *placed, const uint8_t *query, Window *win
     alone.
     """
     cdef Candidate *candidate = placed.candidate
-    cdef int64_t left = placed.offset, right = left + candidate.end - candidate.start - candidate.length
+    cdef int64_t left = placed.offset, right = left - growth_of(candidate)
     cdef int64_t start = min(left, right) + placed.first, end = max(left, right) + placed.last
     if left == right or start < lowest:
         return False

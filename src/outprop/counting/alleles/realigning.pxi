@@ -46,6 +46,10 @@ cdef struct Reading:  # the aligner's
     int cost
 
 
+cdef inline int64_t growth_of(Candidate *candidate) noexcept nogil:
+    return candidate.length - (candidate.end - candidate.start)
+
+
 cdef int hold(Pool *pool, Realigner *realigner, bam1_t *record, Origin *origin) except -1 nogil:
     """Keeps a copy without the tags."""
     cdef size_t size = bam_get_qual(record) + record.core.l_qseq - record.data
@@ -166,7 +170,7 @@ cdef Placement best_placement(
             continue
         if old.cost < 0:
             old = reading_of(record, query, window)
-        growth = candidate.length - (candidate.end - candidate.start)
+        growth = growth_of(candidate)
         for way in range(2 if old.diagonals[0] == old.diagonals[1] else 4):
             tried = place(candidate, old.diagonals[way >> 1] + growth * (way & 1), query, length, &old)
             if tried.cost < min(best.cost, old.cost) or (
@@ -198,7 +202,7 @@ cdef bint rewrite(bam1_t *record, Placement *placed, bint is_clear, int64_t cont
     cdef int count = 0, length = record.core.l_qseq, i
     if not (left or right):
         return False
-    if candidate.length == candidate.end - candidate.start and not candidate.is_splice:
+    if not growth_of(candidate) and not candidate.is_splice:
         end = placed.offset + placed.last
         add_operation(cigar, &count, BAM_CSOFT_CLIP, placed.first)
         add_operation(cigar, &count, BAM_CMATCH, placed.last - placed.first)
@@ -233,7 +237,7 @@ cdef inline bint is_spelled_by_one_gap(Candidate *candidate) noexcept nogil:
 
 
 cdef inline bint is_spelled_by_its_cigar(Candidate *candidate) noexcept nogil:
-    return not candidate.is_joined or is_spelled_by_one_gap(candidate) or candidate.length == candidate.end - candidate.start
+    return not candidate.is_joined or is_spelled_by_one_gap(candidate) or not growth_of(candidate)
 
 
 cdef inline bint is_as_aligned(bam1_t *record, Candidate *candidate, int gain) noexcept nogil:
@@ -243,7 +247,7 @@ cdef inline bint is_as_aligned(bam1_t *record, Candidate *candidate, int gain) n
     is not clearly better: the read may be of another haplotype, with only some of those changes.
     """
     cdef Extent extent = measure(record)
-    cdef int64_t growth = candidate.length - (candidate.end - candidate.start)
+    cdef int64_t growth = growth_of(candidate)
     if candidate.is_splice or not growth or extent.inserted - extent.deleted != growth:
         return False
     return gain < CLEAR_GAIN or (gain == GAP_COST and extent.indels == 1 and is_spelled_by_one_gap(candidate))
